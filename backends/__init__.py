@@ -1,0 +1,1 @@
+"""The backends that ship with evdsl, found through the entry-point group evdsl.backends."""

@@ -1,0 +1,1 @@
+"""A modelling language for electric fleets and the grid that charges them."""

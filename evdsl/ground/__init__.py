@@ -1,0 +1,1 @@
+"""Model to Problem: sets, joins and expressions as sparse arrays."""

@@ -1,0 +1,153 @@
+"""A vector of affine expressions, as sparse triplets."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from evdsl.ir.arrays import NO_FLOATS, NO_INTS, Array, Bools, Floats, Ints, flagged, offsets, runs, total
+
+
+@dataclass(frozen=True, eq=False)
+class Affine:
+    """Entry r is `constant[r]` plus `value[k] * x[column[k]]` over all k with `row[k] == r`.
+
+    `starts` is set once the terms are tidy: sorted by row and column, merged, and free of zeros.
+    """
+
+    row: Ints
+    column: Ints
+    value: Floats
+    constant: Floats
+    starts: Ints | None = None
+
+    @classmethod
+    def of_constants(cls, constant: Array) -> Affine:
+        constant = np.asarray(constant, np.float64)
+        return cls(NO_INTS, NO_INTS, NO_FLOATS, constant, np.zeros(len(constant) + 1, np.int64))
+
+    @classmethod
+    def of_columns(cls, columns: Ints) -> Affine:
+        size = len(columns)
+        starts = np.arange(size + 1)
+        return cls(starts[:-1], columns, np.ones(size), np.zeros(size), starts)
+
+    @classmethod
+    def sum(cls, parts: Sequence[Affine]) -> Affine:
+        constant = np.sum([part.constant for part in parts], axis=0)
+        return cls._joined([part for part in parts if len(part.row)] or parts[:1], constant)
+
+    @classmethod
+    def stack(cls, parts: Sequence[Affine]) -> Affine:
+        firsts = np.cumsum([0, *map(len, parts)])
+        moved = [replace(part, row=part.row + first, starts=None) for part, first in zip(parts, firsts)]
+        return cls._joined(moved, np.concatenate([NO_FLOATS, *(part.constant for part in parts)]))
+
+    @classmethod
+    def _joined(cls, parts: Sequence[Affine], constant: Floats) -> Affine:
+        if len(parts) == 1:
+            return replace(parts[0], constant=constant)
+        return cls(
+            np.concatenate([NO_INTS, *(part.row for part in parts)]),
+            np.concatenate([NO_INTS, *(part.column for part in parts)]),
+            np.concatenate([NO_FLOATS, *(part.value for part in parts)]),
+            constant,
+        )
+
+    def __len__(self) -> int:
+        return len(self.constant)
+
+    def __add__(self, other: Affine | Array | float) -> Affine:
+        if isinstance(other, Affine):
+            return Affine.sum([self, other])
+        return replace(self, constant=self.constant + other)
+
+    def __sub__(self, other: Affine | Array | float) -> Affine:
+        return self + -other
+
+    def __neg__(self) -> Affine:
+        return replace(self, value=-self.value, constant=-self.constant)
+
+    def __mul__(self, factor: Array | float) -> Affine:
+        """Scale each entry."""
+        per_term = factor[self.row] if isinstance(factor, np.ndarray) else factor
+        value = self.value * per_term
+        starts = self.starts if self.starts is not None and value.all() else None
+        return Affine(self.row, self.column, value, self.constant * factor, starts)
+
+    def gathered(self, owner: Array, size: int) -> Affine:
+        """Add entry r into entry `owner[r]` of a new vector."""
+        constant = total(owner, self.constant, size) if self.constant.any() else np.zeros(size)
+        return Affine(owner[self.row], self.column, self.value, constant)
+
+    def terms_where(self, keep: Bools) -> Affine:
+        return Affine(self.row[keep], self.column[keep], self.value[keep], self.constant)
+
+    def tidy(self) -> Affine:
+        if self.starts is not None:
+            return self
+        row, column, value = self.row, self.column, self.value
+        if len(row) > 1:
+            row, column, value = _merged(row, column, value, len(self))
+        if not value.all():
+            keep = value != 0
+            row, column, value = row[keep], column[keep], value[keep]
+        return Affine(row, column, value, self.constant, offsets(row, len(self)))
+
+    def counts(self) -> Ints:
+        """The number of variables in each entry."""
+        starts = self.tidy().starts
+        assert starts is not None
+        return np.diff(starts)
+
+    def take(self, rows: Array) -> Affine:
+        tidy = self.tidy()
+        assert tidy.starts is not None
+        firsts = tidy.starts[rows]
+        counts = tidy.starts[rows + 1] - firsts
+        row, term = runs(firsts, counts)
+        return Affine(row, tidy.column[term], tidy.value[term], tidy.constant[rows], np.append(0, np.cumsum(counts)))
+
+    def at(self, point: Floats) -> Floats:
+        return self.constant + total(self.row, self.value * point[self.column], len(self))
+
+    def range(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """The least and greatest value of each entry over a box."""
+        tidy = self.tidy()
+        ends = tidy.value * lower[tidy.column], tidy.value * upper[tidy.column]
+        low = self.constant + total(tidy.row, np.minimum(*ends), len(self))
+        return low, self.constant + total(tidy.row, np.maximum(*ends), len(self))
+
+    def only_uses(self, allowed: Bools) -> Bools:
+        return ~flagged(self.row[~allowed[self.column]], len(self))
+
+    def matrix(self, width: int) -> Any:
+        """The coefficients as a SciPy CSR array."""
+        from scipy.sparse import csr_array
+
+        tidy = self.tidy()
+        return csr_array((tidy.value, tidy.column, tidy.starts), shape=(len(self), width))
+
+
+def _merged(row: Ints, column: Ints, value: Floats, size: int) -> tuple[Ints, Ints, Floats]:
+    width = int(column.max()) + 1
+    if size * width < 1 << 63:
+        packed = row * width + column
+        if (packed[1:] > packed[:-1]).all():
+            return row, column, value
+        # Terms arrive as a few sorted runs, which the stable sort merges in linear time.
+        order = np.argsort(packed, kind="stable")
+    else:
+        order = np.lexsort((column, row))
+    row, column, value = row[order], column[order], value[order]
+    fresh = np.append(True, (column[1:] != column[:-1]) | (row[1:] != row[:-1]))
+    if fresh.all():
+        return row, column, value
+    firsts = np.flatnonzero(fresh)
+    sums = np.add.reduceat(value, firsts)
+    # What is left of 0.1 x + 0.2 x - 0.3 x is rounding, not a coefficient.
+    sums[np.abs(sums) < 4e-16 * np.add.reduceat(np.abs(value), firsts)] = 0
+    return row[firsts], column[firsts], sums

@@ -1,0 +1,51 @@
+"""Array types, and the ragged-array steps that every stage needs."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Bools = NDArray[np.bool_]
+Array = NDArray[Any]
+
+NO_INTS: Ints = np.zeros(0, np.int64)
+NO_FLOATS: Floats = np.zeros(0)
+
+
+def runs(starts: Array, counts: Array) -> tuple[Ints, Ints]:
+    """Spell out the ranges `starts[k] .. starts[k] + counts[k] - 1` as (k, position) pairs."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    shift = starts - (np.cumsum(counts) - counts)
+    position = np.repeat(shift.astype(np.int64), counts)
+    position += np.arange(len(owner))
+    return owner, position
+
+
+def offsets(owner: Array, size: int) -> Ints:
+    """Where each owner's entries start once sorted by owner, with the total at the end."""
+    starts = np.zeros(size + 1, np.int64)
+    np.cumsum(np.bincount(owner, minlength=size), out=starts[1:])
+    return starts
+
+
+def total(owner: Array, values: Array, size: int) -> Floats:
+    return np.bincount(owner, weights=values, minlength=size).astype(np.float64, copy=False)
+
+
+def largest(owner: Array, values: Array, size: int, empty: float = -np.inf) -> Floats:
+    result = np.full(size, empty)
+    np.maximum.at(result, owner, values)
+    return result
+
+
+def smallest(owner: Array, values: Array, size: int, empty: float = np.inf) -> Floats:
+    return -largest(owner, -values, size, -empty)
+
+
+def flagged(owner: Array, size: int) -> Bools:
+    """A mask that is true at the given positions."""
+    mask = np.zeros(size, bool)
+    mask[owner] = True
+    return mask

@@ -1,0 +1,115 @@
+"""The backend protocol. A package offers a `Backend` through the entry-point group `evdsl.backends`."""
+
+from __future__ import annotations
+
+import math
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Literal, Protocol
+
+from evdsl.ir.arrays import Bools, Floats
+from evdsl.ir.program import Program, RowBlock
+
+DEFAULT_GAP = 1e-4
+
+
+@dataclass(frozen=True)
+class Monitor:
+    """The caller's side of a run: it hears of progress, may ask for solver logs, and sets `stop` to end early."""
+
+    progress: Callable[[str], None] = lambda message: None
+    log: bool = False
+    stop: threading.Event = field(default_factory=threading.Event)
+
+
+@dataclass(frozen=True)
+class Limits:
+    """When a solve may or must end. `deadline` is on the `time.monotonic` clock."""
+
+    deadline: float = math.inf
+    gap: float = DEFAULT_GAP
+    seed: int = 0
+    monitor: Monitor = field(default_factory=Monitor)
+
+    @property
+    def seconds(self) -> float:
+        return max(0.0, self.deadline - time.monotonic())
+
+    @property
+    def over(self) -> bool:
+        return self.seconds == 0 or self.monitor.stop.is_set()
+
+    def share(self, fraction: float) -> Limits:
+        """The same limits with only a part of the time that is left."""
+        return replace(self, deadline=time.monotonic() + fraction * self.seconds)
+
+    def within(self, seconds: float) -> Limits:
+        return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
+
+    def quiet(self) -> Limits:
+        """For an inner solve, whose progress is not the method's."""
+        return replace(self, monitor=Monitor(log=self.monitor.log, stop=self.monitor.stop))
+
+
+Ending = Literal["optimal", "infeasible", "unbounded", "infeasible_or_unbounded", "stopped"]
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Why a solve ended and whether there is a point are two facts.
+
+    `point` is set only where the solver holds it to be feasible. `bound` is a proven lower bound on
+    `cost @ x + offset`. `duals`, for a solved continuous model, is the objective's slope in each row's side.
+    """
+
+    ending: Ending
+    point: Floats | None = None
+    bound: float = -math.inf
+    duals: Floats | None = None
+
+
+class Session(ABC):
+    """A program loaded into a backend. It may be edited and solved again.
+
+    Edits here only replace `program`; a backend that can keep its model and basis extends them.
+    """
+
+    def __init__(self, program: Program, solver: str) -> None:
+        self.program = program
+        self.solver = solver
+
+    @property
+    @abstractmethod
+    def native(self) -> object:
+        """The backend's own model of the current program."""
+
+    @abstractmethod
+    def solve(self, limits: Limits, start: Floats | None = None) -> Outcome:
+        """Solve the current program. Raises `SolverError` where the solver fails."""
+
+    def add_rows(self, block: RowBlock) -> None:
+        self.program = self.program.with_rows(block)
+
+    def set_bounds(self, lower: Floats, upper: Floats) -> None:
+        self.program = replace(self.program, lower=lower, upper=upper)
+
+    def set_integer(self, integer: Bools) -> None:
+        self.program = replace(self.program, integer=integer)
+
+    def set_cost(self, cost: Floats, offset: float = 0.0) -> None:
+        self.program = replace(self.program, cost=cost, offset=offset)
+
+
+class Backend(Protocol):
+    """Importing a backend's module must be cheap: its solver is imported in `load`."""
+
+    name: str
+    integers: bool
+    cones: bool
+
+    def load(self, program: Program, solver: str | None = None) -> Session:
+        """Build the backend's model. Raises `SpecError` for a solver that is absent or can't solve it."""
+        ...

@@ -1,0 +1,88 @@
+"""Finding tuples of integers among others, by packing each into one small integer."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from evdsl.ir.arrays import Array, Bools, Ints
+
+
+class _Numbering:
+    """Numbers the distinct values below `span`: through a table where that is small, else by binary search."""
+
+    def __init__(self, values: Ints, span: int, budget: int) -> None:
+        self.table: Array | None = None
+        if span <= budget:
+            seen = np.zeros(span, bool)
+            seen[values] = True
+            self.distinct = np.flatnonzero(seen)
+            self.table = np.full(span, -1, np.int32)
+            self.table[self.distinct] = np.arange(len(self.distinct), dtype=np.int32)
+        else:
+            ordered = np.sort(values)
+            self.distinct = ordered[np.append(True, ordered[1:] != ordered[:-1])]
+
+    def find(self, values: Ints) -> Ints:
+        """Each value's number, or -1. A value outside the span gets an arbitrary one."""
+        if self.table is not None:
+            return self.table.take(values, mode="clip").astype(np.int64)
+        found = np.searchsorted(self.distinct, values)
+        return np.where(self.distinct.take(found, mode="clip") == values, found, -1)
+
+
+class Lookup:
+    """Gives each distinct tuple a number below `count`. `ids` holds the numbers of the tuples it was built from.
+
+    Columns are packed one after another. Whenever the packed range would outgrow a few times the number of
+    tuples, it is renumbered densely first, so memory follows the tuples and never the product of the ranges.
+    """
+
+    def __init__(self, columns: Sequence[Ints], size: int) -> None:
+        self._steps: list[tuple[_Numbering | None, _Numbering | None, int, int]] = []
+        self._last: _Numbering | None = None
+        self.ids: Ints = np.zeros(size, np.int64)
+        self.count = 0
+        if size == 0:
+            return
+        budget, span, packed = max(1 << 20, 4 * size), 1, self.ids
+        for column in columns:
+            low = int(column.min())
+            width = int(column.max()) - low + 1
+            before = within = None
+            if width > budget:
+                within = _Numbering(column, width, budget)
+                column, low, width = within.find(column), 0, len(within.distinct)
+            if span * width > budget:
+                before = _Numbering(packed, span, budget)
+                packed, span = before.find(packed), len(before.distinct)
+            packed *= width
+            packed += column
+            packed -= low
+            span *= width
+            self._steps.append((before, within, low, width))
+        self._last = _Numbering(packed, span, budget)
+        self.ids, self.count = self._last.find(packed), len(self._last.distinct)
+
+    def find(self, columns: Sequence[Ints], size: int) -> Ints:
+        """The number of each given tuple, or -1 where it is not among ours."""
+        if self._last is None:
+            return np.full(size, -1)
+        packed = np.zeros(size, np.int64)
+        absent: Bools = np.zeros(size, bool)
+        for column, (before, within, low, width) in zip(columns, self._steps):
+            if before is not None:
+                packed = before.find(packed)
+                absent |= packed < 0
+            digit = column - low if within is None else within.find(column)
+            absent |= digit.view(np.uint64) >= width
+            packed *= width
+            packed += digit
+        found = self._last.find(packed)
+        found[absent] = -1
+        return found
+
+    def first_rows(self) -> Ints:
+        """For each number, the first tuple that has it."""
+        first = np.empty(self.count, np.int64)
+        first[self.ids[::-1]] = np.arange(len(self.ids) - 1, -1, -1)
+        return first

@@ -1,0 +1,1 @@
+"""Solution methods, which drive backends over a Problem."""

@@ -1,0 +1,1 @@
+"""One reformulation per file."""
