@@ -1,0 +1,148 @@
+"""A program held in HiGHS, and edited in place."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import highspy
+import numpy as np
+
+from evdsl.diagnostics import SolverError
+from evdsl.ir.arrays import NO_FLOATS, Array, Bools, Floats
+from evdsl.ir.backend import Limits, Outcome, Session
+from evdsl.ir.program import Program, RowBlock
+from evdsl_backends import highs_range
+from evdsl_backends.highs_run import Runner
+
+_LOOSEST_INTEGRALITY = 1e-6
+_TIGHTEST_INTEGRALITY = 1e-9
+# How far a row may move when an integer column is off by the tolerance.
+_LEAK = 1e-3
+
+
+class HighsSession(Session):
+    def __init__(self, program: Program) -> None:
+        super().__init__(program, "highs")
+        self._runner = Runner()
+        self._highs = self._runner.highs
+        self._row_factors: list[tuple[slice, Floats]] = []
+        self._greatest = 1.0
+        # By default HiGHS reads 1e20 as infinity.
+        self._runner.set(infinite_bound=math.inf, infinite_cost=math.inf)
+        # Callers may change their arrays in place, so edits are found by comparing with copies.
+        self._lower, self._upper = program.lower.copy(), program.upper.copy()
+        self._cost, self._integer = program.cost.copy(), program.integer.copy()
+        self._load()
+
+    @property
+    def native(self) -> highspy.Highs:
+        return self._highs
+
+    def _load(self) -> None:
+        program = self.program
+        _require_numbers(program.cost, program.lower, program.upper)
+        firsts = np.cumsum([0, *map(len, program.rows)])
+        blocks = [self._fitted(block, int(first)) for block, first in zip(program.rows, firsts)]
+        terms = np.cumsum([0, *(len(block.values) for block in blocks)])
+        status = self._highs.passModel(
+            len(program.cost),
+            int(firsts[-1]),
+            int(terms[-1]),
+            int(highspy.MatrixFormat.kRowwise),
+            int(highspy.ObjSense.kMinimize),
+            program.offset,
+            program.cost,
+            program.lower,
+            program.upper,
+            np.concatenate([NO_FLOATS, *(block.lower for block in blocks)]),
+            np.concatenate([NO_FLOATS, *(block.upper for block in blocks)]),
+            _int32([block.starts[:-1] + first for block, first in zip(blocks, terms)]),
+            _int32([block.columns for block in blocks]),
+            np.concatenate([NO_FLOATS, *(block.values for block in blocks)]),
+            program.integer.astype(np.int32),
+        )
+        _accepted(status, "the model")
+
+    def _fitted(self, block: RowBlock, first: int) -> RowBlock:
+        fitted = highs_range.fit(block)
+        if fitted.factors is not None:
+            self._row_factors.append((slice(first, first + len(block)), fitted.factors))
+        if fitted.least <= highs_range.USUAL_SMALLEST:
+            self._runner.set(small_matrix_value=highs_range.SMALLEST)
+        self._greatest = max(self._greatest, fitted.greatest)
+        return fitted.block
+
+    def add_rows(self, block: RowBlock) -> None:
+        rows = self._fitted(block, self._highs.getNumRow())
+        starts, columns = rows.starts[:-1].astype(np.int32), rows.columns.astype(np.int32)
+        status = self._highs.addRows(len(rows), rows.lower, rows.upper, len(columns), starts, columns, rows.values)
+        _accepted(status, f"the rows `{block.name}`")
+        super().add_rows(block)
+
+    def set_bounds(self, lower: Floats, upper: Floats) -> None:
+        changed = np.flatnonzero((lower != self._lower) | (upper != self._upper)).astype(np.int32)
+        if len(changed):
+            low, high = lower[changed], upper[changed]
+            _require_numbers(NO_FLOATS, low, high)
+            _accepted(self._highs.changeColsBounds(len(changed), changed, low, high), "the bounds")
+            self._lower[changed], self._upper[changed] = low, high
+        super().set_bounds(lower, upper)
+
+    def set_integer(self, integer: Bools) -> None:
+        changed = np.flatnonzero(integer != self._integer).astype(np.int32)
+        if len(changed):
+            kinds = integer[changed].astype(np.uint8)
+            _accepted(self._highs.changeColsIntegrality(len(changed), changed, kinds), "the integer columns")
+            self._integer[changed] = kinds
+        super().set_integer(integer)
+
+    def set_cost(self, cost: Floats, offset: float = 0.0) -> None:
+        changed = np.flatnonzero(cost != self._cost).astype(np.int32)
+        if len(changed):
+            _require_numbers(cost[changed])
+            _accepted(self._highs.changeColsCost(len(changed), changed, cost[changed]), "the costs")
+            self._cost[changed] = cost[changed]
+        _accepted(self._highs.changeObjectiveOffset(offset), "the objective's constant")
+        super().set_cost(cost, offset)
+
+    def solve(self, limits: Limits, start: Floats | None = None) -> Outcome:
+        integer = bool(self._integer.any())
+        if limits.over and (start is None or not integer):
+            return Outcome("stopped")
+        if integer:
+            self._runner.set(mip_feasibility_tolerance=self._integrality_tolerance())
+        # An LP's kept basis is a better start than a point.
+        if start is not None and (integer or not self._highs.getBasis().valid):
+            solution = highspy.HighsSolution()
+            solution.col_value = start.tolist()
+            _accepted(self._highs.setSolution(solution), "the starting point")
+        outcome = self._runner.solve(limits, integer, self.program.scale)
+        if outcome.duals is None or not self._row_factors:
+            return outcome
+        duals = outcome.duals.copy()
+        for rows, factors in self._row_factors:
+            duals[rows] *= factors
+        return replace(outcome, duals=duals)
+
+    def _integrality_tolerance(self) -> float:
+        if self._greatest * _LOOSEST_INTEGRALITY <= _LEAK:
+            return _LOOSEST_INTEGRALITY
+        greatest = max(np.abs(rows.values[self._integer[rows.columns]]).max(initial=1.0) for rows in self.program.rows)
+        return float(np.clip(_LEAK / greatest, _TIGHTEST_INTEGRALITY, _LOOSEST_INTEGRALITY))
+
+
+def _int32(parts: list[Array]) -> Array:
+    return np.concatenate([np.zeros(0, np.int32), *parts], dtype=np.int32)
+
+
+def _require_numbers(cost: Floats, *bounds: Floats) -> None:
+    if not np.isfinite(cost).all():
+        raise SolverError("the objective has a coefficient that is not finite")
+    if any(np.isnan(side).any() for side in bounds):
+        raise SolverError("a variable has a bound that is not a number")
+
+
+def _accepted(status: highspy.HighsStatus, what: str) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise SolverError(f"HiGHS refused {what}")
