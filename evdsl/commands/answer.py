@@ -1,0 +1,36 @@
+"""What a command gives back, in a form for programs and a form for people."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import TYPE_CHECKING
+
+from evdsl.diagnostics import Diagnostic
+from evdsl.output.documents import Document, diagnostics
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+
+class Code(IntEnum):
+    DONE = 0
+    NO_PLAN = 1
+    BAD_INPUT = 2
+    FAILED = 3
+
+
+@dataclass(frozen=True)
+class Answer:
+    """Only the form that was asked for is built. People get `errors` and `warnings` on standard error."""
+
+    code: Code
+    document: Callable[[], Document]
+    view: Callable[[], Iterable[RenderableType]] = tuple
+    errors: Sequence[Diagnostic] = ()
+    warnings: Sequence[Diagnostic] = ()
+
+
+def failure(code: Code, *errors: Diagnostic, status: str = "error") -> Answer:
+    return Answer(code, lambda: {"status": status, "diagnostics": diagnostics(errors)}, errors=errors)

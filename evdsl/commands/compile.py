@@ -1,0 +1,56 @@
+"""`evdsl compile`"""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from evdsl.commands.answer import Answer, Code
+from evdsl.commands.flags import Flags
+from evdsl.commands.run import Run
+from evdsl.diagnostics import SpecError
+from evdsl.output import documents
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+
+def command(
+    run: Run,
+    flags: Flags,
+    output: Annotated[
+        str | None, Option("--output", "-o", metavar="FILE", help="Write the model as .lp, .mps or linopy's .nc.")
+    ] = None,
+) -> Answer:
+    """Build the backend's model and print its class and size."""
+    backend = flags.backend
+    if backend is None and output and Path(output).suffix.lower() == ".nc":
+        backend = "linopy"
+    compiled = flags.load(run).compile(backend=backend, solver=flags.solver, seed=flags.seed, monitor=run.monitor())
+    if output is not None:
+        run.progress.hear(f"writing {output}")
+        try:
+            compiled.write(Path(output))
+        except OSError as error:
+            raise SpecError(f"can't write the model to `{output}`: {error.strerror or error}") from error
+
+    def document() -> documents.Document:
+        return {
+            "class": compiled.size.model_class,
+            "size": documents.size(compiled.size),
+            "reformulations": documents.reformulations(compiled.reformulations),
+            "backend": compiled.backend,
+            "solver": compiled.solver,
+            "seconds": documents.numbers(compiled.seconds),
+            "warnings": documents.diagnostics(compiled.warnings),
+        }
+
+    def view() -> Iterator["RenderableType"]:
+        from evdsl.output.terminal import fact_table, model_facts
+
+        facts = model_facts(compiled.size, compiled.reformulations)
+        facts.append(("run", f"backend {compiled.backend}, {sum(compiled.seconds.values()):.2f} s"))
+        yield fact_table([*facts, ("written to", output)] if output else facts)
+
+    return Answer(Code.DONE, document, view, warnings=compiled.warnings)

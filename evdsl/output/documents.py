@@ -1,0 +1,93 @@
+"""Results and diagnostics as JSON objects."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from evdsl.diagnostics import Diagnostic, Span
+
+if TYPE_CHECKING:
+    from evdsl.ir.program import Size
+    from evdsl.ir.result import Applied, Result, Series
+
+FORMAT = 1
+Document = dict[str, Any]
+
+
+def dumps(document: Document) -> str:
+    """Strict JSON in ASCII, which every terminal and reader takes alike."""
+    return json.dumps({"format": FORMAT, **document}, allow_nan=False, check_circular=False) + "\n"
+
+
+def finite(value: float | None) -> float | None:
+    return float(value) + 0.0 if value is not None and math.isfinite(value) else None
+
+
+def numbers(values: Mapping[str, float]) -> Document:
+    return {name: finite(value) for name, value in values.items()}
+
+
+def diagnostics(found: Iterable[Diagnostic]) -> list[Document]:
+    return [
+        {
+            **_place(diagnostic.span),
+            "message": diagnostic.message,
+            "help": diagnostic.help,
+            "labels": [{**_place(span), "message": text} for span, text in diagnostic.labels],
+        }
+        for diagnostic in found
+    ]
+
+
+def reformulations(applied: Iterable[Applied]) -> list[Document]:
+    return [{"pass": one.name, "kind": one.kind, "source": one.source, "count": int(one.count)} for one in applied]
+
+
+def size(counts: Size) -> Document:
+    return {name: int(count) for name, count in asdict(counts).items()}
+
+
+def result_document(result: Result) -> Document:
+    check = result.check and {
+        "passed": bool(result.check.passed),
+        "max_violation": finite(result.check.max_violation),
+        "violations": diagnostics(result.check.violations),
+    }
+    return {
+        "status": result.status,
+        "objective": finite(result.objective),
+        "unit": result.unit,
+        "bound": finite(result.bound),
+        "gap": finite(result.gap),
+        "terms": numbers(result.terms),
+        "term_units": result.term_units,
+        "variables": {name: _series(series, zeros=False) for name, series in result.variables.items()},
+        "reports": {name: _series(series, zeros=True) for name, series in result.reports.items()},
+        "check": check,
+        "reformulations": reformulations(result.reformulations),
+        "size": size(result.size),
+        "backend": result.backend,
+        "solver": result.solver,
+        "method": result.method,
+        "seconds": numbers(result.seconds),
+        "notes": diagnostics(result.notes),
+        "warnings": diagnostics(result.warnings),
+    }
+
+
+def _place(span: Span | None) -> Document:
+    if span is None:
+        return {"file": "", "line": None, "column": None}
+    return {"file": span.source.name, "line": int(span.line), "column": int(span.column)}
+
+
+def _series(series: Series, zeros: bool) -> Document:
+    # NumPy is imported late, so that a wrong flag is told quickly.
+    from evdsl.output.rows import columns, without_zeros
+
+    rows = zip(*(column.tolist() for column in columns(series if zeros else without_zeros(series))))
+    return {"unit": series.unit, "index": list(series.labels.names), "rows": list(rows)}
