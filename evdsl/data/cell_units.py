@@ -1,0 +1,36 @@
+"""Units as they are written in cells and headers."""
+
+import re
+from functools import lru_cache
+
+from evdsl.data.grid import CellError
+from evdsl.diagnostics import SpecError
+from evdsl.ir.unit_names import COMMON, CURRENCIES, describe, parse_unit
+from evdsl.ir.units import Unit
+
+DOLLARS = frozenset({"USD", "AUD", "CAD", "HKD", "NZD", "SGD", "TWD", "MXN", "ARS", "CLP", "COP"})
+_SIGNS = str.maketrans({"€": "EUR", "£": "GBP", "₹": "INR", "²": "^2", "³": "^3", "·": "*", "Ω": "ohm"})
+# Only names whose case can't matter: `mW` and `MW` differ.
+_ANY_CASE = {name.lower(): name for name in (*COMMON, *CURRENCIES, "kvar") if len(name) > 1 and name[0] != "M"}
+_ANY_CASE |= {"p.u.": "pu", "mins": "min", "hrs": "h", "h": "h"}
+
+
+@lru_cache(maxsize=1024)
+def factor_of(written: str, declared: Unit) -> float:
+    """One `written` unit in working units, if it has the dimension of `declared`."""
+    text = re.sub(r" ?([*/^]) ?", r"\1", " ".join(written.split()).translate(_SIGNS).replace(" per ", "/"))
+    # `$` and `¥` are many currencies' signs, so the declaration says which.
+    currencies = {name for name, _ in declared.dimension}
+    text = text.replace("$", min(currencies & DOLLARS, default="USD"))
+    text = text.replace("¥", "CNY" if "CNY" in currencies else "JPY")
+    text = re.sub(r"[^*/^()]+", lambda name: _ANY_CASE.get(name[0].lower(), name[0]), text)
+    try:
+        unit = parse_unit(text[:200])
+    except SpecError:
+        raise CellError(written, f"has the unknown unit `{written}`", "write a unit like `kW` or `USD/kWh`") from None
+    if unit.dimension != declared.dimension:
+        help = "" if declared.dimension else f"declare the column with its unit, `: {unit}`"
+        raise CellError(written, f"is {describe(unit)}, but the column is declared as {describe(declared)}", help)
+    if written[0] == "m" and written[1:2] in "wWV" and written[1:2] and not str(declared).startswith("m"):
+        raise CellError(written, f"has the unit `{written}`, where `m` means milli", "write mega as `M`, as in `MW`")
+    return unit.factor

@@ -1,0 +1,61 @@
+"""Dates in common spellings, brought to the one that sorts: 2024-03-15, or 2024-03-15 08:30."""
+
+import re
+from collections.abc import Sequence
+from datetime import date
+
+from evdsl.data.grid import CellError
+from evdsl.data.numbers import hours_on_clock
+
+_NAMES = "january february march april may june july august september october november december"
+_MONTHS = {name[:size]: number for number, name in enumerate(_NAMES.split(), 1) for size in (3, 4, 9)}
+_SPELLINGS = [
+    re.compile(rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{day}(?:(?:T|,? )(?P<time>\d.*))?", re.IGNORECASE)
+    for day in (
+        r"(?P<year>[12]\d{3})(?P<mark>[-/.])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)",
+        r"(?P<day>\d\d?)(?P<either>[-/])(?P<month>\d\d?)(?P=either)(?P<year>[12]\d{3})",
+        r"(?P<day>\d\d?)\.(?P<month>\d\d?)\.(?P<year>[12]\d{3})",
+        r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?[ -](?P<month>[a-z]{3,9})[.,]?[ -](?P<year>[12]\d{3})",
+        r"(?P<month>[a-z]{3,9})\.? (?P<day>\d\d?)(?:st|nd|rd|th)?,? (?P<year>[12]\d{3})",
+    )
+]
+
+
+def iso_dates(texts: Sequence[str]) -> list[str] | None:
+    """The ISO spelling of each text, or None unless all that aren't empty are dates.
+
+    Raises `CellError` where the column doesn't show whether the day or the month comes first.
+    """
+    matches: dict[str, re.Match[str]] = {}
+    for text in filter(None, texts):
+        match = next(filter(None, (spelling.fullmatch(text) for spelling in _SPELLINGS)), None)
+        if match is None:
+            return None
+        matches[text] = match
+    readings = [_read(matches, month_first) for month_first in (False, True)]
+    day_first, month_first = readings
+    if day_first and month_first and day_first != month_first:
+        text = next(text for text in matches if day_first[text] != month_first[text])
+        raise CellError(text, f"could mean {day_first[text]} or {month_first[text]}", "write dates as year-month-day")
+    reading = day_first or month_first
+    return [reading.get(text, "") for text in texts] if reading else None
+
+
+def _read(matches: dict[str, re.Match[str]], month_first: bool) -> dict[str, str] | None:
+    days, seconds = [], []
+    for match in matches.values():
+        day, month = match["day"], match["month"].lower()
+        if month_first and "either" in match.re.groupindex:
+            day, month = month, day
+        try:
+            days.append(date(int(match["year"]), _MONTHS.get(month) or int(month), int(day)).isoformat())
+        except ValueError:
+            return None
+        hours = hours_on_clock(match["time"]) if match["time"] else 0.0
+        if hours is None or hours >= 24 or abs(hours * 3600 - round(hours * 3600)) > 1e-7:
+            return None
+        seconds.append(round(hours * 3600))
+    if not any(seconds):
+        return dict(zip(matches, days))
+    clocks = [f"{second // 3600:02}:{second // 60 % 60:02}:{second % 60:02}".removesuffix(":00") for second in seconds]
+    return {text: f"{day} {clock}" for text, day, clock in zip(matches, days, clocks)}

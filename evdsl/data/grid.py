@@ -1,0 +1,82 @@
+"""A file's header and cells, before any cell is given a meaning."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from evdsl.diagnostics import Span
+from evdsl.ir.arrays import Floats, Ints
+
+
+class Column(Protocol):
+    """Cells as text, with two short cuts that give None unless the whole column is clean."""
+
+    def distinct(self) -> tuple[list[str], Ints]:
+        """The distinct cells in order of appearance, and each row's position among them."""
+
+    def floats(self) -> Floats | None:
+        """Finite numbers, with NaN for an empty cell."""
+
+    def integers(self) -> Ints | None:
+        """Plain integers, none missing."""
+
+
+@dataclass(frozen=True, eq=False)
+class TextColumn:
+    cells: Sequence[str]
+
+    def distinct(self) -> tuple[list[str], Ints]:
+        texts = list(dict.fromkeys(self.cells))
+        position = dict(zip(texts, range(len(texts))))
+        return texts, np.fromiter(map(position.__getitem__, self.cells), np.int64, len(self.cells))
+
+    def floats(self) -> Floats | None:
+        try:
+            values = np.fromiter(map(float, self.cells), np.float64, len(self.cells))
+        except ValueError:
+            return None
+        # Python also reads `nan`, `inf` and `1_0`.
+        return values if np.isfinite(values).all() and "_" not in "".join(self.cells) else None
+
+    def integers(self) -> Ints | None:
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """`size` rows under a header.
+
+    `place(row, column)` is a cell's span, where it has one; the header is row -1.
+    `row_name(row)` is what the user calls a row, such as "line 7".
+    `point_is_decimal` is false for a format in which `1.234` may well be a thousand and more.
+    `legacy` says that the text was read in an assumed code page.
+    """
+
+    name: str
+    header: Sequence[str]
+    columns: Sequence[Column]
+    size: int
+    place: Callable[[int, int], Span | None]
+    row_name: Callable[[int], str]
+    point_is_decimal: bool = True
+    legacy: bool = False
+
+
+class CellError(Exception):
+    """A cell can't be read. `problem` completes a sentence that starts with the cell's text."""
+
+    def __init__(self, text: str, problem: str, help: str = "") -> None:
+        super().__init__(problem)
+        self.text, self.problem, self.help = text, problem, help
+
+
+def tidy(text: str) -> str:
+    """A cell without its padding or invisible characters, and with ordinary spaces."""
+    return (text if text.isascii() else text.translate(_INVISIBLE)).strip()
+
+
+_INVISIBLE = str.maketrans("\u00a0\u202f\u2009\u2007", "    ", "\u200b\u200e\u200f\u2060\ufeff")

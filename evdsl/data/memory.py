@@ -1,0 +1,91 @@
+"""Columns that are already in memory, as arrays or as sequences of Python values."""
+
+import math
+import numbers
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from evdsl.data.grid import Column, Grid, TextColumn
+from evdsl.diagnostics import Span, SpecError, counted
+from evdsl.ir.arrays import Array, Floats, Ints
+from evdsl.ir.members import LARGEST_INTEGER
+
+
+@dataclass(frozen=True, eq=False)
+class ArrayColumn:
+    cells: Array
+
+    def distinct(self) -> tuple[list[str], Ints]:
+        cells = self.cells
+        if cells.dtype.kind in "mM":
+            cells = cells.astype(f"{cells.dtype.kind}8[us]")
+        items = cells.tolist()
+        if set(map(type, items)) != {str}:
+            items = list(map(cell_text, items))
+        texts, rows = TextColumn(items).distinct()
+        return [unicodedata.normalize("NFC", text) for text in texts], rows
+
+    def floats(self) -> Floats | None:
+        cells = self.cells
+        if cells.dtype.kind not in "biuf" and not set(map(type, cells.tolist())) <= {int, float, type(None)}:
+            return None
+        try:
+            values = cells.astype(np.float64)
+        except OverflowError:
+            return None
+        return None if np.isinf(values).any() or cells.dtype.kind in "mM" else values
+
+    def integers(self) -> Ints | None:
+        cells = self.cells
+        if cells.dtype.kind == "O" and set(map(type, cells.tolist())) == {int}:
+            cells = np.array(cells.tolist())
+        if cells.dtype.kind not in "iuf" or (cells.dtype.kind == "f" and (cells != np.floor(cells)).any()):
+            return None
+        if len(cells) and max(-cells.min().item(), cells.max().item()) > LARGEST_INTEGER:
+            return None
+        return cells.astype(np.int64)
+
+
+def cell_text(value: object) -> str:
+    """A value as it would stand in a clean file."""
+    if isinstance(value, str):
+        return value
+    if value is None or type(value).__name__ in ("NAType", "NaTType"):
+        return ""
+    if isinstance(value, timedelta):
+        return f"{cell_text(value.total_seconds())} s"
+    if isinstance(value, numbers.Number) and not isinstance(value, numbers.Integral | complex):
+        number = float(value)  # type: ignore[arg-type]
+        if math.isnan(number):
+            return ""
+        return str(int(number)) if number.is_integer() else repr(number)
+    return str(value)
+
+
+def grid_of(columns: Mapping[str, Sequence[Any] | Array], name: str, span: Span | None) -> Grid:
+    arrays = {str(heading): _array(cells) for heading, cells in columns.items()}
+    size = max(map(len, arrays.values()), default=0)
+    for heading, cells in arrays.items():
+        if cells.ndim != 1:
+            raise SpecError(f"column `{heading}` of {name} must hold one value per row", span)
+        if len(cells) != size:
+            raise SpecError(f"column `{heading}` of {name} has {counted(len(cells), 'row')}, not {size:,}", span)
+    return unplaced(name, list(arrays), [ArrayColumn(cells) for cells in arrays.values()], size)
+
+
+def unplaced(name: str, header: Sequence[str], columns: Sequence[Column], size: int) -> Grid:
+    """A grid whose cells have no place in any text."""
+    return Grid(name, header, columns, size, lambda row, column: None, lambda row: f"row {row + 1}")
+
+
+def _array(cells: Sequence[Any] | Array) -> Array:
+    if isinstance(cells, np.ma.MaskedArray):
+        return np.array(cells.tolist(), object)
+    if hasattr(cells, "__array__"):
+        return np.atleast_1d(np.asarray(cells))
+    return np.fromiter(cells, object, len(cells))

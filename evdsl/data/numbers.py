@@ -1,0 +1,141 @@
+"""Numbers as people write them: with either decimal mark, thousands marks, a unit, or as a clock time."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from evdsl.data.cell_units import factor_of
+from evdsl.data.grid import CellError, tidy
+from evdsl.ir.arrays import Floats
+from evdsl.ir.units import Unit
+
+_SIGNS = str.maketrans("\u2212\u2013\u2010\u2011\u2019", "----'")
+_NUMBER = re.compile(
+    r"(?P<sign>[-+]?) ?(?:(?P<money>[$€£¥₹]|[A-Z]{3}) ?(?P<late_sign>-?))?"
+    r"(?P<digits>[.,]?\d(?:[\d.,']|[ ](?=\d{3}))*+)(?P<exponent>[eE][-+]?\d+)? *(?P<unit>(?:[^\W\d_]|[%$€£¥₹/]).*)?"
+)
+_CLOCK = re.compile(r"(\d{1,4})(?::([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?)? ?(?:([ap])\.? ?m\.?|h)?", re.IGNORECASE)
+_TRUTHS = {"true": 1.0, "false": 0.0}
+_MISSING = {"nan", "na", "n/a", "#n/a", "null", "none", "-", "—", "?"}
+
+
+def _spelling(decimal: str, thousands: str) -> re.Pattern[str]:
+    # The second kind of grouping is the Indian one, 12,34,567.
+    grouped = (
+        rf"[1-9]\d{{0,2}}([{thousands} '])\d{{3}}(?:\1\d{{3}})*|[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"
+    )
+    return re.compile(rf"(?:\d*|{grouped})(?:[{decimal}]\d*)?")
+
+
+_SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
+
+
+def decimal_marks(texts: Iterable[str]) -> set[str]:
+    """The marks that some cell can only be using as its decimal mark."""
+    shown = set()
+    for text in texts:
+        if match := _NUMBER.fullmatch(tidy(text).translate(_SIGNS)):
+            readings = _readings(match["digits"])
+            if len(readings) == 1:
+                shown.update(readings)
+    return shown
+
+
+def parse_numbers(texts: Sequence[str], unit: Unit, factor: float, usual_mark: Callable[[], str | None]) -> Floats:
+    """Values in working units, NaN for empty cells. A bare number is multiplied by `factor`.
+
+    `1,234` is read as the other cells show; where they don't, `usual_mark` is asked for the decimal mark.
+    """
+    marks: list[str | None] = []
+
+    def decimal_mark() -> str | None:
+        if not marks:
+            shown = decimal_marks(texts)
+            marks.append(usual_mark() if not shown else shown.pop() if len(shown) == 1 else None)
+        return marks[0]
+
+    values = np.empty(len(texts))
+    for position, text in enumerate(texts):
+        try:
+            values[position] = _value(tidy(text).translate(_SIGNS), unit, factor, decimal_mark)
+        except CellError as error:
+            raise CellError(text, error.problem, error.help) from None
+    return values
+
+
+def hours_on_clock(text: str) -> float | None:
+    """Hours since midnight for `08:30`, `8:30 PM` or `25:10:00`."""
+    match = _CLOCK.fullmatch(text)
+    if not match or not (match[2] or match[4]):
+        return None
+    hours = int(match[1])
+    if match[4]:
+        if not 1 <= hours <= 12:
+            return None
+        hours = hours % 12 + (12 if match[4] in "pP" else 0)
+    return (hours * 3600 + int(match[2] or 0) * 60 + float((match[3] or "0").replace(",", "."))) / 3600
+
+
+def _readings(digits: str) -> dict[str, str]:
+    """The number in Python's spelling, under each decimal mark that makes sense of it."""
+    if digits.isdecimal():
+        return {".": digits, ",": digits}
+    return {
+        mark: re.sub(rf"[^\d{mark}]", "", digits).replace(",", ".")
+        for mark, spelling in _SPELLINGS.items()
+        if spelling.fullmatch(digits)
+    }
+
+
+def _value(text: str, unit: Unit, factor: float, decimal_mark: Callable[[], str | None]) -> float:
+    if not text:
+        return math.nan
+    if (hours := hours_on_clock(text)) is not None:
+        if unit.dimension != (("time", 1),):
+            raise CellError(text, "is a clock time, but the column is no duration", "declare it in `h` or `min`")
+        return hours
+    if text.lower() in _TRUTHS and not unit.symbols:
+        return _TRUTHS[text.lower()]
+    match = _NUMBER.fullmatch(text)
+    readings = _readings(match["digits"]) if match else {}
+    if not match or not readings or (match["sign"] and match["late_sign"]):
+        raise CellError(text, "is not a number", _hint(text))
+    if len(set(readings.values())) == 1:
+        digits = next(iter(readings.values()))
+    elif mark := decimal_mark():
+        digits = readings[mark]
+    else:
+        small, large = sorted(readings.values(), key=float)
+        raise CellError(
+            text,
+            f"could mean {small} or {large}",
+            f"write `{large}` without a thousands mark, or `{small}0` with a fourth decimal",
+        )
+    if match["money"] or match["unit"]:
+        written = (match["money"] or "") + (match["unit"] or "")
+        factor = _own_factor(written, bool(match["money"] and match["unit"]), unit, factor)
+    value = float(match["sign"] + (match["late_sign"] or "") + digits + (match["exponent"] or "")) * factor
+    if not math.isfinite(value):
+        raise CellError(text, "is too large to compute with")
+    return value
+
+
+def _own_factor(written: str, whole: bool, unit: Unit, factor: float) -> float:
+    # A spreadsheet shows a price per kWh as `$0.22`: the sign stands for the column's own currency.
+    if written in "$€£¥₹" and not whole and len(unit.symbols) > 1:
+        name, power = unit.symbols[0]
+        if power == 1 and (name, 1) in unit.dimension:
+            factor_of(written, Unit(((name, power),), ((name, power),)))
+            return factor
+    return factor_of(written, unit)
+
+
+def _hint(text: str) -> str:
+    word = text.lower()
+    if word in _MISSING:
+        return "leave the cell empty if it has no value, and give a default with `??`"
+    if word.lstrip("+-") in ("inf", "infinity", "∞"):
+        return "a value must be finite; for no limit, leave the cell empty and use `??`"
+    return "correct the cell, or declare the column as `text`"

@@ -1,0 +1,112 @@
+"""The one place where files are opened and their bytes become text."""
+
+import codecs
+import re
+import stat
+import unicodedata
+from contextlib import suppress
+from pathlib import Path
+
+from evdsl.diagnostics import Source, Span, SpecError, nearest
+
+SAVE_AS_UTF8 = 'save the file as UTF-8 (in a spreadsheet, as "CSV UTF-8")'
+
+# UTF-32 comes first, as its little-endian mark starts like that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
+_STRING_COMMENT_OR_STRAY_BYTE = re.compile(r'""".*?"""|"(?:[^"\\\n]|\\.)*"|#[^\n]*|[\udc80-\udcff]', re.DOTALL)
+_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
+
+
+def read_source(path: Path, span: Span | None = None) -> Source:
+    """A file's text. A code page can't be told from the bytes, so one is accepted only inside `#` comments."""
+    text, legacy = _decode(read_bytes(path, span), path, span)
+    if not legacy:
+        return _source(path, text)
+    source = _source(path, text.translate(_WINDOWS_1252))
+    for token in _STRING_COMMENT_OR_STRAY_BYTE.finditer(text):
+        if not token[0].startswith("#") and (stray := _STRAY_BYTE.search(text, *token.span())):
+            at = stray.start()
+            line, column = text.count("\n", 0, at) + 1, at - text.rfind("\n", 0, at)
+            raise SpecError(
+                f"`{path.name}` is not UTF-8, and this character depends on the code page it was saved in",
+                Span(source, line, column, line, column + 1),
+                SAVE_AS_UTF8,
+            )
+    return source
+
+
+def decode_leniently(data: bytes, path: Path, span: Span | None = None) -> tuple[Source, bool]:
+    """The text, and whether Windows-1252 was assumed. If so, the caller must warn of any letters that it uses."""
+    text, legacy = _decode(data, path, span)
+    return _source(path, text.translate(_WINDOWS_1252) if legacy else text), legacy
+
+
+def read_bytes(path: Path, span: Span | None = None) -> bytes:
+    try:
+        mode = path.stat().st_mode
+        if stat.S_ISDIR(mode):
+            raise SpecError(f"`{path}` is a folder, not a file", span, "name a file inside it")
+        if not stat.S_ISREG(mode):
+            raise SpecError(f"`{path}` is a device or a pipe, not a file", span, "save its content to a file")
+        return path.read_bytes()
+    except (FileNotFoundError, NotADirectoryError):
+        raise SpecError(f"file not found: `{path}`", span, _missing_hint(path)) from None
+    except OSError as error:
+        raise SpecError(f"can't read `{path}`: {(error.strerror or str(error)).lower()}", span) from None
+    except ValueError:
+        raise SpecError(f"{str(path)!r} is not a file name", span) from None
+
+
+def _missing_hint(path: Path) -> str:
+    if "\\" in path.name:
+        return "separate folders with `/`"
+    with suppress(OSError):
+        missing = next(part for part in (path, *path.parents) if part.parent.is_dir())
+        close = nearest(missing.name, sorted(entry.name for entry in missing.parent.iterdir()))
+        return close or f"there is no `{missing.name}` in `{missing.parent.resolve()}`"
+    return ""
+
+
+def _source(path: Path, text: str) -> Source:
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.replace("\ufeff", ""))
+    return Source(str(path), text, path.parent)
+
+
+def _decode(data: bytes, path: Path, span: Span | None) -> tuple[str, bool]:
+    """Text with line feeds, and whether it holds bytes outside UTF-8, which are kept as lone surrogates."""
+    encoding, legacy = _encoding(data), False
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        legacy = encoding == "utf-8"
+        text = data.decode(encoding, "surrogateescape") if legacy else "\0"
+    if "\0" in text or _CONTROL.search(text, 0, 4096):
+        raise SpecError(f"`{path}` is not a text file: it is binary or damaged", span, SAVE_AS_UTF8)
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    # DOS tools end a file with Ctrl-Z.
+    return text.removesuffix("\x1a"), legacy
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    start = data[:4096]
+    if 0 not in start:
+        return "utf-8"
+    # Without a mark, the places of the zero bytes give the width and the byte order.
+    zeros = [start[offset::4].count(0) for offset in range(4)]
+    if len(data) % 4 == 0 and len(start) // 4 in (zeros[0], zeros[3]) and min(zeros[1:3]) > len(start) // 8:
+        return "utf-32-le" if zeros[3] > zeros[0] else "utf-32-be"
+    if sum(zeros) > len(start) // 8:
+        return "utf-16-le" if sum(zeros[1::2]) > sum(zeros[::2]) else "utf-16-be"
+    return "utf-8"

@@ -1,0 +1,186 @@
+"""Giving a grid's cells the meaning that a table declaration asks for."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from evdsl.data import headers
+from evdsl.data.cell_units import factor_of
+from evdsl.data.dates import iso_dates
+from evdsl.data.grid import CellError, Grid, tidy
+from evdsl.data.numbers import decimal_marks, parse_numbers
+from evdsl.data.sheet import Cells, ColumnSpec, TableData, TableSpec
+from evdsl.data.text import SAVE_AS_UTF8
+from evdsl.diagnostics import Diagnostic, Span, SpecError, nearest
+from evdsl.ir import members
+from evdsl.ir.arrays import Floats, Ints
+from evdsl.ir.keys import Keys
+
+
+def interpret(grid: Grid, spec: TableSpec, units: Mapping[str, str] | None = None) -> TableData:
+    """`units` gives a column's own unit, by its heading or its declared name."""
+    reader = _Reader(grid, spec, units or {})
+    keys = reader.keys()
+    columns = {column.name: reader.cells(column) for column in spec.columns}
+    # The look-up outlives the reading, so it must not keep the cells alive.
+    place, positions = grid.place, reader.positions
+
+    def locate(row: int, name: str) -> Span | None:
+        return place(row, positions.get(name, 0))
+
+    return TableData(keys, columns, locate, tuple(reader.warnings))
+
+
+class _Reader:
+    def __init__(self, grid: Grid, spec: TableSpec, units: Mapping[str, str]) -> None:
+        self.grid, self.spec, self.units = grid, spec, units
+        self.warnings: list[Diagnostic] = []
+        self.positions: dict[str, int] = {}
+        faults = []
+        declared = (*spec.keys, *spec.columns)
+        names = [headers.split_unit(heading)[0] for heading in grid.header]
+        exact = {column.name for column in declared}
+        for column in declared:
+            found = headers.positions(grid.header, column.name)
+            found = [k for k in found if names[k] == column.name or names[k] not in exact]
+            if len(found) == 1:
+                self.positions[column.name] = found[0]
+            elif found:
+                message = f"{grid.name} has more than one column `{column.name}`"
+                faults.append(Diagnostic(message, grid.place(-1, found[1]) or column.span, "rename all but one"))
+            elif not column.optional or column in spec.keys:
+                listed = ", ".join(f"`{name[:40]}`" for name in names[:12]) + (", ..." if len(names) > 12 else "")
+                help = nearest(column.name, set(names) - exact) or f"its columns are {listed or 'none'}"
+                if grid.legacy and not column.name.isascii():
+                    help = SAVE_AS_UTF8
+                faults.append(Diagnostic(f"{grid.name} has no column `{column.name}`", column.span, help))
+        if faults:
+            raise SpecError.of(fault.for_user() for fault in faults)
+
+    def keys(self) -> Keys:
+        if not self.spec.keys:
+            return Keys.of(np.arange(1, self.grid.size + 1, dtype=np.int64))
+        columns = []
+        for column in self.spec.keys:
+            cells = self._members(column)
+            if not cells.present.all():
+                message, row = f"the key `{column.name}` is empty", int(cells.present.argmin())
+                raise SpecError.of([self._at(row, column, message, "fill in the key, or remove the row")])
+            columns.append(cells.values)
+        keys = Keys.of(*columns)
+        if keys.size and keys.lookup.count != keys.size:
+            firsts = keys.first_occurrence()
+            row = int((firsts != np.arange(keys.size)).argmax())
+            first, position = int(firsts[row]), self.positions[self.spec.keys[0].name]
+            earlier = self.grid.place(first, position)
+            raise SpecError(
+                f"the key {keys.show(row)} is repeated in {self.grid.name}: "
+                f"{self.grid.row_name(first)} and {self.grid.row_name(row)}",
+                self.grid.place(row, position) or self.spec.span,
+                "remove one of the rows, or add a column to the key",
+                [(earlier, "first here")] if earlier else [],
+            )
+        return keys
+
+    def cells(self, column: ColumnSpec) -> Cells:
+        if column.name not in self.positions:
+            size = self.grid.size
+            return Cells(np.zeros(size, np.int64 if column.text else np.float64), np.zeros(size, bool))
+        if column.text:
+            return self._members(column)
+        values = self._numbers(column)
+        empty = np.isnan(values)
+        values[empty] = 0.0
+        return Cells(values, ~empty)
+
+    def _members(self, column: ColumnSpec) -> Cells:
+        cells = self.grid.columns[self.positions[column.name]]
+        if (integers := cells.integers()) is not None:
+            return Cells(integers, np.ones(len(integers), bool))
+        written, rows = cells.distinct()
+        texts = list(map(tidy, written))
+        if self.grid.legacy and (foreign := next((text for text in texts if not text.isascii()), None)):
+            problem = CellError(foreign, "is read as Windows-1252, since the file is not UTF-8", SAVE_AS_UTF8)
+            self.warnings.append(self._about(problem, column, texts, rows))
+        texts = self._dates(column, texts, rows)
+        codes = members.encode([members.from_text(text) if text else 0 for text in texts])
+        return Cells(codes[rows], np.fromiter(map(bool, texts), bool, len(texts))[rows])
+
+    def _dates(self, column: ColumnSpec, texts: list[str], rows: Ints) -> list[str]:
+        try:
+            dates = iso_dates(texts)
+        except CellError as error:
+            error.problem += ", so the column's dates stay as they are written"
+            self.warnings.append(self._about(error, column, texts, rows))
+            return texts
+        if dates is None or dates == texts:
+            return texts
+        text, day = next(pair for pair in zip(texts, dates) if pair[0] != pair[1])
+        note = CellError(text, f'is read as "{day}"', "refer to the column's dates in that spelling")
+        self.warnings.append(self._about(note, column, texts, rows))
+        return dates
+
+    def _numbers(self, column: ColumnSpec) -> Floats:
+        cells, factor = self.grid.columns[self.positions[column.name]], self._factor(column)
+        values = cells.floats()
+        if values is not None and not self._may_be_thousands(values):
+            with np.errstate(over="ignore"):
+                values = values * factor
+            if not np.isinf(values).any():
+                return values
+        texts, rows = cells.distinct()
+        try:
+            return parse_numbers(texts, column.unit, factor, lambda: self._usual_mark(texts))[rows]
+        except CellError as error:
+            raise SpecError.of([self._about(error, column, texts, rows)]) from None
+
+    def _may_be_thousands(self, values: Floats) -> bool:
+        """Whether the points in a column that reads cleanly need a closer look."""
+        if self.grid.point_is_decimal:
+            return False
+        # A fraction below 1, from 1000 up, or of more than three places shows that the point is a decimal one.
+        sizes = np.abs(values[values % 1 > 0])
+        return not ((sizes < 1) | (sizes >= 1000) | (np.abs(sizes - sizes.round(3)) > 1e-9)).any()
+
+    def _usual_mark(self, texts: list[str]) -> str | None:
+        if self.grid.point_is_decimal and not any("," in text for text in texts):
+            return "."
+        return next(iter(self._marks)) if len(self._marks) == 1 else None
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        """The decimal marks that the table's numeric columns show."""
+        numeric = [column.name for column in self.spec.columns if not column.text and column.name in self.positions]
+        return decimal_marks(
+            text for name in numeric for text in self.grid.columns[self.positions[name]].distinct()[0][:10_000]
+        )
+
+    def _factor(self, column: ColumnSpec) -> float:
+        """What a bare number in the column is multiplied by."""
+        position = self.positions[column.name]
+        heading = self.grid.header[position]
+        written = self.units.get(heading) or self.units.get(column.name) or headers.split_unit(heading)[1]
+        if written in ("", "-") or (":" in written and set(written.lower()) <= set("hms:")):
+            return column.unit.factor
+        try:
+            return factor_of(written, column.unit)
+        except CellError as error:
+            place = self.grid.place(-1, position)
+            raise SpecError(
+                f"column `{heading}` of {self.grid.name} {error.problem}",
+                place or column.span,
+                error.help,
+                [(column.span, "declared here")] if place else [],
+            ) from None
+
+    def _about(self, error: CellError, column: ColumnSpec, texts: list[str], rows: Ints) -> Diagnostic:
+        row, text = int((rows == texts.index(error.text)).argmax()), " ".join(error.text.split())
+        shown = text if len(text) <= 60 else f"{text[:57]}..."
+        return self._at(row, column, f"`{shown}` in column `{column.name}` {error.problem}", error.help)
+
+    def _at(self, row: int, column: ColumnSpec, message: str, help: str) -> Diagnostic:
+        place = self.grid.place(row, self.positions[column.name])
+        if place is None:
+            message = f"{self.grid.name}, {self.grid.row_name(row)}: {message}"
+        return Diagnostic(message, place or self.spec.span, help).for_user()
