@@ -1,0 +1,95 @@
+"""A program held as a linopy model."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import linopy
+import numpy as np
+
+from evdsl.ir.arrays import Bools, Floats
+from evdsl.ir.backend import Limits, Outcome, Session
+from evdsl.ir.program import Program, RowBlock
+from evdsl_backends import linopy_model, linopy_solvers
+from evdsl_backends.highs import BACKEND as HIGHS
+
+
+class LinopySession(Session):
+    """HiGHS is loaded once from the model's matrices. Edits go straight to it, and the model is rebuilt on demand."""
+
+    def __init__(self, program: Program, solver: str) -> None:
+        super().__init__(program, solver)
+        linopy_solvers.require(solver, bool(program.integer.any()))
+        self._built: linopy_model.Built | None = linopy_model.build(program)
+        self._lent: linopy.Model | None = None
+        self._highs: Session | None = None
+
+    @property
+    def native(self) -> linopy.Model:
+        """The caller's to extend and solve: changes to it don't reach this session."""
+        if self._lent is None:
+            self._lent, self._built = self._current().model, None
+        linopy_model.allow_extension()
+        return self._lent
+
+    def _current(self) -> linopy_model.Built:
+        self._built = self._built or linopy_model.build(self.program)
+        return self._built
+
+    def solve(self, limits: Limits, start: Floats | None = None) -> Outcome:
+        if self.solver != "highs":
+            return linopy_solvers.solve(self._current(), self.program, self.solver, limits)
+        self._highs = self._highs or HIGHS.load(_from_matrices(self._current(), self.program))
+        return self._highs.solve(limits, start)
+
+    def add_rows(self, block: RowBlock) -> None:
+        if self._highs:
+            self._highs.add_rows(block)
+        super().add_rows(block)
+        self._built = self._lent = None
+
+    def set_bounds(self, lower: Floats, upper: Floats) -> None:
+        if self._highs:
+            self._highs.set_bounds(lower, upper)
+        super().set_bounds(lower, upper)
+        self._built = self._lent = None
+
+    def set_integer(self, integer: Bools) -> None:
+        if self._highs:
+            self._highs.set_integer(integer)
+            # A binary's fractional bounds were rounded in the model, and count again once it is relaxed.
+            self._highs.set_bounds(self.program.lower, self.program.upper)
+        super().set_integer(integer)
+        self._built = self._lent = None
+
+    def set_cost(self, cost: Floats, offset: float = 0.0) -> None:
+        if self._highs:
+            self._highs.set_cost(cost, offset)
+        super().set_cost(cost, offset)
+        self._built = self._lent = None
+
+
+def _from_matrices(built: linopy_model.Built, program: Program) -> Program:
+    """What linopy would hand a solver, in the program's order of columns and with its names for messages."""
+    matrices = built.model.matrices
+    position = np.searchsorted(matrices.vlabels, built.labels)
+    column = np.zeros(len(matrices.vlabels), np.int64)
+    column[position] = np.arange(len(position))
+    blocks = []
+    first = 0
+    for block in filter(len, program.rows):
+        assert matrices.A is not None
+        span = slice(first, first + len(block))
+        first = span.stop
+        rows, side, sense = matrices.A[span], matrices.b[span], matrices.sense[span]
+        lower, upper = np.where(sense == "<", -np.inf, side), np.where(sense == ">", np.inf, side)
+        starts = rows.indptr.astype(np.int64)
+        blocks.append(RowBlock(block.name, block.labels, starts, column[rows.indices], rows.data, lower, upper))
+    return replace(
+        program,
+        lower=matrices.lb[position],
+        upper=matrices.ub[position],
+        integer=matrices.vtypes[position] != "C",
+        cost=matrices.c[position] * np.sign(program.scale),
+        rows=tuple(blocks),
+    )
