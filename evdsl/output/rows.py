@@ -20,7 +20,7 @@ def columns(series: Series) -> list[Array]:
     """The index columns, then the values, with None for one that is not finite."""
     values = series.values
     if values.dtype == object:
-        values = np.frompyfunc(_python_value, 1, 1)(values)
+        values = np.fromiter(map(_python_value, values), object, len(values))
     elif values.dtype.kind == "f":
         finite, values = np.isfinite(values), values + 0.0
         if not finite.all():
