@@ -41,11 +41,11 @@ class _Body:
         record, mark = "\n".join(self.lines[line : line + 200]), re.escape(self.separator)
         pattern = re.compile(rf"(?:{_QUOTED})?[^{mark}\n]*")
         start = end = 0
-        for _ in range(cell + 1):
+        for position in range(cell + 1):
             match = pattern.match(record, start)
             assert match
             start, end = match.span()
-            if _ < cell:
+            if position < cell:
                 start = end + record.startswith(self.separator, end)
         text = record[start:end]
         start += len(text) - len(text.lstrip())
@@ -91,9 +91,13 @@ def _find_body(source: Source, text: str, wanted: Sequence[str], literal: Span |
         )
     start = skipped + choices[separator][0]
     text = "\n".join([*first[start:], rest]).rstrip("\n")
-    if separator != "\t":
-        text = text.replace("\t", " ")
-    elif literal:
+    # A table copied from a document may still be in its code fence.
+    if any(line.startswith("```") for line in first[:start]):
+        text = text.removesuffix("\n```")
+    if separator != "\t" and "\t" in text:
+        # The csv module finds a quote behind spaces, but not behind tabs.
+        text = re.sub(r'(?<![ \t])[ \t]++(?=")', lambda padding: " " * len(padding[0]), text)
+    elif separator == "\t" and literal:
         indent = text[: len(text) - len(text.lstrip())]
         text = re.sub(f"(?m)^{indent}", " " * len(indent), text)
     if not text.isascii():
@@ -110,19 +114,18 @@ def _cells(line: str, separator: str, indented: bool = False) -> list[str]:
 def _split(body: _Body) -> tuple[list[str], Sequence[Column], Ints]:
     rows, starts = _records(body)
     header, width = rows[0], len(rows[0])
-    # Separators at the end of the header name no columns, so a cell under them is as stray as any other.
-    while width > 1 and not tidy(header[width - 1]):
-        width -= 1
     filled = np.fromiter(map(bool, map(str.strip, map("".join, rows))), bool, len(rows))
     filled[0] = False
     rows, lines = list(compress(rows, filled.tolist())), starts[filled]
     if set(map(len, rows)) - {width}:
+        # Where every line ends in a separator, the header's last cell is no column, and must not hide a stray cell.
+        named = max((k + 1 for k, heading in enumerate(header) if tidy(heading)), default=width)
         for row, line in zip(rows, lines.tolist()):
             if len(row) != width:
-                _check_ragged(body, row, line, width)
+                _check_ragged(body, row, line, named)
         rows = [row[:width] for row in rows]
-    columns = [TextColumn(cells[1:]) for cells in zip_longest(header[:width], *rows, fillvalue="")]
-    return header[:width], columns, lines
+    columns = [TextColumn(cells[1:]) for cells in zip_longest(header, *rows, fillvalue="")]
+    return header, columns, lines
 
 
 def _records(body: _Body) -> tuple[list[list[str]], Ints]:
@@ -140,7 +143,8 @@ def _records(body: _Body) -> tuple[list[list[str]], Ints]:
         for row in reader:
             start = starts[-1]
             if reader.line_num > start + 1 and not well_quoted.fullmatch("".join(lines[start : reader.line_num])):
-                raise SpecError("a quote in this row is not closed", body.span(start, len(row) - 1), _QUOTE_HELP)
+                opened = next((k for k, text in enumerate(row) if "\n" in text), 0)
+                raise SpecError("a quote in this row is not closed", body.span(start, opened), _QUOTE_HELP)
             rows.append(row)
             starts.append(reader.line_num)
     except csv.Error:
@@ -160,7 +164,9 @@ def _check_ragged(body: _Body, row: list[str], line: int, width: int) -> None:
         )
     if len(row) == 1 and row[0].lstrip().startswith(("# ", "// ")):
         raise SpecError("a comment can't stand among a table's rows", body.span(line, 0), "move it above the header")
-    if len(row) == 1 and any(row[0].count(other) == width - 1 for other in _SEPARATORS if other != body.separator):
+    if len(row) == 1 and any(
+        row[0].strip().count(other) == width - 1 for other in _SEPARATORS if other != body.separator
+    ):
         raise SpecError(
             "this row's cells are not separated like the header's",
             body.span(line, 0),
@@ -172,6 +178,6 @@ def _split_large(body: _Body) -> tuple[list[str], Sequence[Column], Ints] | None
     """The same result as `_split`, or None for text that needs its care."""
     from evdsl.data.frames import split_regular
 
-    header = _cells(body.text[: body.text.find("\n")], body.separator)
+    header = _cells(body.text.partition("\n")[0], body.separator)
     found = split_regular(body.text, body.separator, len(header)) if tidy(header[-1]) else None
     return (header, *found) if found else None

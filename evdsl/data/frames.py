@@ -51,7 +51,7 @@ def split_regular(text: str, separator: str, width: int) -> tuple[list[Column], 
         return None
     if frame.height != data.count(b"\n") + 1:
         return None
-    if b" " in data or b'"' in data:
+    if any(mark in text for mark in ' "\t'.replace(separator, "")):
         frame = frame.select(pl.all().str.strip_chars().replace("", None))
     filled = frame.select(pl.sum_horizontal(pl.all().is_not_null())).to_series().to_numpy(writable=True)
     filled[0] = 0

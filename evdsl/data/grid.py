@@ -12,6 +12,10 @@ from evdsl.diagnostics import Span
 from evdsl.ir.arrays import Floats, Ints
 
 
+class StoredNumber(str):
+    """The spelling of a number that was stored as a number, so that its point can only be a decimal one."""
+
+
 class Column(Protocol):
     """Cells as text, with two short cuts that give None unless the whole column is clean."""
 

@@ -44,4 +44,4 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Sequence[str]) -> tuple[i
         usual = Counter(reversed(filled.values())).most_common(1)[0][0]
         best = next(k for k, count in filled.items() if count >= usual or count > max(2, usual / 2))
     alike = sum(len(rows[k]) == len(rows[best]) for k in filled if k >= best)
-    return best, (found[best], alike if len(rows[best]) > 1 else 0)
+    return best, (found[best], alike * (len(rows[best]) - 1))

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from evdsl.data.grid import Column, Grid, TextColumn
+from evdsl.data.grid import Column, Grid, StoredNumber, TextColumn
 from evdsl.diagnostics import Span, SpecError, counted
 from evdsl.ir.arrays import Array, Floats, Ints
 from evdsl.ir.members import LARGEST_INTEGER
@@ -25,15 +25,20 @@ class ArrayColumn:
         if cells.dtype.kind in "mM":
             cells = cells.astype(f"{cells.dtype.kind}8[us]")
         items = cells.tolist()
-        if set(map(type, items)) != {str}:
+        if set(map(type, items)) - {str, StoredNumber}:
             items = list(map(cell_text, items))
         texts, rows = TextColumn(items).distinct()
-        return [unicodedata.normalize("NFC", text) for text in texts], rows
+        return [text if text.isascii() else unicodedata.normalize("NFC", text) for text in texts], rows
 
     def floats(self) -> Floats | None:
         cells = self.cells
-        if cells.dtype.kind not in "biuf" and not set(map(type, cells.tolist())) <= {int, float, type(None)}:
-            return None
+        if cells.dtype.kind not in "biuf":
+            items = cells.tolist()
+            kinds = set(map(type, items))
+            if kinds <= {str, StoredNumber}:
+                return TextColumn(items).floats()
+            if not kinds <= {int, float, np.float64, np.int64, type(None)}:
+                return None
         try:
             values = cells.astype(np.float64)
         except OverflowError:
@@ -63,7 +68,7 @@ def cell_text(value: object) -> str:
         number = float(value)  # type: ignore[arg-type]
         if math.isnan(number):
             return ""
-        return str(int(number)) if number.is_integer() else repr(number)
+        return StoredNumber(int(number) if number.is_integer() else number)
     return str(value)
 
 
@@ -81,6 +86,10 @@ def grid_of(columns: Mapping[str, Sequence[Any] | Array], name: str, span: Span 
 def unplaced(name: str, header: Sequence[str], columns: Sequence[Column], size: int) -> Grid:
     """A grid whose cells have no place in any text."""
     return Grid(name, header, columns, size, lambda row, column: None, lambda row: f"row {row + 1}")
+
+
+def column_of(cells: Sequence[Any]) -> Column:
+    return ArrayColumn(_array(cells))
 
 
 def _array(cells: Sequence[Any] | Array) -> Array:

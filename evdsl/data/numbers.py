@@ -3,15 +3,17 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
 
 import numpy as np
 
 from evdsl.data.cell_units import factor_of
-from evdsl.data.grid import CellError, tidy
+from evdsl.data.grid import CellError, StoredNumber, tidy
 from evdsl.ir.arrays import Floats
 from evdsl.ir.units import Unit
 
-_SIGNS = str.maketrans("\u2212\u2013\u2010\u2011\u2019", "----'")
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_SIGNS = str.maketrans("\u2212\u2013\u2010\u2011\u2019", "----'") | _FULL_WIDTH
 _NUMBER = re.compile(
     r"(?P<sign>[-+]?) ?(?:(?P<money>[$€£¥₹]|[A-Z]{3}) ?(?P<late_sign>-?))?"
     r"(?P<digits>[.,]?\d(?:[\d.,']|[ ](?=\d{3}))*+)(?P<exponent>[eE][-+]?\d+)? *(?P<unit>(?:[^\W\d_]|[%$€£¥₹/]).*)?"
@@ -34,7 +36,7 @@ _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 
 def decimal_marks(texts: Iterable[str]) -> set[str]:
     """The marks that some cell can only be using as its decimal mark."""
-    shown = set()
+    shown: set[str] = set()
     for text in texts:
         if match := _NUMBER.fullmatch(tidy(text).translate(_SIGNS)):
             readings = _readings(match["digits"])
@@ -58,8 +60,9 @@ def parse_numbers(texts: Sequence[str], unit: Unit, factor: float, usual_mark: C
 
     values = np.empty(len(texts))
     for position, text in enumerate(texts):
+        mark = (lambda: ".") if isinstance(text, StoredNumber) else decimal_mark
         try:
-            values[position] = _value(tidy(text).translate(_SIGNS), unit, factor, decimal_mark)
+            values[position] = _value(tidy(text).translate(_SIGNS), unit, factor, mark)
         except CellError as error:
             raise CellError(text, error.problem, error.help) from None
     return values
@@ -93,7 +96,7 @@ def _value(text: str, unit: Unit, factor: float, decimal_mark: Callable[[], str 
     if not text:
         return math.nan
     if (hours := hours_on_clock(text)) is not None:
-        if unit.dimension != (("time", 1),):
+        if dict(unit.dimension) != {"time": Fraction(1)}:
             raise CellError(text, "is a clock time, but the column is no duration", "declare it in `h` or `min`")
         return hours
     if text.lower() in _TRUTHS and not unit.symbols:
@@ -126,7 +129,7 @@ def _own_factor(written: str, whole: bool, unit: Unit, factor: float) -> float:
     # A spreadsheet shows a price per kWh as `$0.22`: the sign stands for the column's own currency.
     if written in "$€£¥₹" and not whole and len(unit.symbols) > 1:
         name, power = unit.symbols[0]
-        if power == 1 and (name, 1) in unit.dimension:
+        if power == 1 and (name, power) in unit.dimension:
             factor_of(written, Unit(((name, power),), ((name, power),)))
             return factor
     return factor_of(written, unit)
@@ -138,4 +141,10 @@ def _hint(text: str) -> str:
         return "leave the cell empty if it has no value, and give a default with `??`"
     if word.lstrip("+-") in ("inf", "infinity", "∞"):
         return "a value must be finite; for no limit, leave the cell empty and use `??`"
+    if word == "#uncalculated":
+        return "the formula has no saved result; open the workbook in a spreadsheet and save it"
+    if word.startswith("#"):
+        return "this is a spreadsheet's error; correct the formula"
+    if re.fullmatch(r"\([\d.,]+\)|[\d.,]+-", word):
+        return "write a negative number with a minus in front"
     return "correct the cell, or declare the column as `text`"

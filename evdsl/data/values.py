@@ -1,5 +1,6 @@
 """Giving a grid's cells the meaning that a table declaration asks for."""
 
+import re
 from collections.abc import Mapping
 from functools import cached_property
 
@@ -16,6 +17,9 @@ from evdsl.diagnostics import Diagnostic, Span, SpecError, nearest
 from evdsl.ir import members
 from evdsl.ir.arrays import Floats, Ints
 from evdsl.ir.keys import Keys
+
+_TOTAL = re.compile(r"(grand )?(totals?|sum)\W*", re.IGNORECASE)
+_LARGEST_KEPT_BY_HAND = 50_000
 
 
 def interpret(grid: Grid, spec: TableSpec, units: Mapping[str, str] | None = None) -> TableData:
@@ -60,13 +64,15 @@ class _Reader:
 
     def keys(self) -> Keys:
         if not self.spec.keys:
+            self._check_numbering()
             return Keys.of(np.arange(1, self.grid.size + 1, dtype=np.int64))
         columns = []
         for column in self.spec.keys:
             cells = self._members(column)
             if not cells.present.all():
                 message, row = f"the key `{column.name}` is empty", int(cells.present.argmin())
-                raise SpecError.of([self._at(row, column, message, "fill in the key, or remove the row")])
+                help = "fill in the key, or remove the row" + ("; units go in the header: `power [kW]`" * (row == 0))
+                raise SpecError.of([self._at(row, column, message, help)])
             columns.append(cells.values)
         keys = Keys.of(*columns)
         if keys.size and keys.lookup.count != keys.size:
@@ -103,9 +109,28 @@ class _Reader:
         if self.grid.legacy and (foreign := next((text for text in texts if not text.isascii()), None)):
             problem = CellError(foreign, "is read as Windows-1252, since the file is not UTF-8", SAVE_AS_UTF8)
             self.warnings.append(self._about(problem, column, texts, rows))
+        if column in self.spec.keys[:1]:
+            self._check_total(texts, rows, column)
         texts = self._dates(column, texts, rows)
         codes = members.encode([members.from_text(text) if text else 0 for text in texts])
         return Cells(codes[rows], np.fromiter(map(bool, texts), bool, len(texts))[rows])
+
+    def _check_total(self, texts: list[str], rows: Ints, column: ColumnSpec) -> None:
+        if len(texts) > 2 and _TOTAL.fullmatch(last := tidy(texts[rows[-1]])):
+            message = f"the last row, `{last}`, is read as data"
+            self.warnings.append(self._at(len(rows) - 1, column, message, "remove it if it adds up the others"))
+
+    def _check_numbering(self) -> None:
+        """Rows without a key are known by their order, so a row too many or too few changes the model."""
+        grid = self.grid
+        column = next((column for column in self.spec.columns if column.name in self.positions), None)
+        if column is None or not 0 < grid.size <= _LARGEST_KEPT_BY_HAND:
+            return
+        self._check_total(*grid.columns[0].distinct(), column)
+        first, last = grid.place(0, 0), grid.place(grid.size - 1, 0)
+        if len(grid.columns) == 1 and not column.text and first and last and last.line - first.line >= grid.size:
+            message = "empty lines are skipped, and not counted in the numbers of the rows"
+            self.warnings.append(self._at(grid.size - 1, column, message, "to leave a cell empty, add a key column"))
 
     def _dates(self, column: ColumnSpec, texts: list[str], rows: Ints) -> list[str]:
         try:
@@ -161,7 +186,7 @@ class _Reader:
         position = self.positions[column.name]
         heading = self.grid.header[position]
         written = self.units.get(heading) or self.units.get(column.name) or headers.split_unit(heading)[1]
-        if written in ("", "-") or (":" in written and set(written.lower()) <= set("hms:")):
+        if written in ("", "-") or re.fullmatch(r"hh?:mm(:ss)?", written.lower()):
             return column.unit.factor
         try:
             return factor_of(written, column.unit)
