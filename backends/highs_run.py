@@ -73,7 +73,7 @@ class Runner:
     """Owns a HiGHS instance. Long runs go to a second thread, so that Python's signal handlers can run."""
 
     def __init__(self) -> None:
-        self.highs = highspy.Highs()
+        self.highs = highspy.Highs()  # type: ignore[no-untyped-call]
         self._options: dict[str, bool | float] = {}
         self._worker: ThreadPoolExecutor | None = None
         self.set(output_flag=False, log_to_console=False)
@@ -123,7 +123,7 @@ class Runner:
             raise
         finally:
             running.result()
-            highs.disableCallbacks()
+            highs.setCallback(None, None)
         watch.tell()
 
     def _cancel(self, watch: _Watch) -> None:

@@ -12,8 +12,9 @@ from evdsl.diagnostics import SolverError
 from evdsl.ir.arrays import NO_FLOATS, Array, Bools, Floats
 from evdsl.ir.backend import Limits, Outcome, Session
 from evdsl.ir.program import Program, RowBlock
-from evdsl_backends import highs_range
-from evdsl_backends.highs_run import Runner
+
+from . import highs_range
+from .highs_run import Runner
 
 _LOOSEST_INTEGRALITY = 1e-6
 _TIGHTEST_INTEGRALITY = 1e-9

@@ -114,8 +114,8 @@ def _add_variable(
     if mask is not None:
         lower, upper = np.where(mask, lower, 0.0), np.where(mask, upper, 0.0)
     binary = integer and bool((np.minimum(lower, upper) >= 0).all() and (np.maximum(lower, upper) <= 1).all())
-    # The bounds are copied, since a user may edit the model's.
-    lower, upper = (np.ceil(lower - 1e-9) + 0.0, np.floor(upper + 1e-9)) if binary else (lower.copy(), upper.copy())
+    # Solvers want whole bounds on integers. The others are copied, since a user may edit the model's.
+    lower, upper = (np.ceil(lower - 1e-9) + 0.0, np.floor(upper + 1e-9)) if integer else (lower.copy(), upper.copy())
     variable = model.add_variables(
         shaped(lower),
         shaped(upper),

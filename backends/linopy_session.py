@@ -10,8 +10,9 @@ import numpy as np
 from evdsl.ir.arrays import Bools, Floats
 from evdsl.ir.backend import Limits, Outcome, Session
 from evdsl.ir.program import Program, RowBlock
-from evdsl_backends import linopy_model, linopy_solvers
-from evdsl_backends.highs import BACKEND as HIGHS
+
+from . import linopy_model, linopy_solvers
+from .highs import BACKEND as HIGHS
 
 
 class LinopySession(Session):
@@ -57,7 +58,7 @@ class LinopySession(Session):
     def set_integer(self, integer: Bools) -> None:
         if self._highs:
             self._highs.set_integer(integer)
-            # A binary's fractional bounds were rounded in the model, and count again once it is relaxed.
+            # An integer's fractional bounds were rounded in the model, and count again once it is relaxed.
             self._highs.set_bounds(self.program.lower, self.program.upper)
         super().set_integer(integer)
         self._built = self._lent = None

@@ -21,7 +21,8 @@ from evdsl.diagnostics import SolverError, SpecError, nearest
 from evdsl.ir.arrays import Floats, total
 from evdsl.ir.backend import Ending, Limits, Outcome
 from evdsl.ir.program import Program
-from evdsl_backends.linopy_model import Built
+
+from .linopy_model import Built
 
 # Each solver's names for its time limit, relative gap and seed.
 _OPTIONS = {
