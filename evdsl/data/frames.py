@@ -42,6 +42,9 @@ class SeriesColumn:
 def split_regular(text: str, separator: str, width: int) -> tuple[list[Column], Ints] | None:
     """The columns below the header and each row's line, or None unless each line is one plain record."""
     data = text.encode()
+    # Python counts these four as white space, and Polars doesn't.
+    if any(mark in text for mark in "\x1c\x1d\x1e\x1f"):
+        return None
     if not separator.isascii() or (b'"' in data and not _simply_quoted(data, separator)):
         return None
     try:
@@ -51,7 +54,7 @@ def split_regular(text: str, separator: str, width: int) -> tuple[list[Column], 
         return None
     if frame.height != data.count(b"\n") + 1:
         return None
-    if any(mark in text for mark in ' "\t'.replace(separator, "")):
+    if not text.isascii() or any(mark in text for mark in ' "\t\v\f'.replace(separator, "")):
         frame = frame.select(pl.all().str.strip_chars().replace("", None))
     filled = frame.select(pl.sum_horizontal(pl.all().is_not_null())).to_series().to_numpy(writable=True)
     filled[0] = 0

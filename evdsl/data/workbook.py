@@ -101,18 +101,20 @@ def _restore_hidden_meanings(rows: list[list[str]], archive: zipfile.ZipFile, pa
     changes, used = {}, set()
     for row, column, cell in _cells(archive, part):
         value, kind = cell.findtext("{*}v"), cell.get("t", "n")
-        if value or cell.find("{*}is") is not None:
+        if value or (value is not None and kind == "str") or cell.find("{*}is") is not None:
             used.add(column)
         if kind == "e":
-            changes[row, column] = value or "#ERROR"
+            changes[row, column] = "", value or "#ERROR"
         elif not value and kind == "n" and cell.find("{*}f") is not None:
-            changes[row, column] = "#UNCALCULATED"
+            changes[row, column] = "", "#UNCALCULATED"
         elif value and kind == "n" and cell.get("s") in percent:
-            changes[row, column] = f"{float(value) * 100:.14e} %"
+            changes[row, column] = cell_text(float(value)), f"{float(value) * 100:.14e} %"
     first = min(used, default=0)
-    for (row, column), text in changes.items():
+    for (row, column), (before, text) in changes.items():
         if rows and 0 <= column - first < len(rows[0]):
             rows.extend([""] * len(rows[0]) for _ in range(row + 1 - len(rows)))
+            if rows[row][column - first] != before:
+                raise ValueError("the sheet's two readings disagree")
             rows[row][column - first] = text
 
 
