@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import math
 import sys
+import threading
 import time
-from concurrent.futures import ThreadPoolExecutor, wait
+import weakref
+from concurrent.futures import Future, wait
+from queue import SimpleQueue
 from typing import Any
 
 import highspy
 import numpy as np
 
 from evdsl.diagnostics import SolverError
+from evdsl.ir.arrays import Floats
 from evdsl.ir.backend import Ending, Limits, Outcome
 
 _Status = highspy.HighsModelStatus
@@ -33,6 +37,10 @@ _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 _BRIEF_LP = 5_000
 _POLL_SECONDS = 0.05
 _BOUND_SECONDS = 1.0
+# Nothing interrupts the root LP of a MILP, so a run that ignores its stop for this long is left behind.
+_GRACE_SECONDS = 1.0
+
+_Job = tuple[highspy.Highs, Future[object]]
 
 
 class _Watch:
@@ -41,6 +49,7 @@ class _Watch:
     def __init__(self, limits: Limits, scale: float) -> None:
         self.limits, self.scale = limits, scale
         self.cancelled = False
+        self.point: Floats | None = None
         self.best, self.bound = math.inf, -math.inf
         self._told = self.best, self.bound
         self._told_at = time.monotonic()
@@ -49,6 +58,7 @@ class _Watch:
         if event == _Event.kCallbackLogging:
             sys.stderr.write(message)
         elif event == _Event.kCallbackMipImprovingSolution:
+            self.point = np.array(news.mip_solution, np.float64)
             self.best = news.objective_function_value
         else:
             reply.user_interrupt = self.cancelled
@@ -64,18 +74,30 @@ class _Watch:
         parts = [f"best {self.scale * best + 0.0:.8g}" if math.isfinite(best) else "no plan yet"]
         if math.isfinite(bound):
             parts.append(f"bound {self.scale * bound + 0.0:.8g}")
-            if math.isfinite(best) and best:
+            if math.isfinite(best) and best - bound < abs(best):
                 parts.append(f"gap {max(0.0, best - bound) / abs(best):.2%}")
         self.limits.monitor.progress(", ".join(parts))
 
 
+def _serve(jobs: SimpleQueue[_Job | None]) -> None:
+    while job := jobs.get():
+        try:
+            job[1].set_result(job[0].run())
+        except Exception as error:
+            job[1].set_exception(error)
+
+
 class Runner:
-    """Owns a HiGHS instance. Long runs go to a second thread, so that Python's signal handlers can run."""
+    """Owns a HiGHS instance. Long runs go to a second thread, so that Python's signal handlers can run.
+
+    Once `abandoned`, the instance is still busy on that thread and must not be used again.
+    """
 
     def __init__(self) -> None:
         self.highs = highspy.Highs()  # type: ignore[no-untyped-call]
         self._options: dict[str, bool | float] = {}
-        self._worker: ThreadPoolExecutor | None = None
+        self._jobs: SimpleQueue[_Job | None] | None = None
+        self.abandoned = False
         self.set(output_flag=False, log_to_console=False)
 
     def set(self, **options: bool | float) -> None:
@@ -87,49 +109,61 @@ class Runner:
 
     def solve(self, limits: Limits, integer: bool, scale: float) -> Outcome:
         self.set(mip_rel_gap=float(limits.gap), random_seed=limits.seed % 2**31, output_flag=limits.monitor.log)
-        status = self._run(limits, integer, scale)
+        watch = _Watch(limits, scale)
+        status = self._run(watch, integer)
         if status not in _ENDINGS and not integer:
             # A basis kept from before an edit can be too ill-conditioned to go on from.
             self.highs.clearSolver()
-            status = self._run(limits, integer, scale)
+            status = self._run(watch, integer)
+        if self.abandoned:
+            return Outcome("stopped", watch.point, watch.bound)
         if status not in _ENDINGS:
             raise SolverError(f"HiGHS failed: {self.highs.modelStatusToString(status).lower()}")
         return self._outcome(_ENDINGS[status], integer)
 
-    def _run(self, limits: Limits, integer: bool, scale: float) -> _Status:
-        highs = self.highs
+    def _run(self, watch: _Watch, integer: bool) -> _Status:
+        highs, limits = self.highs, watch.limits
         # For an LP, HiGHS compares the limit with the time of all its runs so far.
         self.set(time_limit=limits.seconds + (0.0 if integer else highs.getRunTime()))
         if integer or limits.monitor.log or highs.getNumNz() > _BRIEF_LP:
-            self._run_watched(_Watch(limits, scale), _MIP_EVENTS if integer else _LP_EVENTS)
+            self._run_watched(watch, _MIP_EVENTS if integer else _LP_EVENTS)
         else:
             highs.run()
-        return highs.getModelStatus()
+        return _Status.kInterrupt if self.abandoned else highs.getModelStatus()
 
     def _run_watched(self, watch: _Watch, events: tuple[_Event, ...]) -> None:
-        highs = self.highs
-        highs.setCallback(watch.hear, None)
+        self.highs.setCallback(watch.hear, None)
         for event in (*events, _Event.kCallbackLogging):
-            highs.startCallback(event)
-        self._worker = self._worker or ThreadPoolExecutor(1, "highs")
-        running = self._worker.submit(highs.run)
+            self.highs.startCallback(event)
+        running = self._start()
         try:
-            while not wait([running], _POLL_SECONDS).done:
-                if watch.limits.over:
-                    self._cancel(watch)
+            while not wait([running], _POLL_SECONDS).done and not watch.limits.over:
                 watch.tell()
-        except BaseException:
-            self._cancel(watch)
-            raise
         finally:
-            running.result()
-            highs.setCallback(None, None)
+            self._end(running, watch)
         watch.tell()
 
-    def _cancel(self, watch: _Watch) -> None:
-        watch.cancelled = True
-        # Presolve makes no callbacks, but it does watch the time limit.
-        self.set(time_limit=0.0)
+    def _start(self) -> Future[object]:
+        # One thread serves every run, as HiGHS sets up its workers per thread. It must not hold up the exit.
+        if self._jobs is None:
+            self._jobs = SimpleQueue()
+            threading.Thread(target=_serve, args=(self._jobs,), name="highs", daemon=True).start()
+            weakref.finalize(self, self._jobs.put, None).atexit = False
+        running: Future[object] = Future()
+        self._jobs.put((self.highs, running))
+        return running
+
+    def _end(self, running: Future[object], watch: _Watch) -> None:
+        if not running.done():
+            self.abandoned = watch.cancelled = True
+            # Presolve makes no callbacks, but it does watch the time limit.
+            self.set(time_limit=0.0)
+            if not wait([running], _GRACE_SECONDS).done:
+                return
+            self.abandoned = False
+        self.highs.setCallback(None, None)
+        if error := running.exception():
+            raise SolverError(f"HiGHS failed: {error}") from error
 
     def _outcome(self, ending: Ending, integer: bool) -> Outcome:
         if ending not in ("optimal", "stopped"):

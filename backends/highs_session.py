@@ -25,12 +25,6 @@ _LEAK = 1e-3
 class HighsSession(Session):
     def __init__(self, program: Program) -> None:
         super().__init__(program, "highs")
-        self._runner = Runner()
-        self._highs = self._runner.highs
-        self._row_factors: list[tuple[slice, Floats]] = []
-        self._greatest = 1.0
-        # By default HiGHS reads 1e20 as infinity.
-        self._runner.set(infinite_bound=math.inf, infinite_cost=math.inf)
         # Callers may change their arrays in place, so edits are found by comparing with copies.
         self._lower, self._upper = program.lower.copy(), program.upper.copy()
         self._cost, self._integer = program.cost.copy(), program.integer.copy()
@@ -40,8 +34,23 @@ class HighsSession(Session):
     def native(self) -> highspy.Highs:
         return self._highs
 
+    @property
+    def _runner(self) -> Runner:
+        if self._loaded.abandoned:
+            self._load()
+        return self._loaded
+
+    @property
+    def _highs(self) -> highspy.Highs:
+        return self._runner.highs
+
     def _load(self) -> None:
-        program = self.program
+        self._loaded: Runner = Runner()
+        self._row_factors: list[tuple[slice, Floats]] = []
+        self._greatest = 1.0
+        # By default HiGHS reads 1e20 as infinity.
+        self._runner.set(infinite_bound=math.inf, infinite_cost=math.inf)
+        program = replace(self.program, lower=self._lower, upper=self._upper, cost=self._cost, integer=self._integer)
         _require_numbers(program.cost, program.lower, program.upper)
         firsts = np.cumsum([0, *map(len, program.rows)])
         blocks = [self._fitted(block, int(first)) for block, first in zip(program.rows, firsts)]
