@@ -1,0 +1,26 @@
+"""Each spec under conformance/ states its answer on its first line."""
+
+from pathlib import Path
+
+import pytest
+from support import assert_said
+
+import evdsl
+
+SPECS = sorted((Path(__file__).parent / "conformance").rglob("*.ev"))
+
+
+@pytest.mark.parametrize("backend", ["highs", "linopy"])
+@pytest.mark.parametrize("path", SPECS, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_the_answer_is_the_one_on_the_first_line(path, backend):
+    kind, expected, *words = path.read_text(encoding="utf-8").splitlines()[0].split()[2:]
+    if kind == "error":
+        with pytest.raises(evdsl.SpecError) as caught:
+            evdsl.load(path).solve(backend=backend)
+        assert_said(caught.value, None if expected == "any" else int(expected), *words)
+        return
+    result = evdsl.load(path).solve(backend=backend)
+    assert result.status == {"status": expected, "objective": "optimal"}[kind]
+    if kind == "objective":
+        assert result.check.passed
+        assert result.objective == pytest.approx(float(expected), rel=2e-4, abs=2e-5)
