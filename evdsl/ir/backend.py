@@ -14,6 +14,19 @@ from evdsl.ir.arrays import Bools, Floats
 from evdsl.ir.program import Program, RowBlock
 
 DEFAULT_GAP = 1e-4
+# Near an optimum of 0 no relative gap can close, so a difference this small counts as none.
+ABSOLUTE_GAP = 1e-6
+
+
+def is_closed(value: float, bound: float, gap: float) -> bool:
+    """Whether a lower bound proves a value to within a relative gap."""
+    return value < math.inf and value - bound <= max(gap * abs(value) * (1 + 1e-9), ABSOLUTE_GAP)
+
+
+def relative_gap(value: float, bound: float) -> float:
+    if abs(value) < ABSOLUTE_GAP / DEFAULT_GAP and value - bound <= ABSOLUTE_GAP:
+        return 0.0
+    return (value - bound) / max(abs(value), ABSOLUTE_GAP)
 
 
 @dataclass(frozen=True)

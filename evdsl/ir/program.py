@@ -125,5 +125,13 @@ class Program:
             block = replace(block, name=f"{block.name}.{len(self.rows)}")
         return replace(self, rows=(*self.rows, block))
 
+    def violation(self, point: Floats) -> float:
+        """The most by which a point misses a bound, row or cone."""
+        misses = [self.lower - point, point - self.upper, self.cones.norms(point) - self.cones.head.at(point)]
+        for block in self.rows:
+            activity = block.left_side().at(point)
+            misses += [block.lower - activity, activity - block.upper]
+        return max(float(miss.max(initial=0)) for miss in misses)
+
     def value(self, point: Floats) -> float:
         return float(self.cost @ point + self.offset)

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
-from evdsl.diagnostics import Diagnostic
+import numpy as np
+
+from evdsl.diagnostics import Diagnostic, nearest
 from evdsl.ir.arrays import Array
-from evdsl.ir.keys import Labels
+from evdsl.ir.keys import Keys, Labels
 from evdsl.ir.program import Size
+from evdsl.limits import require_size
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "no_solution", "error"]
 Kind = Literal["exact", "safe", "relaxation"]
@@ -25,6 +29,29 @@ class Series:
     labels: Labels
     values: Array
     unit: str = ""
+
+    def to_frame(self, name: str = "value") -> Any:
+        """A pandas data frame with a column per index and one of values."""
+        import pandas as pd
+
+        column = f"{name}_" if name in self.labels.names else name
+        frame = pd.DataFrame({**dict(zip(self.labels.names, self.labels.keys.decoded())), column: self.values})
+        frame.attrs["unit"] = self.unit
+        return frame
+
+    def to_xarray(self, name: str | None = None) -> Any:
+        """A `DataArray` with a dimension per index, in the sets' order, and NaN where a tuple does not exist."""
+        import xarray as xr
+
+        axes = [Keys.of(column).distinct() for column in self.labels.keys.columns]
+        shape = [axis.size for axis in axes]
+        require_size(math.prod(shape), None)
+        kind = self.values.dtype if len(self.values) == math.prod(shape) else np.result_type(self.values, float)
+        dense = np.full(shape, np.nan).astype(kind)
+        places = tuple(axis.find(Keys.of(column)) for axis, column in zip(axes, self.labels.keys.columns))
+        dense[places] = self.values if shape else self.values[0]
+        coords = {index: axis.decoded()[0] for index, axis in zip(self.labels.names, axes)}
+        return xr.DataArray(dense, coords, self.labels.names, name, {"units": self.unit})
 
 
 @dataclass(frozen=True)
@@ -75,3 +102,18 @@ class Result:
     @property
     def has_plan(self) -> bool:
         return self.status in ("optimal", "feasible")
+
+    def series(self, name: str) -> Series:
+        found = self.variables.get(name) or self.reports.get(name)
+        if found is None:
+            hint = nearest(name, [*self.variables, *self.reports]) if self.check else f"the status is {self.status}"
+            raise KeyError(f"the result has no variable or report `{name}`; {hint}".rstrip("; "))
+        return found
+
+    def __getitem__(self, name: str) -> Any:
+        """A variable or report as an `xarray.DataArray`."""
+        return self.series(name).to_xarray(name)
+
+    def frame(self, name: str) -> Any:
+        """A variable or report as a pandas data frame."""
+        return self.series(name).to_frame()

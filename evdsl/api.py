@@ -1,0 +1,176 @@
+"""The Python API: load a spec, override values, compile and solve."""
+
+from __future__ import annotations
+
+import math
+import os
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from evdsl.data.text import read_source
+from evdsl.diagnostics import Diagnostic, Source, SpecError, nearest
+from evdsl.ground.evaluator import Evaluator
+from evdsl.ground.problem import ground
+from evdsl.ir.assembly import assemble
+from evdsl.ir.backend import DEFAULT_GAP, Limits, Monitor, Session
+from evdsl.ir.model import Model
+from evdsl.ir.program import Program, Size
+from evdsl.ir.result import Applied, Check, Result
+from evdsl.methods import registry
+from evdsl.methods.job import Job
+from evdsl.run import run
+from evdsl.semantics.analysis import Analysis
+from evdsl.semantics.goals import with_option
+from evdsl.syntax import tree
+from evdsl.syntax.parser import parse
+from evdsl.verify.check import check
+
+# Enough for the deepest nesting that `limits` allows, and for long chains of names that build on each other.
+_STACK_DEPTH = 20_000
+
+
+def load(path: str | os.PathLike[str], values: Mapping[str, Any] | None = None) -> Spec:
+    """Read a spec from a file. `values` replace its params and fields, as `--set` does."""
+    return Spec(read_source(Path(path)), values)
+
+
+def loads(text: str, values: Mapping[str, Any] | None = None, folder: str | os.PathLike[str] = ".") -> Spec:
+    """Read a spec from text, whose paths are relative to `folder`."""
+    return Spec(Source("spec.ev", text.replace("\r\n", "\n").replace("\r", "\n"), Path(folder)), values)
+
+
+@dataclass(frozen=True)
+class Compiled:
+    """The backend's model of a spec, with the objective of its first priority."""
+
+    session: Session
+    size: Size
+    reformulations: tuple[Applied, ...]
+    backend: str
+    solver: str
+    seconds: dict[str, float]
+    warnings: tuple[Diagnostic, ...]
+
+    @property
+    def program(self) -> Program:
+        return self.session.program
+
+    @property
+    def native(self) -> Any:
+        """The backend's own object, such as a `linopy.Model`."""
+        return self.session.native
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write an `.lp`, `.mps` or `.nc` file."""
+        from evdsl.output.export import write_model
+
+        write_model(self.session, Path(path))
+
+
+class Spec:
+    """A parsed and analysed spec. It never changes; `with_values` gives another."""
+
+    def __init__(
+        self, source: Source, values: Mapping[str, Any] | None = None, statements: Sequence[tree.Node] | None = None
+    ) -> None:
+        started = time.monotonic()
+        sys.setrecursionlimit(max(sys.getrecursionlimit(), _STACK_DEPTH))
+        self.source, self.values = source, dict(values or {})
+        self._statements = parse(source) if statements is None else statements
+        self._data = Evaluator()
+        analysis = Analysis(self._data.constant, read_source, self.values)
+        self._data.model = analysis.run(source, self._statements)
+        if analysis.faults:
+            raise SpecError.of(_in_order([*analysis.faults, *self._faults_in_data()]))
+        self._load_seconds = time.monotonic() - started
+
+    def _faults_in_data(self) -> tuple[Diagnostic, ...]:
+        """So that one run reports the faults of the sound statements too."""
+        try:
+            ground(self._data)
+        except SpecError as error:
+            return error.diagnostics
+        return ()
+
+    @property
+    def model(self) -> Model:
+        return self._data.model
+
+    def with_values(self, values: Mapping[str, Any] | None = None, **more: Any) -> Spec:
+        """The same text, not parsed again, with further values replaced."""
+        return Spec(self.source, {**self.values, **(values or {}), **more}, self._statements)
+
+    def job(self, monitor: Monitor | None = None, **flags: Any) -> Job:
+        """A run of this spec, with flags in place of the fields of its `solve` block."""
+        options = self.model.options
+        for name, value in flags.items():
+            if value is not None:
+                options = with_option(options, name, value)
+        registry.method_name(options)
+        seconds = math.inf if options.time_limit is None else options.time_limit
+        gap = DEFAULT_GAP if options.gap is None else options.gap
+        limits = Limits(time.monotonic() + seconds, gap, options.seed or 0, monitor or Monitor())
+        return Job(self._data, options, limits, self._load_seconds)
+
+    def check(self, seed: int | None = None) -> tuple[Diagnostic, ...]:
+        """Raise every error in the spec and its data, without a solver. Gives the warnings."""
+        job = self.job(seed=seed)
+        return (*job.reformulated.contradictions, *job.data.warnings)
+
+    def compile(
+        self,
+        backend: str | None = None,
+        solver: str | None = None,
+        seed: int | None = None,
+        monitor: Monitor | None = None,
+    ) -> Compiled:
+        job = self.job(monitor, backend=backend, solver=solver, seed=seed)
+        problem = job.problem
+        with job.compiling():
+            program = assemble(problem, problem.goals[0])
+        session = job.open(program)
+        warnings = (*problem.contradictions, *job.data.warnings)
+        seconds = {"compile": job.compile_seconds}
+        return Compiled(session, job.size, job.reformulations, job.backend_name, job.solver_name, seconds, warnings)
+
+    def to_linopy(self) -> Any:
+        """The `linopy.Model`, with the spec's names and labels."""
+        return self.compile("linopy").native
+
+    def solve(
+        self,
+        backend: str | None = None,
+        solver: str | None = None,
+        method: str | None = None,
+        time_limit: float | None = None,
+        gap: float | None = None,
+        seed: int | None = None,
+        monitor: Monitor | None = None,
+    ) -> Result:
+        """Solve and check. `time_limit` is in seconds and `gap` is a fraction."""
+        return run(self.job(monitor, backend=backend, solver=solver, method=method, time_limit=time_limit, gap=gap, seed=seed))
+
+    def verify(self, plan: Mapping[str, Any], seed: int | None = None) -> Check:
+        """Check a plan of your own: for each variable, its values in its declared unit and in the order of its index."""
+        data = self.job(seed=seed).data
+        variables = {variable.name: variable for variable in self.model.variables}
+        for name in plan.keys() - variables.keys():
+            raise SpecError(f"the spec has no variable `{name}`", help=nearest(name, variables))
+        values = {}
+        for name, variable in variables.items():
+            given, size = np.asarray(plan.get(name, ()), np.float64).ravel(), data.domain(variable).size
+            if len(given) != size:
+                raise SpecError(f"`{name}` has {size:,} entries, but the plan gives {len(given):,}", variable.span)
+            values[variable] = given * variable.unit.factor
+        return check(data.at(values))
+
+
+def _in_order(faults: list[Diagnostic]) -> list[Diagnostic]:
+    files = list(dict.fromkeys(fault.span.source.name for fault in faults if fault.span))
+    return sorted(faults, key=lambda fault: (files.index(fault.span.source.name), fault.span.line) if fault.span else (0, 0))

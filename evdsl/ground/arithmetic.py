@@ -1,0 +1,90 @@
+"""Operators on arrays of data, and the faults that they can meet."""
+
+from collections.abc import Callable
+from functools import reduce
+
+import numpy as np
+
+from evdsl.ir import members
+from evdsl.ir.arrays import Array, Bools, Floats
+
+# Converting units leaves rounding in the last digits, which must not decide `10 min / 5 min == 2`.
+ROUNDING = 1e-13
+
+
+def snapped(values: Floats) -> Floats:
+    """Values that miss an integer only by rounding, as that integer."""
+    nearest = np.rint(values)
+    return np.where(np.abs(values - nearest) <= np.clip(10 * ROUNDING * np.abs(values), ROUNDING, 1e-6), nearest, values)
+
+
+def _add(*terms: Floats) -> Floats:
+    result: Floats = reduce(np.add, terms)
+    size = reduce(np.maximum, map(np.abs, terms))
+    return np.where(np.abs(result) < 4e-16 * size, 0.0, result)
+
+
+def _remainder(left: Floats, right: Floats) -> Floats:
+    quotient = snapped(left / right)
+    exact = (left == np.rint(left)) & (right == np.rint(right))
+    return np.where(exact | (quotient != np.floor(quotient)), np.mod(left, right), 0.0)
+
+
+OPERATORS: dict[str, Callable[..., Floats]] = {
+    "+": _add,
+    "neg": np.negative,
+    "*": np.multiply,
+    "/": np.divide,
+    "div": lambda left, right: np.floor(snapped(left / right)),
+    "mod": _remainder,
+    "^": np.power,
+    "abs": np.abs,
+    "sqrt": np.sqrt,
+    "exp": np.exp,
+    "log": np.log,
+    "floor": lambda value: np.floor(snapped(value)),
+    "ceil": lambda value: np.ceil(snapped(value)),
+    "round": lambda value: np.sign(value) * np.floor(snapped(np.abs(value) + 0.5)),
+    "min": lambda *values: reduce(np.minimum, values),
+    "max": lambda *values: reduce(np.maximum, values),
+    "norm": lambda *values: reduce(np.hypot, values, 0.0),
+}
+
+
+def first_fault(operator: str, operands: list[Floats], result: Floats) -> tuple[int, str] | None:
+    """The first row whose result is no number, and why. An infinity may only come from an infinity."""
+    if np.isfinite(result).all():
+        return None
+    faulty = np.isnan(result) | (np.isinf(result) & reduce(np.logical_and, map(np.isfinite, operands)))
+    if operator in ("/", "div", "mod"):
+        faulty |= operands[1] == 0
+    if not faulty.any():
+        return None
+    row = int(np.argmax(faulty))
+    first, last = operands[0][row], operands[-1][row]
+    if (operator in ("/", "div", "mod") and last == 0) or (operator == "^" and first == 0):
+        return row, "division by zero"
+    if operator == "sqrt":
+        return row, f"the square root of a negative number ({first:g}) is not a number (NaN)"
+    if operator == "log":
+        return row, f"the logarithm of {first:g} is not a number (NaN)"
+    return row, "a result that is not a number (NaN)" if np.isnan(result[row]) else "a number too large to hold"
+
+
+def compare(operator: str, left: Array, right: Array, tolerance: float = ROUNDING, floor: float = 0.0) -> Bools:
+    """Values within `tolerance` times their size, or times `floor` if that is larger, count as equal."""
+    if left.dtype == float or right.dtype == float:
+        if members.has_text(left) or members.has_text(right):
+            text = members.is_text(left) | members.is_text(right)
+            left, right = np.where(members.is_text(left), np.inf, left), np.where(members.is_text(right), np.inf, right)
+            return np.where(text & (operator == "=="), False, compare(operator, left, right, tolerance, floor))
+        size = np.maximum(np.minimum(np.abs(left), np.abs(right)), floor)
+        equal = (left == right) | (np.abs(left - right) <= np.minimum(tolerance * size, max(floor * 1e6, 1e-3)))
+    else:
+        if operator not in ("==", "!=") and (members.has_text(left) or members.has_text(right)):
+            left, right = np.split(members.ranks(np.concatenate([left, right])), 2)
+        equal = left == right
+    if operator in ("==", "!="):
+        return equal if operator == "==" else ~equal
+    strictly = left < right if "<" in operator else left > right
+    return strictly | equal if "=" in operator else strictly & ~equal

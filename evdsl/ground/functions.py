@@ -1,0 +1,131 @@
+"""Nonlinear functions of affine vectors: each gets result columns, and an atom that says what they are."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from evdsl.diagnostics import SpecError
+from evdsl.ground import random_terms
+from evdsl.ground.evaluator import Curve
+from evdsl.ground.frame import Frame
+from evdsl.ground.random_terms import RandomValues
+from evdsl.ground.statistics import tail_mean
+from evdsl.ir.affine import Affine
+from evdsl.ir.arrays import Bools, Floats, Ints, flagged, largest, total
+from evdsl.ir.atoms import Maximum, Norm, Origin, Piecewise, Product, TailMean
+from evdsl.ir.draft import Draft, require_finite
+from evdsl.ir.expressions import Aggregate, Apply, Expr
+
+
+class Functions:
+    def __init__(self, draft: Draft, random: RandomValues) -> None:
+        self.draft = draft
+        self._random = random
+        self.statement = ""
+
+    @contextmanager
+    def within(self, statement: str) -> Iterator[None]:
+        outer, self.statement = self.statement, statement
+        try:
+            yield
+        finally:
+            self.statement = outer
+
+    def origin(self, expr: Expr, frame: Frame) -> Origin:
+        return Origin(self.statement, expr.span, frame.labels())
+
+    def is_whole(self, body: Affine) -> Bools:
+        """Which entries' variable parts can only be integers."""
+        return body.is_whole(self.draft.so_far.whole)
+
+    def _results(self, name: str, origin: Origin, whole: Bools | bool = False) -> Ints:
+        return self.draft.add_columns(f"{self.statement}.{name}", origin, whole=whole).ids
+
+    def _operand(self, body: Affine, expr: Expr, origin: Origin) -> Affine:
+        if random_terms.is_random(body).any():
+            hint = "inside `prob` and `expect`, random values may be added, and multiplied by data or variables"
+            raise SpecError(f"`{expr.span.brief}` is not linear in its random values", expr.span, hint)
+        return require_finite(body.tidy(), origin, constant_too=True)
+
+    def _integers(self, body: Affine) -> Bools:
+        return self.is_whole(body) & (body.constant == np.rint(body.constant))
+
+    def product(self, expr: Expr, frame: Frame, left: Affine, right: Affine) -> Affine:
+        left, right = left.tidy(), right.tidy()
+        if random_terms.is_random(left).any() or random_terms.is_random(right).any():
+            return self._random_product(expr, frame, left, right)
+        both = (left.counts() > 0) & (right.counts() > 0)
+        linear = left * np.where(both, 0, right.constant) + replace(right, constant=np.zeros(len(right))) * np.where(both, 0, left.constant)
+        rows = np.flatnonzero(both)
+        if not len(rows):
+            return linear
+        origin = self.origin(expr, frame.subset(rows))
+        if len(rows) < frame.size:
+            left, right = left.take(rows), right.take(rows)
+        left, right = self._operand(left, expr, origin), self._operand(right, expr, origin)
+        result = self._results("product", origin, self._integers(left) & self._integers(right))
+        self.draft.atoms.append(Product(origin, result, left, right))
+        return Affine.of_columns(result) if both.all() else linear + Affine.of_columns(result).gathered(rows, frame.size)
+
+    def _random_product(self, expr: Expr, frame: Frame, left: Affine, right: Affine) -> Affine:
+        """(a + r b) c = a c + r (b c), for a random r."""
+        first, second = random_terms.split(left), random_terms.split(right)
+        clash = np.intersect1d(first[1], second[1])
+        if len(clash):
+            names = [self._random.name(int(side[2][np.searchsorted(side[1], clash[0])])) for side in (first, second)]
+            hint = "declare the product as one random value, with its own law or `moments`"
+            raise SpecError(f"this is a product of two random values, `{names[0]}` and `{names[1]}`", expr.span, hint)
+        parts = [self.product(expr, frame, first[0], second[0])]
+        for (_, row, draw, coefficients), other in ((first, second[0]), (second, first[0])):
+            scaled = self.product(expr, frame.take(row), coefficients, other.take(row))
+            columns = random_terms.packed(draw[scaled.row], scaled.column)
+            parts.append(Affine(row[scaled.row], columns, scaled.value, np.zeros(frame.size)))
+            parts.append(Affine(row, random_terms.packed(draw, -1), scaled.constant, np.zeros(frame.size)))
+        return Affine.sum(parts)
+
+    def extreme(self, expr: Apply | Aggregate, frame: Frame, entries: Affine, owner: Ints) -> Affine:
+        """`abs`, `min`, `max` or `norm` of each row's entries."""
+        sign = -1.0 if expr.operator == "min" else 1.0
+        entries = (entries * sign).tidy()
+        if expr.operator == "norm":
+            fixed = np.sqrt(total(owner, entries.constant**2, frame.size))
+        else:
+            fixed = largest(owner, entries.constant, frame.size)
+        varying = flagged(owner[entries.row], frame.size) & (fixed < np.inf)
+        known = Affine.of_constants(np.where(varying, 0, fixed))
+        if not varying.any():
+            return known * sign
+        rows, kept = np.flatnonzero(varying), np.flatnonzero(varying[owner] & (entries.constant > -np.inf))
+        origin, owner = self.origin(expr, frame.subset(rows)), np.searchsorted(rows, owner[kept])
+        entries = self._operand(entries.take(kept), expr, origin.take(owner))
+        if expr.operator == "norm":
+            result = self._results("norm", origin)
+            self.draft.atoms.append(Norm(origin, result, entries, owner))
+        else:
+            result = self._results(expr.operator, origin, ~flagged(owner[~self._integers(entries)], len(rows)))
+            self.draft.atoms.append(Maximum(origin, result, entries, owner, expr.operator))
+        return (known + Affine.of_columns(result).gathered(rows, frame.size)) * sign
+
+    def piecewise(self, expr: Expr, frame: Frame, argument: Affine, curve: Curve) -> Affine:
+        origin = self.origin(expr, frame)
+        argument = self._operand(argument, expr, origin)
+        self.draft.add_rows(f"{self.statement}.from", origin, argument - curve.xs[curve.starts[:-1]], ">=")
+        self.draft.add_rows(f"{self.statement}.to", origin, argument - curve.xs[curve.starts[1:] - 1], "<=")
+        if not len(argument.row):
+            return Affine.of_constants(curve.at(argument.constant))
+        result = self._results("piecewise", origin)
+        self.draft.atoms.append(Piecewise(origin, result, argument, curve.owner, curve.xs, curve.ys))
+        return Affine.of_columns(result)
+
+    def tail_mean(self, expr: Expr, frame: Frame, entries: Affine, owner: Ints, weights: Floats, level: Floats) -> Affine:
+        origin = self.origin(expr, frame)
+        entries = self._operand(entries, expr, origin.take(owner))
+        if not len(entries.row):
+            return Affine.of_constants(tail_mean(entries.constant, weights, owner, level))
+        result = self._results("cvar", origin)
+        self.draft.atoms.append(TailMean(origin, result, entries, owner, weights, level))
+        return Affine.of_columns(result)

@@ -1,0 +1,170 @@
+"""Expressions with variables as affine vectors. A nonlinear part becomes a new column and an atom that defines it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from evdsl.diagnostics import SpecError
+from evdsl.ground.evaluator import Evaluator
+from evdsl.ground.frame import SCALAR, Frame
+from evdsl.ground.functions import Functions
+from evdsl.ground.loops import expand
+from evdsl.ground.random_terms import RandomValues, expectation
+from evdsl.ir.affine import Affine
+from evdsl.ir.arrays import Floats, Ints
+from evdsl.ir.draft import Draft
+from evdsl.ir.expressions import Aggregate, Apply, Expr, Ref, Symbol
+from evdsl.ir.model import Definition, Port, Random, Variable
+
+_MOST_FACTORS = 16
+
+
+class Linear:
+    """`starts` has each variable's first column. If the evaluator has a plan, only random values stay unknown."""
+
+    def __init__(self, data: Evaluator, draft: Draft) -> None:
+        self.data = data.at(data.plan)
+        self.starts: dict[Symbol, int] = {}
+        self._seen: set[Symbol] = set()
+        self.random = RandomValues(data)
+        self.functions = Functions(draft, self.random)
+
+    def affine(self, expr: Expr, frame: Frame) -> Affine:
+        if frame.size == 0 or not expr.varies:
+            return Affine.of_constants(self.data.numbers(expr, frame))
+        if self.data.plan is not None and not self.random.occur_in(expr):
+            return Affine.of_constants(self.data.numbers(expr, frame))
+        if frame.size > 1 and not expr.free:
+            return self.affine(expr, SCALAR).take(np.zeros(frame.size, np.int64))
+        if isinstance(expr, Ref):
+            return self.entries(expr.symbol, self.data.positions(expr, frame))
+        with np.errstate(all="ignore"):
+            if isinstance(expr, Aggregate):
+                return self._aggregate(expr, frame)
+            assert isinstance(expr, Apply)
+            return self._apply(expr, frame)
+
+    def entries(self, symbol: Symbol, rows: Ints) -> Affine:
+        if symbol in self.starts:
+            return Affine.of_columns(rows + self.starts[symbol])
+        if isinstance(symbol, Random):
+            return self.random.terms(symbol, rows)
+        if isinstance(symbol, Variable) or not symbol.varies:
+            return Affine.of_constants(self.data.stored(symbol).values[rows])
+        return self.whole(symbol).take(rows)
+
+    def whole(self, symbol: Symbol) -> Affine:
+        """A let or a port, at all of its indices. Its nonlinear parts are made once, however often it is used."""
+        return self.data.once("affine", symbol, lambda: self._expanded(symbol).tidy(), varies=True)
+
+    def has_expanded(self, symbol: Symbol) -> bool:
+        return symbol in self._seen
+
+    def _expanded(self, symbol: Symbol) -> Affine:
+        self._seen.add(symbol)
+        with self.functions.within(symbol.name):
+            if isinstance(symbol, Definition):
+                return self.affine(symbol.body, self.data.frame(symbol))
+            assert isinstance(symbol, Port)
+            size = self.data.domain(symbol).size
+            parts = [Affine.of_constants(np.zeros(size))]
+            for contribution in self.data.model.contributions(symbol):
+                frame, _ = expand(self.data, contribution.loop, SCALAR)
+                targets = self.data.positions(contribution.target, frame)
+                parts.append(self.affine(contribution.value, frame).gathered(targets, size))
+            return Affine.sum(parts)
+
+    def _apply(self, expr: Apply, frame: Frame) -> Affine:
+        operator, operands = expr.operator, expr.operands
+        if operator == "+":
+            return Affine.sum([self.affine(operand, frame) for operand in operands])
+        if operator == "neg":
+            return -self.affine(operands[0], frame)
+        if operator in ("if", "??"):
+            return self._choose(expr, frame)
+        if operator == "*":
+            for data_side, other in (operands, operands[::-1]):
+                if not data_side.varies:
+                    return self.affine(other, frame) * self.data.numbers(data_side, frame)
+            return self.functions.product(expr, frame, *(self.affine(operand, frame) for operand in operands))
+        if operator == "/":
+            return self.affine(operands[0], frame) * (1 / self._divisor(expr, frame))
+        if operator == "^" and not operands[1].varies:
+            return self._power(expr, frame)
+        if operator == "piecewise":
+            return self.functions.piecewise(expr, frame, self.affine(operands[0], frame), self.data.curve(operands[1], frame))
+        if operator in ("abs", "min", "max", "norm"):
+            parts = [self.affine(operand, frame) for operand in operands]
+            parts += [-parts[0]] if operator == "abs" else []
+            order = np.arange(frame.size * len(parts)).reshape(len(parts), -1).T.ravel()
+            return self.functions.extreme(expr, frame, Affine.stack(parts).take(order), order % frame.size)
+        if operator == "expect":
+            return expectation(self.affine(operands[0], frame), self.random)
+        raise _not_for_variables(expr, operator)
+
+    def _choose(self, expr: Apply, frame: Frame) -> Affine:
+        parts, constant = [], np.zeros(frame.size)
+        for option, rows, found in self.data.branches(expr, frame):
+            if isinstance(option, Ref) and found is not None and option.varies:
+                part = self.entries(option.symbol, found)
+            else:
+                part = self.affine(option, frame.subset(rows))
+            constant[rows] = part.constant
+            parts.append(replace(part, row=rows[part.row], constant=np.zeros(frame.size), starts=None))
+        return Affine.sum(parts) + constant
+
+    def _divisor(self, expr: Apply, frame: Frame) -> Floats:
+        divisor = self.affine(expr.operands[1], frame).tidy()
+        if len(divisor.row):
+            hint = "multiply both sides by it instead, or add a variable q with `q * divisor == dividend`"
+            raise SpecError(f"this divides by `{expr.operands[1].span.brief}`, which depends on a variable", expr.span, hint)
+        if not divisor.constant.all():
+            where = frame.where(int(np.argmax(divisor.constant == 0)))
+            raise SpecError(f"division by zero in `{expr.span.brief}`{where}", expr.span)
+        return divisor.constant
+
+    def _power(self, expr: Apply, frame: Frame) -> Affine:
+        base, exponents = self.affine(expr.operands[0], frame).tidy(), self.data.numbers(expr.operands[1], frame)
+        if not len(base.row) and np.isfinite(result := base.constant**exponents).all():
+            return Affine.of_constants(result)
+        if not np.isin(exponents, np.arange(_MOST_FACTORS + 1)).all():
+            raise SpecError(f"a power of a variable needs a whole exponent from 0 to {_MOST_FACTORS}", expr.operands[1].span)
+
+        def raised(rows: Ints, exponent: int) -> Affine:
+            if exponent < 2:
+                return base.take(rows) if exponent else Affine.of_constants(np.ones(len(rows)))
+            first = raised(rows, exponent - 1 if exponent % 2 else exponent // 2)
+            return self.functions.product(expr, frame.subset(rows), first, base.take(rows) if exponent % 2 else first)
+
+        groups = [(np.flatnonzero(exponents == exponent), int(exponent)) for exponent in np.unique(exponents)]
+        return Affine.sum([raised(rows, exponent).gathered(rows, frame.size) for rows, exponent in groups])
+
+    def _aggregate(self, expr: Aggregate, frame: Frame) -> Affine:
+        if expr.operator == "prob":
+            raise _not_for_variables(expr, "prob")
+        inner, owner = self.data.summands(expr, frame)
+        entries = self.affine(expr.operands[0], inner)
+        if expr.operator == "sum":
+            return entries.gathered(owner, frame.size)
+        if expr.operator in ("min", "max", "norm"):
+            if expr.operator != "norm":
+                self.data.require_entries(expr, frame, owner)
+            return self.functions.extreme(expr, frame, entries, owner)
+        weights = self.data.weights(expr, frame, inner, owner)
+        if expr.operator == "expect":
+            return (expectation(entries, self.random) * weights).gathered(owner, frame.size)
+        return self.functions.tail_mean(expr, frame, entries, owner, weights, self.data.level(expr, frame))
+
+
+def _not_for_variables(expr: Expr, operator: str) -> SpecError:
+    if operator == "prob":
+        hint = "write it alone on one side of a constraint: `prob(...) >= 0.95`"
+        return SpecError("a probability can only be compared with data, or reported", expr.span, hint)
+    hints = {
+        "sqrt": "for the root of a sum of squares write `norm(a, b)`; otherwise square both sides",
+        **dict.fromkeys(("floor", "ceil", "round", "div", "mod"), "use an integer variable, held by two inequalities"),
+    }
+    hint = hints.get(operator, "approximate it with `piecewise`")
+    return SpecError(f"`{operator}` works on data and in reports, but here it is applied to a variable", expr.span, hint)

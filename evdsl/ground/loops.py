@@ -1,0 +1,258 @@
+"""Loops as joins. Conditions are applied as early as they can be, and become join keys where they can."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Protocol
+
+import numpy as np
+
+from evdsl.diagnostics import Span, SpecError
+from evdsl.ground.frame import Frame
+from evdsl.ir import members
+from evdsl.ir.arrays import NO_INTS, Array, Bools, Floats, Ints, offsets, runs
+from evdsl.ir.expressions import Apply, Axis, Expr, Generator, Loop
+from evdsl.ir.keys import Keys
+from evdsl.limits import TooLarge, require_size
+
+# Pairs that still face a filter are made this many at a time.
+_BATCH = 4_000_000
+# Below this many pairs, a plain product is quicker than anything clever.
+_SMALL = 50_000
+_MIRRORED = {"<": ">", "<=": ">=", "==": "==", ">=": "<=", ">": "<"}
+
+
+class Data(Protocol):
+    def value(self, expr: Expr, frame: Frame) -> Array: ...
+    def numbers(self, expr: Expr, frame: Frame) -> Floats: ...
+    def codes(self, expr: Expr, frame: Frame) -> Ints: ...
+    def truth(self, expr: Expr, frame: Frame) -> Bools: ...
+    def keys(self, expr: Expr) -> Keys: ...
+    def members(self, expr: Expr, frame: Frame) -> tuple[Ints, Keys]: ...
+
+
+@dataclass(frozen=True)
+class Within:
+    """Only tuples whose `parts` are among `keys` matter."""
+
+    parts: Sequence[Expr]
+    keys: Keys
+
+
+@dataclass
+class _Pairs:
+    """Outer row k goes with `order[starts[k]:starts[k] + counts[k]]` of the inner rows."""
+
+    starts: Ints
+    counts: Ints
+    order: Ints | None = None
+    in_order: bool = True
+
+    def spelt(self, first: int = 0, last: int | None = None) -> tuple[Ints, Ints]:
+        owner, rows = runs(self.starts[first:last], self.counts[first:last])
+        if self.order is not None:
+            rows = self.order[rows]
+        if not self.in_order:
+            rows = rows[np.lexsort((rows, owner))]
+        return owner + first if first else owner, rows
+
+
+def matching(inner: Keys, outer: Keys) -> _Pairs:
+    lookup = inner.lookup
+    starts = np.append(offsets(lookup.ids, lookup.count), 0)
+    group = lookup.find(outer.columns, outer.size)
+    counts = np.where(group < 0, 0, starts[group + 1] - starts[group])
+    return _Pairs(starts[group], counts, np.argsort(lookup.ids, kind="stable"))
+
+
+def expand(data: Data, loop: Loop, frame: Frame, within: Within | None = None) -> tuple[Frame, Ints]:
+    """The tuples of a loop for each row of `frame`, in the order of nested loops, and the row that each is for."""
+    if not loop.conditions and not within and frame.size:
+        _refuse_huge_product(data, loop, frame)
+    try:
+        return _expand(data, loop, frame, list(loop.conditions), within)
+    except SpecError as error:
+        if isinstance(error, TooLarge) or not (loop.conditions or within):
+            raise
+        # A condition may have been tried on tuples that an earlier one guards against, so go as written.
+        try:
+            inner, owner = _expand(data, loop, frame, [], None)
+        except TooLarge:
+            raise error from None
+        inner, kept = filtered(data, inner, loop.conditions)
+        return inner, owner[kept]
+
+
+def _refuse_huge_product(data: Data, loop: Loop, frame: Frame) -> None:
+    if len(loop.generators) > 1 and all(not g.source.free and len(g.binds) == len(g.pattern) for g in loop.generators):
+        sizes = [data.keys(generator.source).size for generator in loop.generators]
+        require_size(frame.size * math.prod(sizes), loop.generators[-1].source.span)
+
+
+def filtered(data: Data, frame: Frame, conditions: Sequence[Expr]) -> tuple[Frame, Ints]:
+    kept, current = np.arange(frame.size), frame
+    for condition in conditions:
+        rows = np.flatnonzero(data.truth(condition, current))
+        if len(rows) < current.size:
+            kept = kept[rows]
+            current = frame.take(kept)
+    return current, kept
+
+
+def _expand(data: Data, loop: Loop, frame: Frame, pending: list[Expr], within: Within | None) -> tuple[Frame, Ints]:
+    unbound = set(loop.binds)
+
+    def ready() -> list[Expr]:
+        taken = [condition for condition in pending if not condition.free & unbound]
+        pending[:] = [condition for condition in pending if condition.free & unbound]
+        return taken
+
+    frame, owner = filtered(data, frame, ready())
+    for generator in loop.generators:
+        unbound -= set(generator.binds)
+        frame, rows = _Join(data, generator, frame, ready(), pending, unbound, within).run()
+        owner = rows if len(owner) == 1 and owner[0] == 0 else owner[rows]
+    return frame, owner
+
+
+@dataclass
+class _Join:
+    """One generator. `conditions` can be decided once it is bound; `later` ones need the `unbound` indices too."""
+
+    data: Data
+    generator: Generator
+    outer: Frame
+    conditions: list[Expr]
+    later: list[Expr]
+    unbound: set[Axis]
+    within: Within | None
+
+    def run(self) -> tuple[Frame, Ints]:
+        generator, outer = self.generator, self.outer
+        if outer.size == 0:
+            return Frame(0, dict.fromkeys((*outer.axes, *generator.binds), NO_INTS)), NO_INTS
+        source = generator.source
+        if source.free:
+            owner, keys = self.data.members(source, outer)
+            theirs, ours = [owner], [np.arange(outer.size)]
+        else:
+            keys, theirs, ours = self.data.keys(source), [], []
+        columns = list(zip(generator.pattern, keys.columns))
+        inner = Frame(keys.size, {place: column for place, column in columns if isinstance(place, Axis)})
+        for place, column in columns:
+            if isinstance(place, Expr):
+                theirs.append(column)
+                ours.append(self.data.codes(place, outer))
+
+        inner, kept = filtered(self.data, inner, [c for c in self.conditions if self._is_inner(c)])
+        theirs = [column[kept] for column in theirs]
+        conditions = [c for c in self.conditions if not self._is_inner(c)]
+        conditions = [c for c in conditions if not self._as_key(c, inner, theirs, ours)]
+        return self._batches(self._pairs(inner, theirs, ours, conditions), inner, conditions, source.span)
+
+    def _is_inner(self, expr: Expr) -> bool:
+        return bool(expr.free) and expr.free <= set(self.generator.binds)
+
+    def _is_outer(self, expr: Expr) -> bool:
+        return not expr.free & {*self.generator.binds, *self.unbound}
+
+    def _sides(self, condition: Expr) -> tuple[Expr, str, Expr] | None:
+        """A comparison as (inner side, operator, outer side)."""
+        if isinstance(condition, Apply) and condition.operator in _MIRRORED and not condition.varies:
+            left, right = condition.operands
+            if self._is_inner(left) and self._is_outer(right):
+                return left, condition.operator, right
+            if self._is_inner(right) and self._is_outer(left):
+                return right, _MIRRORED[condition.operator], left
+        return None
+
+    def _as_key(self, condition: Expr, inner: Frame, theirs: list[Ints], ours: list[Ints]) -> bool:
+        sides = self._sides(condition)
+        if sides is None or sides[1] != "==":
+            return False
+        values = self.data.value(sides[0], inner), self.data.value(sides[2], self.outer)
+        if not all(side.dtype != float or ((side == np.rint(side)) & (np.abs(side) < 1e12)).all() for side in values):
+            return False
+        theirs.append(values[0].astype(np.int64))
+        ours.append(values[1].astype(np.int64))
+        return True
+
+    def _pairs(self, inner: Frame, theirs: list[Ints], ours: list[Ints], conditions: list[Expr]) -> _Pairs:
+        size = self.outer.size
+        if theirs:
+            pairs = matching(Keys.of(*theirs), Keys.of(*ours))
+        else:
+            pairs = _Pairs(np.zeros(size, np.int64), np.full(size, inner.size))
+        count = int(pairs.counts.sum())
+        if count <= _SMALL:
+            return pairs
+        for within in self._memberships(conditions):
+            if count > 4 * within.keys.size and (narrowed := self._through(within, inner, theirs, ours, count)):
+                return narrowed
+        band = self._band(inner, conditions) if not theirs else None
+        return band or pairs
+
+    def _memberships(self, conditions: list[Expr]) -> list[Within]:
+        tests = [c for c in (*conditions, *self.later) if isinstance(c, Apply) and c.operator == "in"]
+        found = [Within(test.operands[:-1], self.data.keys(test.operands[-1])) for test in tests if not test.operands[-1].free]
+        return [*found, self.within] if self.within else found
+
+    def _through(self, within: Within, inner: Frame, theirs: list[Ints], ours: list[Ints], most: int) -> _Pairs | None:
+        """Pair the rows by way of a set that they must lie in, as for `i in N, j in N if (i, j) in Arcs`."""
+        new = [k for k, part in enumerate(within.parts) if self._is_inner(part)]
+        old = [k for k, part in enumerate(within.parts) if self._is_outer(part)]
+        if not new or not old:
+            return None
+        links = Keys.of(*(within.keys.columns[k] for k in (*old, *new))).distinct()
+        wanted = Keys.of(*(self.data.codes(within.parts[k], self.outer) for k in old))
+        to_links = matching(Keys.of(*links.columns[: len(old)]), wanted)
+        if to_links.counts.sum() >= most:
+            return None
+        require_size(to_links.counts.sum(), self.generator.source.span)
+        owner, link = to_links.spelt()
+        inner_keys = Keys.of(*theirs, *(self.data.codes(within.parts[k], inner) for k in new))
+        linked = Keys.of(*(column[owner] for column in ours), *(column[link] for column in links.columns[len(old) :]))
+        step, rows = matching(inner_keys, linked).spelt()
+        starts = offsets(owner[step], self.outer.size)
+        return _Pairs(starts[:-1], np.diff(starts), rows, in_order=False)
+
+    def _band(self, inner: Frame, conditions: list[Expr]) -> _Pairs | None:
+        """Pair each row with a stretch of the sorted inner rows, as for `s in T if t - 3 < s <= t`."""
+        limits = [sides for condition in conditions if (sides := self._sides(condition))]
+        if not limits or members.has_text(self.data.value(limits[0][0], inner)):
+            return None
+        values = self.data.numbers(limits[0][0], inner)
+        order = np.argsort(values, kind="stable")
+        low, high = np.zeros(self.outer.size, np.int64), np.full(self.outer.size, inner.size)
+        for side, operator, bound in limits:
+            if side.span.text == limits[0][0].span.text:
+                at = self.data.numbers(bound, self.outer)
+                margin = np.where(np.isfinite(at), 1e-9 * np.abs(at), 0)
+                if operator != "<" and operator != "<=":
+                    low = np.maximum(low, np.searchsorted(values[order], at - margin, "left"))
+                if operator != ">" and operator != ">=":
+                    high = np.minimum(high, np.searchsorted(values[order], at + margin, "right"))
+        return _Pairs(low, np.maximum(high - low, 0), order, in_order=bool((np.diff(order) > 0).all()))
+
+    def _batches(self, pairs: _Pairs, inner: Frame, conditions: list[Expr], span: Span) -> tuple[Frame, Ints]:
+        def joined(owner: Ints, rows: Ints) -> Frame:
+            return Frame(len(owner), sources=[(self.outer, owner), (inner, rows)])
+
+        ends = np.cumsum(pairs.counts)
+        require_size(ends[-1] / (20 if conditions else 1), span)
+        if not conditions:
+            owner, rows = pairs.spelt()
+            return joined(owner, rows), owner
+        cuts = np.unique([0, *np.searchsorted(ends, np.arange(_BATCH, ends[-1], _BATCH)), len(ends)])
+        owners, positions = [], []
+        for first, last in pairwise(cuts):
+            owner, rows = pairs.spelt(first, last)
+            _, kept = filtered(self.data, joined(owner, rows), conditions)
+            owners.append(owner[kept])
+            positions.append(rows[kept])
+            require_size(sum(map(len, owners)), span)
+        owner = np.concatenate(owners)
+        return joined(owner, np.concatenate(positions)), owner

@@ -1,0 +1,188 @@
+"""A whole Model to a Problem. A faulty statement is reported, and the rest go on."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from evdsl.diagnostics import Diagnostic, Span, SpecError
+from evdsl.ground.arithmetic import ROUNDING, snapped
+from evdsl.ground.chance import require_probability
+from evdsl.ground.evaluator import Evaluator, Undecided
+from evdsl.ground.frame import SCALAR, Frame
+from evdsl.ground.linear import Linear
+from evdsl.ground.logic import Logic, Place
+from evdsl.ground.loops import expand
+from evdsl.ir import members
+from evdsl.ir.affine import Affine
+from evdsl.ir.atoms import Origin
+from evdsl.ir.draft import Draft, require_finite
+from evdsl.ir.expressions import Expr, Ref, Symbol
+from evdsl.ir.keys import unlabelled
+from evdsl.ir.model import (
+    Constraint,
+    Contribution,
+    Definition,
+    Objective,
+    Random,
+    Requirement,
+    Scenarios,
+    Statement,
+    Table,
+    Variable,
+)
+from evdsl.ir.problem import Goal, Problem
+
+_WEIGHT_TOLERANCE = 1e-6
+
+
+def ground(data: Evaluator) -> Problem:
+    """Ground the evaluator's model, or raise every fault in it and its data."""
+    return _Grounding(data).run()
+
+
+class _Grounding:
+    def __init__(self, data: Evaluator) -> None:
+        self.data, self.model = data, data.model
+        self.draft = Draft(Problem())
+        self.linear = Linear(data, self.draft)
+        self.logic = Logic(self.linear, require_probability)
+        self.goals: list[Goal] = []
+        self.faults: list[Diagnostic] = []
+
+    def run(self) -> Problem:
+        statements = self.model.statements
+        for statement in statements:
+            self._attempt(partial(self._declare, statement))
+        # A failed requirement is the cause of whatever follows, and faulty data would only be met again.
+        if self.faults and any(variable not in self.linear.starts for variable in self.model.variables):
+            raise SpecError.of(self.faults)
+        for constraint in self.model.constraints:
+            self._attempt(partial(self._constraint, constraint))
+        for objective in self.model.objectives:
+            self._attempt(partial(self._objective, objective))
+        self._try_the_rest()
+        if self.faults:
+            raise SpecError.of(self.faults)
+        goals = tuple(self.goals) or (Goal(Affine.of_constants(np.zeros(1)), 1.0),)
+        return replace(self.draft.problem(), goals=goals, laws=self.linear.random.laws)
+
+    def _attempt(self, step: Callable[[], object]) -> None:
+        try:
+            step()
+        except SpecError as error:
+            self.faults += error.diagnostics
+        except Undecided:
+            pass
+
+    def _declare(self, statement: Statement) -> None:
+        if isinstance(statement, Variable):
+            self._variable(statement)
+        elif isinstance(statement, Random):
+            self.linear.random.family(statement)
+        elif isinstance(statement, Table):
+            self.data.table(statement)
+        elif isinstance(statement, Requirement):
+            self._requirement(statement)
+        elif isinstance(statement, Scenarios):
+            self._scenarios(statement)
+        elif isinstance(statement, Definition) and not statement.varies:
+            _evaluate(self.data, statement)
+
+    def _variable(self, variable: Variable) -> None:
+        frame = self.data.frame(variable)
+        lower, upper = (np.array(0.0), np.array(1.0)) if variable.binary else (np.array(-np.inf), np.array(np.inf))
+        for bound in variable.lower:
+            lower = np.maximum(lower, self._bound(bound, frame))
+        for bound in variable.upper:
+            upper = np.minimum(upper, self._bound(bound, frame))
+        with np.errstate(invalid="ignore"):
+            if variable.integer:
+                lower, upper = np.ceil(snapped(lower)), np.floor(snapped(upper))
+            crossed = (lower - upper > ROUNDING * np.abs(upper)) | np.isposinf(lower) | np.isneginf(upper)
+        origin = Origin(variable.name, variable.span, self.data.labels(variable))
+        if frame.size and crossed.any():
+            row = int(np.argmax(crossed))
+            ends = " and ".join(f"{np.broadcast_to(end, frame.size)[row] / variable.unit.factor:g}" for end in (lower, upper))
+            message = f"`{origin.labels.show(variable.name, row)}` has no value between its bounds, {ends} {variable.unit}"
+            self.draft.contradictions.append(Diagnostic(message.strip(), variable.span).for_user())
+            lower, upper = np.where(crossed, 0, lower), np.where(crossed, 0, upper)
+        family = self.draft.add_columns(variable.name, origin, np.minimum(lower, upper), upper, variable.integer, variable=variable)
+        self.linear.starts[variable] = family.start
+
+    def _bound(self, bound: Expr, frame: Frame) -> np.ndarray:
+        return self.data.numbers(bound, frame if bound.free or not frame.size else SCALAR)
+
+    def _requirement(self, requirement: Requirement) -> None:
+        frame, _ = expand(self.data, requirement.loop, SCALAR)
+        failing = np.flatnonzero(~self.data.truth(requirement.condition, frame))
+        if not len(failing):
+            return
+        first = frame.take(failing[:1])
+        text = "".join(part if isinstance(part, str) else self._shown(part, first) for part in requirement.message)
+        named = any(not isinstance(part, str) and part.free for part in requirement.message)
+        more = f", and likewise in {len(failing) - 1:,} more" if len(failing) > 1 else ""
+        span = _given_field(requirement) or requirement.span
+        raise SpecError(text + ("" if named else first.where(0)) + more, span)
+
+    def _shown(self, expr: Expr, frame: Frame) -> str:
+        value = self.data.value(expr, frame)
+        if members.has_text(value) or value.dtype == bool:
+            return str(members.member(int(value[0]))) if value.dtype != bool else str(value[0]).lower()
+        return f"{value[0] / expr.unit.factor:.12g} {expr.unit}".strip()
+
+    def _scenarios(self, scenarios: Scenarios) -> None:
+        frame, _ = expand(self.data, scenarios.loop, SCALAR)
+        name = scenarios.members.name
+        if frame.size == 0:
+            raise SpecError(f"the scenario set `{name}` is empty", scenarios.span)
+        if scenarios.weight is None:
+            return
+        weights, span = self.data.numbers(scenarios.weight, frame), scenarios.weight.span
+        if weights.min() < 0:
+            message = f"a scenario has the negative weight {weights.min():g}{frame.where(int(np.argmin(weights)))}"
+            raise SpecError(message, span, "weights are probabilities, from 0 to 1")
+        if abs(weights.sum() - 1) > _WEIGHT_TOLERANCE:
+            message = f"the weights of `{name}` sum to {weights.sum():.10g}, not to 1"
+            raise SpecError(message, span, "divide each by their sum, or leave out `weight` for equal ones")
+
+    def _constraint(self, constraint: Constraint) -> None:
+        with self.linear.functions.within(constraint.name):
+            self.logic.require(constraint.body, Place(expand(self.data, constraint.loop, SCALAR)[0]))
+
+    def _objective(self, objective: Objective) -> None:
+        parts = []
+        for name, term in objective.terms.items():
+            with self.linear.functions.within(name):
+                body = self.linear.random.require_certain(self.linear.affine(term, SCALAR), term)
+            parts.append(require_finite(body, Origin(name, term.span, unlabelled(1)), constant_too=True))
+        sign = -1.0 if objective.maximize else 1.0
+        self.goals.append(Goal(Affine.sum(parts) * sign, sign / objective.unit.factor, objective.span))
+
+    def _try_the_rest(self) -> None:
+        """Find the faults in reports, and in lets and ports that no constraint uses, before any time goes on solving."""
+        unknown = self.data.at({v: np.broadcast_to(np.nan, self.data.domain(v).size) for v in self.model.variables})
+        scratch = Linear(unknown, Draft(Problem()))
+        for statement in self.model.statements:
+            symbol = statement.target.symbol if isinstance(statement, Contribution) else statement
+            if isinstance(symbol, Symbol) and isinstance(statement, Contribution | Definition) and symbol.varies:
+                if symbol.type.kind in ("number", "member") and not self.linear.has_expanded(symbol):
+                    self._attempt(partial(scratch.whole, symbol))
+        for report in self.model.reports:
+            self._attempt(partial(_evaluate, unknown, report))
+
+
+def _evaluate(data: Evaluator, symbol: Definition) -> None:
+    if symbol.type.kind == "set":
+        data.named_sets(symbol)
+    else:
+        data.stored(symbol)
+
+
+def _given_field(requirement: Requirement) -> Span | None:
+    """A library requirement is about the field that the user wrote, where it names one."""
+    if not requirement.span.source.library:
+        return None
+    spans = (part.symbol.span if isinstance(part, Ref) and isinstance(part.symbol, Definition) else part.span for part in requirement.condition.walk())
+    return next((span for span in spans if not span.source.library), None)

@@ -1,0 +1,125 @@
+"""Families of nonlinear pieces, which passes turn into rows and cones.
+
+An atom with a `result` defines those columns as functions of earlier ones. Ragged operands are sorted by `owner`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+from evdsl.diagnostics import Span
+from evdsl.ir.affine import Affine
+from evdsl.ir.arrays import Array, Floats, Ints
+from evdsl.ir.keys import Labels
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """The statement and the text that a family comes from, and the index values of each of its entries."""
+
+    statement: str
+    span: Span
+    labels: Labels
+
+    def take(self, rows: Array) -> Origin:
+        return replace(self, labels=self.labels.take(rows))
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+
+@dataclass(frozen=True, eq=False)
+class Atom:
+    origin: Origin
+
+    def __len__(self) -> int:
+        return len(self.origin)
+
+    @property
+    def operands(self) -> dict[str, Affine]:
+        return {item.name: part for item in fields(self) if isinstance(part := getattr(self, item.name), Affine)}
+
+    def with_operands(self, change: Callable[[Affine], Affine]) -> Self:
+        changed = {name: change(operand) for name, operand in self.operands.items()}
+        return replace(self, **changed)  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True, eq=False)
+class Function(Atom):
+    result: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Product(Function):
+    """`result = left * right`."""
+
+    left: Affine
+    right: Affine
+
+
+@dataclass(frozen=True, eq=False)
+class Maximum(Function):
+    """`result` is the largest of its entries. `written` is the user's word: `max`, `min` or `abs`."""
+
+    entries: Affine
+    owner: Ints
+    written: str
+
+
+@dataclass(frozen=True, eq=False)
+class Norm(Function):
+    """`result` is the Euclidean length of its entries."""
+
+    entries: Affine
+    owner: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Piecewise(Function):
+    """`result` joins its points by straight lines, at `argument`. Each has two or more, with `xs` rising."""
+
+    argument: Affine
+    owner: Ints
+    xs: Floats
+    ys: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class TailMean(Function):
+    """`result` is the weighted mean of the largest `1 - level` of its entries. Each one's weights sum to 1."""
+
+    entries: Affine
+    owner: Ints
+    weights: Floats
+    level: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Conditional(Atom):
+    """`body <= 0` wherever `guard` is 0. A guard takes only the values 0, 1, 2 and so on.
+
+    `written` is the user's construct: `implication`, `disjunction` or `scenario_chance`.
+    """
+
+    body: Affine
+    guard: Affine
+    written: str
+
+
+@dataclass(frozen=True, eq=False)
+class Chance(Atom):
+    """Wherever `guard` is 0, all of an entry's inequalities hold together with at least the probability `level`.
+
+    Inequality k is `certain[k] + sum(coefficients[j] * random[draws[j]] for j with inequality[j] == k) <= 0`.
+    No random value occurs twice in one inequality.
+    """
+
+    guard: Affine
+    level: Floats
+    certain: Affine
+    owner: Ints
+    coefficients: Affine
+    inequality: Ints
+    draws: Ints

@@ -1,0 +1,141 @@
+"""A Problem under construction. Grounding starts from an empty one, and each pass from the last one's result."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from evdsl.diagnostics import Diagnostic, SpecError
+from evdsl.ir.affine import Affine
+from evdsl.ir.arrays import Array, Bools, Floats
+from evdsl.ir.atoms import Atom, Conditional, Origin
+from evdsl.ir.model import Variable
+from evdsl.ir.problem import Columns, Cones, Problem, Rows
+from evdsl.limits import require_size
+
+# Rounding in a row without variables, such as 0.1 + 0.2 <= 0.3, is not a contradiction.
+CONSTANT_TOLERANCE = 1e-9
+
+
+class Draft:
+    def __init__(self, base: Problem) -> None:
+        self.base = base
+        self.width = base.width
+        self.columns = list(base.columns)
+        self.rows = list(base.rows)
+        self.cones = list(base.cones)
+        self.atoms: list[Atom] = list(base.atoms)
+        self.contradictions = list(base.contradictions)
+        self.reformulations = list(base.reformulations)
+        self._taken = {"columns": {family.name for family in base.columns}, "rows": {family.name for family in base.rows}}
+        self._uses: dict[tuple[str, str], int] = {}
+        self._columns_only = base
+
+    def problem(self) -> Problem:
+        return replace(
+            self.base,
+            columns=tuple(self.columns),
+            rows=tuple(self.rows),
+            cones=tuple(self.cones),
+            atoms=tuple(self.atoms),
+            contradictions=tuple(self.contradictions),
+            reformulations=tuple(self.reformulations),
+        )
+
+    @property
+    def so_far(self) -> Problem:
+        """The columns made up to now, for their bounds and kinds."""
+        if len(self._columns_only.columns) != len(self.columns):
+            self._columns_only = Problem(tuple(self.columns))
+        return self._columns_only
+
+    def _distinct(self, space: str, name: str) -> str:
+        candidate = name
+        while candidate in self._taken[space]:
+            self._uses[space, name] = self._uses.get((space, name), 1) + 1
+            candidate = f"{name}.{self._uses[space, name]}"
+        self._taken[space].add(candidate)
+        return candidate
+
+    def add_columns(
+        self,
+        name: str,
+        origin: Origin,
+        lower: Floats | float = -np.inf,
+        upper: Floats | float = np.inf,
+        integer: bool = False,
+        whole: Bools | bool = False,
+        variable: Variable | None = None,
+    ) -> Columns:
+        size = len(origin)
+        require_size(self.width + size, origin.span)
+        family = Columns(
+            self._distinct("columns", name),
+            origin,
+            self.width,
+            np.broadcast_to(np.asarray(lower, np.float64), size),
+            np.broadcast_to(np.asarray(upper, np.float64), size),
+            integer,
+            np.broadcast_to(whole | integer, size),
+            variable,
+        )
+        self.columns.append(family)
+        self.width += size
+        return family
+
+    def add_rows(self, name: str, origin: Origin, body: Affine, sense: str) -> tuple[Rows, Array]:
+        """Add `body <sense> 0`, deciding the entries that no variable can change. Gives the rows, and which were kept."""
+        body = body.tidy()
+        decided = (body.counts() == 0) | np.isinf(body.constant)
+        kept = np.flatnonzero(~decided)
+        if len(kept) < len(body):
+            excess = {"<=": body.constant, ">=": -body.constant, "==": np.abs(body.constant)}[sense]
+            failing = np.flatnonzero(decided & (excess > CONSTANT_TOLERANCE))
+            if len(failing):
+                self.contradict(origin, failing)
+            origin, body = origin.take(kept), body.take(kept)
+        rows = Rows(self._distinct("rows", name), origin, body, sense)
+        if len(kept):
+            self.rows.append(rows)
+        return rows, kept
+
+    def add_guarded(self, origin: Origin, body: Affine, sense: str, guard: Affine | None, written: str) -> None:
+        """Add `body <sense> 0` wherever `guard` is 0."""
+        if guard is None:
+            self.add_rows(origin.statement, origin, body, sense)
+            return
+        body, guard = body.tidy(), guard.tidy()
+        switched = guard.counts() > 0
+        always = np.flatnonzero(~switched & (guard.constant < 0.5))
+        if len(always):
+            self.add_rows(origin.statement, origin.take(always), body.take(always), sense)
+        decided = (body.counts() == 0) | np.isinf(body.constant)
+        open_rows = np.flatnonzero(switched & ~decided)
+        for side in {"<=": [body], ">=": [-body], "==": [body, -body]}[sense]:
+            never = np.flatnonzero(switched & decided & (side.constant > CONSTANT_TOLERANCE))
+            if len(never):
+                self.add_rows(origin.statement, origin.take(never), guard.take(never) - 1, ">=")
+            if len(open_rows) == len(body) > 0:
+                self.atoms.append(Conditional(origin, side, guard, written))
+            elif len(open_rows):
+                self.atoms.append(Conditional(origin.take(open_rows), side.take(open_rows), guard.take(open_rows), written))
+
+    def add_cones(self, cones: Cones) -> None:
+        if len(cones.block):
+            self.cones.append(cones)
+
+    def contradict(self, origin: Origin, failing: Array) -> None:
+        others = f", nor in {len(failing) - 1:,} more cases" if len(failing) > 1 else ""
+        message = f"`{origin.statement}` can't hold{origin.labels.where(failing[0])}{others}, whatever the variables are"
+        self.contradictions.append(Diagnostic(message, origin.span).for_user())
+
+
+def require_finite(body: Affine, origin: Origin, constant_too: bool = False) -> Affine:
+    faulty = ~np.isfinite(body.constant) if constant_too else np.isnan(body.constant)
+    faulty[body.row[~np.isfinite(body.value)]] = True
+    if faulty.any():
+        where = origin.labels.where(int(np.argmax(faulty)))
+        hint = "`inf` can be a bound or one side of a comparison, but not a coefficient"
+        raise SpecError(f"`{origin.span.brief}` has a number that is infinite or NaN{where}", origin.span, hint)
+    return body

@@ -1,0 +1,209 @@
+"""The Model: a spec with its names resolved, its units checked and its components expanded."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from evdsl.diagnostics import Diagnostic, Span
+from evdsl.ir.expressions import MEMBER, Axis, Expr, Loop, Ref, Symbol, Type
+from evdsl.ir.units import PLAIN, Unit
+
+
+@dataclass(frozen=True, eq=False)
+class Definition(Symbol):
+    """A set, param, let, input or report: a name for an expression."""
+
+    body: Expr
+
+    @property
+    def varies(self) -> bool:
+        return self.body.varies or any(part.varies for part in self.loop.parts)
+
+    @property
+    def parts(self) -> tuple[Expr, ...]:
+        return (*self.loop.parts, self.body)
+
+
+@dataclass(frozen=True, eq=False)
+class Variable(Symbol):
+    integer: bool
+    binary: bool
+    lower: tuple[Expr, ...]
+    upper: tuple[Expr, ...]
+
+    @property
+    def varies(self) -> bool:
+        return True
+
+    @property
+    def parts(self) -> tuple[Expr, ...]:
+        return (*self.loop.parts, *self.lower, *self.upper)
+
+
+@dataclass(frozen=True, eq=False)
+class Port(Symbol):
+    @property
+    def varies(self) -> bool:
+        return True
+
+
+@dataclass(frozen=True, eq=False)
+class Random(Symbol):
+    law: str
+    parameters: tuple[Expr, ...]
+    covariance: Symbol | None = None
+
+    @property
+    def varies(self) -> bool:
+        return True
+
+    @property
+    def parts(self) -> tuple[Expr, ...]:
+        return (*self.loop.parts, *self.parameters)
+
+
+@dataclass(frozen=True)
+class Field:
+    """A key or column of a table, as declared."""
+
+    name: str
+    span: Span
+    unit: Unit = PLAIN
+    text: bool = False
+    optional: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class TableSource:
+    """Exactly one of: CSV `text`, columns in `memory`, a `reader` of `arguments`, or a path as the one argument."""
+
+    span: Span
+    text: str | None = None
+    memory: Mapping[str, Any] | None = None
+    reader: str | None = None
+    arguments: tuple[Expr | Symbol, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Table(Symbol):
+    keys: tuple[Field, ...]
+    fields: tuple[Field, ...]
+    source: TableSource
+
+
+@dataclass(frozen=True, eq=False)
+class Column(Symbol):
+    table: Table
+    field: Field
+
+    @classmethod
+    def of(cls, table: Table, field: Field) -> Column:
+        kind = MEMBER if field.text else Type("number", field.unit)
+        return cls(f"{table.name}.{field.name}", field.span, kind, Loop(), table, field)
+
+    @property
+    def axes(self) -> tuple[Axis, ...]:
+        return self.table.type.axes
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    name: str
+    span: Span
+    loop: Loop
+    body: Expr
+
+
+@dataclass(frozen=True, eq=False)
+class Requirement:
+    """`message` is text with values between."""
+
+    span: Span
+    loop: Loop
+    condition: Expr
+    message: tuple[str | Expr, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Contribution:
+    span: Span
+    target: Ref
+    value: Expr
+    loop: Loop
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    """`weight` has the indices of `loop`, and is None for equal weights."""
+
+    span: Span
+    members: Symbol
+    loop: Loop
+    weight: Expr | None
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    span: Span
+    maximize: bool
+    unit: Unit
+    terms: Mapping[str, Expr]
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    """An expanded component, through which `domain/` finds what it needs by name."""
+
+    name: str
+    component: str
+    span: Span
+    library: bool
+    members: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Options:
+    """The `solve` block, or flags. None leaves the choice open. `spans` has the place of each stated field."""
+
+    method: str | None = None
+    backend: str | None = None
+    solver: str | None = None
+    time_limit: float | None = None
+    gap: float | None = None
+    seed: int | None = None
+    over: Symbol | None = None
+    window: int | None = None
+    step: int | None = None
+    spans: Mapping[str, Span] = field(default_factory=dict)
+
+
+Statement = Symbol | Constraint | Requirement | Contribution | Scenarios
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """`statements` are in the order written; `objectives` go from the highest priority down."""
+
+    statements: tuple[Statement, ...]
+    objectives: tuple[Objective, ...] = ()
+    reports: tuple[Definition, ...] = ()
+    instances: tuple[Instance, ...] = ()
+    options: Options = field(default_factory=Options)
+    warnings: tuple[Diagnostic, ...] = ()
+
+    @property
+    def variables(self) -> list[Variable]:
+        return [statement for statement in self.statements if isinstance(statement, Variable)]
+
+    @property
+    def constraints(self) -> list[Constraint]:
+        return [statement for statement in self.statements if isinstance(statement, Constraint)]
+
+    @property
+    def scenarios(self) -> list[Scenarios]:
+        return [statement for statement in self.statements if isinstance(statement, Scenarios)]
+
+    def contributions(self, port: Symbol) -> Iterator[Contribution]:
+        return (item for item in self.statements if isinstance(item, Contribution) and item.target.symbol is port)

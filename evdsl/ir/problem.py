@@ -1,0 +1,152 @@
+"""The Problem: a Model grounded to families of columns, rows and atoms, each held as arrays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from evdsl.diagnostics import Diagnostic, Span
+from evdsl.ir.affine import Affine
+from evdsl.ir.arrays import NO_FLOATS, Bools, Floats, Ints
+from evdsl.ir.atoms import Atom, Origin
+from evdsl.ir.laws import NO_LAWS, Laws
+from evdsl.ir.model import Variable
+from evdsl.ir.program import ConeBlock
+from evdsl.ir.result import Kind
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """Columns `start` onwards. `variable` is None where the compiler made them.
+
+    `whole` marks entries that can only be integers, whether or not the solver must see to it.
+    """
+
+    name: str
+    origin: Origin
+    start: int
+    lower: Floats
+    upper: Floats
+    integer: bool
+    whole: Bools
+    variable: Variable | None = None
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    @property
+    def ids(self) -> Ints:
+        return np.arange(self.start, self.start + len(self))
+
+    @property
+    def place(self) -> slice:
+        return slice(self.start, self.start + len(self))
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """`body <sense> 0`. Every entry has a variable."""
+
+    name: str
+    origin: Origin
+    body: Affine
+    sense: str
+
+
+@dataclass(frozen=True, eq=False)
+class Cones:
+    origin: Origin
+    block: ConeBlock
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """One priority level: minimise `body`. The spec's objective is `scale` times that."""
+
+    body: Affine
+    scale: float
+    span: Span | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """Bounds that every feasible point keeps to, and for each the reason: a position in `reasons`, or -1 if declared."""
+
+    lower: Floats
+    upper: Floats
+    lower_reason: Ints
+    upper_reason: Ints
+    reasons: tuple[Origin, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """Something that a reformulation made, and for each of its entries the entry of the atom that it serves."""
+
+    made: Columns | Rows | Cones | Atom
+    owner: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Reformulation:
+    """What one pass did to one family, kept so that it can be explained and tested.
+
+    For an atom with a result, `no_less` and `no_more` say on which sides of its true value the pieces hold it.
+    `numbers` are the constants that were derived, such as each M. `box` holds the bounds they came from.
+    """
+
+    name: str
+    kind: Kind
+    before: Atom
+    pieces: tuple[Piece, ...]
+    box: Box | None = None
+    no_less: Bools | None = None
+    no_more: Bools | None = None
+    numbers: tuple[tuple[str, Floats], ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`contradictions` are rows without variables that fail. Atoms are in an order that defines before use."""
+
+    columns: tuple[Columns, ...] = ()
+    rows: tuple[Rows, ...] = ()
+    cones: tuple[Cones, ...] = ()
+    atoms: tuple[Atom, ...] = ()
+    goals: tuple[Goal, ...] = ()
+    contradictions: tuple[Diagnostic, ...] = ()
+    reformulations: tuple[Reformulation, ...] = ()
+    laws: Laws = NO_LAWS
+    box: Box | None = None
+
+    @property
+    def width(self) -> int:
+        return self.columns[-1].start + len(self.columns[-1]) if self.columns else 0
+
+    @cached_property
+    def lower(self) -> Floats:
+        return np.concatenate([NO_FLOATS, *(family.lower for family in self.columns)])
+
+    @cached_property
+    def upper(self) -> Floats:
+        return np.concatenate([NO_FLOATS, *(family.upper for family in self.columns)])
+
+    @cached_property
+    def integer(self) -> Bools:
+        kinds = np.array([family.integer for family in self.columns], bool)
+        return np.repeat(kinds, np.array([len(family) for family in self.columns], np.int64))
+
+    @cached_property
+    def whole(self) -> Bools:
+        return np.concatenate([np.zeros(0, bool), *(family.whole for family in self.columns)])
+
+    def family_of(self, column: int) -> Columns:
+        return next(family for family in self.columns if family.start <= column < family.start + len(family))
+
+    def column_name(self, column: int) -> str:
+        """In the user's words: a variable with its index, or the text that a generated column stands for."""
+        family = self.family_of(column)
+        labels, row = family.origin.labels, column - family.start
+        return labels.show(family.name, row) if family.variable else family.origin.span.brief + labels.where(row)

@@ -1,0 +1,29 @@
+"""How large a spec may be. Each limit lies well above real use, and an environment variable moves it."""
+
+import os
+
+from evdsl.diagnostics import Span, SpecError
+
+DEFAULTS = {"SIZE": 100_000_000, "NESTING": 150, "DEPTH": 40}
+
+
+class TooLarge(SpecError):
+    pass
+
+
+def limit(name: str) -> int:
+    text = os.environ.get(f"EVDSL_MAX_{name}")
+    try:
+        return DEFAULTS[name] if text is None else int(float(text))
+    except (ValueError, OverflowError):
+        raise SpecError(f"EVDSL_MAX_{name} is a number, not `{text}`") from None
+
+
+def refusal(name: str, message: str, span: Span | None, remedy: str) -> TooLarge:
+    return TooLarge(f"{message}; the limit is {limit(name):,}", span, f"{remedy}, or raise EVDSL_MAX_{name}")
+
+
+def require_size(count: float, span: Span | None) -> None:
+    """Refuse before the memory is spent."""
+    if count > limit("SIZE"):
+        raise refusal("SIZE", f"this is too large: it has {int(count):,} entries", span, "use smaller or sparser sets")

@@ -1,0 +1,23 @@
+"""The methods, by the name that `method` gives. Each is imported only when it is used."""
+
+from collections.abc import Callable
+from importlib import import_module
+
+from evdsl.diagnostics import SpecError, nearest
+from evdsl.ir.model import Options
+from evdsl.methods.job import Answer, Job
+
+METHODS = {"direct": "evdsl.methods.direct"}
+
+
+def method_name(options: Options) -> str:
+    name = options.method or "direct"
+    if name not in METHODS:
+        hint = nearest(name, METHODS) or f"the methods are {', '.join(METHODS)}"
+        raise SpecError(f"unknown method `{name}`", options.spans.get("method"), hint)
+    return name
+
+
+def find(name: str) -> Callable[[Job], Answer]:
+    solve: Callable[[Job], Answer] = import_module(METHODS[name]).solve
+    return solve

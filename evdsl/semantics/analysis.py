@@ -1,0 +1,252 @@
+"""Statements to a Model, in the order written. A faulty statement is reported, and the rest go on."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from evdsl.diagnostics import Diagnostic, Source, Span, SpecError, nearest
+from evdsl.ir.expressions import NUMBER, Expr, Literal, Loop, Symbol
+from evdsl.ir.model import Constraint, Definition, Instance, Model, Statement, TableSource, Variable
+from evdsl.ir.units import Unit
+from evdsl.limits import limit, refusal
+from evdsl.semantics import declarations, kinds, sets
+from evdsl.semantics.components import Fields, Inputs, find_component, library_names, statements_in
+from evdsl.semantics.definitions import declared_unit, define, require_dimension, value_of
+from evdsl.semantics.expressions import Expressions
+from evdsl.semantics.goals import Goals
+from evdsl.semantics.overrides import Overrides
+from evdsl.semantics.scope import Absent, AlreadyReported, Faulty, Items, Scope, Template, Value
+from evdsl.syntax import tree
+from evdsl.syntax.parser import parse
+
+
+class Analysis:
+    """`constant` evaluates data, which `when` needs before the Model is whole. `read` opens an imported file."""
+
+    def __init__(
+        self,
+        constant: Callable[[Expr], float | str | bool],
+        read: Callable[[Path, Span], Source],
+        values: Mapping[str, Any],
+    ) -> None:
+        self.faults: list[Diagnostic] = []
+        self._read = read
+        self._translate = Expressions(constant)
+        self._overrides = Overrides(values)
+        self._goals = Goals(self._translate)
+        self._root = Scope()
+        self._statements: list[Statement] = []
+        self._reports: dict[str, Definition] = {}
+        self._instances: list[Instance] = []
+        self._constraints: dict[str, Span] = {}
+        self._importing: list[Path] = []
+        self._imported: set[tuple[Path, str]] = set()
+        self._expanding: list[Fields] = []
+        self._too_deep = False
+        self._inputs = Inputs(
+            self._translate,
+            self._overrides,
+            self._statements.append,
+            lambda name, scope: name in library_names() or find_component(name, scope, self._root) is not None,
+        )
+
+    def run(self, source: Source, statements: Sequence[tree.Node]) -> Model:
+        """The Model of every sound statement; see `faults` for the others."""
+        self._importing.append(Path(source.name).resolve())
+        self._block(statements, self._root)
+        if not self.faults:
+            self._overrides.refuse_unused()
+        return Model(
+            tuple(self._statements),
+            tuple(self._goals.objectives),
+            tuple(self._reports.values()),
+            tuple(self._instances),
+            self._goals.options,
+        )
+
+    def _block(self, statements: Sequence[tree.Node], scope: Scope) -> None:
+        for statement in statements:
+            scope.upcoming.update({word.text: word.span for word in _declared_by([statement])})
+        for statement in statements:
+            try:
+                self._statement(statement, scope)
+            except (SpecError, AlreadyReported) as error:
+                self.faults += getattr(error, "diagnostics", ())
+                for word in _declared_by([statement]):
+                    if word.text not in scope.values:
+                        scope.declare(word, Faulty())
+
+    def _statement(self, node: tree.Node, scope: Scope) -> None:
+        match node:
+            case tree.Declaration():
+                self._declaration(node, scope)
+            case tree.Table():
+                self._declare(node.name, declarations.table(node, self._table_source(node, scope), scope), scope)
+            case tree.Contribution():
+                self._statements.append(declarations.contribution(self._translate, node, scope))
+            case tree.Require():
+                self._statements.append(declarations.requirement(self._translate, node, scope))
+            case tree.Scenarios():
+                scenarios = declarations.scenarios(self._translate, node, scope)
+                scope.scenarios[scenarios.members] = scenarios
+                self._statements.append(scenarios)
+            case tree.Objective():
+                self._goals.objective(node, scope)
+            case tree.Solve():
+                self._goals.solve(node, scope)
+            case tree.When():
+                condition = kinds.data(self._translate.logic(node.condition, scope), "`when`")
+                self._block(node.chosen if self._translate.constant(condition) else node.otherwise, scope)
+            case tree.Import():
+                self._import(node, scope)
+            case tree.Component():
+                if node.name.text in scope.components:
+                    raise SpecError(f"there is already a component `{node.name.text}`", scope.at(node.name))
+                scope.components[node.name.text] = Template(node, scope.snapshot())
+            case tree.Instance():
+                self._instance(node, scope)
+
+    def _declare(self, name: tree.Word, binding: Value | Symbol, scope: Scope) -> None:
+        scope.declare(name, binding)
+        if isinstance(binding, Symbol):
+            self._statements.append(binding)
+
+    def _declaration(self, node: tree.Declaration, scope: Scope) -> None:
+        builders = {"var": declarations.variable, "port": declarations.port, "random": declarations.random}
+        if node.keyword in builders:
+            self._declare(node.name, builders[node.keyword](self._translate, node, scope), scope)
+        elif node.keyword == "constraint":
+            self._constraint(node, scope)
+        elif node.keyword == "report":
+            self._report(node, scope)
+        elif node.keyword != "input":
+            self._definition(node, scope)
+        elif self._expanding:
+            scope.declare(node.name, self._inputs.bind(node, scope, self._expanding[-1]))
+        else:
+            raise SpecError("`input` belongs in a component", scope.at(node), "here, use `param`")
+
+    def _constraint(self, node: tree.Declaration, scope: Scope) -> None:
+        name, span = scope.prefix + node.name.text, scope.at(node)
+        if name in self._constraints:
+            message = f"there is already a constraint `{name}`, on line {self._constraints[name].line}"
+            raise SpecError(message, scope.at(node.name))
+        self._constraints[name] = span
+        loop, inner = sets.clause(self._translate, node.clause, scope)
+        assert node.value is not None
+        self._statements.append(Constraint(name, span, loop, self._translate.logic(node.value, inner)))
+
+    def _definition(self, node: tree.Declaration, scope: Scope) -> None:
+        name, span, unit = scope.prefix + node.name.text, scope.at(node), declared_unit(node, scope)
+        clause, inner = sets.clause(self._translate, node.clause, scope)
+        assert node.value is not None
+        loop, value = value_of(self._translate, name, node.value, clause, inner, unit)
+        if node.keyword != "let" and self._overrides.has(name):
+            loop, value, unit = self._overridden(name, value, loop, inner, unit)
+        if isinstance(value, Absent):
+            value = Absent(name)
+        if node.keyword == "set":
+            if not isinstance(value, Expr):
+                raise SpecError(f"`{name}` is declared as a set, but this is not one", scope.at(node.value), "write `{a, b}` or `1..n`")
+            kinds.a_set(value)
+        if isinstance(value, Expr) and value.type.kind != "points":
+            if node.keyword != "let":
+                kinds.data(value, f"a {node.keyword}")
+            self._declare(node.name, define(name, span, loop, value, unit), scope)
+        elif loop.binds:
+            hint = "give it as a map, `{1: 0.30, 2: 0.25}`, or from a table"
+            raise SpecError(f"`{name}` takes one value per index", scope.at(node.value), hint)
+        else:
+            scope.declare(node.name, value)
+
+    def _overridden(
+        self, name: str, own: Value, loop: Loop, scope: Scope, unit: Unit | None
+    ) -> tuple[Loop, Value, Unit | None]:
+        kind = own.type.kind if isinstance(own, Expr) else "list" if isinstance(own, Items) else None
+        syntax = self._overrides.syntax(name, kind, lambda word: scope.find(word) is not None)
+        loop, value = value_of(self._translate, name, syntax, loop, scope, unit)
+        if isinstance(own, Expr) and kind == "number" and unit is None and own.type.unit is not None:
+            require_dimension(value, own.unit, name)
+            unit = own.unit if own.unit.symbols else None
+        if kind == "logic" and isinstance(value, Expr):
+            kinds.logic(value)
+        return loop, value, unit
+
+    def _report(self, node: tree.Declaration, scope: Scope) -> None:
+        name, unit = scope.prefix + node.name.text, declared_unit(node, scope)
+        if name in self._reports or isinstance(scope.values.get(node.name.text), Variable):
+            hint = "variables are in the result anyway; give the report another name"
+            raise SpecError(f"there is already a report or variable `{name}`", scope.at(node.name), hint)
+        outer = scope.child()
+        outer.in_report = True
+        loop, inner = sets.clause(self._translate, node.clause, outer)
+        assert node.value is not None
+        body = self._translate.expr(node.value, inner, unit and (unit, name))
+        if body.type.kind == "points":
+            raise SpecError("a report holds numbers, text, conditions or a set", body.span)
+        if body.type.kind == "set":
+            loop, body = Loop(loop.generators + sets.over(body).generators, loop.conditions), Literal(body.span, NUMBER, 1)
+        self._reports[name] = define(name, scope.at(node), loop, body, unit)
+        if node.name.text not in scope.values:
+            scope.declare(node.name, self._reports[name])
+            scope.weak.add(node.name.text)
+
+    def _table_source(self, node: tree.Table, scope: Scope) -> TableSource:
+        name, source = scope.prefix + node.name.text, node.source
+        if self._overrides.has(name):
+            columns = declarations.columns_in_memory(self._overrides.raw(name))
+            if columns is not None:
+                return TableSource(self._overrides.span(name), memory=columns)
+            source = self._overrides.syntax(name, "text", lambda word: False)
+        return declarations.table_source(self._translate, source, scope)
+
+    def _import(self, node: tree.Import, scope: Scope) -> None:
+        span = scope.at(node)
+        source = self._read(node.span.source.folder / node.path.value, span)
+        path = Path(source.name).resolve()
+        if path in self._importing:
+            circle = " imports ".join(file.name for file in [*self._importing[self._importing.index(path) :], path])
+            raise SpecError(f"the imports go in a circle: {circle}", span)
+        if len(self._importing) > limit("DEPTH"):
+            raise refusal("DEPTH", "imports are nested too deeply", span, "import the files side by side")
+        if (path, scope.prefix) in self._imported:
+            return
+        self._imported.add((path, scope.prefix))
+        statements = parse(source)
+        self._importing.append(path)
+        self._block(statements, scope)
+        self._importing.pop()
+
+    def _instance(self, node: tree.Instance, scope: Scope) -> None:
+        kind, span = node.component.text, scope.at(node)
+        template = find_component(kind, scope, self._root)
+        if template is None:
+            known = [*library_names(), *(name for place in scope.chain() for name in place.components)]
+            hint = nearest(kind, known) or f"define it first with `component {kind} {{ ... }}`, or import it"
+            raise SpecError(f"unknown component `{kind}`", scope.at(node.component), hint)
+        if self._too_deep:
+            # Or a component that contains itself twice would fail once per leaf.
+            raise AlreadyReported
+        if len(self._expanding) >= limit("DEPTH"):
+            self._too_deep = True
+            raise refusal("DEPTH", "components are nested too deeply", span, f"see that `{kind}` doesn't contain itself")
+        if node.name.text in scope.values:
+            scope.declare(node.name, Faulty())
+        name = scope.prefix + node.name.text
+        inner = Scope(template.scope, f"{name}.", span, scenarios=scope.scenarios)
+        self._expanding.append(Fields.of(node, template, scope))
+        self._block(template.definition.body, inner)
+        self._expanding.pop()
+        instance = Instance(name, kind, span, template.definition.span.source.library, inner.values)
+        self._instances.append(instance)
+        scope.declare(node.name, instance)
+        scope.weak.add(node.name.text)
+
+
+def _declared_by(statements: Sequence[tree.Node]) -> list[tree.Word]:
+    return [
+        statement.name
+        for statement in statements_in(statements)
+        if isinstance(statement, tree.Table | tree.Instance)
+        or (isinstance(statement, tree.Declaration) and statement.keyword != "constraint")
+    ]

@@ -1,0 +1,149 @@
+"""Finding components, and giving an instance's fields to their inputs."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from evdsl.diagnostics import Source, Span, SpecError, nearest
+from evdsl.ir.expressions import Expr, Loop, Ref, Symbol
+from evdsl.ir.model import Definition, Instance
+from evdsl.semantics import kinds, sets
+from evdsl.semantics.definitions import declared_unit, define, require_dimension, same_cells, value_of
+from evdsl.semantics.expressions import Expressions
+from evdsl.semantics.overrides import Overrides
+from evdsl.semantics.scope import Absent, Items, Scope, Template, Value
+from evdsl.syntax import tree
+from evdsl.syntax.parser import parse
+
+LIBRARY = Path(__file__).parent.parent / "library"
+
+
+@cache
+def library_names() -> frozenset[str]:
+    return frozenset(path.stem for path in LIBRARY.glob("*.ev"))
+
+
+@cache
+def _library_template(name: str) -> Template:
+    path = LIBRARY / f"{name}.ev"
+    (definition,) = parse(Source(f"library/{path.name}", path.read_text(encoding="utf-8"), LIBRARY, library=True))
+    assert isinstance(definition, tree.Component)
+    return Template(definition, Scope())
+
+
+def find_component(name: str, scope: Scope, root: Scope) -> Template | None:
+    """The user's component of that name, else the library's."""
+    for place in (*scope.chain(), root):
+        if name in place.components:
+            return place.components[name]
+    return _library_template(name) if name in library_names() else None
+
+
+def statements_in(body: Sequence[tree.Node]) -> Iterator[tree.Node]:
+    for statement in body:
+        if isinstance(statement, tree.When):
+            yield from statements_in([*statement.chosen, *statement.otherwise])
+        else:
+            yield statement
+
+
+@dataclass
+class Fields:
+    """What an instance statement gives, and the scope that it stands in."""
+
+    node: tree.Instance
+    scope: Scope
+    given: dict[str, tree.Declaration]
+
+    @classmethod
+    def of(cls, node: tree.Instance, template: Template, scope: Scope) -> "Fields":
+        body = statements_in(template.definition.body)
+        inputs = [item.name.text for item in body if isinstance(item, tree.Declaration) and item.keyword == "input"]
+        given: dict[str, tree.Declaration] = {}
+        for field in node.fields:
+            name = field.name.text
+            if name not in inputs:
+                hint = nearest(name, inputs) or (f"its fields are {', '.join(inputs)}" if inputs else "")
+                raise SpecError(f"`{node.component.text}` has no field `{name}`", scope.at(field.name), hint)
+            if name in given:
+                raise SpecError(f"the field `{name}` is given twice", scope.at(field.name))
+            given[name] = field
+        return cls(node, scope, given)
+
+
+@dataclass
+class Inputs:
+    """`record` adds a symbol to the model, and `is_component` tells a component's name from a unit."""
+
+    translate: Expressions
+    overrides: Overrides
+    record: Callable[[Symbol], None]
+    is_component: Callable[[str, Scope], bool]
+
+    def bind(self, node: tree.Declaration, scope: Scope, fields: Fields) -> Value | Symbol:
+        name = scope.prefix + node.name.text
+        wanted = node.annotation.text if node.annotation else ""
+        component = wanted if wanted and self.is_component(wanted, scope) else ""
+        unit = None if component else declared_unit(node, scope)
+        loop, inner = sets.clause(self.translate, node.clause, scope)
+        field = fields.given.get(node.name.text)
+
+        if self.overrides.has(name):
+            kind = "number" if unit else wanted or None
+            syntax = self.overrides.syntax(name, kind, lambda word: fields.scope.find(word) is not None)
+            field = tree.Declaration(syntax.span, "field", node.name, value=syntax)
+        if field is not None:
+            span = fields.scope.at(field)
+            loop, value = self._field(name, field, loop, fields.scope)
+        elif node.value is not None:
+            span = scope.at(node)
+            loop, value = value_of(self.translate, name, node.value, loop, inner, unit)
+        else:
+            example = f"... {unit}" if unit else f"<the name of a {component}>" if component else "..."
+            message = f"the {fields.node.component.text} `{fields.node.name.text}` lacks the field `{node.name.text}`"
+            raise SpecError(message, fields.scope.at(fields.node), f"add `{node.name.text} = {example}`")
+
+        if isinstance(value, Absent):
+            return Absent(name, fields.scope.at(fields.node))
+        if component or (isinstance(value, Instance) and wanted):
+            return _instance(name, value, wanted, span)
+        if unit is not None:
+            require_dimension(value, unit, name)
+        if wanted in ("set", "text"):
+            _require_kind(name, value, wanted, span)
+        if isinstance(value, Instance | Items) or value.type.kind == "points":
+            if loop.binds:
+                raise SpecError(f"`{name}` takes one value per index", span)
+            return value
+        if isinstance(value, Ref) and value.type.kind == "set" and not value.indices and not loop.binds:
+            # The set itself, so that a table keeps its columns and scenarios their weights.
+            return value.symbol
+        symbol = define(name, span, loop, value, unit)
+        self.record(symbol)
+        return symbol
+
+    def _field(self, name: str, field: tree.Declaration, loop: Loop, scope: Scope) -> tuple[Loop, Value]:
+        assert field.value is not None
+        if field.clause is None:
+            return value_of(self.translate, name, field.value, loop, scope, None)
+        own_loop, inner = sets.clause(self.translate, field.clause, scope)
+        _, body = value_of(self.translate, name, field.value, own_loop, inner, None)
+        if not isinstance(body, Expr):
+            raise SpecError(f"`{name}` takes one value per index", scope.at(field))
+        given = Definition(name, scope.at(field), body.type, own_loop, body)
+        self.record(given)
+        return loop, same_cells(name, given, loop, scope.at(field))
+
+
+def _instance(name: str, value: Value, wanted: str, span: Span) -> Instance:
+    if not isinstance(value, Instance) or value.component != wanted:
+        found = f"a {value.component}" if isinstance(value, Instance) else "a value"
+        raise SpecError(f"`{name}` takes a {wanted}, but this is {found}", span, f"give the name of a {wanted}, with no quotes")
+    return value
+
+
+def _require_kind(name: str, value: Value, wanted: str, span: Span) -> None:
+    if not isinstance(value, Expr):
+        raise SpecError(f"`{name}` takes {'a set' if wanted == 'set' else 'text'}", span)
+    kinds.data(kinds.a_set(value) if wanted == "set" else kinds.member(value), f"`{name}`")

@@ -1,0 +1,196 @@
+"""Syntax to typed expressions: names, operators, sets and loops. Functions are in `functions.py`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+from evdsl.diagnostics import Span, SpecError, counted
+from evdsl.ir.expressions import (
+    COMPARISONS,
+    LOGIC,
+    NUMBER,
+    TEXT,
+    Apply,
+    Expr,
+    Literal,
+    Ref,
+    Symbol,
+    Type,
+)
+from evdsl.ir.model import Instance
+from evdsl.ir.unit_names import parse_unit
+from evdsl.ir.units import Unit
+from evdsl.semantics import functions, kinds, sets, units
+from evdsl.semantics.scope import Absent, Items, Scope, Value, missing
+from evdsl.syntax import tree
+
+_CONSTANTS: dict[str, tuple[Type, bool | float]] = {
+    "true": (LOGIC, True),
+    "false": (LOGIC, False),
+    "inf": (Type("number", None), math.inf),
+}
+
+
+class Expressions:
+    """`constant` gives the value of data that has no free index; exponents need it to know their unit."""
+
+    def __init__(self, constant: Callable[[Expr], float | str | bool]) -> None:
+        self.constant = constant
+
+    def value(self, node: tree.Node, scope: Scope, declared: tuple[Unit, str] | None = None) -> Value:
+        """`declared` is the unit and name of the declaration that this is a value of."""
+        if isinstance(node, tree.Operation) and node.operator in ("if", "??"):
+            return self._choice(node, scope, declared)
+        if isinstance(node, tree.Collection) and node.kind == "list" and node.loop is None:
+            return Items(scope.at(node), "list", tuple(self.item(item, scope, declared) for item in node.items))
+        value = self._plain_value(node, scope)
+        if declared and isinstance(value, Expr):
+            return units.in_unit(kinds.number(value), *declared)
+        return value
+
+    def item(self, node: tree.Node, scope: Scope, declared: tuple[Unit, str] | None = None) -> Expr | Items:
+        value = self.value(node, scope, declared)
+        if isinstance(value, Absent):
+            raise missing(value, scope.at(node))
+        if isinstance(value, Instance):
+            hint = f"name one of its parts, such as `{node.span.brief}.{next(iter(value.members), 'part')}`"
+            raise SpecError(f"`{node.span.brief}` is a {value.component}, not a value", scope.at(node), hint)
+        return value
+
+    def expr(self, node: tree.Node, scope: Scope, declared: tuple[Unit, str] | None = None) -> Expr:
+        value = self.item(node, scope, declared)
+        if isinstance(value, Items):
+            raise SpecError(f"a single value is needed here, but this is a {value.kind}", scope.at(node))
+        return value
+
+    def number(self, node: tree.Node, scope: Scope, declared: tuple[Unit, str] | None = None) -> Expr:
+        return kinds.number(self.expr(node, scope, declared))
+
+    def logic(self, node: tree.Node, scope: Scope) -> Expr:
+        return kinds.logic(self.expr(node, scope))
+
+    def condition(self, node: tree.Node, scope: Scope) -> Expr:
+        return kinds.data(self.logic(node, scope), "a condition", scope)
+
+    def members(self, nodes: Sequence[tree.Node], scope: Scope) -> tuple[Expr, ...]:
+        """Indices or the parts of a set's member, with tuples flattened."""
+        parts = [part for node in nodes for part in kinds.flattened(self.item(node, scope))]
+        return tuple(kinds.data(kinds.member(part), "an index", scope) for part in parts)
+
+    def _plain_value(self, node: tree.Node, scope: Scope) -> Value:
+        span = scope.at(node)
+        match node:
+            case tree.Number(unit=None):
+                return Literal(span, NUMBER if node.value else Type("number", None), node.value, bare=True)
+            case tree.Number(unit=tree.Word() as word):
+                unit = parse_unit(word.text, scope.at(word))
+                return Literal(span, Type("number", unit), node.value * unit.factor)
+            case tree.String():
+                return Literal(span, TEXT, node.value)
+            case tree.Reference():
+                return self._reference(node, scope)
+            case tree.Call():
+                return functions.call(self, node, scope)
+            case tree.Collection(kind="tuple"):
+                return Items(span, "tuple", tuple(self.item(item, scope) for item in node.items))
+            case tree.Collection():
+                return sets.collection(self, node, scope)
+        assert isinstance(node, tree.Operation)
+        return self._operation(node, scope)
+
+    def _reference(self, node: tree.Reference, scope: Scope) -> Value:
+        span = scope.at(node)
+        if node.indices is None and len(node.path) == 1 and scope.find(node.name) is None:
+            if node.name in _CONSTANTS:
+                return Literal(span, *_CONSTANTS[node.name])
+            if node.name == "none":
+                return Absent("none")
+            if node.name == "now":
+                return Apply(span, Type("member"), "now")
+        target = scope.resolve(node.path)
+        if isinstance(target, Symbol):
+            indices = self.members(node.indices or (), scope)
+            if len(indices) != len(target.axes):
+                wanted = counted(len(target.axes), "index", "indices")
+                shape = f"[{', '.join(axis.name for axis in target.axes)}]" if target.axes else ""
+                hint = f"it is declared as `{node.name}{shape}`"
+                raise SpecError(f"`{node.name}` takes {wanted}, but has {len(indices)} here", span, hint)
+            return Ref(span, target.type, target, indices)
+        if node.indices is None:
+            return replace(target, span=span) if isinstance(target, Expr | Items) else target
+        if isinstance(target, Absent):
+            raise missing(target, span)
+        position = node.indices[0]
+        if not isinstance(target, Items) or len(node.indices) > 1:
+            raise SpecError(f"`{node.name}` takes no indices", span)
+        if not isinstance(position, tree.Number) or position.value not in range(1, len(target.items) + 1):
+            raise SpecError(f"`{node.name}` is a {target.kind}: index it by a number from 1 to {len(target.items)}", span)
+        return target.items[int(position.value) - 1]
+
+    def _choice(self, node: tree.Operation, scope: Scope, declared: tuple[Unit, str] | None) -> Expr:
+        span, nodes = scope.at(node), node.operands
+        first = nodes[0]
+        if node.operator == "??" and isinstance(first, tree.Operation) and first.operator == "??":
+            rest = tree.Operation(node.span, "??", [first.operands[1], nodes[1]])
+            return self._choice(tree.Operation(node.span, "??", [first.operands[0], rest]), scope, declared)
+        test = (self.condition(first, scope),) if node.operator == "if" else ()
+        options = [self.expr(option, scope, declared) for option in nodes[-2:]]
+        if not test and not isinstance(options[0], Ref):
+            hint = "put it right after the reference that may be missing, as in `x[t - 1] ?? 0`"
+            raise SpecError(f"`??` guards a reference, and `{first.span.brief}` is not one", span, hint)
+        if options[0].type.kind == "set":
+            kind = sets.common_type(options[0], kinds.a_set(options[1]), span)
+            options = [sets.with_axes(option, kind.axes) for option in options]
+        else:
+            kind = kinds.common_type(options, span)
+        return Apply(span, kind, node.operator, (*test, *options))
+
+    def _operation(self, node: tree.Operation, scope: Scope) -> Expr:
+        span, operator = scope.at(node), node.operator
+        if operator in COMPARISONS:
+            return self._comparison(node, scope)
+        if operator in ("in", "not in", "..", "union", "intersect", "except"):
+            return sets.operation(self, node, scope)
+        if operator in ("and", "or", "not", "implies"):
+            return Apply(span, LOGIC, operator, tuple(self.logic(operand, scope) for operand in node.operands))
+        operands = tuple(self.number(operand, scope) for operand in node.operands)
+        if operator in ("*", "/"):
+            return units.product(span, operator, *operands)
+        if operator == "^":
+            return self._power(span, *operands)
+        if operator == "neg" and isinstance(operands[0], Literal) and not isinstance(operands[0].value, str):
+            return replace(operands[0], span=span, value=-operands[0].value)
+        unit = units.common_unit(operands, "adds" if operator == "+" else f"applies `{operator}` to", span)
+        return Apply(span, NUMBER if operator == "div" else Type("number", unit), operator, operands)
+
+    def _power(self, span: Span, base: Expr, exponent: Expr) -> Expr:
+        kinds.plain(exponent, "an exponent")
+        if not base.unit.dimension:
+            return Apply(span, NUMBER, "^", (base, exponent))
+        if exponent.free or exponent.varies:
+            raise SpecError(f"a value in {base.unit} needs a constant exponent", exponent.span)
+        value = float(self.constant(exponent))
+        if not abs(value) <= 8 or abs(Fraction(value).limit_denominator(12) - value) > 1e-9:
+            hint = f"divide it by `1 {base.unit}` first"
+            raise SpecError(f"a value in {base.unit} can't be raised to the power {value:g}", span, hint)
+        return units.power(span, "^", (base, exponent), Fraction(value).limit_denominator(12))
+
+    def _comparison(self, node: tree.Operation, scope: Scope) -> Expr:
+        span = scope.at(node)
+        left, right = (kinds.flattened(self.item(operand, scope)) for operand in node.operands)
+        if len(left) != len(right):
+            raise SpecError(f"this compares {counted(len(left), 'value')} with {len(right)}", span)
+        if len(left) > 1 and node.operator not in ("==", "!="):
+            raise SpecError("tuples can only be compared with `==` and `!=`", span)
+        tests = []
+        for sides in zip(left, right):
+            if node.operator not in ("==", "!=") or any(side.type.kind != "logic" for side in sides):
+                for side in sides:
+                    if side.type.kind != "text" or any(other.varies for other in sides):
+                        kinds.number(side)
+                units.common_unit(sides, "compares", span)
+            tests.append(Apply(span, LOGIC, node.operator, sides))
+        return tests[0] if len(tests) == 1 else Apply(span, LOGIC, "and" if node.operator == "==" else "or", tuple(tests))

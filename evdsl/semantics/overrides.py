@@ -1,0 +1,113 @@
+"""Values given from outside a spec, by `--set` or the Python API, as syntax to put in place of its own."""
+
+import math
+import os
+from collections.abc import Callable, Mapping
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+from evdsl.diagnostics import Source, Span, SpecError, nearest
+from evdsl.ir import members
+from evdsl.syntax import tree
+from evdsl.syntax.parser import parse_value
+
+_TRUTH = {**dict.fromkeys(("true", "yes", "on", "1"), "true"), **dict.fromkeys(("false", "no", "off", "0"), "false")}
+
+
+class Overrides:
+    def __init__(self, values: Mapping[str, Any]) -> None:
+        self._values = dict(values)
+        self._offered: set[str] = set()
+
+    def has(self, name: str) -> bool:
+        self._offered.add(name)
+        return name in self._values
+
+    def raw(self, name: str) -> Any:
+        return self._values[name]
+
+    def span(self, name: str) -> Span:
+        value = self._values[name]
+        return _whole(name, str(value) if isinstance(value, str | Real | os.PathLike) else type(value).__name__)
+
+    def syntax(self, name: str, kind: str | None, known: Callable[[str], bool]) -> tree.Node:
+        """`kind` is that of the value replaced, if known. `known` tells whether a name is in scope."""
+        value, span = self._values[name], self.span(name)
+        if not isinstance(value, str) and not (kind == "logic" and value in (0, 1)):
+            return _from_python(name, value, span, kind == "set")
+        text = str(value).strip()
+        if kind == "logic" and text.lower() in _TRUTH:
+            return tree.Reference(span, [tree.Word(span, _TRUTH[text.lower()])], None)
+        quoted = len(text) > 1 and text[0] == text[-1] == '"'
+        if kind == "text" and not quoted:
+            return _member(text, span)
+        try:
+            node = parse_value(span.source)
+        except SpecError:
+            if kind not in (None, "member"):
+                raise
+            return _member(text, span)
+        if kind in (None, "member") and not quoted and not _is_value(node, text, known):
+            return _member(text, span)
+        return node
+
+    def refuse_unused(self) -> None:
+        for name in self._values:
+            if name not in self._offered:
+                choices = sorted(offered for offered in self._offered if "." not in offered)
+                hint = nearest(name, self._offered) or (f"it has {', '.join(choices)}" if choices else "")
+                raise SpecError(f"the spec has no param or field `{name}` to set", self.span(name), hint)
+
+
+def _whole(name: str, text: str) -> Span:
+    source = Source(f"--set {name}", text, Path())
+    return Span(source, 1, 1, len(source.lines), len(source.lines[-1]) + 1)
+
+
+def _member(text: str, span: Span) -> tree.Node:
+    member = members.from_text(text)
+    return tree.String(span, member) if isinstance(member, str) else tree.Number(span, member, None)
+
+
+def _is_value(node: tree.Node, text: str, known: Callable[[str], bool]) -> bool:
+    """Whether unquoted text reads as a value of the language, and not as a word or a path."""
+    if isinstance(node, tree.Reference):
+        return node.name in ("true", "false", "none", "inf") or (known(node.path[0].text) and not os.path.exists(text))
+    if isinstance(node, tree.Operation):
+        return all(_is_value(operand, text, known) for operand in node.operands)
+    return not (text.isdigit() and isinstance(members.from_text(text), str))
+
+
+def _from_python(name: str, value: Any, span: Span, as_set: bool = False) -> tree.Node:
+    if hasattr(value, "to_series"):
+        value = value.to_series().dropna()
+    if value is None or str(value) in ("True", "False") and not isinstance(value, str):
+        return tree.Reference(span, [tree.Word(span, str(value).lower())], None)
+    if isinstance(value, str | os.PathLike):
+        return tree.String(span, os.fspath(value))
+    if isinstance(value, Integral) and abs(int(value)) <= members.LARGEST_INTEGER:
+        return tree.Number(span, int(value), None)
+    if isinstance(value, Real):
+        if math.isnan(value):
+            raise SpecError(f"`{name}` is set to NaN, which is not a number", span)
+        return tree.Number(span, float(value), None)
+    if hasattr(value, "items"):
+        parts = [
+            part
+            for key, entry in value.items()
+            for part in (_from_python(name, key, span), _entry(name, entry, span))
+        ]
+        return tree.Collection(span, "map", parts)
+    if hasattr(value, "__iter__"):
+        kind = "set" if as_set else "tuple" if isinstance(value, tuple) else "list"
+        ordered = sorted(value, key=str) if isinstance(value, set | frozenset) else value
+        return tree.Collection(span, kind, [_from_python(name, item, span) for item in ordered])
+    raise SpecError(f"`{name}` can't be set to a {type(value).__name__}", span)
+
+
+def _entry(name: str, value: Any, span: Span) -> tree.Node:
+    """A map's value may be a quantity in words, such as "50 kW"."""
+    if isinstance(value, str) and value.lstrip("-")[:1].isdigit() and " " in value:
+        return parse_value(_whole(name, value).source)
+    return _from_python(name, value, span)

@@ -1,0 +1,144 @@
+"""What names mean at a place in a spec."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+from evdsl.diagnostics import Span, SpecError, nearest
+from evdsl.ir.expressions import Expr, Symbol
+from evdsl.ir.model import Column, Instance, Scenarios, Table
+from evdsl.syntax import tree
+
+
+@dataclass(frozen=True)
+class Items:
+    """A tuple or a list. Both exist only while compiling: their parts are spliced in where they are used."""
+
+    span: Span
+    kind: str
+    items: tuple[Items | Expr, ...]
+
+
+@dataclass(frozen=True)
+class Absent:
+    """An input that is `none`."""
+
+    name: str
+    instance: Span | None = None
+
+
+class AlreadyReported(Exception):
+    """A statement uses a name whose own declaration was faulty."""
+
+
+@dataclass(frozen=True)
+class Faulty:
+    pass
+
+
+Value = Expr | Items | Instance | Absent
+Binding = Value | Symbol | Faulty
+
+
+@dataclass(frozen=True)
+class Template:
+    """A component and the scope in which it was written."""
+
+    definition: tree.Component
+    scope: Scope
+
+
+@dataclass
+class Scope:
+    """`prefix` qualifies the names declared here, and `via` is the instance statement being expanded."""
+
+    parent: Scope | None = None
+    prefix: str = ""
+    via: Span | None = None
+    in_report: bool = False
+    values: dict[str, Binding] = field(default_factory=dict)
+    places: dict[str, Span] = field(default_factory=dict)
+    components: dict[str, Template] = field(default_factory=dict)
+    scenarios: dict[Symbol, Scenarios] = field(default_factory=dict)
+    # Names that an index may hide: reports and instances.
+    weak: set[str] = field(default_factory=set)
+    # Every name that the file declares, to tell "too early" from "unknown".
+    upcoming: dict[str, Span] = field(default_factory=dict)
+
+    def child(self) -> Scope:
+        return Scope(self, self.prefix, self.via, self.in_report, scenarios=self.scenarios)
+
+    def snapshot(self) -> Scope:
+        """The values as they stand now, so that a component can't use what is declared after it."""
+        return replace(self, values=dict(self.values))
+
+    def chain(self) -> Iterator[Scope]:
+        scope: Scope | None = self
+        while scope:
+            yield scope
+            scope = scope.parent
+
+    def at(self, node: tree.Node) -> Span:
+        return replace(node.span, via=self.via) if self.via else node.span
+
+    def find(self, name: str) -> Binding | None:
+        return next((scope.values[name] for scope in self.chain() if name in scope.values), None)
+
+    def taken(self, name: str) -> Span | None:
+        """Where `name` was declared, if an index may not take it."""
+        scope = next((scope for scope in self.chain() if name in scope.values), None)
+        return scope.places[name] if scope and name not in scope.weak else None
+
+    def declare(self, name: tree.Word, binding: Binding) -> None:
+        if name.text in self.values:
+            first = self.places[name.text]
+            message = f"`{name.text}` is already declared, on line {first.line}"
+            raise SpecError(message, self.at(name), "give one of them another name", [(first, "first declared here")])
+        self.values[name.text] = binding
+        self.places[name.text] = self.at(name)
+
+    def resolve(self, path: list[tree.Word]) -> Value | Symbol:
+        binding = self.find(path[0].text)
+        if binding is None:
+            raise self._unknown(path[0])
+        for position, word in enumerate(path[1:], 1):
+            binding = self._member(binding, ".".join(part.text for part in path[:position]), word)
+        if isinstance(binding, Faulty):
+            raise AlreadyReported
+        return binding
+
+    def _member(self, owner: Binding, owner_name: str, word: tree.Word) -> Binding:
+        if isinstance(owner, Faulty):
+            raise AlreadyReported
+        if isinstance(owner, Absent):
+            raise missing(owner, self.at(word))
+        members: dict[str, Binding] = {}
+        if isinstance(owner, Instance):
+            members = dict(owner.members)
+        elif isinstance(owner, Table):
+            members = {field.name: Column.of(owner, field) for field in owner.fields}
+        if word.text in members:
+            return members[word.text]
+        if isinstance(owner, Table) and any(key.name == word.text for key in owner.keys):
+            keys = ", ".join(key.name for key in owner.keys)
+            hint = f"a loop gives the keys: `for {f'({keys})' if len(owner.keys) > 1 else keys} in {owner_name}`"
+            raise SpecError(f"`{word.text}` is a key of `{owner_name}`, not a column", self.at(word), hint)
+        hint = nearest(word.text, members) or (f"it has {', '.join(members)}" if members else "")
+        raise SpecError(f"`{owner_name}` has no `{word.text}`", self.at(word), hint)
+
+    def _unknown(self, word: tree.Word) -> SpecError:
+        later = next((scope.upcoming[word.text] for scope in self.chain() if word.text in scope.upcoming), None)
+        if later and (later.source is not word.span.source or later.line > word.span.line):
+            hint = f"it is declared on line {later.line}; move that above its first use"
+            return SpecError(f"`{word.text}` is used before it is declared", self.at(word), hint)
+        known = [name for scope in self.chain() for name in scope.values]
+        hint = nearest(word.text, known) or f'declare it first; if it is text, write "{word.text}" in quotes'
+        return SpecError(f"unknown name `{word.text}`", self.at(word), hint)
+
+
+def missing(absent: Absent, use: Span) -> SpecError:
+    if absent.instance is None:
+        return SpecError(f"`{absent.name}` has no value", use, "test for it with `when given(...) { ... }`")
+    field_name = absent.name.rpartition(".")[2]
+    return SpecError(f"`{absent.name}` is needed here, but was not given", use, f"add the field `{field_name} = ...`")

@@ -1,0 +1,158 @@
+"""The syntax tree: what was written, and where."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from evdsl.diagnostics import Span
+
+
+
+@dataclass(eq=False)
+class Node:
+    span: Span
+
+
+@dataclass(eq=False)
+class Word(Node):
+    text: str
+
+
+@dataclass(eq=False)
+class Number(Node):
+    value: int | float
+    unit: Word | None
+
+
+@dataclass(eq=False)
+class String(Node):
+    value: str
+    triple: bool = False
+
+
+@dataclass(eq=False)
+class Reference(Node):
+    path: list[Word]
+    indices: list[Node] | None
+
+    @property
+    def name(self) -> str:
+        return ".".join(word.text for word in self.path)
+
+
+@dataclass(eq=False)
+class Operation(Node):
+    """An operator and its operands. `+`, `and` and `or` take any number; `a - b` is `+` over a and `neg` b."""
+
+    operator: str
+    operands: list[Node]
+
+
+@dataclass(eq=False)
+class Generator(Node):
+    """`pattern in source`, or a set alone."""
+
+    pattern: Node | None
+    source: Node
+
+
+@dataclass(eq=False)
+class Clause(Node):
+    generators: list[Generator]
+    condition: Node | None
+
+
+@dataclass(eq=False)
+class Call(Node):
+    function: str
+    arguments: list[Node]
+    loop: Clause | None
+
+
+@dataclass(eq=False)
+class Collection(Node):
+    """A `tuple`, `list` or `set` of items, or of one item over a loop; or a `map` of key and value in turn."""
+
+    kind: str
+    items: list[Node]
+    loop: Clause | None = None
+
+
+@dataclass(eq=False)
+class Declaration(Node):
+    """`keyword name[clause]: annotation = value`, of which each keyword has its parts. A field is one too."""
+
+    keyword: str
+    name: Word
+    clause: Clause | None = None
+    annotation: Word | None = None
+    value: Node | None = None
+    bounds: tuple[tuple[str, Node], ...] = ()
+
+
+@dataclass(eq=False)
+class Table(Node):
+    """A column's keyword is `column`, or `optional` where the source may lack it."""
+
+    name: Word
+    keys: list[Word]
+    columns: list[Declaration]
+    source: Node
+
+
+@dataclass(eq=False)
+class Objective(Node):
+    lower_priority: bool
+    maximize: bool
+    unit: Word | None
+    terms: list[Declaration]
+
+
+@dataclass(eq=False)
+class Scenarios(Node):
+    members: Reference
+    weight: Reference | None
+
+
+@dataclass(eq=False)
+class Require(Node):
+    condition: Node
+    loop: Clause | None
+    message: str
+
+
+@dataclass(eq=False)
+class When(Node):
+    condition: Node
+    chosen: list[Node]
+    otherwise: list[Node]
+
+
+@dataclass(eq=False)
+class Import(Node):
+    path: String
+
+
+@dataclass(eq=False)
+class Component(Node):
+    name: Word
+    body: list[Node]
+
+
+@dataclass(eq=False)
+class Instance(Node):
+    component: Word
+    name: Word
+    fields: list[Declaration]
+
+
+@dataclass(eq=False)
+class Solve(Node):
+    fields: list[Declaration]
+
+
+@dataclass(eq=False)
+class Contribution(Node):
+    target: Reference
+    value: Node
+    loop: Clause | None

@@ -1,0 +1,136 @@
+"""The independent check: the Model itself, evaluated at a plan.
+
+A violation is measured against the largest term of its comparison, or against 1 working unit if that is larger.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from evdsl.diagnostics import Diagnostic, Span
+from evdsl.ground.evaluator import PLAN_TOLERANCE, Evaluator
+from evdsl.ground.frame import SCALAR, Frame
+from evdsl.ground.loops import expand
+from evdsl.ir.arrays import Floats, largest, smallest
+from evdsl.ir.expressions import COMPARISONS, Aggregate, Apply, Expr, Ref
+from evdsl.ir.keys import Labels
+from evdsl.ir.model import Definition, Variable
+from evdsl.ir.result import Check
+
+_NEGATED = {"<": ">=", "<=": ">", "==": "!=", "!=": "==", ">=": "<", ">": "<="}
+
+
+def check(plan: Evaluator) -> Check:
+    """`plan` is an evaluator that has values for the variables."""
+    worst, faults = 0.0, []
+    with np.errstate(all="ignore"):
+        for subject, span, labels, amounts in _violations(plan):
+            amounts = np.where(np.isnan(amounts), np.inf, amounts)
+            worst = max(worst, float(amounts.max(initial=0)))
+            broken = int((amounts > PLAN_TOLERANCE).sum())
+            if broken:
+                row = int(np.argmax(amounts))
+                more = f", and in {broken - 1:,} more cases" if broken > 1 else ""
+                message = f"the plan breaks {subject}{labels.where(row)} by {amounts[row]:.3g}, relative to its terms{more}"
+                faults.append(Diagnostic(message, span).for_user())
+    return Check(not faults, worst, tuple(faults))
+
+
+def _violations(plan: Evaluator) -> Iterator[tuple[str, Span, Labels, Floats]]:
+    for variable in plan.model.variables:
+        yield f"the bounds of `{variable.name}`", variable.span, plan.labels(variable), _outside_bounds(plan, variable)
+        if variable.integer:
+            values = plan.decided(variable)
+            yield f"the integrality of `{variable.name}`", variable.span, plan.labels(variable), np.abs(values - np.rint(values))
+    for constraint in plan.model.constraints:
+        frame, _ = expand(plan, constraint.loop, SCALAR)
+        yield f"`{constraint.name}`", constraint.span, frame.labels(), violation(plan, constraint.body, frame)
+    for objective in plan.model.objectives:
+        for name, term in objective.terms.items():
+            yield f"the term `{name}`", term.span, SCALAR.labels(), np.where(np.isfinite(plan.numbers(term, SCALAR)), 0, np.inf)
+
+
+def _outside_bounds(plan: Evaluator, variable: Variable) -> Floats:
+    values, frame = plan.decided(variable), plan.frame(variable)
+    excess = np.where(np.isfinite(values), 0.0, np.inf)
+    if variable.binary:
+        excess = np.maximum(excess, np.maximum(-values, values - 1))
+    for sign, bounds in ((-1, variable.lower), (1, variable.upper)):
+        for bound in bounds:
+            excess = np.maximum(excess, sign * (values - plan.numbers(bound, frame)) / np.maximum(1, np.abs(values)))
+    return excess
+
+
+def violation(plan: Evaluator, formula: Expr, frame: Frame, holds: bool = True) -> Floats:
+    """How far a formula is from holding (or from failing) at each row."""
+    if frame.size == 0 or not formula.varies:
+        return (plan.truth(formula, frame) != holds).astype(float)
+    if isinstance(formula, Ref):
+        assert isinstance(formula.symbol, Definition)
+        return violation(plan, formula.symbol.body, plan.frame(formula.symbol).take(plan.positions(formula, frame)), holds)
+    if isinstance(formula, Aggregate):
+        inner, owner = expand(plan, formula.loop, frame)
+        each = violation(plan, formula.operands[0], inner, holds)
+        return largest(owner, each, frame.size, 0) if (formula.operator == "all") == holds else smallest(owner, each, frame.size, 1)
+    assert isinstance(formula, Apply)
+    operator, operands = formula.operator, formula.operands
+    if operator == "not":
+        return violation(plan, operands[0], frame, not holds)
+    if operator in ("if", "??"):
+        result = np.zeros(frame.size)
+        for option, rows, _ in plan.branches(formula, frame):
+            result[rows] = violation(plan, option, frame.subset(rows), holds)
+        return result
+    if operator in COMPARISONS and operands[0].type.kind == "logic":
+        same = (operator == "==") == holds
+        cases = [_of_all(plan, [(operands[0], first), (operands[1], first == same)], frame) for first in (True, False)]
+        return np.minimum(*cases)
+    if operator in COMPARISONS:
+        return _of_comparison(plan, formula, operator if holds else _NEGATED[operator], frame)
+    parts = [(part, holds != (operator == "implies" and position == 0)) for position, part in enumerate(operands)]
+    return _of_all(plan, parts, frame) if (operator == "and") == holds else _of_any(plan, parts, frame)
+
+
+def _of_all(plan: Evaluator, parts: Sequence[tuple[Expr, bool]], frame: Frame) -> Floats:
+    worst: Floats = np.max([violation(plan, part, frame, holds) for part, holds in parts], axis=0)
+    return worst
+
+
+def _of_any(plan: Evaluator, parts: Sequence[tuple[Expr, bool]], frame: Frame) -> Floats:
+    least = np.full(frame.size, np.inf)
+    # Conditions on data go first, as they may guard references in the others.
+    for part, holds in sorted(parts, key=lambda pair: pair[0].varies):
+        rows = np.flatnonzero(least > 0)
+        least[rows] = np.fmin(least[rows], violation(plan, part, frame.subset(rows), holds))
+    return least
+
+
+def _of_comparison(plan: Evaluator, comparison: Apply, operator: str, frame: Frame) -> Floats:
+    left, right = (plan.numbers(side, frame) for side in comparison.operands)
+    difference = np.where(left == right, 0.0, left - right)
+    if operator in ("<", ">", "!="):
+        margin = {"<": -difference, ">": difference, "!=": np.abs(difference)}[operator]
+        return np.where(margin > 1e-9, 0.0, 1.0)
+    excess = np.maximum({"<=": difference, ">=": -difference, "==": np.abs(difference)}[operator], 0)
+    excess[np.isnan(excess)] = np.inf
+    rows = np.flatnonzero((excess > 1e-9) & (excess < np.inf))
+    sizes = [_largest_term(plan, side, frame.subset(rows)) for side in comparison.operands]
+    excess[rows] /= np.maximum(1, np.maximum(*sizes))
+    return excess
+
+
+def _largest_term(plan: Evaluator, expr: Expr, frame: Frame) -> Floats:
+    if frame.size and expr.varies:
+        if isinstance(expr, Apply) and expr.operator in ("+", "neg"):
+            size: Floats = np.max([_largest_term(plan, operand, frame) for operand in expr.operands], axis=0)
+            return size
+        if isinstance(expr, Aggregate) and expr.operator == "sum":
+            inner, owner = plan.summands(expr, frame)
+            return largest(owner, _largest_term(plan, expr.operands[0], inner), frame.size, 0)
+        if isinstance(expr, Ref) and isinstance(expr.symbol, Definition):
+            symbol = expr.symbol
+            sizes = plan.once("sizes", symbol, lambda: _largest_term(plan, symbol.body, plan.frame(symbol)), varies=True)
+            return sizes[plan.positions(expr, frame)]
+    return np.abs(plan.numbers(expr, frame))
