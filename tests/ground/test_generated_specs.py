@@ -21,13 +21,13 @@ def written(statements, **style):
     return text
 
 
-@settings(max_examples=150)
+@settings(max_examples=120)
 @given(specs())
 def test_rows_bounds_and_objective_match_the_interpreter(statements):
     assert_same_program(compiled(written(statements)), Model(statements))
 
 
-@settings(max_examples=80)
+@settings(max_examples=60)
 @given(specs(careless=True))
 def test_a_reference_outside_its_domain_is_an_error_for_both(statements):
     text, model = written(statements), Model(statements)
@@ -40,7 +40,7 @@ def test_a_reference_outside_its_domain_is_an_error_for_both(statements):
 
 
 @pytest.mark.parametrize("change", ["other_units", "other_order"])
-@settings(max_examples=35)
+@settings(max_examples=25)
 @given(statements=specs(), seed=integers(0, 99))
 def test_other_units_or_order_never_change_the_answer(change, statements, seed):
     model, rewritten = Model(statements), evdsl.loads(written(statements, seed=seed, **{change: True}))

@@ -25,7 +25,7 @@ VAN = "user van { periods = T, grid = yard, need = wanted }\n"
         ("", [0, 0]),
         (VAN, [3, 4]),
         ("user van { periods = T grid = yard need[t in T] = t * 10 kW extra = 0 }", [10, 20]),
-        ("user van { need = wanted, extra = 5, grid = yard, periods = T }", [7, 8]),
+        ("user van { need = wanted, extra = 5000 W, grid = yard, periods = T }", [7, 8]),
         (VAN + "user car { periods = {2}, grid = yard, need[t in {2}] = 500 W }", [3, 5.5]),
         (VAN + "yard.load[1] += 2 * van.power[2]", [11, 4]),
         ("yard.load[1] += 1 kW for t in 1..5 if t != 3", [4, 0]),

@@ -141,7 +141,7 @@ TUNABLE = """
         ({"base": "500 W"}, 31),
         ({"mode": "fast"}, 131),
         ({"one.size": "0.05 MW"}, 62),
-        ({"two.size": 3, "n": 1}, 24),
+        ({"two.size": "3 kW", "n": 1}, 24),
     ],
 )
 def test_values_override_params_and_fields(values, objective):

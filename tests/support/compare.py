@@ -17,7 +17,7 @@ def sides(sense, body):
 
 
 def assert_same_program(program, model, same_order=True):
-    arrange = list if same_order else sorted
+    arrange, rows = list if same_order else sorted, model.rows()
     columns = [(block.name, key) for block in program.column_blocks for key in tuples(block.labels)]
     assert sorted(columns, key=repr) == sorted(model.columns, key=repr)
     for block in program.column_blocks:
@@ -31,18 +31,23 @@ def assert_same_program(program, model, same_order=True):
         assert len(set(places)) == len(places), "a repeated variable must be merged"
         return {columns[place]: value for place, value in zip(places, values) if abs(value) > 1e-9}
 
+    # A false row without variables is left out too, and a pair of rows that no point satisfies takes its place.
+    blocks = [block for block in program.rows if not block.name.startswith("contradiction.")]
+    constant_rows = [sides(sense, body) for _, _, sense, body in rows if not body.nonzeros()]
+    assert (len(blocks) < len(program.rows)) == any(lower > 1e-9 or upper < -1e-9 for lower, upper in constant_rows)
+
     found = {}
-    for block in program.rows:
+    for block in blocks:
         for row, key in enumerate(tuples(block.labels)):
             part = slice(block.starts[row], block.starts[row + 1])
             assert part.stop > part.start, f"{block.name}{key} has no variable"
             assert (block.name, key) not in found
             if terms := nonzeros(block.columns[part], block.values[part]):
                 found[block.name, key] = (terms, (block.lower[row], block.upper[row]))
-    expected = {(name, key): (sense, body) for name, key, sense, body in model.rows() if body.nonzeros()}
+    expected = {(name, key): (sense, body) for name, key, sense, body in rows if body.nonzeros()}
     assert found.keys() == expected.keys()
-    for block in program.rows:
-        found_order, order = ([key for name, key in rows if name == block.name] for rows in (found, expected))
+    for block in blocks:
+        found_order, order = ([key for name, key in part if name == block.name] for part in (found, expected))
         assert arrange(found_order) == arrange(order), block.name
     for row, (sense, body) in expected.items():
         assert found[row][0] == close(body.nonzeros()), row

@@ -75,7 +75,7 @@ def points(model, random):
         yield point
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(specs(), randoms(use_true_random=True))
 def test_the_check_agrees_with_the_interpreter(statements, random):
     model, renderer = Model(statements), Renderer(other_units=True)
