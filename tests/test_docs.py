@@ -1,0 +1,58 @@
+"""The manual's examples are run. A block tagged `ev` is a whole spec; a fragment takes another tag."""
+
+import re
+import textwrap
+from pathlib import Path
+
+import pytest
+
+import evdsl
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+FENCE = re.compile(r"^[ \t]*(`{3,})[ \t]*(\w*)[^\n]*\n(.*?)^[ \t]*\1[ \t]*$", re.MULTILINE | re.DOTALL)
+# A report whose comment is only a number and perhaps a unit, as in `report rest = ...  # 30 min`.
+STATED_VALUE = re.compile(r"^report (\w+)(?::| =).*# (-?\d+(?:\.\d+)?)(?: (\S+))?$", re.MULTILINE)
+
+
+def blocks(page, tag):
+    """The line of each opening fence, and the code below it."""
+    text = page.read_text(encoding="utf-8")
+    return [
+        (text.count("\n", 0, match.start()) + 1, textwrap.dedent(match[3]))
+        for match in FENCE.finditer(text)
+        if match[2] == tag
+    ]
+
+
+SPECS = [
+    pytest.param(page, code, id=f"{page.relative_to(ROOT)}:{line}")
+    for page in PAGES
+    for line, code in blocks(page, "ev")
+]
+SPECS_WITH_VALUES = [case for case in SPECS if STATED_VALUE.search(case.values[1])]
+
+
+def test_examples_are_found():
+    assert SPECS and SPECS_WITH_VALUES and blocks(ROOT / "docs/api.md", "python")
+
+
+@pytest.mark.parametrize(("page", "code"), SPECS)
+def test_a_spec_passes_check(page, code):
+    evdsl.loads(code, folder=page.parent).check()
+
+
+@pytest.mark.parametrize(("page", "code"), SPECS_WITH_VALUES)
+def test_reports_have_the_values_in_their_comments(page, code):
+    result = evdsl.loads(code, folder=page.parent).solve()
+    for name, value, unit in STATED_VALUE.findall(code):
+        report = result.series(name)
+        assert (name, report.values.item(), report.unit) == (name, pytest.approx(float(value)), unit)
+
+
+def test_the_api_page_runs_as_one_script(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page, names = ROOT / "docs/api.md", {}
+    for line, code in blocks(page, "python"):
+        # The padding makes a traceback give the page's own line.
+        exec(compile("\n" * line + code, str(page), "exec"), names)
