@@ -15,6 +15,7 @@ $(VENV)/installed: pyproject.toml constraints.txt
 	  done; \
 	  echo "evdsl needs Python 3.11 or later, with its venv module: try make PYTHON=/path/to/python" >&2; exit 1; }
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	$(BIN)/python -m compileall -q evdsl backends
 	@touch $@
 
 demo: install

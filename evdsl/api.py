@@ -154,10 +154,12 @@ class Spec:
         monitor: Monitor | None = None,
     ) -> Result:
         """Solve and check. `time_limit` is in seconds and `gap` is a fraction."""
-        return run(self.job(monitor, backend=backend, solver=solver, method=method, time_limit=time_limit, gap=gap, seed=seed))
+        return run(
+            self.job(monitor, backend=backend, solver=solver, method=method, time_limit=time_limit, gap=gap, seed=seed)
+        )
 
     def verify(self, plan: Mapping[str, Any], seed: int | None = None) -> Check:
-        """Check a plan of your own: for each variable, its values in its declared unit and in the order of its index."""
+        """Check a plan of your own: for each variable, its values in its unit and in the order of its index."""
         data = self.job(seed=seed).data
         variables = {variable.name: variable for variable in self.model.variables}
         for name in plan.keys() - variables.keys():
@@ -173,4 +175,6 @@ class Spec:
 
 def _in_order(faults: list[Diagnostic]) -> list[Diagnostic]:
     files = list(dict.fromkeys(fault.span.source.name for fault in faults if fault.span))
-    return sorted(faults, key=lambda fault: (files.index(fault.span.source.name), fault.span.line) if fault.span else (0, 0))
+    return sorted(
+        faults, key=lambda fault: (files.index(fault.span.source.name), fault.span.line) if fault.span else (0, 0)
+    )

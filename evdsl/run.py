@@ -59,18 +59,23 @@ def _with_plan(result: Result, job: Job, answer: Answer, values: Plan) -> Result
     model = plan.model
     terms, term_units, objective = {}, {}, 0.0
     for level in model.objectives:
-        shown = {name: float(plan.numbers(term, SCALAR)[0]) / level.unit.factor + 0.0 for name, term in level.terms.items()}
+        shown = {
+            name: float(plan.numbers(term, SCALAR)[0]) / level.unit.factor + 0.0 for name, term in level.terms.items()
+        }
         terms.update(shown)
         term_units.update(dict.fromkeys(shown, str(level.unit)))
         objective = sum(shown.values())
 
-    reports, warnings = {}, []
+    reports = {}
+    warnings: list[Diagnostic] = []
     for report in model.reports:
         try:
             reports[report.name] = _series(plan, report)
         except (SpecError, Undecided) as error:
             # The plan is sound, and must not be lost over a report.
-            warnings += getattr(error, "diagnostics", [Diagnostic(f"`{report.name}` has no value at this plan", report.span)])
+            warnings += getattr(
+                error, "diagnostics", [Diagnostic(f"`{report.name}` has no value at this plan", report.span)]
+            )
             continue
         if reports[report.name].values.dtype == float and np.isnan(reports[report.name].values).any():
             message = f"`{report.name}` has entries with no value at this plan, as from a division by zero"
@@ -89,7 +94,9 @@ def _with_plan(result: Result, job: Job, answer: Answer, values: Plan) -> Result
         return replace(result, status="error")
     if answer.bound is None or not model.objectives:
         return result if answer.bound is None else replace(result, gap=0.0)
-    return _with_gap(result, objective, answer.bound, model.objectives[-1].maximize, model.objectives[-1].unit.factor, job)
+    return _with_gap(
+        result, objective, answer.bound, model.objectives[-1].maximize, model.objectives[-1].unit.factor, job
+    )
 
 
 def _with_gap(result: Result, objective: float, bound: float, maximize: bool, factor: float, job: Job) -> Result:

@@ -38,7 +38,9 @@ class Arguments:
 
     def __getitem__(self, position: int) -> Argument:
         if position >= len(self.given):
-            raise SpecError(f"this reader takes at least {position + 1} arguments, but has {len(self.given)}", self.span)
+            raise SpecError(
+                f"this reader takes at least {position + 1} arguments, but has {len(self.given)}", self.span
+            )
         return self.given[position]
 
     def text(self, position: int) -> str:

@@ -15,7 +15,9 @@ ROUNDING = 1e-13
 def snapped(values: Floats) -> Floats:
     """Values that miss an integer only by rounding, as that integer."""
     nearest = np.rint(values)
-    return np.where(np.abs(values - nearest) <= np.clip(10 * ROUNDING * np.abs(values), ROUNDING, 1e-6), nearest, values)
+    return np.where(
+        np.abs(values - nearest) <= np.clip(10 * ROUNDING * np.abs(values), ROUNDING, 1e-6), nearest, values
+    )
 
 
 def _add(*terms: Floats) -> Floats:
@@ -47,7 +49,7 @@ OPERATORS: dict[str, Callable[..., Floats]] = {
     "round": lambda value: np.sign(value) * np.floor(snapped(np.abs(value) + 0.5)),
     "min": lambda *values: reduce(np.minimum, values),
     "max": lambda *values: reduce(np.maximum, values),
-    "norm": lambda *values: reduce(np.hypot, values, 0.0),
+    "norm": lambda *values: reduce(np.hypot, values[1:], np.abs(values[0])),
 }
 
 
@@ -73,6 +75,7 @@ def first_fault(operator: str, operands: list[Floats], result: Floats) -> tuple[
 
 def compare(operator: str, left: Array, right: Array, tolerance: float = ROUNDING, floor: float = 0.0) -> Bools:
     """Values within `tolerance` times their size, or times `floor` if that is larger, count as equal."""
+    equal: Bools
     if left.dtype == float or right.dtype == float:
         if members.has_text(left) or members.has_text(right):
             text = members.is_text(left) | members.is_text(right)
@@ -86,5 +89,5 @@ def compare(operator: str, left: Array, right: Array, tolerance: float = ROUNDIN
         equal = left == right
     if operator in ("==", "!="):
         return equal if operator == "==" else ~equal
-    strictly = left < right if "<" in operator else left > right
+    strictly: Bools = left < right if "<" in operator else left > right
     return strictly | equal if "=" in operator else strictly & ~equal

@@ -29,7 +29,9 @@ def require_probability(logic: Logic, comparison: Apply, operator: str, place: P
     if not probability.varies:
         probability, bound, operator = bound, probability, operator.translate(str.maketrans("<>", "><"))
     if bound.varies or operator not in ("<=", ">="):
-        raise SpecError("a probability is compared with data, by `>=` or `<=`", comparison.span, "write `prob(...) >= 0.95`")
+        raise SpecError(
+            "a probability is compared with data, by `>=` or `<=`", comparison.span, "write `prob(...) >= 0.95`"
+        )
     level = logic.data.numbers(bound, place.frame)
     while isinstance(probability, Ref):
         probability, place = logic.unfolded(probability, place)
@@ -47,7 +49,9 @@ def require_probability(logic: Logic, comparison: Apply, operator: str, place: P
     return True
 
 
-def _over_scenarios(logic: Logic, comparison: Apply, probability: Aggregate, holds: bool, level: Floats, place: Place) -> None:
+def _over_scenarios(
+    logic: Logic, comparison: Apply, probability: Aggregate, holds: bool, level: Floats, place: Place
+) -> None:
     inner, owner = expand(logic.data, probability.loop, place.frame)
     weights = logic.data.weights(probability, place.frame, inner, owner)
     met = logic.switches(probability, inner)
@@ -67,7 +71,9 @@ def _under_laws(logic: Logic, comparison: Apply, event: Expr, holds: bool, level
     order = np.argsort(owner, kind="stable")
     certain, inequality, draws, coefficients = random_terms.split(Affine.stack(bodies).take(order))
     guard = place.guard or Affine.of_constants(np.zeros(place.frame.size))
-    logic.draft.atoms.append(Chance(origin, guard, level, certain.tidy(), owner[order], coefficients.tidy(), inequality, draws))
+    logic.draft.atoms.append(
+        Chance(origin, guard, level, certain.tidy(), owner[order], coefficients.tidy(), inequality, draws)
+    )
 
 
 def _closed(logic: Logic, part: Expr, body: Affine) -> Affine:
@@ -75,10 +81,16 @@ def _closed(logic: Logic, part: Expr, body: Affine) -> Affine:
     certain, row, draws, coefficients = random_terms.split(body)
     spread, counting = _of_laws(logic.linear, draws)
     smooth = flagged(row[spread & ~counting], len(body))
-    exact = counting & logic.functions.is_whole(coefficients) & (coefficients.constant == np.rint(coefficients.constant))
+    exact = (
+        counting & logic.functions.is_whole(coefficients) & (coefficients.constant == np.rint(coefficients.constant))
+    )
     whole = logic.functions.is_whole(certain) & ~flagged(row[~exact], len(body))
     if not (smooth | whole).all():
-        raise SpecError(f"`{part.span.brief}` needs a strict comparison of values that are not all integers", part.span, "write the event with `<=` or `>=`, in `prob(...) >= p`")
+        raise SpecError(
+            f"`{part.span.brief}` needs a strict comparison of values that are not all integers",
+            part.span,
+            "write the event with `<=` or `>=`, in `prob(...) >= p`",
+        )
     return replace(body, constant=np.where(smooth, body.constant, below_zero(body).constant))
 
 
@@ -90,12 +102,17 @@ def _of_laws(linear: Linear, draws: Ints) -> tuple[Bools, Bools]:
     return spread[draws], counting[draws]
 
 
-def inequalities(linear: Linear, event: Expr, frame: Frame, holds: bool = True) -> Iterator[tuple[Expr, Affine, str, Ints]]:
-    """An event as inequalities that all hold: each is its text, `body`, `<` or `<=` 0, and the rows of `frame` it is for."""
+def inequalities(
+    linear: Linear, event: Expr, frame: Frame, holds: bool = True
+) -> Iterator[tuple[Expr, Affine, str, Ints]]:
+    """An event as inequalities that all hold: the text, body, `<` or `<=` 0, and rows of `frame` of each."""
     data, everywhere = linear.data, np.arange(frame.size)
 
     def within(part: Expr, inner: Frame, rows: Ints) -> Iterator[tuple[Expr, Affine, str, Ints]]:
-        return ((text, body, operator, rows[owner]) for text, body, operator, owner in inequalities(linear, part, inner, holds))
+        return (
+            (text, body, operator, rows[owner])
+            for text, body, operator, owner in inequalities(linear, part, inner, holds)
+        )
 
     operator = event.operator if isinstance(event, Apply | Aggregate) else ""
     if not event.varies:

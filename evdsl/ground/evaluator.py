@@ -15,7 +15,7 @@ from evdsl.ground.loops import Within, expand
 from evdsl.ground.statistics import tail_mean
 from evdsl.ground.store import Store
 from evdsl.ir import members
-from evdsl.ir.arrays import Array, Bools, Floats, Ints, flagged, largest, offsets, smallest, total
+from evdsl.ir.arrays import Array, Bools, Floats, Ints, flagged, largest, offsets, smallest, total, unrepeated
 from evdsl.ir.expressions import COMPARISONS, Aggregate, Apply, Expr, Index, Literal, Ref, Symbol
 from evdsl.ir.keys import Keys
 from evdsl.ir.model import Model, Port, Random, Variable
@@ -41,7 +41,7 @@ class Curve:
         passed = total(self.owner, self.xs <= x[self.owner], len(x)).astype(np.int64)
         left = np.clip(self.starts[:-1] + passed - 1, self.starts[:-1], self.starts[1:] - 2)
         slope = (self.ys[left + 1] - self.ys[left]) / (self.xs[left + 1] - self.xs[left])
-        return self.ys[left] + slope * (x - self.xs[left])
+        return np.asarray(self.ys[left] + slope * (x - self.xs[left]))
 
 
 class Evaluator(Store):
@@ -69,12 +69,14 @@ class Evaluator(Store):
         result = np.zeros(self.domain(symbol).size)
         for contribution in self.model.contributions(symbol):
             frame, _ = expand(self, contribution.loop, SCALAR)
-            result += total(self.positions(contribution.target, frame), self.numbers(contribution.value, frame), len(result))
+            result += total(
+                self.positions(contribution.target, frame), self.numbers(contribution.value, frame), len(result)
+            )
         return result
 
     def constant(self, expr: Expr) -> float | str | bool:
         value = self.value(expr, SCALAR)
-        return members.member(int(value[0])) if value.dtype == np.int64 else value[0].item()  # type: ignore[no-any-return]
+        return members.member(int(value[0])) if value.dtype == np.int64 else value[0].item()
 
     def value(self, expr: Expr, frame: Frame) -> Array:
         if frame.size == 0:
@@ -96,12 +98,7 @@ class Evaluator(Store):
             return self._apply(expr, frame)
 
     def numbers(self, expr: Expr, frame: Frame) -> Floats:
-        values = self.value(expr, frame)
-        if members.has_text(values):
-            row = int(np.argmax(members.is_text(values)))
-            found = members.show(members.member(int(values[row])))
-            raise SpecError(f"`{expr.span.brief}` is the text {found}, but a number is needed{frame.where(row)}", expr.span)
-        return values.astype(np.float64, copy=False)
+        return _as_numbers(self.value(expr, frame), expr, frame)
 
     def codes(self, expr: Expr, frame: Frame) -> Ints:
         return _as_codes(self.value(expr, frame), expr, frame)
@@ -124,14 +121,16 @@ class Evaluator(Store):
     def summands(self, expr: Aggregate, frame: Frame) -> tuple[Frame, Ints]:
         """The tuples of an aggregate. A sum of `x[i, j] ?? 0` need only visit the entries that x has."""
         sparse = _sparse_factor(expr.operands[0]) if expr.operator == "sum" else None
-        return expand(self, expr.loop, frame, sparse and Within(sparse.indices, self.domain(sparse.symbol)))
+        return expand(self, expr.loop, frame, Within(sparse.indices, self.domain(sparse.symbol)) if sparse else None)
 
     def weights(self, expr: Aggregate, frame: Frame, inner: Frame, owner: Ints) -> Floats:
         """Scenario weights that sum to 1 for each row, so that a loop with a condition is conditional on it."""
         weights = self.numbers(expr.operands[1], inner)
         sums = total(owner, weights, frame.size)
         if (sums <= 0).any():
-            raise SpecError(f"`{expr.operator}` has no scenario with any weight{frame.where(int(np.argmin(sums)))}", expr.span)
+            raise SpecError(
+                f"`{expr.operator}` has no scenario with any weight{frame.where(int(np.argmin(sums)))}", expr.span
+            )
         return weights / sums[owner]
 
     def level(self, expr: Aggregate, frame: Frame) -> Floats:
@@ -154,7 +153,9 @@ class Evaluator(Store):
         faults = {
             "at least 2 points": np.diff(starts) < 2,
             "finite points": flagged(owner[~np.isfinite(xs + ys)], frame.size),
-            "each point's x to be above the last": flagged(owner[1:][(np.diff(xs) <= 0) & (np.diff(owner) == 0)], frame.size),
+            "each point's x to be above the last": flagged(
+                owner[1:][(np.diff(xs) <= 0) & (np.diff(owner) == 0)], frame.size
+            ),
         }
         for need, faulty in faults.items():
             if faulty.any():
@@ -165,12 +166,18 @@ class Evaluator(Store):
         empty = ~flagged(owner, frame.size)
         if empty.any():
             hint = "leave those cases out with a condition, or choose a value with `if ... then ... else`"
-            raise SpecError(f"`{expr.operator}` runs over an empty set{frame.where(int(np.argmax(empty)))}", expr.span, hint)
+            raise SpecError(
+                f"`{expr.operator}` runs over an empty set{frame.where(int(np.argmax(empty)))}", expr.span, hint
+            )
 
     def _apply(self, expr: Apply, frame: Frame) -> Array:
         operator, operands = expr.operator, expr.operands
         if operator in arithmetic.OPERATORS:
-            values = [self.numbers(operand, frame) for operand in operands]
+            values = [self.value(operand, frame) for operand in operands]
+            if operator in ("+", "neg") and all(map(_is_small_integers, values)):
+                # Shifted indices stay integers, which spares a round trip through floats.
+                return -values[0] if operator == "neg" else sum(values[1:], values[0])
+            values = [_as_numbers(value, operand, frame) for value, operand in zip(values, operands)]
             result = arithmetic.OPERATORS[operator](*values)
             fault = None if expr.varies else arithmetic.first_fault(operator, values, result)
             if fault:
@@ -195,7 +202,7 @@ class Evaluator(Store):
         return self.extensions[operator](self, expr, frame)
 
     def _choose(self, expr: Apply, frame: Frame) -> Array:
-        parts = []
+        parts: list[tuple[Expr, Ints, Array]] = []
         for option, rows, found in self.branches(expr, frame):
             if len(rows) and isinstance(option, Ref) and found is not None:
                 parts.append((option, rows, self.stored(option.symbol).values[found]))
@@ -214,7 +221,7 @@ class Evaluator(Store):
         for position, operand in enumerate(operands):
             stays_open = operator == "and" or (operator == "implies" and position == 0)
             open_rows = open_rows[self.truth(operand, frame.subset(open_rows)) == stays_open]
-        return flagged(open_rows, frame.size) == (operator == "and")
+        return np.asarray(flagged(open_rows, frame.size) == (operator == "and"))
 
     def _of_set(self, expr: Apply, frame: Frame) -> Array:
         owner, keys = self.members(expr.operands[0], frame)
@@ -225,16 +232,22 @@ class Evaluator(Store):
         if not counts.all():
             message = f"`{expr.operands[0].span.brief}` is empty, so it has no {expr.operator} member"
             raise SpecError(message + frame.where(int(np.argmin(counts))), expr.span)
-        return keys.columns[int(self.constant(expr.operands[1]))][starts[:-1] if expr.operator == "first" else starts[1:] - 1]
+        return keys.columns[int(self.constant(expr.operands[1]))][
+            starts[:-1] if expr.operator == "first" else starts[1:] - 1
+        ]
 
     def _piecewise(self, expr: Apply, frame: Frame) -> Floats:
         x, curve = self.numbers(expr.operands[0], frame), self.curve(expr.operands[1], frame)
         firsts, lasts = curve.starts[:-1], curve.starts[1:] - 1
         tolerance = (PLAN_TOLERANCE, 1.0) if expr.varies else ()
-        outside = arithmetic.compare("<", x, curve.xs[firsts], *tolerance) | arithmetic.compare(">", x, curve.xs[lasts], *tolerance)
+        outside = arithmetic.compare("<", x, curve.xs[firsts], *tolerance) | arithmetic.compare(
+            ">", x, curve.xs[lasts], *tolerance
+        )
         if outside.any() and not expr.varies:
             row, unit = int(np.argmax(outside)), expr.operands[0].unit
-            raise SpecError(f"{x[row] / unit.factor:g} {unit} is beyond the curve's end points{frame.where(row)}", expr.span)
+            raise SpecError(
+                f"{x[row] / unit.factor:g} {unit} is beyond the curve's end points{frame.where(row)}", expr.span
+            )
         return np.where(outside, np.nan, curve.at(x))
 
     def _aggregate(self, expr: Aggregate, frame: Frame) -> Array:
@@ -242,7 +255,7 @@ class Evaluator(Store):
         inner, owner = self.summands(expr, frame)
         if operator in ("all", "any"):
             deciding = self.truth(expr.operands[0], inner) == (operator == "any")
-            return flagged(owner[deciding], size) == (operator == "any")
+            return np.asarray(flagged(owner[deciding], size) == (operator == "any"))
         values = self.numbers(expr.operands[0], inner)
         if operator in ("min", "max"):
             if not expr.varies:
@@ -264,6 +277,19 @@ def outside_chance(name: str, use: Expr | Symbol) -> SpecError:
     return SpecError(f"the random value `{name}` is used outside `prob` or `expect`", use.span, hint)
 
 
+def _is_small_integers(values: Array) -> bool:
+    values = unrepeated(values)
+    return bool(values.dtype == np.int64 and max(values.max(), -values.min()) < 1 << 40)
+
+
+def _as_numbers(values: Array, expr: Expr, frame: Frame) -> Floats:
+    if members.has_text(values):
+        row = int(np.argmax(members.is_text(values)))
+        found = members.show(members.member(int(values[row])))
+        raise SpecError(f"`{expr.span.brief}` is the text {found}, but a number is needed{frame.where(row)}", expr.span)
+    return np.broadcast_to(unrepeated(values).astype(np.float64, copy=False), len(values))
+
+
 def _as_codes(values: Array, expr: Expr, frame: Frame) -> Ints:
     if values.dtype == np.int64:
         return values
@@ -271,7 +297,9 @@ def _as_codes(values: Array, expr: Expr, frame: Frame) -> Ints:
         codes = values.astype(np.int64)
         if len(codes) == 0 or ((codes == values).all() and max(codes.max(), -codes.min()) <= 2**53):
             return codes
-        whole = np.where(np.abs(values - np.rint(values)) < PLAN_TOLERANCE * expr.varies, np.rint(values), arithmetic.snapped(values))
+        whole = np.where(
+            np.abs(values - np.rint(values)) < PLAN_TOLERANCE * expr.varies, np.rint(values), arithmetic.snapped(values)
+        )
         faulty = ~(np.abs(whole) <= 2**53) | (whole != np.rint(whole))
     if not faulty.any():
         return whole.astype(np.int64)
@@ -295,7 +323,9 @@ def _sparse_factor(expr: Expr) -> Ref | None:
 def _last_period(data: Evaluator, expr: Apply, frame: Frame) -> Array:
     periods = data.model.options.over
     if periods is None:
-        raise SpecError("`now` needs a time set", expr.span, 'name it: `solve { method = "rolling", over = T, window = 6 }`')
+        raise SpecError(
+            "`now` needs a time set", expr.span, 'name it: `solve { method = "rolling", over = T, window = 6 }`'
+        )
     keys = data.keys(Ref(expr.span, periods.type, periods))
     if keys.size == 0:
         raise SpecError(f"`{periods.name}` is empty, so `now` has no value", expr.span)

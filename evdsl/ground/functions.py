@@ -52,14 +52,16 @@ class Functions:
         return require_finite(body.tidy(), origin, constant_too=True)
 
     def _integers(self, body: Affine) -> Bools:
-        return self.is_whole(body) & (body.constant == np.rint(body.constant))
+        return np.asarray(self.is_whole(body) & (body.constant == np.rint(body.constant)))
 
     def product(self, expr: Expr, frame: Frame, left: Affine, right: Affine) -> Affine:
         left, right = left.tidy(), right.tidy()
         if random_terms.is_random(left).any() or random_terms.is_random(right).any():
             return self._random_product(expr, frame, left, right)
         both = (left.counts() > 0) & (right.counts() > 0)
-        linear = left * np.where(both, 0, right.constant) + replace(right, constant=np.zeros(len(right))) * np.where(both, 0, left.constant)
+        linear = left * np.where(both, 0, right.constant) + replace(right, constant=np.zeros(len(right))) * np.where(
+            both, 0, left.constant
+        )
         rows = np.flatnonzero(both)
         if not len(rows):
             return linear
@@ -69,7 +71,9 @@ class Functions:
         left, right = self._operand(left, expr, origin), self._operand(right, expr, origin)
         result = self._results("product", origin, self._integers(left) & self._integers(right))
         self.draft.atoms.append(Product(origin, result, left, right))
-        return Affine.of_columns(result) if both.all() else linear + Affine.of_columns(result).gathered(rows, frame.size)
+        return (
+            Affine.of_columns(result) if both.all() else linear + Affine.of_columns(result).gathered(rows, frame.size)
+        )
 
     def _random_product(self, expr: Expr, frame: Frame, left: Affine, right: Affine) -> Affine:
         """(a + r b) c = a c + r (b c), for a random r."""
@@ -121,7 +125,9 @@ class Functions:
         self.draft.atoms.append(Piecewise(origin, result, argument, curve.owner, curve.xs, curve.ys))
         return Affine.of_columns(result)
 
-    def tail_mean(self, expr: Expr, frame: Frame, entries: Affine, owner: Ints, weights: Floats, level: Floats) -> Affine:
+    def tail_mean(
+        self, expr: Expr, frame: Frame, entries: Affine, owner: Ints, weights: Floats, level: Floats
+    ) -> Affine:
         origin = self.origin(expr, frame)
         entries = self._operand(entries, expr, origin.take(owner))
         if not len(entries.row):

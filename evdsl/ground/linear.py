@@ -94,7 +94,9 @@ class Linear:
         if operator == "^" and not operands[1].varies:
             return self._power(expr, frame)
         if operator == "piecewise":
-            return self.functions.piecewise(expr, frame, self.affine(operands[0], frame), self.data.curve(operands[1], frame))
+            return self.functions.piecewise(
+                expr, frame, self.affine(operands[0], frame), self.data.curve(operands[1], frame)
+            )
         if operator in ("abs", "min", "max", "norm"):
             parts = [self.affine(operand, frame) for operand in operands]
             parts += [-parts[0]] if operator == "abs" else []
@@ -119,7 +121,9 @@ class Linear:
         divisor = self.affine(expr.operands[1], frame).tidy()
         if len(divisor.row):
             hint = "multiply both sides by it instead, or add a variable q with `q * divisor == dividend`"
-            raise SpecError(f"this divides by `{expr.operands[1].span.brief}`, which depends on a variable", expr.span, hint)
+            raise SpecError(
+                f"this divides by `{expr.operands[1].span.brief}`, which depends on a variable", expr.span, hint
+            )
         if not divisor.constant.all():
             where = frame.where(int(np.argmax(divisor.constant == 0)))
             raise SpecError(f"division by zero in `{expr.span.brief}`{where}", expr.span)
@@ -130,7 +134,9 @@ class Linear:
         if not len(base.row) and np.isfinite(result := base.constant**exponents).all():
             return Affine.of_constants(result)
         if not np.isin(exponents, np.arange(_MOST_FACTORS + 1)).all():
-            raise SpecError(f"a power of a variable needs a whole exponent from 0 to {_MOST_FACTORS}", expr.operands[1].span)
+            raise SpecError(
+                f"a power of a variable needs a whole exponent from 0 to {_MOST_FACTORS}", expr.operands[1].span
+            )
 
         def raised(rows: Ints, exponent: int) -> Affine:
             if exponent < 2:
@@ -167,4 +173,6 @@ def _not_for_variables(expr: Expr, operator: str) -> SpecError:
         **dict.fromkeys(("floor", "ceil", "round", "div", "mod"), "use an integer variable, held by two inequalities"),
     }
     hint = hints.get(operator, "approximate it with `piecewise`")
-    return SpecError(f"`{operator}` works on data and in reports, but here it is applied to a variable", expr.span, hint)
+    return SpecError(
+        f"`{operator}` works on data and in reports, but here it is applied to a variable", expr.span, hint
+    )

@@ -163,7 +163,12 @@ class Logic:
         columns = self.draft.so_far
         low, high = body.range(columns.lower, columns.upper)
         # Each of these is an integer, and is 1 or more exactly where its comparison holds.
-        margins = {">": -below_zero(-body) + 1, "<": -below_zero(body) + 1, ">=": below_zero(body), "<=": below_zero(-body)}
+        margins = {
+            ">": -below_zero(-body) + 1,
+            "<": -below_zero(body) + 1,
+            ">=": below_zero(body),
+            "<=": below_zero(-body),
+        }
         if operator == "==":
             options = [(high <= 0, margins[">="]), (low >= 0, margins["<="])]
         elif operator == "!=":
@@ -211,7 +216,9 @@ def _alternatives(formula: Expr, holds: bool) -> Iterator[tuple[Expr, bool]]:
         yield from _alternatives(formula.operands[0], False)
         yield from _alternatives(formula.operands[1], True)
     elif formula.operator in ("==", "!="):
-        both_ways = tuple(Apply(formula.span, LOGIC, "implies", pair) for pair in (formula.operands, formula.operands[::-1]))
+        both_ways = tuple(
+            Apply(formula.span, LOGIC, "implies", pair) for pair in (formula.operands, formula.operands[::-1])
+        )
         yield from _alternatives(Apply(formula.span, LOGIC, "and", both_ways), holds == (formula.operator == "=="))
     else:
         yield formula, holds
@@ -225,4 +232,8 @@ def _strict(formula: Expr, operator: str, where: str) -> SpecError:
         if written
         else "switch on a binary variable, or write the alternatives with `or`, as in `x <= 3 or y <= 2`"
     )
-    return SpecError(f"{what} is a strict comparison (`{operator}`), which needs integer variables and coefficients{where}", formula.span, hint)
+    return SpecError(
+        f"{what} is a strict comparison (`{operator}`), which needs integer variables and coefficients{where}",
+        formula.span,
+        hint,
+    )

@@ -197,7 +197,11 @@ class _Join:
 
     def _memberships(self, conditions: list[Expr]) -> list[Within]:
         tests = [c for c in (*conditions, *self.later) if isinstance(c, Apply) and c.operator == "in"]
-        found = [Within(test.operands[:-1], self.data.keys(test.operands[-1])) for test in tests if not test.operands[-1].free]
+        found = [
+            Within(test.operands[:-1], self.data.keys(test.operands[-1]))
+            for test in tests
+            if not test.operands[-1].free
+        ]
         return [*found, self.within] if self.within else found
 
     def _through(self, within: Within, inner: Frame, theirs: list[Ints], ours: list[Ints], most: int) -> _Pairs | None:

@@ -25,6 +25,7 @@ from evdsl.ir.model import (
     Contribution,
     Definition,
     Objective,
+    Port,
     Random,
     Requirement,
     Scenarios,
@@ -104,11 +105,17 @@ class _Grounding:
         origin = Origin(variable.name, variable.span, self.data.labels(variable))
         if frame.size and crossed.any():
             row = int(np.argmax(crossed))
-            ends = " and ".join(f"{np.broadcast_to(end, frame.size)[row] / variable.unit.factor:g}" for end in (lower, upper))
-            message = f"`{origin.labels.show(variable.name, row)}` has no value between its bounds, {ends} {variable.unit}"
+            ends = " and ".join(
+                f"{np.broadcast_to(end, frame.size)[row] / variable.unit.factor:g}" for end in (lower, upper)
+            )
+            message = (
+                f"`{origin.labels.show(variable.name, row)}` has no value between its bounds, {ends} {variable.unit}"
+            )
             self.draft.contradictions.append(Diagnostic(message.strip(), variable.span).for_user())
             lower, upper = np.where(crossed, 0, lower), np.where(crossed, 0, upper)
-        family = self.draft.add_columns(variable.name, origin, np.minimum(lower, upper), upper, variable.integer, variable=variable)
+        family = self.draft.add_columns(
+            variable.name, origin, np.minimum(lower, upper), upper, variable.integer, variable=variable
+        )
         self.linear.starts[variable] = family.start
 
     def _bound(self, bound: Expr, frame: Frame) -> np.ndarray:
@@ -161,14 +168,14 @@ class _Grounding:
         self.goals.append(Goal(Affine.sum(parts) * sign, sign / objective.unit.factor, objective.span))
 
     def _try_the_rest(self) -> None:
-        """Find the faults in reports, and in lets and ports that no constraint uses, before any time goes on solving."""
+        """Find the faults in reports, and in lets and ports that no constraint uses, before any solve."""
         unknown = self.data.at({v: np.broadcast_to(np.nan, self.data.domain(v).size) for v in self.model.variables})
         scratch = Linear(unknown, Draft(Problem()))
         for statement in self.model.statements:
             symbol = statement.target.symbol if isinstance(statement, Contribution) else statement
-            if isinstance(symbol, Symbol) and isinstance(statement, Contribution | Definition) and symbol.varies:
-                if symbol.type.kind in ("number", "member") and not self.linear.has_expanded(symbol):
-                    self._attempt(partial(scratch.whole, symbol))
+            numeric = isinstance(symbol, Port | Definition) and symbol.varies and symbol.type.kind != "logic"
+            if numeric and isinstance(symbol, Symbol) and not self.linear.has_expanded(symbol):
+                self._attempt(partial(scratch.whole, symbol))
         for report in self.model.reports:
             self._attempt(partial(_evaluate, unknown, report))
 
@@ -184,5 +191,8 @@ def _given_field(requirement: Requirement) -> Span | None:
     """A library requirement is about the field that the user wrote, where it names one."""
     if not requirement.span.source.library:
         return None
-    spans = (part.symbol.span if isinstance(part, Ref) and isinstance(part.symbol, Definition) else part.span for part in requirement.condition.walk())
+    spans = (
+        part.symbol.span if isinstance(part, Ref) and isinstance(part.symbol, Definition) else part.span
+        for part in requirement.condition.walk()
+    )
     return next((span for span in spans if not span.source.library), None)

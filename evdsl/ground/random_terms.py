@@ -35,11 +35,20 @@ def split(body: Affine) -> tuple[Affine, Ints, Ints, Affine]:
     """The certain part; then, per entry and random value in it: the entry, the value's number and its coefficient."""
     body = body.tidy()
     random = is_random(body)
-    row, draw, column = body.row[random], (body.column[random] >> _SHIFT) - 1, (body.column[random] & (1 << _SHIFT) - 1) - 1
+    row, draw, column = (
+        body.row[random],
+        (body.column[random] >> _SHIFT) - 1,
+        (body.column[random] & (1 << _SHIFT) - 1) - 1,
+    )
     fresh = np.append(True, (row[1:] != row[:-1]) | (draw[1:] != draw[:-1]))[: len(row)]
     group, value, alone = np.cumsum(fresh) - 1, body.value[random], column < 0
     constant = total(group[alone], value[alone], int(fresh.sum()))
-    return body.terms_where(~random), row[fresh], draw[fresh], Affine(group[~alone], column[~alone], value[~alone], constant)
+    return (
+        body.terms_where(~random),
+        row[fresh],
+        draw[fresh],
+        Affine(group[~alone], column[~alone], value[~alone], constant),
+    )
 
 
 def expectation(body: Affine, values: RandomValues) -> Affine:
@@ -140,11 +149,19 @@ def _covariance_factor(data: Evaluator, symbol: Random) -> Floats:
         lopsided = ~(np.abs(correlation - correlation.T) <= 1e-9)
     if lopsided.any():
         where = pairs.show(int(np.argmax(lopsided)))
-        raise SpecError(f"the covariance `{given.name}` is not symmetric at [{where}]", symbol.span, "give both halves the same finite values")
+        raise SpecError(
+            f"the covariance `{given.name}` is not symmetric at [{where}]",
+            symbol.span,
+            "give both halves the same finite values",
+        )
     spreads, directions = np.linalg.eigh(correlation)
     if keys.size and spreads[0] < -1e-9 * keys.size:
-        message = f"the covariance `{given.name}` is not positive semidefinite: some sum of `{symbol.name}` would have a negative variance"
-        raise SpecError(message, symbol.span, "the diagonal holds variances, and no covariance may exceed the product of two deviations")
+        message = f"the covariance `{given.name}` is not positive semidefinite"
+        raise SpecError(
+            message,
+            symbol.span,
+            "the diagonal holds variances, and no covariance may exceed the product of two deviations",
+        )
     kept = spreads > 1e-13
     factor: Floats = scale[:, None] * directions[:, kept] * np.sqrt(spreads[kept])
     return factor

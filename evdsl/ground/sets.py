@@ -34,7 +34,12 @@ def members_of(data: Data, expr: Expr, frame: Frame) -> Members:
         return _distinct(owner, Keys.of(*(cells[:, position].T.ravel() for position in range(arity))))
     if expr.operator == "if":
         chosen = data.truth(operands[0], frame)
-        return merged([members_at(data, option, frame, np.flatnonzero(mask)) for option, mask in zip(operands[1:], (chosen, ~chosen))])
+        return merged(
+            [
+                members_at(data, option, frame, np.flatnonzero(mask))
+                for option, mask in zip(operands[1:], (chosen, ~chosen))
+            ]
+        )
     owner, keys = data.members(operands[0], frame)
     if expr.operator == "union":
         return _distinct(*merged([(owner, keys), data.members(operands[1], frame)]))
@@ -58,7 +63,9 @@ def contains(data: Data, expr: Expr, frame: Frame, owner: Ints, wanted: Keys) ->
 def merged(parts: list[Members]) -> Members:
     owner = np.concatenate([NO_INTS, *(part[0] for part in parts)])
     order = np.argsort(owner, kind="stable")
-    return owner[order], Keys.of(*(np.concatenate(column)[order] for column in zip(*(part[1].columns for part in parts))))
+    return owner[order], Keys.of(
+        *(np.concatenate(column)[order] for column in zip(*(part[1].columns for part in parts)))
+    )
 
 
 def _distinct(owner: Ints, keys: Keys) -> Members:

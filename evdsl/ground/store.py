@@ -90,7 +90,7 @@ class Store(ABC):
     def stored(self, symbol: Symbol) -> Stored:
         if isinstance(symbol, Column):
             cells = self.table(symbol.table).columns[symbol.field.name]
-            return Stored(self.domain(symbol), cells.values, cells.present)
+            return self.once("values", symbol, lambda: Stored.of(self.domain(symbol), cells.values, cells.present))
         return self.once("values", symbol, lambda: self._compute(symbol), symbol.varies)
 
     def _compute(self, symbol: Symbol) -> Stored:
@@ -102,8 +102,8 @@ class Store(ABC):
             return self._from_map(symbol, body)
         if isinstance(body, Apply) and body.operator == "cells" and isinstance(whole := body.operands[0], Ref):
             rows, source = self.locate(whole, frame), self.stored(whole.symbol).values
-            return Stored(keys, np.append(source, np.zeros(1, source.dtype))[rows], rows >= 0)
-        return Stored(keys, self.value(body, frame))
+            return Stored.of(keys, np.append(source, np.zeros(1, source.dtype))[rows], rows >= 0)
+        return Stored.of(keys, self.value(body, frame))
 
     def _from_map(self, symbol: Definition, body: Apply) -> Stored:
         keys, width = self.domain(symbol), len(symbol.axes) + 1
@@ -111,15 +111,20 @@ class Store(ABC):
         parts = [[self.codes(part, SCALAR) for part in body.operands[k::width]] for k in range(width - 1)]
         given = Keys(tuple(np.concatenate([NO_INTS, *column]) for column in parts), count)
         rows = keys.find(given)
-        for faulty, fault in ((rows < 0, "is outside its indices"), (given.first_occurrence() != np.arange(count), "is repeated")):
+        for faulty, fault in (
+            (rows < 0, "is outside its indices"),
+            (given.first_occurrence() != np.arange(count), "is repeated"),
+        ):
             if faulty.any():
                 entry = int(np.argmax(faulty))
-                raise SpecError(f"the key {given.show(entry)} of `{symbol.name}` {fault}", body.operands[entry * width].span)
+                raise SpecError(
+                    f"the key {given.show(entry)} of `{symbol.name}` {fault}", body.operands[entry * width].span
+                )
         read = {"number": self.numbers, "logic": self.truth}.get(body.type.kind, self.codes)
         entries = np.concatenate([read(part, SCALAR) for part in body.operands[width - 1 :: width]] or [np.zeros(0)])
         values = np.zeros(keys.size, entries.dtype)
         values[rows] = entries
-        return Stored(keys, values, flagged(rows, keys.size))
+        return Stored.of(keys, values, flagged(rows, keys.size))
 
     def wanted(self, ref: Ref, frame: Frame) -> Keys:
         return Keys(tuple(self.codes(index, frame) for index in ref.indices), frame.size)
@@ -156,7 +161,9 @@ class Store(ABC):
         if cell is None:
             return SpecError(f"{entry} is empty{where}", ref.span, f"give it a value, or {fallback}")
         place = f"{cell.source.name}, line {cell.line}, column {cell.column}"
-        return SpecError(f"{entry} is an empty cell ({place}){where}", ref.span, f"fill it in, or {fallback}", [(cell, "empty")])
+        return SpecError(
+            f"{entry} is an empty cell ({place}){where}", ref.span, f"fill it in, or {fallback}", [(cell, "empty")]
+        )
 
     def keys(self, expr: Expr) -> Keys:
         """A set that depends on no index."""

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from evdsl.ir.arrays import Array, Bools
 from evdsl.ir.keys import Keys
 
@@ -13,3 +15,10 @@ class Stored:
     keys: Keys
     values: Array
     present: Bools | None = None
+
+    @classmethod
+    def of(cls, keys: Keys, values: Array, present: Bools | None = None) -> "Stored":
+        """Whole numbers are held as integers, so that indices made from them need no conversion."""
+        if values.dtype == float and ((np.abs(values) < 1 << 40) & (values == np.rint(values))).all():
+            values = values.astype(np.int64)
+        return cls(keys, values, None if present is None or present.all() else present)

@@ -47,7 +47,8 @@ def _argument(data: TableContext, argument: Expr | Symbol) -> readers.Argument:
     if isinstance(argument, Symbol):
         stored = data.stored(argument)
         present = np.ones(stored.keys.size, bool) if stored.present is None else stored.present
-        cells = {"value": Cells(stored.values, present)}
+        values = stored.values.astype(float) if argument.type.kind == "number" else stored.values
+        cells = {"value": Cells(values, present)}
         return readers.Argument(argument.span, TableData(stored.keys, cells, lambda row, column: None))
     if argument.type.kind == "set":
         return readers.Argument(argument.span, TableData(data.keys(argument), {}, lambda row, column: None))

@@ -44,6 +44,11 @@ def smallest(owner: Array, values: Array, size: int, empty: float = np.inf) -> F
     return -largest(owner, -values, size, -empty)
 
 
+def unrepeated(values: Array) -> Array:
+    """One entry of an array that broadcasts a single value; any other array whole."""
+    return values[:1] if values.strides == (0,) else values
+
+
 def flagged(owner: Array, size: int) -> Bools:
     """A mask that is true at the given positions."""
     mask = np.zeros(size, bool)

@@ -29,7 +29,9 @@ def assemble(problem: Problem, goal: Goal) -> Program:
         first = Affine.of_columns(np.zeros(1, np.int64))
         rows += [RowBlock.of("contradiction.above", first - 1, ">="), RowBlock.of("contradiction.below", first, "<=")]
     offset = float(goal.body.constant[0]) * factor
-    return Program(lower, upper, integer, cost * factor, offset, goal.scale / factor, tuple(rows), all_cones(problem), blocks)
+    return Program(
+        lower, upper, integer, cost * factor, offset, goal.scale / factor, tuple(rows), all_cones(problem), blocks
+    )
 
 
 def all_cones(problem: Problem) -> ConeBlock:

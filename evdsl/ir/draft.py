@@ -28,7 +28,10 @@ class Draft:
         self.atoms: list[Atom] = list(base.atoms)
         self.contradictions = list(base.contradictions)
         self.reformulations = list(base.reformulations)
-        self._taken = {"columns": {family.name for family in base.columns}, "rows": {family.name for family in base.rows}}
+        self._taken = {
+            "columns": {family.name for family in base.columns},
+            "rows": {family.name for family in base.rows},
+        }
         self._uses: dict[tuple[str, str], int] = {}
         self._columns_only = base
 
@@ -85,7 +88,7 @@ class Draft:
         return family
 
     def add_rows(self, name: str, origin: Origin, body: Affine, sense: str) -> tuple[Rows, Array]:
-        """Add `body <sense> 0`, deciding the entries that no variable can change. Gives the rows, and which were kept."""
+        """Add `body <sense> 0`, deciding the entries that no variable can change. Says which were kept."""
         body = body.tidy()
         decided = (body.counts() == 0) | np.isinf(body.constant)
         kept = np.flatnonzero(~decided)
@@ -119,7 +122,9 @@ class Draft:
             if len(open_rows) == len(body) > 0:
                 self.atoms.append(Conditional(origin, side, guard, written))
             elif len(open_rows):
-                self.atoms.append(Conditional(origin.take(open_rows), side.take(open_rows), guard.take(open_rows), written))
+                self.atoms.append(
+                    Conditional(origin.take(open_rows), side.take(open_rows), guard.take(open_rows), written)
+                )
 
     def add_cones(self, cones: Cones) -> None:
         if len(cones.block):
@@ -127,7 +132,9 @@ class Draft:
 
     def contradict(self, origin: Origin, failing: Array) -> None:
         others = f", nor in {len(failing) - 1:,} more cases" if len(failing) > 1 else ""
-        message = f"`{origin.statement}` can't hold{origin.labels.where(failing[0])}{others}, whatever the variables are"
+        message = (
+            f"`{origin.statement}` can't hold{origin.labels.where(failing[0])}{others}, whatever the variables are"
+        )
         self.contradictions.append(Diagnostic(message, origin.span).for_user())
 
 

@@ -6,6 +6,9 @@ import numpy as np
 
 from evdsl.ir.arrays import Array, Bools, Ints
 
+# Tuples are looked up this many at a time, so that the steps between stay in the processor's cache.
+_BLOCK = 1 << 15
+
 
 class _Numbering:
     """Numbers the distinct values below `span`: through a table where that is small, else by binary search."""
@@ -67,6 +70,13 @@ class Lookup:
         """The number of each given tuple, or -1 where it is not among ours."""
         if self._last is None:
             return np.full(size, -1)
+        found = np.empty(size, np.int64)
+        for first in range(0, size, _BLOCK):
+            block = found[first : first + _BLOCK]
+            block[:] = self._find_block([column[first : first + _BLOCK] for column in columns], len(block), self._last)
+        return found
+
+    def _find_block(self, columns: Sequence[Ints], size: int, last: _Numbering) -> Ints:
         packed = np.zeros(size, np.int64)
         absent: Bools = np.zeros(size, bool)
         for column, (before, within, low, width) in zip(columns, self._steps):
@@ -77,7 +87,7 @@ class Lookup:
             absent |= digit.view(np.uint64) >= width
             packed *= width
             packed += digit
-        found = self._last.find(packed)
+        found = last.find(packed)
         found[absent] = -1
         return found
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from evdsl.ir.arrays import Array, Bools, Ints
+from evdsl.ir.arrays import Array, Bools, Ints, unrepeated
 
 Member = int | str
 
@@ -48,7 +48,7 @@ def is_text(codes: Array) -> Bools:
 
 
 def has_text(codes: Array) -> bool:
-    return bool(codes.dtype == np.int64 and len(codes) and codes.max() >= FIRST_TEXT)
+    return bool(codes.dtype == np.int64 and len(codes) and unrepeated(codes).max() >= FIRST_TEXT)
 
 
 def decode(codes: Ints) -> Array:

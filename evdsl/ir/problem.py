@@ -72,7 +72,7 @@ class Goal:
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    """Bounds that every feasible point keeps to, and for each the reason: a position in `reasons`, or -1 if declared."""
+    """Bounds that every feasible point keeps to. A bound's reason is a position in `reasons`, or -1 if declared."""
 
     lower: Floats
     upper: Floats

@@ -21,7 +21,9 @@ def affines(problem: Problem) -> Iterator[Affine]:
 
 
 def with_affines(problem: Problem, change: Callable[[Affine], Affine]) -> Problem:
-    cones = [replace(f, block=replace(f.block, head=change(f.block.head), body=change(f.block.body))) for f in problem.cones]
+    cones = [
+        replace(f, block=replace(f.block, head=change(f.block.head), body=change(f.block.body))) for f in problem.cones
+    ]
     return replace(
         problem,
         rows=tuple(replace(family, body=change(family.body)) for family in problem.rows),
@@ -53,7 +55,9 @@ def compact(problem: Problem) -> Problem:
             columns.append(replace(family, start=start))
         start += len(kept)
     problem = with_affines(problem, lambda body: replace(body, column=number[body.column]))
-    atoms = tuple(replace(atom, result=number[atom.result]) if isinstance(atom, Function) else atom for atom in problem.atoms)
+    atoms = tuple(
+        replace(atom, result=number[atom.result]) if isinstance(atom, Function) else atom for atom in problem.atoms
+    )
     box = problem.box
     if box is not None:
         kept = np.flatnonzero(used[: len(box.lower)])

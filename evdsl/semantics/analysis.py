@@ -147,7 +147,11 @@ class Analysis:
             value = Absent(name)
         if node.keyword == "set":
             if not isinstance(value, Expr):
-                raise SpecError(f"`{name}` is declared as a set, but this is not one", scope.at(node.value), "write `{a, b}` or `1..n`")
+                raise SpecError(
+                    f"`{name}` is declared as a set, but this is not one",
+                    scope.at(node.value),
+                    "write `{a, b}` or `1..n`",
+                )
             kinds.a_set(value)
         if isinstance(value, Expr) and value.type.kind != "points":
             if node.keyword != "let":
@@ -181,11 +185,14 @@ class Analysis:
         outer.in_report = True
         loop, inner = sets.clause(self._translate, node.clause, outer)
         assert node.value is not None
-        body = self._translate.expr(node.value, inner, unit and (unit, name))
+        body = self._translate.expr(node.value, inner, (unit, name) if unit else None)
         if body.type.kind == "points":
             raise SpecError("a report holds numbers, text, conditions or a set", body.span)
         if body.type.kind == "set":
-            loop, body = Loop(loop.generators + sets.over(body).generators, loop.conditions), Literal(body.span, NUMBER, 1)
+            loop, body = (
+                Loop(loop.generators + sets.over(body).generators, loop.conditions),
+                Literal(body.span, NUMBER, 1),
+            )
         self._reports[name] = define(name, scope.at(node), loop, body, unit)
         if node.name.text not in scope.values:
             scope.declare(node.name, self._reports[name])
@@ -229,7 +236,9 @@ class Analysis:
             raise AlreadyReported
         if len(self._expanding) >= limit("DEPTH"):
             self._too_deep = True
-            raise refusal("DEPTH", "components are nested too deeply", span, f"see that `{kind}` doesn't contain itself")
+            raise refusal(
+                "DEPTH", "components are nested too deeply", span, f"see that `{kind}` doesn't contain itself"
+            )
         if node.name.text in scope.values:
             scope.declare(node.name, Faulty())
         name = scope.prefix + node.name.text

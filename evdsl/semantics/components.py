@@ -139,7 +139,9 @@ class Inputs:
 def _instance(name: str, value: Value, wanted: str, span: Span) -> Instance:
     if not isinstance(value, Instance) or value.component != wanted:
         found = f"a {value.component}" if isinstance(value, Instance) else "a value"
-        raise SpecError(f"`{name}` takes a {wanted}, but this is {found}", span, f"give the name of a {wanted}, with no quotes")
+        raise SpecError(
+            f"`{name}` takes a {wanted}, but this is {found}", span, f"give the name of a {wanted}, with no quotes"
+        )
     return value
 
 

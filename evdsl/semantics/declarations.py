@@ -46,7 +46,9 @@ def variable(translate: Expressions, node: tree.Declaration, scope: Scope) -> Va
 
 def port(translate: Expressions, node: tree.Declaration, scope: Scope) -> Port:
     loop, _ = sets.clause(translate, node.clause, scope)
-    return Port(scope.prefix + node.name.text, scope.at(node), Type("number", declared_unit(node, scope) or PLAIN), loop)
+    return Port(
+        scope.prefix + node.name.text, scope.at(node), Type("number", declared_unit(node, scope) or PLAIN), loop
+    )
 
 
 def contribution(translate: Expressions, node: tree.Contribution, scope: Scope) -> Contribution:
@@ -73,18 +75,21 @@ def random(translate: Expressions, node: tree.Declaration, scope: Scope) -> Rand
     unit = declared_unit(node, scope)
     arguments = call.arguments[:1] if law == "mvnormal" else call.arguments
     parameters = tuple(
-        kinds.data(translate.number(argument, inner, unit and (unit, name)), "a law") for argument in arguments
+        kinds.data(translate.number(argument, inner, (unit, name) if unit else None), "a law") for argument in arguments
     )
     unit = unit or units.common_unit(parameters, "mixes", span) or PLAIN
     if law == "poisson" and unit.dimension:
         raise SpecError(f"a Poisson law counts, so it can't be {describe(unit)}", span, "multiply the count by a value")
-    covariance = None
+    covariance: Symbol | None = None
     if law == "mvnormal":
         given = call.arguments[1]
-        covariance = scope.resolve(given.path) if isinstance(given, tree.Reference) and not given.indices else None
-        if not isinstance(covariance, Symbol) or covariance.varies or len(covariance.axes) != 2 * len(loop.binds):
+        named = scope.resolve(given.path) if isinstance(given, tree.Reference) and not given.indices else None
+        if not isinstance(named, Symbol) or named.varies or len(named.axes) != 2 * len(loop.binds):
             hint = "write `random d[i in N] ~ mvnormal(mean[i], covariance)` with `param covariance[N, N]`"
-            raise SpecError("the covariance is the name of a param with the value's indices twice", scope.at(given), hint)
+            raise SpecError(
+                "the covariance is the name of a param with the value's indices twice", scope.at(given), hint
+            )
+        covariance = named
         require_dimension(Ref(scope.at(given), covariance.type, covariance), unit**2, f"the covariance of {name}")
     return Random(name, scope.at(node), Type("number", unit), loop, law, parameters, covariance)
 

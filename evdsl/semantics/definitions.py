@@ -43,7 +43,12 @@ def same_cells(name: str, target: Symbol, loop: Loop, span: Span) -> Expr:
 
 
 def _map(
-    translate: Expressions, name: str, node: tree.Collection, loop: Loop, scope: Scope, declared: tuple[Unit, str] | None
+    translate: Expressions,
+    name: str,
+    node: tree.Collection,
+    loop: Loop,
+    scope: Scope,
+    declared: tuple[Unit, str] | None,
 ) -> tuple[Loop, Expr]:
     span = scope.at(node)
     keys = [translate.members([key], scope) for key in node.items[::2]]
@@ -69,7 +74,9 @@ def require_dimension(value: Value, unit: Unit, name: str) -> None:
             require_dimension(item, unit, name)
     elif isinstance(value, Expr) and kinds.number(value).type.unit and value.unit.dimension != unit.dimension:
         example = f"{value.span.brief} {unit}" if isinstance(value, Literal) and value.bare else ""
-        hint = f"give it a unit: `{example}`" if example else f"give it in {unit}" if unit.dimension else "drop the unit"
+        hint = (
+            f"give it a unit: `{example}`" if example else f"give it in {unit}" if unit.dimension else "drop the unit"
+        )
         raise SpecError(f"`{name}` is {describe(unit)}, but this is {describe(value.unit)}", value.span, hint)
 
 

@@ -127,7 +127,9 @@ class Expressions:
         if not isinstance(target, Items) or len(node.indices) > 1:
             raise SpecError(f"`{node.name}` takes no indices", span)
         if not isinstance(position, tree.Number) or position.value not in range(1, len(target.items) + 1):
-            raise SpecError(f"`{node.name}` is a {target.kind}: index it by a number from 1 to {len(target.items)}", span)
+            raise SpecError(
+                f"`{node.name}` is a {target.kind}: index it by a number from 1 to {len(target.items)}", span
+            )
         return target.items[int(position.value) - 1]
 
     def _choice(self, node: tree.Operation, scope: Scope, declared: tuple[Unit, str] | None) -> Expr:
@@ -193,4 +195,6 @@ class Expressions:
                         kinds.number(side)
                 units.common_unit(sides, "compares", span)
             tests.append(Apply(span, LOGIC, node.operator, sides))
-        return tests[0] if len(tests) == 1 else Apply(span, LOGIC, "and" if node.operator == "==" else "or", tuple(tests))
+        return (
+            tests[0] if len(tests) == 1 else Apply(span, LOGIC, "and" if node.operator == "==" else "or", tuple(tests))
+        )

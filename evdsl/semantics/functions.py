@@ -130,7 +130,11 @@ class _Call:
             scenarios = self.scope.scenarios.get(source.symbol) if isinstance(source, Ref) else None
             if scenarios is None:
                 hint = f"declare `scenarios {source.span.brief}` first; use `sum` for other sets"
-                raise SpecError(f"`{self.name}` runs over scenarios, and `{source.span.brief}` is not a scenario set", source.span, hint)
+                raise SpecError(
+                    f"`{self.name}` runs over scenarios, and `{source.span.brief}` is not a scenario set",
+                    source.span,
+                    hint,
+                )
             if isinstance(scenarios.weight, Ref):
                 key = tuple(p if isinstance(p, Expr) else sets.indices((p,), self.span)[0] for p in generator.pattern)
                 weight = Apply(self.span, NUMBER, "*", (weight, Ref(self.span, NUMBER, scenarios.weight.symbol, key)))

@@ -67,9 +67,13 @@ class Goals:
         if node.unit is not None:
             shown = parse_unit(node.unit.text, scope.at(node.unit))
             if unit is not None and unit.dimension != shown.dimension:
-                raise SpecError(f"the objective is {describe(unit)}, so it can't be shown in {shown}", scope.at(node.unit))
+                raise SpecError(
+                    f"the objective is {describe(unit)}, so it can't be shown in {shown}", scope.at(node.unit)
+                )
         else:
-            shown = earlier.unit if earlier else unit.working if unit and str(unit.working) in CURRENCIES else unit or PLAIN
+            shown = (
+                earlier.unit if earlier else unit.working if unit and str(unit.working) in CURRENCIES else unit or PLAIN
+            )
         if earlier:
             self.objectives[0] = Objective(span, node.maximize, shown, terms)
         else:

@@ -35,7 +35,9 @@ class Translator(Protocol):
 
 
 def _wrong(value: Expr, wanted: str, hint: str = "") -> SpecError:
-    return SpecError(f"{wanted} is needed here, but `{value.span.brief}` is {_NAMES[value.type.kind]}", value.span, hint)
+    return SpecError(
+        f"{wanted} is needed here, but `{value.span.brief}` is {_NAMES[value.type.kind]}", value.span, hint
+    )
 
 
 def number(value: Expr) -> Expr:
@@ -48,7 +50,9 @@ def number(value: Expr) -> Expr:
 def plain(value: Expr, role: str) -> Expr:
     if number(value).unit.dimension:
         hint = f"divide it by a value in {value.unit}, such as `1 {value.unit}`"
-        raise SpecError(f"{role} is a plain number, but `{value.span.brief}` is {describe(value.unit)}", value.span, hint)
+        raise SpecError(
+            f"{role} is a plain number, but `{value.span.brief}` is {describe(value.unit)}", value.span, hint
+        )
     return value
 
 
@@ -61,7 +65,9 @@ def logic(value: Expr) -> Expr:
 
 def a_set(value: Expr) -> Expr:
     if value.type.kind != "set":
-        raise _wrong(value, "a set", f"for a range, write `1..{value.span.brief}`" if value.type.kind == "number" else "")
+        raise _wrong(
+            value, "a set", f"for a range, write `1..{value.span.brief}`" if value.type.kind == "number" else ""
+        )
     return value
 
 
@@ -81,18 +87,22 @@ def data(value: Expr, role: str, scope: Scope | None = None) -> Expr:
     nouns = {Variable: "a variable", Port: "a port", Random: "a random value"}
     noun = nouns.get(type(culprit.symbol), "an expression of variables")
     hints = {
-        "a condition": "to tie a constraint to a decision, write `x == 1 implies ...`, or multiply by a binary variable",
+        "a condition": "to tie a constraint to a decision, write `x == 1 implies ...`, or multiply by a binary",
         "a param": "name an expression of variables with `let`",
         "a bound": "state it as a constraint",
     }
-    raise SpecError(f"{role} depends on data only, but `{culprit.symbol.name}` is {noun}", culprit.span, hints.get(role, ""))
+    raise SpecError(
+        f"{role} depends on data only, but `{culprit.symbol.name}` is {noun}", culprit.span, hints.get(role, "")
+    )
 
 
 def flattened(value: Expr | Items) -> list[Expr]:
     if isinstance(value, Expr):
         return [value]
     if value.kind == "list":
-        raise SpecError("a list can't stand here", value.span, "a set is written `{a, b}`, and a range `low <= x <= high`")
+        raise SpecError(
+            "a list can't stand here", value.span, "a set is written `{a, b}`, and a range `low <= x <= high`"
+        )
     return [part for item in value.items for part in flattened(item)]
 
 

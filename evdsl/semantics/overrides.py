@@ -82,7 +82,7 @@ def _is_value(node: tree.Node, text: str, known: Callable[[str], bool]) -> bool:
 def _from_python(name: str, value: Any, span: Span, as_set: bool = False) -> tree.Node:
     if hasattr(value, "to_series"):
         value = value.to_series().dropna()
-    if value is None or str(value) in ("True", "False") and not isinstance(value, str):
+    if value is None or (str(value) in ("True", "False") and not isinstance(value, str)):
         return tree.Reference(span, [tree.Word(span, str(value).lower())], None)
     if isinstance(value, str | os.PathLike):
         return tree.String(span, os.fspath(value))
@@ -94,9 +94,7 @@ def _from_python(name: str, value: Any, span: Span, as_set: bool = False) -> tre
         return tree.Number(span, float(value), None)
     if hasattr(value, "items"):
         parts = [
-            part
-            for key, entry in value.items()
-            for part in (_from_python(name, key, span), _entry(name, entry, span))
+            part for key, entry in value.items() for part in (_from_python(name, key, span), _entry(name, entry, span))
         ]
         return tree.Collection(span, "map", parts)
     if hasattr(value, "__iter__"):

@@ -72,7 +72,7 @@ def operation(translate: Translator, node: tree.Operation, scope: Scope) -> Expr
 def common_type(left: Expr, right: Expr, span: Span) -> Type:
     ours, theirs = left.type.axes, right.type.axes
     if ours and theirs and len(ours) != len(theirs):
-        message = f"`{left.span.brief}` has members of {counted(len(ours), 'part')}, but `{right.span.brief}` of {len(theirs)}"
+        message = f"this joins a set whose members have {counted(len(ours), 'part')} with one of {len(theirs)}"
         raise SpecError(message, span)
     axes = tuple(Axis(one.name or other.name, one.origins | other.origins) for one, other in zip(ours, theirs))
     return Type("set", axes=axes or ours or theirs)
@@ -199,6 +199,13 @@ def _refuse_taken(name: tree.Word, scope: Scope) -> None:
     if first is None:
         return
     if _is_index(name, scope):
-        raise SpecError(f"the index `{name.text}` is already bound", scope.at(name), "give this one another name", [(first, "bound here")])
+        raise SpecError(
+            f"the index `{name.text}` is already bound",
+            scope.at(name),
+            "give this one another name",
+            [(first, "bound here")],
+        )
     hint = f"give the index another name; to match that value, add a condition such as `if k == {name.text}`"
-    raise SpecError(f"the index `{name.text}` has the name of something declared on line {first.line}", scope.at(name), hint)
+    raise SpecError(
+        f"the index `{name.text}` has the name of something declared on line {first.line}", scope.at(name), hint
+    )

@@ -19,7 +19,9 @@ def common_unit(operands: Sequence[Expr], verb: str, span: Span) -> Unit | None:
             labels = [(side.span, str(side.unit) or "no unit") for side in (first, other)]
             joint = {"adds": "to", "compares": "with"}.get(verb, "and")
             message = f"this {verb} {describe(first.unit)} {joint} {describe(other.unit)}"
-            raise SpecError(message, first.span.to(other.span) if verb == "adds" else span, _remedy(first, other), labels)
+            raise SpecError(
+                message, first.span.to(other.span) if verb == "adds" else span, _remedy(first, other), labels
+            )
     return measured[0].unit if measured else None
 
 

@@ -107,12 +107,12 @@ def _remedy(found: str, before: str, rest: str, expected: set[str]) -> str:
     if found == "%":
         return "for a remainder, write `mod`"
     if found == '"':
-        return "close the string with `\"` on the same line"
+        return 'close the string with `"` on the same line'
     if found == "for":
         return "put the loop in the name, as in `constraint limit[t in T]: ...`, or inside `sum(... for t in T)`"
-    if found == "if" and "NUMBER" in expected or found == "if" and "COLON" not in expected:
+    if (found == "if" and "NUMBER" in expected) or (found == "if" and "COLON" not in expected):
         return "write `(if condition then a else b)`, in parentheses inside a larger expression"
-    if statement == ["constraint"] and "COLON" in expected or before.rstrip().endswith("constraint"):
+    if (statement == ["constraint"] and "COLON" in expected) or before.rstrip().endswith("constraint"):
         return "a constraint has a name and a colon: `constraint limit[t in T]: x[t] <= 5`"
     if statement in (["minimize"], ["maximize"]) and "PLUS" not in expected and "NUMBER" not in expected:
         return f"each term has a name: `{statement[0]} cost: ...`"
@@ -133,4 +133,5 @@ def _unclosed(before: str, expected: set[str]) -> str:
     if not open_brackets:
         return ""
     last = open_brackets[-1]
-    return f"the `{last[0]}` on line {before.count(chr(10), 0, last.start()) + 1} is still open; it needs a `{_CLOSERS[last[0]]}`"
+    line = before.count("\n", 0, last.start()) + 1
+    return f"the `{last[0]}` on line {line} is still open; it needs a `{_CLOSERS[last[0]]}`"

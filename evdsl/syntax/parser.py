@@ -25,7 +25,9 @@ def parse(source: Source) -> list[tree.Node]:
     first_line = 0
     while len(faults) < _MOST_ERRORS:
         try:
-            statements: list[tree.Node] = _parse(source, "\n" * first_line + "\n".join(source.lines[first_line:]), "start")
+            statements: list[tree.Node] = _parse(
+                source, "\n" * first_line + "\n".join(source.lines[first_line:]), "start"
+            )
         except UnexpectedInput as error:
             faults.append(explain(error, source))
             assert faults[-1].span is not None

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from evdsl.diagnostics import Span
 
 
-
 @dataclass(eq=False)
 class Node:
     span: Span

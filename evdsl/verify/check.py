@@ -33,7 +33,9 @@ def check(plan: Evaluator) -> Check:
             if broken:
                 row = int(np.argmax(amounts))
                 more = f", and in {broken - 1:,} more cases" if broken > 1 else ""
-                message = f"the plan breaks {subject}{labels.where(row)} by {amounts[row]:.3g}, relative to its terms{more}"
+                message = (
+                    f"the plan breaks {subject}{labels.where(row)} by {amounts[row]:.3g}, relative to its terms{more}"
+                )
                 faults.append(Diagnostic(message, span).for_user())
     return Check(not faults, worst, tuple(faults))
 
@@ -43,13 +45,23 @@ def _violations(plan: Evaluator) -> Iterator[tuple[str, Span, Labels, Floats]]:
         yield f"the bounds of `{variable.name}`", variable.span, plan.labels(variable), _outside_bounds(plan, variable)
         if variable.integer:
             values = plan.decided(variable)
-            yield f"the integrality of `{variable.name}`", variable.span, plan.labels(variable), np.abs(values - np.rint(values))
+            yield (
+                f"the integrality of `{variable.name}`",
+                variable.span,
+                plan.labels(variable),
+                np.abs(values - np.rint(values)),
+            )
     for constraint in plan.model.constraints:
         frame, _ = expand(plan, constraint.loop, SCALAR)
         yield f"`{constraint.name}`", constraint.span, frame.labels(), violation(plan, constraint.body, frame)
     for objective in plan.model.objectives:
         for name, term in objective.terms.items():
-            yield f"the term `{name}`", term.span, SCALAR.labels(), np.where(np.isfinite(plan.numbers(term, SCALAR)), 0, np.inf)
+            yield (
+                f"the term `{name}`",
+                term.span,
+                SCALAR.labels(),
+                np.where(np.isfinite(plan.numbers(term, SCALAR)), 0, np.inf),
+            )
 
 
 def _outside_bounds(plan: Evaluator, variable: Variable) -> Floats:
@@ -66,14 +78,20 @@ def _outside_bounds(plan: Evaluator, variable: Variable) -> Floats:
 def violation(plan: Evaluator, formula: Expr, frame: Frame, holds: bool = True) -> Floats:
     """How far a formula is from holding (or from failing) at each row."""
     if frame.size == 0 or not formula.varies:
-        return (plan.truth(formula, frame) != holds).astype(float)
+        return np.where(plan.truth(formula, frame) == holds, 0.0, 1.0)
     if isinstance(formula, Ref):
         assert isinstance(formula.symbol, Definition)
-        return violation(plan, formula.symbol.body, plan.frame(formula.symbol).take(plan.positions(formula, frame)), holds)
+        return violation(
+            plan, formula.symbol.body, plan.frame(formula.symbol).take(plan.positions(formula, frame)), holds
+        )
     if isinstance(formula, Aggregate):
         inner, owner = expand(plan, formula.loop, frame)
         each = violation(plan, formula.operands[0], inner, holds)
-        return largest(owner, each, frame.size, 0) if (formula.operator == "all") == holds else smallest(owner, each, frame.size, 1)
+        return (
+            largest(owner, each, frame.size, 0)
+            if (formula.operator == "all") == holds
+            else smallest(owner, each, frame.size, 1)
+        )
     assert isinstance(formula, Apply)
     operator, operands = formula.operator, formula.operands
     if operator == "not":
@@ -86,7 +104,7 @@ def violation(plan: Evaluator, formula: Expr, frame: Frame, holds: bool = True) 
     if operator in COMPARISONS and operands[0].type.kind == "logic":
         same = (operator == "==") == holds
         cases = [_of_all(plan, [(operands[0], first), (operands[1], first == same)], frame) for first in (True, False)]
-        return np.minimum(*cases)
+        return np.asarray(np.minimum(*cases))
     if operator in COMPARISONS:
         return _of_comparison(plan, formula, operator if holds else _NEGATED[operator], frame)
     parts = [(part, holds != (operator == "implies" and position == 0)) for position, part in enumerate(operands)]
@@ -131,6 +149,8 @@ def _largest_term(plan: Evaluator, expr: Expr, frame: Frame) -> Floats:
             return largest(owner, _largest_term(plan, expr.operands[0], inner), frame.size, 0)
         if isinstance(expr, Ref) and isinstance(expr.symbol, Definition):
             symbol = expr.symbol
-            sizes = plan.once("sizes", symbol, lambda: _largest_term(plan, symbol.body, plan.frame(symbol)), varies=True)
+            sizes = plan.once(
+                "sizes", symbol, lambda: _largest_term(plan, symbol.body, plan.frame(symbol)), varies=True
+            )
             return sizes[plan.positions(expr, frame)]
     return np.abs(plan.numbers(expr, frame))
