@@ -107,7 +107,7 @@ class Functions:
         origin, owner = self.origin(expr, frame.subset(rows)), np.searchsorted(rows, owner[kept])
         entries = self._operand(entries.take(kept), expr, origin.take(owner))
         if expr.operator == "norm":
-            result = self._results("norm", origin)
+            result = self.draft.add_columns(f"{self.statement}.norm", origin, lower=0).ids
             self.draft.atoms.append(Norm(origin, result, entries, owner))
         else:
             result = self._results(expr.operator, origin, ~flagged(owner[~self._integers(entries)], len(rows)))

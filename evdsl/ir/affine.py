@@ -83,6 +83,18 @@ class Affine:
         constant = total(owner, self.constant, size) if self.constant.any() else np.zeros(size)
         return Affine(owner[self.row], self.column, self.value, constant)
 
+    @property
+    def terms(self) -> Affine:
+        """Without the constants."""
+        return replace(self, constant=np.zeros(len(self)))
+
+    def leading(self) -> tuple[Ints, Floats]:
+        """Each entry's first column and its coefficient; 0 and 0 for an entry without any."""
+        tidy = self.tidy()
+        assert tidy.starts is not None
+        first = np.where(tidy.counts() > 0, tidy.starts[:-1], -1)
+        return np.append(tidy.column, 0)[first], np.append(tidy.value, 0)[first]
+
     def terms_where(self, keep: Bools) -> Affine:
         return Affine(self.row[keep], self.column[keep], self.value[keep], self.constant)
 
@@ -110,6 +122,15 @@ class Affine:
         counts = tidy.starts[rows + 1] - firsts
         row, term = runs(firsts, counts)
         return Affine(row, tidy.column[term], tidy.value[term], tidy.constant[rows], np.append(0, np.cumsum(counts)))
+
+    def replaced(self, position: Ints, definitions: Affine) -> Affine:
+        """Put entry `position[c]` of `definitions` in place of each column c whose position is not -1."""
+        found = position[self.column]
+        hit = found >= 0
+        if not hit.any():
+            return self
+        inserted = (definitions.take(found[hit]) * self.value[hit]).gathered(self.row[hit], len(self))
+        return (self.terms_where(~hit) + inserted).tidy()
 
     def at(self, point: Floats) -> Floats:
         return self.constant + total(self.row, self.value * point[self.column], len(self))

@@ -7,11 +7,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
-from typing import Self
+from typing import Any, ClassVar, Self
+
+import numpy as np
 
 from evdsl.diagnostics import Span
 from evdsl.ir.affine import Affine
-from evdsl.ir.arrays import Array, Floats, Ints
+from evdsl.ir.arrays import Array, Floats, Ints, flagged
 from evdsl.ir.keys import Labels
 
 
@@ -33,6 +35,25 @@ class Origin:
 @dataclass(frozen=True, eq=False)
 class Atom:
     origin: Origin
+
+    # For each field that maps items to their owners, the fields that have one value per such item.
+    RAGGED: ClassVar[dict[str, tuple[str, ...]]] = {}
+
+    def take(self, rows: Ints) -> Self:
+        """Some of the entries, in rising order."""
+        if len(rows) == len(self):
+            return self
+        chosen = {item.name: rows for item in fields(self) if item.name != "written"}
+        changed: dict[str, Any] = {}
+        size = len(self)
+        for link, items in self.RAGGED.items():
+            owner = getattr(self, link)
+            kept = np.flatnonzero(flagged(rows, size)[owner])
+            changed[link] = np.searchsorted(rows, owner[kept])
+            chosen.update(dict.fromkeys(items, kept))
+            rows, size = kept, len(owner)
+        taken = {name: getattr(self, name).take(kept) for name, kept in chosen.items() if name not in changed}
+        return replace(self, **changed, **taken)
 
     def __len__(self) -> int:
         return len(self.origin)
@@ -67,6 +88,8 @@ class Maximum(Function):
     owner: Ints
     written: str
 
+    RAGGED: ClassVar = {"owner": ("entries",)}
+
 
 @dataclass(frozen=True, eq=False)
 class Norm(Function):
@@ -74,6 +97,8 @@ class Norm(Function):
 
     entries: Affine
     owner: Ints
+
+    RAGGED: ClassVar = {"owner": ("entries",)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +110,8 @@ class Piecewise(Function):
     xs: Floats
     ys: Floats
 
+    RAGGED: ClassVar = {"owner": ("xs", "ys")}
+
 
 @dataclass(frozen=True, eq=False)
 class TailMean(Function):
@@ -94,6 +121,20 @@ class TailMean(Function):
     owner: Ints
     weights: Floats
     level: Floats
+
+    RAGGED: ClassVar = {"owner": ("entries", "weights")}
+
+
+@dataclass(frozen=True, eq=False)
+class Rotated(Atom):
+    """The squares of the entries sum to at most `first * second`, and neither factor is negative."""
+
+    entries: Affine
+    owner: Ints
+    first: Affine
+    second: Affine
+
+    RAGGED: ClassVar = {"owner": ("entries",)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,3 +164,5 @@ class Chance(Atom):
     coefficients: Affine
     inequality: Ints
     draws: Ints
+
+    RAGGED: ClassVar = {"owner": ("certain",), "inequality": ("coefficients", "draws")}

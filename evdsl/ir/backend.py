@@ -16,6 +16,7 @@ from evdsl.ir.program import Program, RowBlock
 DEFAULT_GAP = 1e-4
 # Near an optimum of 0 no relative gap can close, so a difference this small counts as none.
 ABSOLUTE_GAP = 1e-6
+_GRACE_SECONDS = 3.0
 
 
 def is_closed(value: float, bound: float, gap: float) -> bool:
@@ -65,6 +66,13 @@ class Limits:
     def quiet(self) -> Limits:
         """For an inner solve, whose progress is not the method's."""
         return replace(self, monitor=Monitor(log=self.monitor.log, stop=self.monitor.stop))
+
+
+def with_grace(limits: Limits) -> Limits:
+    """For the short solve that turns a point found at the last moment, or before a stop, into a plan."""
+    if not limits.over and limits.seconds > _GRACE_SECONDS:
+        return limits
+    return Limits(time.monotonic() + _GRACE_SECONDS, limits.gap, limits.seed)
 
 
 Ending = Literal["optimal", "infeasible", "unbounded", "infeasible_or_unbounded", "stopped"]

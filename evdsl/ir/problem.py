@@ -82,6 +82,17 @@ class Box:
 
 
 @dataclass(frozen=True, eq=False)
+class Pressure:
+    """Per column: whether the model would gain if it fell below its true value, or rose above it.
+
+    A function's result need only be held on those sides.
+    """
+
+    no_less: Bools
+    no_more: Bools
+
+
+@dataclass(frozen=True, eq=False)
 class Piece:
     """Something that a reformulation made, and for each of its entries the entry of the atom that it serves."""
 
@@ -120,6 +131,7 @@ class Problem:
     reformulations: tuple[Reformulation, ...] = ()
     laws: Laws = NO_LAWS
     box: Box | None = None
+    pressure: Pressure | None = None
 
     @property
     def width(self) -> int:

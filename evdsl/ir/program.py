@@ -125,6 +125,10 @@ class Program:
             block = replace(block, name=f"{block.name}.{len(self.rows)}")
         return replace(self, rows=(*self.rows, block))
 
+    def with_integers_fixed(self, point: Floats) -> Program:
+        lower, upper = (np.where(self.integer, np.rint(point), end) for end in (self.lower, self.upper))
+        return replace(self, lower=lower, upper=upper, integer=np.zeros_like(self.integer))
+
     def violation(self, point: Floats) -> float:
         """The most by which a point misses a bound, row or cone."""
         misses = [self.lower - point, point - self.upper, self.cones.norms(point) - self.cones.head.at(point)]

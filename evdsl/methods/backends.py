@@ -7,6 +7,13 @@ from evdsl.diagnostics import SolverError, Span, SpecError, nearest
 from evdsl.ir.backend import Backend, Session
 from evdsl.ir.model import Options
 from evdsl.ir.program import Program, Size
+from evdsl.methods.cone_cuts import CutSession
+from evdsl.methods.cone_scaling import BalancedSession
+
+# `docs/performance.md` has the measurement behind the choice for mixed-integer cones.
+_DEFAULTS = {"LP": "linopy", "MILP": "linopy", "SOCP": "cvxpy", "MISOCP": "highs"}
+# For the many small solves inside a method. The first keeps its model between solves, so it can take cone cuts.
+_QUICK_LINEAR, _QUICK_CONIC = "highs", "cvxpy"
 
 
 @cache
@@ -25,9 +32,38 @@ def named(name: str, span: Span | None = None) -> Backend:
     return backend
 
 
+def can_solve(backend: Backend, size: Size) -> bool:
+    by_cuts = backend.name == _QUICK_LINEAR and size.integers > 0
+    return (backend.integers or not size.integers) and (backend.cones or by_cuts or not size.cones)
+
+
+def able(size: Size) -> list[str]:
+    return [name for name in sorted(_offered().names) if can_solve(named(name), size)]
+
+
 def choose(size: Size, options: Options) -> Backend:
-    return named(options.backend or "linopy", options.spans.get("backend"))
+    if options.backend is None:
+        if options.solver is None or (options.solver.lower() == "highs" and size.model_class != "SOCP"):
+            return named(_DEFAULTS[size.model_class])
+        return named(_QUICK_CONIC if size.cones or options.solver.lower() in ("clarabel", "scs") else _DEFAULTS["LP"])
+    span = options.spans.get("backend")
+    backend = named(options.backend, span)
+    if not can_solve(backend, size):
+        lacks = "cones" if size.cones and not backend.cones else "integers"
+        others = " or ".join(f"`{name}`" for name in able(size))
+        message = f"the backend `{backend.name}` can't solve this {size.model_class}, as it has {lacks}; {others} can"
+        raise SpecError(message, span, "leave the backend open, or choose one of those with `--backend`")
+    return backend
 
 
-def open_session(backend: Backend, program: Program, solver: str | None) -> Session:
-    return backend.load(program, solver)
+def open_session(backend: Backend, program: Program, solver: str | None = None) -> Session:
+    if not len(program.cones):
+        return backend.load(program, solver)
+    if not backend.cones:
+        return CutSession(program, lambda linear: backend.load(linear, solver), open_quick)
+    return BalancedSession(program, lambda balanced: backend.load(balanced, solver))
+
+
+def open_quick(program: Program) -> Session:
+    continuous_cones = len(program.cones) and not program.integer.any()
+    return open_session(named(_QUICK_CONIC if continuous_cones else _QUICK_LINEAR), program)

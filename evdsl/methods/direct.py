@@ -9,6 +9,7 @@ from evdsl.ir.problem import Goal, Problem
 from evdsl.methods.integrality import solve_exactly
 from evdsl.methods.job import Answer, Job
 from evdsl.methods.priorities import solve_in_order
+from evdsl.methods.refinement import refine
 
 
 def solve(job: Job) -> Answer:
@@ -18,6 +19,8 @@ def solve(job: Job) -> Answer:
 
 
 def solve_level(job: Job, problem: Problem, goal: Goal, limits: Limits, start: Floats | None) -> Outcome:
+    if problem.atoms:
+        return refine(problem, goal, limits, start, partial(solve_as_built, job))
     return solve_as_built(job, problem, goal, limits, start)
 
 

@@ -7,16 +7,13 @@ solver's point was a leak, and we branch on the integer at fault ourselves.
 
 import heapq
 import math
-import time
 
 import numpy as np
 
 from evdsl.ir.arrays import Floats, largest
-from evdsl.ir.backend import Limits, Outcome, Session, is_closed
+from evdsl.ir.backend import Limits, Outcome, Session, is_closed, with_grace
 from evdsl.ir.program import Program
 
-# A plan found at the last moment must still be made exact.
-_GRACE_SECONDS = 10.0
 _FEASIBLE = 1e-7
 
 
@@ -65,7 +62,7 @@ def made_whole(session: Session, point: Floats, limits: Limits) -> Floats | None
         return rounded
     session.set_integer(np.zeros_like(program.integer))
     session.set_bounds(*(np.where(program.integer, rounded, end) for end in (program.lower, program.upper)))
-    outcome = session.solve(Limits(max(limits.deadline, time.monotonic() + _GRACE_SECONDS)))
+    outcome = session.solve(with_grace(limits.quiet()))
     session.set_bounds(program.lower, program.upper)
     session.set_integer(program.integer)
     return None if outcome.point is None else np.where(program.integer, rounded, outcome.point)

@@ -1,20 +1,53 @@
 """The passes, in the order in which they run."""
 
 from collections import Counter
+from collections.abc import Callable, Sequence
 
 from evdsl.diagnostics import SpecError
+from evdsl.ir.atoms import Chance, TailMean
 from evdsl.ir.problem import Problem
-from evdsl.ir.result import Applied
+from evdsl.ir.result import Applied, Kind
+from evdsl.passes import (
+    cones,
+    implication,
+    integer_product,
+    maximum,
+    mccormick,
+    piecewise,
+    reverse_norms,
+    sharing,
+    squares,
+)
+from evdsl.passes.pressure import find_pressure
+from evdsl.passes.propagation import propagate
+
+Pass = Callable[[Problem], Problem]
+
+# These find bounds and structure, and leave only atoms that the second group can replace one by one.
+PREPARING: tuple[Pass, ...] = (propagate, find_pressure, reverse_norms.run, squares.run, sharing.run)
+LOWERING: tuple[Pass, ...] = (
+    integer_product.run,
+    mccormick.run,
+    maximum.run,
+    piecewise.run,
+    cones.run,
+    implication.run,
+)
 
 
-def reformulate(problem: Problem) -> Problem:
+def reformulate(problem: Problem, passes: Sequence[Pass] = (*PREPARING, *LOWERING)) -> Problem:
+    """Only rows, cones and the continuous products that were relaxed are left."""
     for atom in problem.atoms:
-        raise SpecError(f"`{atom.origin.span.brief}` is not linear, and that is not supported", atom.origin.span)
+        if isinstance(atom, Chance | TailMean):
+            raise SpecError(f"`{atom.origin.span.brief}` is not supported", atom.origin.span)
+    for step in passes:
+        if problem.atoms:
+            problem = step(problem)
     return problem
 
 
 def applied(problem: Problem) -> tuple[Applied, ...]:
-    counts: Counter[tuple[str, str, str]] = Counter()
+    counts: Counter[tuple[str, Kind, str]] = Counter()
     for record in problem.reformulations:
         counts[record.name, record.kind, record.before.origin.span.place] += len(record.before)
-    return tuple(Applied(name, kind, place, count) for (name, kind, place), count in counts.items())  # type: ignore[arg-type]
+    return tuple(Applied(name, kind, place, count) for (name, kind, place), count in counts.items())

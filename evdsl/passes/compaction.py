@@ -34,7 +34,7 @@ def with_affines(problem: Problem, change: Callable[[Affine], Affine]) -> Proble
 
 
 def compact(problem: Problem) -> Problem:
-    problem = replace(problem, reformulations=())
+    problem = replace(problem, reformulations=(), pressure=None)
     if all(family.variable for family in problem.columns):
         return problem
     used = np.zeros(problem.width, bool)

@@ -1,0 +1,166 @@
+"""Mixed-integer cones by outer approximation, over a linear model that is kept between solves.
+
+Each cone is replaced by planes that touch it. The MILP then gives a bound and a choice of integers; the cone
+program with those integers fixed gives a plan; and planes at both points are added until the two meet.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from evdsl.diagnostics import SolverError
+from evdsl.ir.affine import Affine
+from evdsl.ir.arrays import NO_INTS, Floats, Ints, total
+from evdsl.ir.backend import Limits, Outcome, Session, is_closed, with_grace
+from evdsl.ir.program import NO_CONES, ConeBlock, Program, RowBlock
+
+# A longer cone is split into one small cone per entry, which takes far fewer planes to outline.
+_LONGEST = 3
+_VIOLATED = 1e-7
+_ROOT_ROUNDS, _EXCLUDING_ROUNDS = 5, 200
+
+
+class CutSession(Session):
+    def __init__(
+        self, program: Program, load_linear: Callable[[Program], Session], load_conic: Callable[[Program], Session]
+    ) -> None:
+        self._load_conic, self._width = load_conic, len(program.cost)
+        self._outline = _Outline(program.cones, self._width)
+        self._linear = load_linear(
+            replace(
+                program,
+                lower=self._padded(program.lower, 0),
+                upper=self._padded(program.upper, math.inf),
+                integer=self._padded(program.integer, False),
+                cost=self._padded(program.cost, 0),
+                cones=NO_CONES,
+                column_blocks=(),
+            )
+        )
+        self._linear.add_rows(RowBlock.of("cone.outline", self._outline.first_planes(), "<="))
+        super().__init__(program, f"{self._linear.solver} with cone cuts")
+
+    def _padded(self, values: np.ndarray, filler: float) -> np.ndarray:
+        return np.pad(values, (0, self._outline.extra), constant_values=filler)
+
+    @property
+    def native(self) -> object:
+        return self._linear.native
+
+    def add_rows(self, block: RowBlock) -> None:
+        super().add_rows(block)
+        self._linear.add_rows(block)
+
+    def cut_at(self, point: Floats) -> None:
+        """Add planes where a point, such as an earlier plan, lies on or outside the cones."""
+        self._cut(self._outline.extended(point), -1e-6)
+
+    def _cut(self, point: Floats, least_violation: float = _VIOLATED) -> bool:
+        planes = self._outline.planes(point, least_violation)
+        self._linear.add_rows(RowBlock.of("cone.cut", planes, "<="))
+        return len(planes) > 0
+
+    def _linear_solve(self, program: Program, limits: Limits, start: Floats | None = None) -> Outcome:
+        self._linear.set_bounds(self._padded(program.lower, 0), self._padded(program.upper, math.inf))
+        self._linear.set_integer(self._padded(program.integer, False))
+        self._linear.set_cost(self._padded(program.cost, 0), program.offset)
+        return self._linear.solve(limits, None if start is None else self._outline.extended(start))
+
+    def _cut_rounds(self, program: Program, limits: Limits, rounds: int) -> Outcome:
+        for _ in range(rounds):
+            outcome = self._linear_solve(program, limits)
+            if outcome.point is None or limits.over or not self._cut(outcome.point):
+                break
+        return outcome
+
+    def solve(self, limits: Limits, start: Floats | None = None) -> Outcome:
+        program, quiet = self.program, limits.quiet()
+        relaxed = replace(program, integer=np.zeros_like(program.integer))
+        root = self._load_conic(relaxed).solve(quiet)
+        if not program.integer.any() or root.ending == "infeasible":
+            return root
+        if root.point is None:
+            return Outcome("stopped" if root.ending == "stopped" else "infeasible_or_unbounded")
+        self.cut_at(root.point)
+        self._cut_rounds(relaxed, quiet, _ROOT_ROUNDS)
+
+        best = self._with_integers_of(start, quiet) if start is not None else None
+        value, bound, tried = math.inf if best is None else program.value(best), root.bound, set()
+        while not is_closed(value, bound, limits.gap) and not limits.over:
+            outcome = self._linear_solve(program, replace(quiet, gap=limits.gap / 2), best)
+            if outcome.ending == "infeasible":
+                return Outcome("infeasible") if best is None else Outcome("optimal", best, value)
+            if outcome.point is None and outcome.ending != "stopped":
+                raise SolverError("cone cuts can't bound this model; bound its variables, or use `--backend scip`")
+            bound = max(bound, outcome.bound)
+            if outcome.point is None or is_closed(value, bound, limits.gap):
+                break
+            outside = self._cut(outcome.point)
+            choice = np.rint(outcome.point[: self._width][program.integer]).astype(np.int64).tobytes()
+            if choice in tried and not outside:
+                break
+            if choice not in tried:
+                tried.add(choice)
+                plan = self._with_integers_of(outcome.point[: self._width], quiet)
+                if plan is not None and program.value(plan) < value:
+                    best, value = plan, program.value(plan)
+            limits.monitor.progress(f"cone cuts: best {value * program.scale:.6g}, bound {bound * program.scale:.6g}")
+        return Outcome("optimal" if is_closed(value, bound, limits.gap) else "stopped", best, min(bound, value))
+
+    def _with_integers_of(self, point: Floats, limits: Limits) -> Floats | None:
+        fixed = self.program.with_integers_fixed(point)
+        try:
+            plan = self._load_conic(fixed).solve(with_grace(limits)).point
+        except SolverError:
+            plan = None
+        if plan is not None:
+            self.cut_at(plan)
+            return plan
+        # Cut until the linear model, too, rules these integers out.
+        outcome = self._cut_rounds(fixed, limits, _EXCLUDING_ROUNDS)
+        found = None if outcome.point is None else outcome.point[: self._width]
+        return found if found is not None and fixed.violation(found) <= 10 * _VIOLATED else None
+
+
+class _Outline:
+    """The cones, with each long one split: `b_j^2 <= h s_j` for every entry, and `sum s_j <= h`."""
+
+    def __init__(self, cones: ConeBlock, width: int) -> None:
+        is_long = np.bincount(cones.owner, minlength=len(cones)) > _LONGEST
+        split, whole = np.flatnonzero(is_long[cones.owner]), np.flatnonzero(~is_long[cones.owner])
+        self.extra = len(split)
+        self._heads, self._entries = cones.head.take(cones.owner[split]), cones.body.take(split)
+        shares = Affine.of_columns(width + np.arange(self.extra))
+        self._sums = (shares.gathered(cones.owner[split], len(cones)) - cones.head).take(np.flatnonzero(is_long))
+        short = np.flatnonzero(~is_long)
+        self.head = Affine.stack([cones.head.take(short), (self._heads + shares) * 0.5]).tidy()
+        self.body = Affine.stack([cones.body.take(whole), (self._heads - shares) * 0.5, self._entries]).tidy()
+        own = len(short) + np.arange(self.extra)
+        self.owner: Ints = np.concatenate([NO_INTS, np.searchsorted(short, cones.owner[whole]), own, own])
+
+    def extended(self, point: Floats) -> Floats:
+        heads = self._heads.at(point)
+        return np.append(point, np.where(heads > 1e-12, self._entries.at(point) ** 2 / np.maximum(heads, 1e-12), 0))
+
+    def first_planes(self) -> Affine:
+        heads = self.head.take(self.owner)
+        return _with_variables(Affine.stack([self._sums, self.body - heads, -self.body - heads]))
+
+    def planes(self, point: Floats, least_violation: float) -> Affine:
+        entries, size = self.body.at(point), len(self.head)
+        norms = np.sqrt(total(self.owner, entries**2, size))
+        chosen = (norms - self.head.at(point) > least_violation * np.maximum(norms, 1)) & (norms > 1e-9)
+        direction = np.where(chosen[self.owner], entries / np.maximum(norms, 1e-9)[self.owner], 0)
+        direction[np.abs(direction) < 1e-9] = 0
+        return _with_variables(
+            ((self.body * direction).gathered(self.owner, size) - self.head).take(np.flatnonzero(chosen))
+        )
+
+
+def _with_variables(rows: Affine) -> Affine:
+    rows = rows.tidy()
+    return rows.take(np.flatnonzero(rows.counts() > 0))

@@ -1,0 +1,77 @@
+"""From a relaxation's point to one that satisfies the true products.
+
+Near (a, b), `x y` is `b x + a y - a b` but for (x - a)(y - b). That is exact if either factor is held, so one
+factor of every product is fixed and the rest is solved. Both may also move within a region that halves at each
+step, which finds a nearby optimum and copes with equations that no fixed factor can meet.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from evdsl.diagnostics import SolverError
+from evdsl.ir.arrays import Bools, Floats, flagged
+from evdsl.ir.backend import Limits
+from evdsl.ir.program import Program, RowBlock
+from evdsl.methods.backends import open_quick
+from evdsl.methods.integrality import solve_exactly
+from evdsl.methods.partitions import Products
+
+EXACT = 1e-10
+_CLOSE_ENOUGH = 1e-7
+_STEPS = 40
+
+
+def recover(program: Program, products: Products, point: Floats, widths: Floats, limits: Limits) -> Iterator[Floats]:
+    """Points that are feasible for the true products. `widths` are the ranges of the factors."""
+    fixed = program.with_integers_fixed(point)
+    yield from _with_factors_held(fixed, products, point, limits)
+    near: Floats | None = point
+    for step in range(_STEPS):
+        if near is None or limits.over:
+            break
+        point, near = near, _solve_near(fixed, products, near, widths * 0.5 ** (step + 2), limits)
+        if near is not None and step > 6 and products.errors(near).max() <= EXACT:
+            break
+    point = point if near is None else near
+    if products.errors(point).max() <= _CLOSE_ENOUGH:
+        yield point
+    yield from _with_factors_held(program, products, point, limits.share(0.2))
+
+
+def _with_factors_held(program: Program, products: Products, point: Floats, limits: Limits) -> Iterator[Floats]:
+    for held in _covers(products):
+        found = _solve_near(program, products, point, np.where(held, 0, np.inf), limits)
+        if found is not None and products.errors(found).max() <= _CLOSE_ENOUGH:
+            yield found
+
+
+def _covers(products: Products) -> Iterator[Bools]:
+    """Two ways to hold a factor of each product: the one in more products, and the one in fewer."""
+    uses = np.bincount(np.append(products.left, products.right))
+    left_first = (uses[products.left] > uses[products.right]) | (
+        (uses[products.left] == uses[products.right]) & (products.left < products.right)
+    )
+    for choice in (left_first, ~left_first):
+        yield flagged(np.where(choice, products.left, products.right), len(products.factors))
+
+
+def _solve_near(program: Program, products: Products, point: Floats, radius: Floats, limits: Limits) -> Floats | None:
+    columns = products.factors
+    lower, upper = program.lower.copy(), program.upper.copy()
+    centre = np.clip(point[columns], lower[columns], upper[columns])
+    centre = np.where(program.integer[columns], np.rint(centre), centre)
+    lower[columns], upper[columns] = (
+        np.maximum(lower[columns], centre - radius),
+        np.minimum(upper[columns], centre + radius),
+    )
+    result, x, y = products.affines()
+    a, b = centre[products.left], centre[products.right]
+    tangent = RowBlock.of("refined.tangent", result - x * b - y * a + a * b, "==")
+    try:
+        return solve_exactly(open_quick(replace(program, lower=lower, upper=upper).with_rows(tangent)), limits).point
+    except SolverError:
+        return None

@@ -1,0 +1,118 @@
+"""Interval arithmetic on rows and atoms, for bound propagation.
+
+A `limit` array holds every column's upper bound and then every column's negated lower bound.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from evdsl.ir.affine import Affine
+from evdsl.ir.arrays import NO_FLOATS, NO_INTS, Floats, Ints, largest, smallest, total
+from evdsl.ir.atoms import Conditional, Function, Maximum, Norm, Piecewise, Product, TailMean
+from evdsl.ir.keys import Keys
+from evdsl.ir.problem import Problem
+
+Range = tuple[Floats, Floats]
+
+
+def implied_by_rows(rows: Affine, limit: Floats) -> tuple[Ints, Floats]:
+    """For each term of tidy rows `... <= 0`: the place in `limit` that it bounds, and the bound."""
+    width, size = len(limit) // 2, np.abs(rows.value)
+    places = rows.column + width * (rows.value < 0)
+    least = -size * limit[rows.column + width * (rows.value > 0)]
+    endless = np.isinf(least)
+    least[endless] = 0
+    rest = (total(rows.row, least, len(rows)) + rows.constant)[rows.row] - least
+    # Taking a large term back out of the sum leaves its rounding behind, which must not cut off a feasible point.
+    rest -= np.where(np.abs(least) > 1e5 * np.maximum(1, np.abs(rest)), 1e-15 * np.abs(least), 0)
+    others_endless = total(rows.row, endless, len(rows))[rows.row] > endless
+    return places, np.where(others_endless, np.inf, -rest / size)
+
+
+def implied_by_switches(atoms: Sequence[Conditional], problem: Problem, limit: Floats) -> tuple[Ints, Floats, Ints]:
+    """A column that is bounded both when a binary is 0 and when it is 1 is bounded by the looser of the two."""
+    guard = Affine.stack([atom.guard for atom in atoms]).tidy()
+    switch, weight = guard.leading()
+    binary = (guard.counts() == 1) & (problem.lower[switch] == 0) & (problem.upper[switch] == 1)
+    when = [binary & (guard.constant + weight * value == 0) for value in (0, 1)]
+    chosen = np.flatnonzero((when[0] | when[1]) & np.isin(switch, np.intersect1d(switch[when[0]], switch[when[1]])))
+    if not len(chosen):
+        return NO_INTS, NO_FLOATS, NO_INTS
+    rows = Affine.stack([atom.body for atom in atoms]).take(chosen)
+    places, values = implied_by_rows(rows, limit)
+    entry = chosen[rows.row]
+    groups = Keys.of(switch[entry], places).lookup
+    cases = [smallest(groups.ids[case[entry]], values[case[entry]], groups.count) for case in when]
+    source = np.repeat(np.arange(len(atoms)), [len(atom) for atom in atoms])
+    first = groups.first_rows()
+    return places[first], np.maximum(*cases), source[entry[first]]
+
+
+def times(left: Range, right: Range) -> Range:
+    with np.errstate(invalid="ignore"):
+        corners = np.array([one * other for one in left for other in right])
+    corners[np.isnan(corners)] = 0
+    return corners.min(axis=0), corners.max(axis=0)
+
+
+def squared(low: Floats, high: Floats) -> Range:
+    return np.maximum(np.maximum(low, -high), 0) ** 2, np.maximum(-low, high) ** 2
+
+
+def as_square(product: Product) -> tuple[Ints, Affine, Floats, Floats]:
+    """The entries whose factors are parallel, each as `factor * base^2 + shift`: (entries, base, factor, shift)."""
+    (column, weight), (other_column, other_weight) = product.left.leading(), product.right.leading()
+    rows = np.flatnonzero((column == other_column) & (weight != 0) & (other_weight != 0))
+    left, right = product.left.take(rows), product.right.take(rows) * (weight[rows] / other_weight[rows])
+    parallel = np.flatnonzero((left - right).counts() == 0)
+    rows, left, right = rows[parallel], left.take(parallel), right.take(parallel)
+    factor, half_gap = other_weight[rows] / weight[rows], (right.constant - left.constant) / 2
+    return rows, left + half_gap, factor, -factor * half_gap**2
+
+
+def result_range(atom: Function, lower: Floats, upper: Floats) -> Range:
+    size = len(atom)
+    if isinstance(atom, Product):
+        low, high = times(atom.left.range(lower, upper), atom.right.range(lower, upper))
+        rows, base, factor, shift = as_square(atom)
+        ends = times(squared(*base.range(lower, upper)), (factor, factor))
+        low[rows], high[rows] = ends[0] + shift, ends[1] + shift
+        return low, high
+    if isinstance(atom, Piecewise):
+        low, high = (end[atom.owner] for end in atom.argument.range(lower, upper))
+        follows = np.flatnonzero(np.diff(atom.owner) == 0)
+        x0, x1, y0, y1 = atom.xs[follows], atom.xs[follows + 1], atom.ys[follows], atom.ys[follows + 1]
+        reached = (x1 >= low[follows]) & (x0 <= high[follows])
+        ys = np.concatenate(
+            [(y0 + (y1 - y0) * (np.clip(end[follows], x0, x1) - x0) / (x1 - x0))[reached] for end in (low, high)]
+        )
+        owner = np.tile(atom.owner[follows][reached], 2)
+        return smallest(owner, ys, size), largest(owner, ys, size)
+    assert isinstance(atom, Maximum | Norm | TailMean)
+    low, high = atom.entries.range(lower, upper)
+    if isinstance(atom, Norm):
+        low, high = squared(low, high)
+        return np.sqrt(total(atom.owner, low, size)), np.sqrt(total(atom.owner, high, size))
+    if isinstance(atom, TailMean):
+        return smallest(atom.owner, low, size), largest(atom.owner, high, size)
+    return largest(atom.owner, low, size, 0 if atom.written == "abs" else -np.inf), largest(atom.owner, high, size)
+
+
+def operand_limits(atom: Function, lower: Floats, upper: Floats) -> Iterator[Affine]:
+    """Rows `... <= 0` on an atom's operands that follow from the bounds on its result."""
+    low, high = lower[atom.result], upper[atom.result]
+    if isinstance(atom, Maximum | Norm):
+        yield atom.entries - high[atom.owner]
+    if isinstance(atom, Norm):
+        yield -atom.entries - high[atom.owner]
+    if isinstance(atom, Product):
+        rows, base, factor, shift = as_square(atom)
+        reach = np.sqrt(np.maximum((np.where(factor > 0, high[rows], low[rows]) - shift) / factor, 0))
+        yield from (base - reach, -base - reach)
+        for one, other in ((atom.left, atom.right), (atom.right, atom.left)):
+            least, most = other.range(lower, upper)
+            rows = np.flatnonzero((least > 0) | (most < 0))
+            if len(rows):
+                ends = times((low[rows], high[rows]), (1 / most[rows], 1 / least[rows]))
+                yield from (one.take(rows) - ends[1], -one.take(rows) + ends[0])

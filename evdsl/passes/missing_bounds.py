@@ -1,0 +1,49 @@
+"""Ranges that a reformulation can't do without. Where one is endless, the error names the user's variable."""
+
+import numpy as np
+
+from evdsl.diagnostics import SpecError
+from evdsl.ir.affine import Affine
+from evdsl.ir.arrays import Floats
+from evdsl.ir.atoms import Function, Origin
+from evdsl.ir.problem import Problem
+from evdsl.passes.rewrite import box_of
+
+
+def greatest(problem: Problem, body: Affine, origin: Origin, purpose: str) -> Floats:
+    box = box_of(problem)
+    high = body.range(box.lower, box.upper)[1]
+    if np.isinf(high).any():
+        raise missing_bound(problem, body, int(np.argmax(np.isinf(high))), origin, purpose)
+    return high
+
+
+def both_ends(problem: Problem, body: Affine, origin: Origin, purpose: str) -> tuple[Floats, Floats]:
+    return 0.0 - greatest(problem, -body, origin, purpose), greatest(problem, body, origin, purpose)
+
+
+def missing_bound(problem: Problem, body: Affine, row: int, origin: Origin, purpose: str) -> SpecError:
+    """For an entry that has no greatest value."""
+    column, side = _culprit(problem, body.take(np.array([row])))
+    name, family = problem.column_name(column), problem.family_of(column)
+    message = (
+        f"{purpose} needs {'an upper' if side > 0 else 'a lower'} bound on `{name}`, and none follows from the spec"
+    )
+    example = "<= ..." if side > 0 else ">= ..."
+    hint = f"give `{family.name}` a bound that it can never pass, `{example}`, where it is declared or in a constraint"
+    return SpecError(message + origin.labels.where(row), origin.span, hint, [(family.origin.span, "declared here")])
+
+
+def _culprit(problem: Problem, entries: Affine) -> tuple[int, int]:
+    """A column that lets one of the entries grow without end, and the side on which it is open."""
+    box = box_of(problem)
+    endless = np.isinf(np.where(entries.value > 0, box.upper[entries.column], box.lower[entries.column]))
+    term = int(np.argmax(endless))
+    column, side = int(entries.column[term]), int(np.sign(entries.value[term]))
+    for atom in (*problem.atoms, *(record.before for record in problem.reformulations)):
+        if isinstance(atom, Function) and len(rows := np.flatnonzero(atom.result == column)):
+            operands = Affine.stack(list(atom.take(rows).operands.values())).tidy()
+            for candidate in (operands * side, operands * -side):
+                if np.isinf(candidate.range(box.lower, box.upper)[1]).any():
+                    return _culprit(problem, candidate)
+    return column, side

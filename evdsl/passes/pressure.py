@@ -1,0 +1,87 @@
+"""Which way the model pushes each result, so that a convex use needs no binaries.
+
+A column with a positive coefficient in a minimised objective or in `... <= 0` would gain by falling, so it must be
+held at no less than its true value. Pressure passes down through an atom wherever the atom is monotone, and both
+ways where it isn't. A result that nothing presses on is unused, and its atom is dropped.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from evdsl.ir.affine import Affine
+from evdsl.ir.arrays import Bools, flagged
+from evdsl.ir.atoms import Atom, Conditional, Function, Maximum, Norm, Piecewise, Product, Rotated, TailMean
+from evdsl.ir.problem import Pressure, Problem
+from evdsl.passes.intervals import Range
+from evdsl.passes.rewrite import box_of
+
+
+def find_pressure(problem: Problem) -> Problem:
+    if not problem.atoms:
+        return problem
+    pushes = _Pushes(problem)
+    for goal in problem.goals:
+        pushes.on(goal.body, True, False)
+    for rows in problem.rows:
+        pushes.on(rows.body, rows.sense != ">=", rows.sense != "<=")
+    used: list[Atom] = []
+    # An atom's users come after it, but a constraint made from a square stands where that square stood.
+    for atom in problem.atoms:
+        if not isinstance(atom, Function):
+            pushes.from_constraint(atom)
+    for atom in reversed(problem.atoms):
+        if isinstance(atom, Function):
+            atom = atom.take(np.flatnonzero(pushes.no_less[atom.result] | pushes.no_more[atom.result]))
+            pushes.through(atom)
+        if len(atom):
+            used.append(atom)
+    return replace(problem, atoms=tuple(used[::-1]), pressure=Pressure(pushes.no_less, pushes.no_more))
+
+
+class _Pushes:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.box = problem, box_of(problem)
+        self.no_less, self.no_more = np.zeros(problem.width, bool), np.zeros(problem.width, bool)
+
+    def on(self, body: Affine, no_less: Bools | bool, no_more: Bools | bool) -> None:
+        less, more = (np.broadcast_to(side, len(body))[body.row] for side in (no_less, no_more))
+        self.no_less[body.column[np.where(body.value > 0, less, more)]] = True
+        self.no_more[body.column[np.where(body.value > 0, more, less)]] = True
+
+    def _range(self, body: Affine) -> Range:
+        return body.range(self.box.lower, self.box.upper)
+
+    def _by_slope(self, body: Affine, rises: Bools, falls: Bools, no_less: Bools | bool, no_more: Bools | bool) -> None:
+        self.on(body, (rises & no_less) | (falls & no_more), (rises & no_more) | (falls & no_less))
+
+    def _by_size(self, body: Affine, no_less: Bools | bool, no_more: Bools | bool) -> None:
+        """For a function that grows with the size of each entry."""
+        low, high = self._range(body)
+        self._by_slope(body, high >= 0, low < 0, no_less, no_more)
+
+    def from_constraint(self, atom: Atom) -> None:
+        if isinstance(atom, Conditional):
+            self.on(atom.body, True, False)
+            self.on(atom.guard, True, True)
+        elif isinstance(atom, Rotated):
+            self._by_size(atom.entries, True, False)
+            self.on(atom.first, False, True)
+            self.on(atom.second, False, True)
+
+    def through(self, atom: Function) -> None:
+        less, more = self.no_less[atom.result], self.no_more[atom.result]
+        if isinstance(atom, Maximum | TailMean):
+            self.on(atom.entries, less[atom.owner], more[atom.owner])
+        elif isinstance(atom, Norm):
+            self._by_size(atom.entries, less[atom.owner], more[atom.owner])
+        elif isinstance(atom, Piecewise):
+            rise = np.where(np.diff(atom.owner) == 0, np.diff(atom.ys), 0)
+            rises, falls = (flagged(atom.owner[1:][steps], len(atom)) for steps in (rise > 0, rise < 0))
+            self._by_slope(atom.argument, rises, falls, less, more)
+        elif isinstance(atom, Product):
+            for factor, other in ((atom.left, atom.right), (atom.right, atom.left)):
+                low, high = self._range(other)
+                # A factor that acts as a switch must be the integer that it stands for.
+                whole = factor.only_uses(self.problem.whole)
+                self._by_slope(factor, (high >= 0) | whole, (low < 0) | whole, less, more)
