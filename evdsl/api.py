@@ -15,7 +15,7 @@ import numpy as np
 
 from evdsl.data.text import read_source
 from evdsl.diagnostics import Diagnostic, Source, SpecError, nearest
-from evdsl.ground.evaluator import Evaluator
+from evdsl.evaluation import new_evaluator, with_seed
 from evdsl.ground.problem import ground
 from evdsl.ir.assembly import assemble
 from evdsl.ir.backend import DEFAULT_GAP, Limits, Monitor, Session
@@ -83,7 +83,7 @@ class Spec:
         sys.setrecursionlimit(max(sys.getrecursionlimit(), _STACK_DEPTH))
         self.source, self.values = source, dict(values or {})
         self._statements = parse(source) if statements is None else statements
-        self._data = Evaluator()
+        self._data = new_evaluator()
         analysis = Analysis(self._data.constant, read_source, self.values)
         self._data.model = analysis.run(source, self._statements)
         if analysis.faults:
@@ -116,7 +116,7 @@ class Spec:
         seconds = math.inf if options.time_limit is None else options.time_limit
         gap = DEFAULT_GAP if options.gap is None else options.gap
         limits = Limits(time.monotonic() + seconds, gap, options.seed or 0, monitor or Monitor())
-        return Job(self._data, options, limits, self._load_seconds)
+        return Job(with_seed(self._data, limits.seed), options, limits, self._load_seconds)
 
     def check(self, seed: int | None = None) -> tuple[Diagnostic, ...]:
         """Raise every error in the spec and its data, without a solver. Gives the warnings."""

@@ -14,10 +14,11 @@ from evdsl.ground.linear import Linear
 from evdsl.ground.logic import OPPOSITE, Logic, Place, below_zero, is_about_chance
 from evdsl.ground.loops import expand
 from evdsl.ir.affine import Affine
-from evdsl.ir.arrays import NO_INTS, Bools, Floats, Ints, flagged
+from evdsl.ir.arrays import NO_INTS, Floats, Ints, flagged
 from evdsl.ir.atoms import Chance
 from evdsl.ir.draft import require_finite
 from evdsl.ir.expressions import COMPARISONS, Aggregate, Apply, Expr, Ref
+from evdsl.ir.laws import Marginals
 from evdsl.ir.model import Definition
 
 
@@ -79,7 +80,8 @@ def _under_laws(logic: Logic, comparison: Apply, event: Expr, holds: bool, level
 def _closed(logic: Logic, part: Expr, body: Affine) -> Affine:
     """`body < 0` as `... <= 0`. A continuous law hits the boundary with probability 0; integers step off it."""
     certain, row, draws, coefficients = random_terms.split(body)
-    spread, counting = _of_laws(logic.linear, draws)
+    laws = Marginals.of(logic.linear.random.laws).take(draws)
+    spread, counting = laws.deviation > 0, laws.follows("poisson")
     smooth = flagged(row[spread & ~counting], len(body))
     exact = (
         counting & logic.functions.is_whole(coefficients) & (coefficients.constant == np.rint(coefficients.constant))
@@ -92,14 +94,6 @@ def _closed(logic: Logic, part: Expr, body: Affine) -> Affine:
             "write the event with `<=` or `>=`, in `prob(...) >= p`",
         )
     return replace(body, constant=np.where(smooth, body.constant, below_zero(body).constant))
-
-
-def _of_laws(linear: Linear, draws: Ints) -> tuple[Bools, Bools]:
-    """Whether each random value has any spread, and whether it is a count."""
-    laws = linear.random.laws
-    spread = np.concatenate([np.zeros(0, bool), *(family.deviation > 0 for family in laws)])
-    counting = np.concatenate([np.zeros(0, bool), *(np.full(len(family), family.law == "poisson") for family in laws)])
-    return spread[draws], counting[draws]
 
 
 def inequalities(

@@ -21,7 +21,7 @@ from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Array
 from evdsl.ir.draft import require_finite
 from evdsl.ir.expressions import COMPARISONS, LOGIC, Aggregate, Apply, Expr, Ref
-from evdsl.ir.model import Definition
+from evdsl.ir.model import Definition, is_probability
 
 OPPOSITE = {"<": ">=", "<=": ">", "==": "!=", "!=": "==", ">=": "<", ">": "<="}
 
@@ -190,12 +190,6 @@ def below_zero(body: Affine) -> Affine:
 
 def is_about_chance(expr: Expr) -> bool:
     """Whether a comparison has a probability as one side, directly or by name."""
-
-    def is_probability(side: Expr) -> bool:
-        if isinstance(side, Ref) and isinstance(side.symbol, Definition):
-            return is_probability(side.symbol.body)
-        return isinstance(side, Apply | Aggregate) and side.operator == "prob" and side.varies
-
     return any(map(is_probability, expr.parts))
 
 

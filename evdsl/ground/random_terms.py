@@ -12,11 +12,11 @@ from evdsl.diagnostics import SpecError
 from evdsl.ground.evaluator import Evaluator, outside_chance
 from evdsl.ground.frame import Frame
 from evdsl.ir.affine import Affine
-from evdsl.ir.arrays import NO_FLOATS, Bools, Floats, Ints, total
+from evdsl.ir.arrays import Bools, Floats, Ints, total
 from evdsl.ir.atoms import Origin
 from evdsl.ir.expressions import MEMBER, Apply, Expr, Index, Ref, Symbol
 from evdsl.ir.keys import Keys
-from evdsl.ir.laws import Laws, RandomFamily
+from evdsl.ir.laws import Laws, Marginals, RandomFamily
 from evdsl.ir.model import Random
 from evdsl.limits import require_size
 
@@ -55,8 +55,7 @@ def expectation(body: Affine, values: RandomValues) -> Affine:
     if not is_random(body).any():
         return body
     certain, row, draw, coefficients = split(body)
-    means = np.concatenate([NO_FLOATS, *(family.mean for family in values.laws)])
-    return certain + (coefficients * means[draw]).gathered(row, len(body))
+    return certain + (coefficients * Marginals.of(values.laws).mean[draw]).gathered(row, len(body))
 
 
 class RandomValues:

@@ -54,3 +54,10 @@ def flagged(owner: Array, size: int) -> Bools:
     mask = np.zeros(size, bool)
     mask[owner] = True
     return mask
+
+
+def mixed(bits: Array) -> Array:
+    """Scramble unsigned 64-bit integers, by SplitMix64's finaliser."""
+    for shift, multiplier in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(multiplier)
+    return np.asarray(bits ^ (bits >> np.uint64(31)))

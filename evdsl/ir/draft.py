@@ -103,28 +103,30 @@ class Draft:
             self.rows.append(rows)
         return rows, kept
 
-    def add_guarded(self, origin: Origin, body: Affine, sense: str, guard: Affine | None, written: str) -> None:
-        """Add `body <sense> 0` wherever `guard` is 0."""
-        if guard is None:
-            self.add_rows(origin.statement, origin, body, sense)
-            return
+    def add_guarded(
+        self, origin: Origin, body: Affine, sense: str, guard: Affine | None, written: str
+    ) -> list[tuple[Rows | Conditional, Array]]:
+        """Add `body <sense> 0` wherever `guard` is 0. Gives what was added, each with the entries it is for."""
+        if guard is None or not (len(guard.row) or guard.constant.any()):
+            return [self.add_rows(origin.statement, origin, body, sense)]
         body, guard = body.tidy(), guard.tidy()
         switched = guard.counts() > 0
-        always = np.flatnonzero(~switched & (guard.constant < 0.5))
-        if len(always):
-            self.add_rows(origin.statement, origin.take(always), body.take(always), sense)
         decided = (body.counts() == 0) | np.isinf(body.constant)
-        open_rows = np.flatnonzero(switched & ~decided)
+        made: list[tuple[Rows | Conditional, Array]] = []
+
+        def add_plain(chosen: Bools, rows: Affine, sense: str) -> None:
+            if len(entries := np.flatnonzero(chosen)):
+                added, kept = self.add_rows(origin.statement, origin.take(entries), rows.take(entries), sense)
+                made.append((added, entries[kept]))
+
+        add_plain(~switched & (guard.constant < 0.5), body, sense)
         for side in {"<=": [body], ">=": [-body], "==": [body, -body]}[sense]:
-            never = np.flatnonzero(switched & decided & (side.constant > CONSTANT_TOLERANCE))
-            if len(never):
-                self.add_rows(origin.statement, origin.take(never), guard.take(never) - 1, ">=")
-            if len(open_rows) == len(body) > 0:
-                self.atoms.append(Conditional(origin, side, guard, written))
-            elif len(open_rows):
-                self.atoms.append(
-                    Conditional(origin.take(open_rows), side.take(open_rows), guard.take(open_rows), written)
-                )
+            add_plain(switched & decided & (side.constant > CONSTANT_TOLERANCE), guard - 1, ">=")
+            if len(entries := np.flatnonzero(switched & ~decided)):
+                atom = Conditional(origin, side, guard, written).take(entries)
+                self.atoms.append(atom)
+                made.append((atom, entries))
+        return made
 
     def add_cones(self, cones: Cones) -> None:
         if len(cones.block):

@@ -1,9 +1,15 @@
 """Every random value of a spec, numbered, with its law."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from statistics import NormalDist
 
-from evdsl.ir.arrays import Floats
+import numpy as np
+
+from evdsl.ir.arrays import NO_FLOATS, Array, Bools, Floats, Ints
 from evdsl.ir.atoms import Origin
+
+LAW_NAMES = ("normal", "uniform", "poisson", "lognormal", "moments")
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,3 +29,70 @@ class RandomFamily:
 
 Laws = tuple[RandomFamily, ...]
 NO_LAWS: Laws = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Marginals:
+    """Per random value, by its number: the law (a joint normal counts as `normal`), mean and standard deviation."""
+
+    law: Array
+    mean: Floats
+    deviation: Floats
+
+    @classmethod
+    def of(cls, laws: Laws) -> "Marginals":
+        names = np.array([LAW_NAMES.index(family.law.removeprefix("mv")) for family in laws], np.int8)
+        return cls(
+            np.repeat(names, np.array([len(family) for family in laws], np.int64)),
+            np.concatenate([NO_FLOATS, *(family.mean for family in laws)]),
+            np.concatenate([NO_FLOATS, *(family.deviation for family in laws)]),
+        )
+
+    def follows(self, law: str) -> Bools:
+        return np.asarray(self.law == LAW_NAMES.index(law))
+
+    def take(self, draws: Ints) -> "Marginals":
+        return Marginals(self.law[draws], self.mean[draws], self.deviation[draws])
+
+    def quantile(self, level: Floats) -> Floats:
+        """The least value that each is at most with that probability. `moments` has none, and gives its mean."""
+        result = self.mean.copy()
+        for law, function in _QUANTILES.items():
+            rows = np.flatnonzero(self.follows(law) & (self.deviation > 0))
+            if len(rows):
+                result[rows] = function(self.mean[rows], self.deviation[rows], level[rows])
+        return result
+
+
+def normal_quantile(level: Floats) -> Floats:
+    distinct, inverse = np.unique(level, return_inverse=True)
+    if len(distinct) < 10_000:
+        # Quicker than importing SciPy.
+        return np.array(list(map(NormalDist().inv_cdf, distinct.tolist())), np.float64)[inverse]
+    from scipy.special import ndtri
+
+    return np.asarray(ndtri(level))
+
+
+def _lognormal_quantile(mean: Floats, deviation: Floats, level: Floats) -> Floats:
+    variance = np.log1p((deviation / mean) ** 2)
+    return np.asarray(mean * np.exp(np.sqrt(variance) * normal_quantile(level) - variance / 2))
+
+
+def _poisson_quantile(mean: Floats, deviation: Floats, level: Floats) -> Floats:
+    from scipy.special import pdtr
+
+    low, high = np.full(len(mean), -1.0), np.ceil(mean + 10 * deviation + 40)
+    while (open_rows := high - low > np.maximum(1, 4e-16 * high)).any():
+        middle = np.floor((low + high) / 2)
+        enough = pdtr(middle, mean) >= level
+        low, high = np.where(open_rows & ~enough, middle, low), np.where(open_rows & enough, middle, high)
+    return np.asarray(high)
+
+
+_QUANTILES: dict[str, Callable[[Floats, Floats, Floats], Floats]] = {
+    "normal": lambda mean, deviation, level: mean + deviation * normal_quantile(level),
+    "uniform": lambda mean, deviation, level: mean + deviation * 12**0.5 * (level - 0.5),
+    "lognormal": _lognormal_quantile,
+    "poisson": _poisson_quantile,
+}

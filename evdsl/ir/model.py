@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from evdsl.diagnostics import Diagnostic, Span
-from evdsl.ir.expressions import MEMBER, Axis, Expr, Loop, Ref, Symbol, Type
+from evdsl.ir.expressions import MEMBER, Aggregate, Apply, Axis, Expr, Loop, Ref, Symbol, Type
 from evdsl.ir.units import PLAIN, Unit
 
 
@@ -24,6 +24,13 @@ class Definition(Symbol):
     @property
     def parts(self) -> tuple[Expr, ...]:
         return (*self.loop.parts, self.body)
+
+
+def is_probability(expr: Expr) -> bool:
+    """Whether an expression is a `prob` that is not mere data, directly or by name."""
+    if isinstance(expr, Ref) and isinstance(expr.symbol, Definition):
+        return is_probability(expr.symbol.body)
+    return isinstance(expr, Apply | Aggregate) and expr.operator == "prob" and expr.varies
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +122,10 @@ class Constraint:
     loop: Loop
     body: Expr
 
+    @property
+    def parts(self) -> tuple[Expr, ...]:
+        return (*self.loop.parts, self.body)
+
 
 @dataclass(frozen=True, eq=False)
 class Requirement:
@@ -125,6 +136,10 @@ class Requirement:
     condition: Expr
     message: tuple[str | Expr, ...]
 
+    @property
+    def parts(self) -> tuple[Expr, ...]:
+        return (*self.loop.parts, self.condition)
+
 
 @dataclass(frozen=True, eq=False)
 class Contribution:
@@ -132,6 +147,10 @@ class Contribution:
     target: Ref
     value: Expr
     loop: Loop
+
+    @property
+    def parts(self) -> tuple[Expr, ...]:
+        return (*self.loop.parts, self.target, self.value)
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,6 +161,10 @@ class Scenarios:
     members: Symbol
     loop: Loop
     weight: Expr | None
+
+    @property
+    def parts(self) -> tuple[Expr, ...]:
+        return self.loop.parts
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,6 +227,12 @@ class Model:
     @property
     def scenarios(self) -> list[Scenarios]:
         return [statement for statement in self.statements if isinstance(statement, Scenarios)]
+
+    def expressions(self) -> Iterator[Expr]:
+        """Every expression that the spec states, with all its parts."""
+        stated = [part for item in (*self.statements, *self.reports) for part in item.parts]
+        for expr in (*stated, *(term for objective in self.objectives for term in objective.terms.values())):
+            yield from expr.walk()
 
     def contributions(self, port: Symbol) -> Iterator[Contribution]:
         return (item for item in self.statements if isinstance(item, Contribution) and item.target.symbol is port)

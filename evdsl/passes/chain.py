@@ -3,11 +3,10 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 
-from evdsl.diagnostics import SpecError
-from evdsl.ir.atoms import Chance, TailMean
 from evdsl.ir.problem import Problem
 from evdsl.ir.result import Applied, Kind
 from evdsl.passes import (
+    chance,
     cones,
     implication,
     integer_product,
@@ -17,6 +16,7 @@ from evdsl.passes import (
     reverse_norms,
     sharing,
     squares,
+    tail_mean,
 )
 from evdsl.passes.pressure import find_pressure
 from evdsl.passes.propagation import propagate
@@ -24,12 +24,13 @@ from evdsl.passes.propagation import propagate
 Pass = Callable[[Problem], Problem]
 
 # These find bounds and structure, and leave only atoms that the second group can replace one by one.
-PREPARING: tuple[Pass, ...] = (propagate, find_pressure, reverse_norms.run, squares.run, sharing.run)
+PREPARING: tuple[Pass, ...] = (chance.run, propagate, find_pressure, reverse_norms.run, squares.run, sharing.run)
 LOWERING: tuple[Pass, ...] = (
     integer_product.run,
     mccormick.run,
     maximum.run,
     piecewise.run,
+    tail_mean.run,
     cones.run,
     implication.run,
 )
@@ -37,9 +38,6 @@ LOWERING: tuple[Pass, ...] = (
 
 def reformulate(problem: Problem, passes: Sequence[Pass] = (*PREPARING, *LOWERING)) -> Problem:
     """Only rows, cones and the continuous products that were relaxed are left."""
-    for atom in problem.atoms:
-        if isinstance(atom, Chance | TailMean):
-            raise SpecError(f"`{atom.origin.span.brief}` is not supported", atom.origin.span)
     for step in passes:
         if problem.atoms:
             problem = step(problem)

@@ -74,6 +74,12 @@ class Rewrite:
             rows, kept = self.draft.add_rows(f"{origin.statement}.{role}".rstrip("."), origin, body, sense)
             self._pieces.append(Piece(rows, self._owned(owner)[kept]))
 
+    def guarded(self, body: Affine, guard: Affine, owner: Ints) -> None:
+        """Rows `body <= 0` that hold wherever their guard is 0."""
+        origin = self.atom.origin.take(owner)
+        made = self.draft.add_guarded(origin, body, "<=", guard, "implication")
+        self._pieces += [Piece(item, owner[rows]) for item, rows in made]
+
     def cones(self, head: Affine, body: Affine, owner: Ints) -> None:
         """One cone per entry of the atom."""
         order = np.argsort(owner, kind="stable")

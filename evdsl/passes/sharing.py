@@ -15,7 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from evdsl.ir.affine import Affine
-from evdsl.ir.arrays import NO_INTS, Array, Bools, Floats, Ints, flagged, runs
+from evdsl.ir.arrays import NO_INTS, Bools, Floats, Ints, flagged, mixed, runs
 from evdsl.ir.atoms import Product
 from evdsl.ir.draft import Draft
 from evdsl.ir.problem import Problem
@@ -141,7 +141,7 @@ class _Sharing:
             assert terms.starts is not None
             # Dropping the last bits lets 2x + 6y and x + 3y match despite rounding.
             bits = (terms.value.view(np.uint64) + np.uint64(8)) >> np.uint64(4)
-            digests = np.add.reduceat(_mixed(_mixed(terms.column.astype(np.uint64)) ^ bits), terms.starts[:-1])
+            digests = np.add.reduceat(mixed(mixed(terms.column.astype(np.uint64)) ^ bits), terms.starts[:-1])
             names[sums] = _FIRST_SUM + self.sums.add(digests.view(np.int64))[0]
         return names
 
@@ -164,10 +164,3 @@ def _factors(body: Affine, split: Bools) -> tuple[Affine, Floats, Ints]:
     factor, weight = np.cumsum(leads) - 1, body.value[leads]
     factors = Affine(factor, body.column, body.value / weight[factor], np.zeros(len(weight)))
     return factors.tidy(), weight, np.append(0, np.cumsum(leads))[body.starts]
-
-
-def _mixed(bits: Array) -> Array:
-    """SplitMix64's finaliser."""
-    for shift, multiplier in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(multiplier)
-    return np.asarray(bits ^ (bits >> np.uint64(31)))

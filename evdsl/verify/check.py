@@ -16,8 +16,9 @@ from evdsl.ground.loops import expand
 from evdsl.ir.arrays import Floats, largest, smallest
 from evdsl.ir.expressions import COMPARISONS, Aggregate, Apply, Expr, Ref
 from evdsl.ir.keys import Labels
-from evdsl.ir.model import Definition, Variable
+from evdsl.ir.model import Definition, Variable, is_probability
 from evdsl.ir.result import Check
+from evdsl.verify.probability import Event
 
 _NEGATED = {"<": ">=", "<=": ">", "==": "!=", "!=": "==", ">=": "<", ">": "<="}
 
@@ -126,6 +127,11 @@ def _of_any(plan: Evaluator, parts: Sequence[tuple[Expr, bool]], frame: Frame) -
 
 
 def _of_comparison(plan: Evaluator, comparison: Apply, operator: str, frame: Frame) -> Floats:
+    for side, other, at_least in zip(comparison.operands, comparison.operands[::-1], (">=", "<=")):
+        event, inner = _event(plan, side, frame)
+        if event is not None:
+            needed = plan.numbers(other, frame) if operator == at_least else 1 - plan.numbers(other, frame)
+            return np.maximum(needed - Event(plan, event, inner, operator == at_least).probability(needed), 0)
     left, right = (plan.numbers(side, frame) for side in comparison.operands)
     difference = np.where(left == right, 0.0, left - right)
     if operator in ("<", ">", "!="):
@@ -137,6 +143,16 @@ def _of_comparison(plan: Evaluator, comparison: Apply, operator: str, frame: Fra
     sizes = [_largest_term(plan, side, frame.subset(rows)) for side in comparison.operands]
     excess[rows] /= np.maximum(1, np.maximum(*sizes))
     return excess
+
+
+def _event(plan: Evaluator, side: Expr, frame: Frame) -> tuple[Expr | None, Frame]:
+    """The event, if this side of a comparison is its probability under declared laws."""
+    if not is_probability(side):
+        return None, frame
+    while isinstance(side, Ref) and isinstance(side.symbol, Definition):
+        frame = plan.frame(side.symbol).take(plan.positions(side, frame))
+        side = side.symbol.body
+    return side.operands[0] if isinstance(side, Apply) else None, frame
 
 
 def _largest_term(plan: Evaluator, expr: Expr, frame: Frame) -> Floats:

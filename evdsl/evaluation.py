@@ -1,0 +1,22 @@
+"""An evaluator that knows every operator of the language, those about chance included."""
+
+from functools import partial
+
+from evdsl.ground.evaluator import Evaluator
+from evdsl.ground.samples import sample
+from evdsl.ir.expressions import Apply
+from evdsl.ir.model import Model
+from evdsl.verify.probability import expectation, reported_probability
+
+
+def new_evaluator(model: Model | None = None, seed: int = 0) -> Evaluator:
+    data = Evaluator()
+    data.model = model or data.model
+    data.extensions.update(prob=reported_probability, expect=expectation, sample=partial(sample, seed))
+    return data
+
+
+def with_seed(data: Evaluator, seed: int) -> Evaluator:
+    """What was computed stays, unless the model draws samples."""
+    drawn = any(isinstance(part, Apply) and part.operator == "sample" for part in data.model.expressions())
+    return new_evaluator(data.model, seed) if drawn else data

@@ -1,0 +1,159 @@
+"""The probability of an event at a plan, from the declared laws themselves.
+
+It is exact for one inequality whose terms are all normal, or which has one term. A `moments` value has no one law,
+so there it is what holds for every law: Cantelli's bound, and Boole's across inequalities. Anything else is simulated.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from evdsl.ground import random_terms
+from evdsl.ground.chance import inequalities
+from evdsl.ground.evaluator import PLAN_TOLERANCE, Evaluator
+from evdsl.ground.frame import Frame
+from evdsl.ground.linear import Linear
+from evdsl.ir.affine import Affine
+from evdsl.ir.arrays import NO_INTS, Bools, Floats, flagged, total
+from evdsl.ir.draft import Draft
+from evdsl.ir.expressions import Apply, Expr
+from evdsl.ir.laws import Marginals
+from evdsl.ir.problem import Problem
+
+_SAMPLES, _FEWEST_SAMPLES, _MOST_DRAWS, _BATCH_DRAWS = 200_000, 2_000, 200_000_000, 2_000_000
+
+
+def reported_probability(plan: Evaluator, expr: Apply, frame: Frame) -> Floats:
+    return Event(plan, expr.operands[0], frame).probability()
+
+
+def expectation(plan: Evaluator, expr: Apply, frame: Frame) -> Floats:
+    linear = Linear(plan, Draft(Problem()))
+    return random_terms.expectation(linear.affine(expr.operands[0], frame), linear.random).constant
+
+
+class Event:
+    """Row r happens if `sum(weight[j] * random[draws[j]] for j with inequality[j] == k) <= room[k]` for all its k."""
+
+    def __init__(self, plan: Evaluator, event: Expr, frame: Frame, holds: bool = True) -> None:
+        linear = Linear(plan, Draft(Problem()))
+        parts = list(inequalities(linear, event, frame, holds))
+        self.size, self.laws = frame.size, linear.random.laws
+        self.owner = np.concatenate([NO_INTS, *(owner for *_, owner in parts)])
+        certain, self.inequality, self.draws, weights = random_terms.split(
+            Affine.stack([body for _, body, _, _ in parts])
+        )
+        self.weight, self.terms = weights.constant, Marginals.of(self.laws).take(self.draws)
+        strict = np.repeat(
+            np.array([part[2] == "<" for part in parts], bool), np.array([len(part[1]) for part in parts], np.int64)
+        )
+        self.exact_room = -certain.constant
+        slack = PLAN_TOLERANCE * np.maximum(1, np.abs(np.nan_to_num(self.exact_room, posinf=0, neginf=0)))
+        self.room = self.exact_room + np.where(strict & ~self._has(~self.terms.follows("poisson")), -slack, slack)
+
+    def _has(self, kind: Bools) -> Bools:
+        return flagged(self.inequality[kind & (self.weight * self.terms.deviation != 0)], len(self.owner))
+
+    def probability(self, needed: Floats | None = None) -> Floats:
+        """Against what is `needed`, the plan has the check's tolerance, and a simulation must leave no doubt."""
+        smooth = self._has(~self.terms.follows("poisson")) & (
+            np.sqrt(self._variance()) > np.abs(self.room - self.exact_room)
+        )
+        each, exact = self._of_inequalities(
+            np.where(smooth, self.exact_room, self.room) if needed is None else self.room
+        )
+        bound = np.maximum(1 - total(self.owner, 1 - each, self.size), 0)
+        uncertain = total(self.owner, self._has(np.ones(len(self.draws), bool)), self.size)
+        unsettled = (uncertain > 1) | flagged(self.owner[~exact], self.size)
+        unsettled &= ~flagged(self.owner[self._has(self.terms.follows("moments"))], self.size) & ~np.isnan(bound)
+        if needed is not None:
+            unsettled &= bound < needed - PLAN_TOLERANCE
+        samples = min(_SAMPLES, _MOST_DRAWS // max(len(self.draws), 1))
+        if not unsettled.any() or samples < _FEWEST_SAMPLES:
+            return bound
+        share = self.count(np.random.default_rng(0), samples) / samples
+        doubt = 0 if needed is None else 4 * np.sqrt((share * (1 - share) + 4 / samples) / samples)
+        return np.where(unsettled, np.maximum(bound, share - doubt), bound)
+
+    def _variance(self) -> Floats:
+        count = len(self.owner)
+        variance, alone = np.zeros(count), np.ones(len(self.draws), bool)
+        for family in self.laws:
+            if family.factor is not None:
+                from scipy.sparse import csr_array
+
+                joint = (self.draws >= family.start) & (self.draws < family.start + len(family))
+                places = (self.inequality[joint], self.draws[joint] - family.start)
+                variance += ((csr_array((self.weight[joint], places), (count, len(family))) @ family.factor) ** 2).sum(
+                    axis=1
+                )
+                alone &= ~joint
+        return variance + total(self.inequality[alone], (self.weight * self.terms.deviation)[alone] ** 2, count)
+
+    def _of_inequalities(self, room: Floats) -> tuple[Floats, Bools]:
+        """The least probability of each inequality, and whether that is its probability."""
+        from scipy.special import ndtr
+
+        variance = self._variance()
+        margin = room - total(self.inequality, self.weight * self.terms.mean, len(room))
+        normal = ~self._has(~self.terms.follows("normal"))
+        cantelli = np.where(margin > 0, 1 / (1 + variance / margin**2), 0)
+        each = np.where(variance == 0, margin >= 0, np.where(normal, ndtr(margin / np.sqrt(variance)), cantelli))
+
+        spread = self.weight * self.terms.deviation != 0
+        single = (total(self.inequality, spread, len(room)) == 1) & ~normal & ~self._has(self.terms.follows("moments"))
+        terms = np.flatnonzero(spread & single[self.inequality])
+        rows, law = self.inequality[terms], self.terms.take(terms)
+        each[rows] = _tail(law, law.mean + margin[rows] / self.weight[terms], self.weight[terms] > 0)
+        return np.where(np.isnan(margin + variance), np.nan, each), normal | single
+
+    def count(self, generator: np.random.Generator, samples: int) -> Floats:
+        """In how many fresh samples each row happens."""
+        from scipy.sparse import csr_array
+
+        used, position = np.unique(self.draws, return_inverse=True)
+        sums = csr_array((self.weight, (self.inequality, position)), (len(self.owner), len(used)))
+        rows = csr_array(
+            (np.ones(len(self.owner)), (self.owner, np.arange(len(self.owner)))), (self.size, len(self.owner))
+        )
+        happened, batch = np.zeros(self.size), max(1, _BATCH_DRAWS // max(len(used), len(self.owner), 1))
+        for done in range(0, samples, batch):
+            broken = ~(sums @ self._draw(generator, used, min(batch, samples - done)) <= self.room[:, None])
+            happened += (rows @ broken.astype(np.float32) == 0).sum(axis=1)
+        return happened
+
+    def _draw(self, generator: np.random.Generator, used: np.ndarray, samples: int) -> Floats:
+        values = np.empty((len(used), samples))
+        for family in self.laws:
+            ours = (used >= family.start) & (used < family.start + len(family))
+            rows = used[ours] - family.start
+            mean, deviation, shape = family.mean[rows, None], family.deviation[rows, None], (len(rows), samples)
+            if family.factor is not None:
+                values[ours] = mean + family.factor[rows] @ generator.standard_normal((family.factor.shape[1], samples))
+            elif family.law == "uniform":
+                values[ours] = mean + deviation * generator.uniform(-(3**0.5), 3**0.5, shape)
+            elif family.law == "poisson":
+                values[ours] = generator.poisson(mean, shape)
+            elif family.law == "lognormal":
+                variance = np.log1p((deviation / np.where(mean > 0, mean, 1)) ** 2)
+                values[ours] = mean * generator.lognormal(-variance / 2, np.sqrt(variance), shape)
+            else:
+                values[ours] = generator.normal(mean, deviation, shape)
+        return values
+
+
+def _tail(law: Marginals, value: Floats, at_most: Bools) -> Floats:
+    """P(X <= value) where `at_most`, else P(X >= value)."""
+    from scipy.special import ndtr, pdtr
+
+    log_variance = np.log1p((law.deviation / law.mean) ** 2)
+    count = np.where(at_most, np.floor(value), np.ceil(value) - 1)
+    below = np.select(
+        [law.follows("uniform"), law.follows("poisson")],
+        [
+            np.clip(0.5 + (value - law.mean) / (law.deviation * 12**0.5), 0, 1),
+            np.where(count < 0, 0, pdtr(count, law.mean)),
+        ],
+        np.where(value > 0, ndtr((np.log(value / law.mean) + log_variance / 2) / np.sqrt(log_variance)), 0),
+    )
+    return np.where(at_most, below, 1 - below)
