@@ -15,6 +15,7 @@ from evdsl.ir.result import Check, Result, Series
 from evdsl.methods import registry
 from evdsl.methods.job import Answer, Job, Plan
 from evdsl.verify.check import check
+from evdsl.verify.replays import Findings, replay
 
 _NOISE = 1e-9
 
@@ -80,15 +81,17 @@ def _with_plan(result: Result, job: Job, answer: Answer, values: Plan) -> Result
         if reports[report.name].values.dtype == float and np.isnan(reports[report.name].values).any():
             message = f"`{report.name}` has entries with no value at this plan, as from a division by zero"
             warnings.append(Diagnostic(message, report.span).for_user())
+    findings = replay(plan) if verdict.passed else Findings()
     result = replace(
         result,
         objective=objective,
         terms=terms,
         term_units=term_units,
         variables={variable.name: _series(plan, variable) for variable in model.variables},
-        reports=reports,
+        reports={**reports, **findings.reports},
         check=verdict,
-        warnings=tuple(warnings),
+        warnings=(*warnings, *findings.faults),
+        replay_faults=tuple(findings.faults),
     )
     if not verdict.passed:
         return replace(result, status="error")

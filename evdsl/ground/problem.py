@@ -82,12 +82,15 @@ class _Grounding:
             self._variable(statement)
         elif isinstance(statement, Random):
             self.linear.random.family(statement)
-        elif isinstance(statement, Table):
-            self.data.table(statement)
         elif isinstance(statement, Requirement):
             self._requirement(statement)
         elif isinstance(statement, Scenarios):
             self._scenarios(statement)
+        elif statement.span.source.library:
+            # What the library offers is computed only if it is used.
+            return
+        elif isinstance(statement, Table):
+            self.data.table(statement)
         elif isinstance(statement, Definition) and not statement.varies:
             _evaluate(self.data, statement)
 
@@ -174,7 +177,12 @@ class _Grounding:
         for statement in self.model.statements:
             symbol = statement.target.symbol if isinstance(statement, Contribution) else statement
             numeric = isinstance(symbol, Port | Definition) and symbol.varies and symbol.type.kind != "logic"
-            if numeric and isinstance(symbol, Symbol) and not self.linear.has_expanded(symbol):
+            if (
+                numeric
+                and not statement.span.source.library
+                and isinstance(symbol, Symbol)
+                and not self.linear.has_expanded(symbol)
+            ):
                 self._attempt(partial(scratch.whole, symbol))
         for report in self.model.reports:
             self._attempt(partial(_evaluate, unknown, report))

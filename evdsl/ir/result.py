@@ -98,6 +98,8 @@ class Result:
     seconds: dict[str, float] = field(default_factory=dict)
     notes: tuple[Diagnostic, ...] = ()
     warnings: tuple[Diagnostic, ...] = ()
+    # Those warnings which say that the plan would not work in the real system.
+    replay_faults: tuple[Diagnostic, ...] = ()
 
     @property
     def has_plan(self) -> bool:
