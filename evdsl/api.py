@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import math
 import os
-import sys
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from evdsl.data.text import read_source
 from evdsl.diagnostics import Diagnostic, Source, SpecError, nearest
 from evdsl.evaluation import new_evaluator, with_seed
 from evdsl.ground.problem import ground
+from evdsl.ground.requirements import enforce
 from evdsl.ir.assembly import assemble
 from evdsl.ir.backend import DEFAULT_GAP, Limits, Monitor, Session
 from evdsl.ir.model import Model
@@ -24,15 +23,14 @@ from evdsl.ir.program import Program, Size
 from evdsl.ir.result import Applied, Check, Result
 from evdsl.methods import registry
 from evdsl.methods.job import Job
+from evdsl.plans import values_of
 from evdsl.run import run
 from evdsl.semantics.analysis import Analysis
 from evdsl.semantics.goals import with_option
+from evdsl.stack import deep_stack
 from evdsl.syntax import tree
 from evdsl.syntax.parser import parse
 from evdsl.verify.check import check
-
-# Enough for the deepest nesting that `limits` allows, and for long chains of names that build on each other.
-_STACK_DEPTH = 20_000
 
 
 def load(path: str | os.PathLike[str], values: Mapping[str, Any] | None = None) -> Spec:
@@ -76,15 +74,15 @@ class Compiled:
 class Spec:
     """A parsed and analysed spec. It never changes; `with_values` gives another."""
 
+    @deep_stack()
     def __init__(
         self, source: Source, values: Mapping[str, Any] | None = None, statements: Sequence[tree.Node] | None = None
     ) -> None:
         started = time.monotonic()
-        sys.setrecursionlimit(max(sys.getrecursionlimit(), _STACK_DEPTH))
         self.source, self.values = source, dict(values or {})
         self._statements = parse(source) if statements is None else statements
         self._data = new_evaluator()
-        analysis = Analysis(self._data.constant, read_source, self.values)
+        analysis = Analysis(self._data.constant, partial(enforce, self._data), read_source, self.values)
         self._data.model = analysis.run(source, self._statements)
         if analysis.faults:
             raise SpecError.of(_in_order([*analysis.faults, *self._faults_in_data()]))
@@ -118,11 +116,13 @@ class Spec:
         limits = Limits(time.monotonic() + seconds, gap, options.seed or 0, monitor or Monitor())
         return Job(with_seed(self._data, limits.seed), options, limits, self._load_seconds)
 
+    @deep_stack()
     def check(self, seed: int | None = None) -> tuple[Diagnostic, ...]:
         """Raise every error in the spec and its data, without a solver. Gives the warnings."""
         job = self.job(seed=seed)
-        return (*job.reformulated.contradictions, *job.data.warnings)
+        return (*self.model.warnings, *job.reformulated.contradictions, *job.data.warnings)
 
+    @deep_stack()
     def compile(
         self,
         backend: str | None = None,
@@ -135,7 +135,7 @@ class Spec:
         with job.compiling():
             program = assemble(problem, problem.goals[0])
         session = job.open(program)
-        warnings = (*problem.contradictions, *job.data.warnings)
+        warnings = (*self.model.warnings, *problem.contradictions, *job.data.warnings)
         seconds = {"compile": job.compile_seconds}
         return Compiled(session, job.size, job.reformulations, job.backend_name, job.solver_name, seconds, warnings)
 
@@ -143,6 +143,7 @@ class Spec:
         """The `linopy.Model`, with the spec's names and labels."""
         return self.compile("linopy").native
 
+    @deep_stack()
     def solve(
         self,
         backend: str | None = None,
@@ -158,18 +159,17 @@ class Spec:
             self.job(monitor, backend=backend, solver=solver, method=method, time_limit=time_limit, gap=gap, seed=seed)
         )
 
+    @deep_stack()
     def verify(self, plan: Mapping[str, Any], seed: int | None = None) -> Check:
-        """Check a plan of your own: for each variable, its values in its unit and in the order of its index."""
+        """Check a plan of your own: for each variable, its values in its unit, with labels or in index order."""
         data = self.job(seed=seed).data
         variables = {variable.name: variable for variable in self.model.variables}
         for name in plan.keys() - variables.keys():
             raise SpecError(f"the spec has no variable `{name}`", help=nearest(name, variables))
-        values = {}
-        for name, variable in variables.items():
-            given, size = np.asarray(plan.get(name, ()), np.float64).ravel(), data.domain(variable).size
-            if len(given) != size:
-                raise SpecError(f"`{name}` has {size:,} entries, but the plan gives {len(given):,}", variable.span)
-            values[variable] = given * variable.unit.factor
+        values = {
+            variable: values_of(variable, data.labels(variable), plan.get(name, ())) * variable.unit.factor
+            for name, variable in variables.items()
+        }
         return check(data.at(values))
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -13,7 +13,7 @@ class Source:
     """A spec, a data file or a flag. Its line ends are all line feeds; a binary file has no text."""
 
     name: str
-    text: str = ""
+    text: str = field(default="", repr=False)
     folder: Path = Path()
     library: bool = False
 

@@ -45,7 +45,7 @@ def run(job: Job) -> Result:
         "solve": solved - started - (job.compile_seconds - compiled_before),
         "check": time.monotonic() - solved,
     }
-    return replace(result, seconds=seconds, warnings=(*job.data.warnings, *result.warnings))
+    return replace(result, seconds=seconds, warnings=(*job.data.model.warnings, *job.data.warnings, *result.warnings))
 
 
 def _checked(data: Evaluator, plan: Plan) -> tuple[Evaluator, Check]:

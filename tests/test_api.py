@@ -1,5 +1,7 @@
 """The Python API. Each expected cost comes from filling the cheapest hours first."""
 
+import sys
+import threading
 from pathlib import Path
 
 import highspy
@@ -198,3 +200,82 @@ def test_an_error_lists_every_fault_with_its_place():
 def test_a_missing_file_is_a_spec_error(tmp_path):
     with pytest.raises(evdsl.SpecError, match=r"absent\.ev"):
         evdsl.load(tmp_path / "absent.ev")
+
+
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [
+        ({"plug": np.array(15.0)}, 4.5),
+        ({"plug": xr.DataArray(15.0)}, 4.5),
+        ({"price": {1: "0.05", 2: "80USD/MWh", 3: np.array(1)}}, 1.8),
+        ({"van": {"name": "east", "need": 10}}, 1),
+        ({"van": [{"name": "east", "need": 5}, {"need": 25, "name": "west"}]}, 3.5),
+    ],
+)
+def test_scalars_and_records_serve_as_values(spec, values, expected):
+    assert cost(spec.with_values(values)) == approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("values", "place", "words"),
+    [
+        ({"price": [1, 2]}, "price", "one value per index"),
+        ({"price": {1: 1, 2: "dear"}}, "price[2]", "dear"),
+        ({"van": [1, 2]}, "van", "list of dicts"),
+        ({"van": {"name": {0: "east"}, "need": {0: 5}}}, "van", "as a list"),
+    ],
+)
+def test_a_bad_value_is_its_own_place(spec, values, place, words):
+    with pytest.raises(evdsl.SpecError, match=words) as caught:
+        spec.with_values(values).check()
+    assert caught.value.diagnostics[0].span.source.name == f"<value of {place}>"
+
+
+@pytest.mark.parametrize(
+    "plan",
+    [
+        xr.DataArray([9, 1], {"T": [2, 1]}),
+        pd.Series({2: 9, 1: 1}),
+        {2: 9, 1: 1},
+        pd.DataFrame({"value": [9, 1], "T": [2, 1]}),
+        pl.DataFrame({"value": [9, 1], "T": [2, 1]}),
+        pd.Series([1, 9]),
+    ],
+)
+def test_verify_reads_a_plan_by_its_labels(plan):
+    verdict = evdsl.loads("set T = 1..2\nvar x[T]: kW in [0, 5] # a remark").verify({"x": plan})
+    assert "T = 2" in verdict.violations[0].message
+    assert "a remark" not in repr(verdict)
+
+
+def test_verify_takes_a_sparse_result_in_any_order_of_dimensions():
+    spec = evdsl.loads("var x[(i, j) in {(1, 2), (2, 1), (2, 3)}] in [i, i]")
+    assert spec.verify({"x": spec.solve(backend="highs")["x"].T}).passed
+
+
+@pytest.mark.parametrize(
+    ("plan", "words"),
+    [
+        (["a", "b"], "not numbers"),
+        ({1: 1}, r"lacks `x\[2\]`"),
+        ({1: 1, 2: 1, 3: 1}, "outside"),
+        (pd.Series([1, 2, 3], [1, 2, 2]), "twice"),
+    ],
+)
+def test_verify_refuses_wrong_labels_and_values(plan, words):
+    with pytest.raises(evdsl.SpecError, match=words):
+        evdsl.loads("var x[1..2]").verify({"x": plan})
+
+
+def test_the_recursion_limit_returns_when_the_last_call_ends(spec):
+    before, inside, release = sys.getrecursionlimit(), threading.Event(), threading.Event()
+    monitor = evdsl.Monitor(progress=lambda message: (inside.set(), release.wait(60)))
+    other = threading.Thread(target=spec.solve, kwargs={"backend": "highs", "monitor": monitor})
+    other.start()
+    inside.wait(60)
+    with pytest.raises(evdsl.SpecError):
+        evdsl.loads("param")
+    during = sys.getrecursionlimit()
+    release.set()
+    other.join()
+    assert during > before == sys.getrecursionlimit()

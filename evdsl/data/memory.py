@@ -3,7 +3,7 @@
 import math
 import numbers
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
@@ -73,6 +73,9 @@ def cell_text(value: object) -> str:
 
 
 def grid_of(columns: Mapping[str, Sequence[Any] | Array], name: str, span: Span | None) -> Grid:
+    for heading, given in columns.items():
+        if isinstance(given, Mapping | Set):
+            raise SpecError(f"column `{heading}` of {name} is a {type(given).__name__}", span, "give it as a list")
     arrays = {str(heading): _array(cells) for heading, cells in columns.items()}
     size = max(map(len, arrays.values()), default=0)
     for heading, cells in arrays.items():
@@ -92,9 +95,9 @@ def column_of(cells: Sequence[Any]) -> Column:
     return ArrayColumn(_array(cells))
 
 
-def _array(cells: Sequence[Any] | Array) -> Array:
+def _array(cells: object) -> Array:
     if isinstance(cells, np.ma.MaskedArray):
-        return np.array(cells.tolist(), object)
+        return np.atleast_1d(np.array(cells.tolist(), object))
     if hasattr(cells, "__array__"):
         return np.atleast_1d(np.asarray(cells))
-    return np.fromiter(cells, object, len(cells))
+    return np.fromiter(cells if isinstance(cells, Iterable) and not isinstance(cells, str | bytes) else [cells], object)

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from evdsl.diagnostics import Diagnostic, Span, SpecError
+from evdsl.diagnostics import Diagnostic, SpecError
 from evdsl.ground.arithmetic import ROUNDING, snapped
 from evdsl.ground.chance import require_probability
 from evdsl.ground.evaluator import Evaluator, Undecided
@@ -14,11 +14,11 @@ from evdsl.ground.frame import SCALAR, Frame
 from evdsl.ground.linear import Linear
 from evdsl.ground.logic import Logic, Place
 from evdsl.ground.loops import expand
-from evdsl.ir import members
+from evdsl.ground.requirements import enforce
 from evdsl.ir.affine import Affine
 from evdsl.ir.atoms import Origin
 from evdsl.ir.draft import Draft, require_finite
-from evdsl.ir.expressions import Expr, Ref, Symbol
+from evdsl.ir.expressions import Expr, Symbol
 from evdsl.ir.keys import unlabelled
 from evdsl.ir.model import (
     Constraint,
@@ -83,7 +83,7 @@ class _Grounding:
         elif isinstance(statement, Random):
             self.linear.random.family(statement)
         elif isinstance(statement, Requirement):
-            self._requirement(statement)
+            enforce(self.data, statement)
         elif isinstance(statement, Scenarios):
             self._scenarios(statement)
         elif statement.span.source.library:
@@ -123,24 +123,6 @@ class _Grounding:
 
     def _bound(self, bound: Expr, frame: Frame) -> np.ndarray:
         return self.data.numbers(bound, frame if bound.free or not frame.size else SCALAR)
-
-    def _requirement(self, requirement: Requirement) -> None:
-        frame, _ = expand(self.data, requirement.loop, SCALAR)
-        failing = np.flatnonzero(~self.data.truth(requirement.condition, frame))
-        if not len(failing):
-            return
-        first = frame.take(failing[:1])
-        text = "".join(part if isinstance(part, str) else self._shown(part, first) for part in requirement.message)
-        named = any(not isinstance(part, str) and part.free for part in requirement.message)
-        more = f", and likewise in {len(failing) - 1:,} more" if len(failing) > 1 else ""
-        span = _given_field(requirement) or requirement.span
-        raise SpecError(text + ("" if named else first.where(0)) + more, span)
-
-    def _shown(self, expr: Expr, frame: Frame) -> str:
-        value = self.data.value(expr, frame)
-        if members.has_text(value) or value.dtype == bool:
-            return str(members.member(int(value[0]))) if value.dtype != bool else str(value[0]).lower()
-        return f"{value[0] / expr.unit.factor:.12g} {expr.unit}".strip()
 
     def _scenarios(self, scenarios: Scenarios) -> None:
         frame, _ = expand(self.data, scenarios.loop, SCALAR)
@@ -193,14 +175,3 @@ def _evaluate(data: Evaluator, symbol: Definition) -> None:
         data.named_sets(symbol)
     else:
         data.stored(symbol)
-
-
-def _given_field(requirement: Requirement) -> Span | None:
-    """A library requirement is about the field that the user wrote, where it names one."""
-    if not requirement.span.source.library:
-        return None
-    spans = (
-        part.symbol.span if isinstance(part, Ref) and isinstance(part.symbol, Definition) else part.span
-        for part in requirement.condition.walk()
-    )
-    return next((span for span in spans if not span.source.library), None)

@@ -1,15 +1,16 @@
 """Statements to a Model, in the order written. A faulty statement is reported, and the rest go on."""
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from evdsl.diagnostics import Diagnostic, Source, Span, SpecError, nearest
 from evdsl.ir.expressions import NUMBER, Expr, Literal, Loop, Symbol
-from evdsl.ir.model import Constraint, Definition, Instance, Model, Statement, TableSource, Variable
+from evdsl.ir.model import Constraint, Definition, Instance, Model, Requirement, Statement, TableSource, Variable
 from evdsl.ir.units import Unit
 from evdsl.limits import limit, refusal
-from evdsl.semantics import declarations, kinds, sets
+from evdsl.semantics import declarations, kinds, requirements, sets
 from evdsl.semantics.components import Fields, Inputs, find_component, library_names, statements_in
 from evdsl.semantics.definitions import declared_unit, define, require_dimension, value_of
 from evdsl.semantics.expressions import Expressions
@@ -20,17 +21,29 @@ from evdsl.syntax import tree
 from evdsl.syntax.parser import parse
 
 
+class _Stopped(Exception):
+    """A requirement of the instance being expanded is not met."""
+
+    def __init__(self, error: SpecError) -> None:
+        self.error = error
+
+
 class Analysis:
-    """`constant` evaluates data, which `when` needs before the Model is whole. `read` opens an imported file."""
+    """`constant` evaluates data and `enforce` tests a requirement, both before the Model is whole.
+
+    `read` opens an imported file.
+    """
 
     def __init__(
         self,
         constant: Callable[[Expr], float | str | bool],
+        enforce: Callable[[Requirement], None],
         read: Callable[[Path, Span], Source],
         values: Mapping[str, Any],
     ) -> None:
         self.faults: list[Diagnostic] = []
-        self._read = read
+        self._read, self._enforce = read, enforce
+        self._faults_of_inputs: list[Diagnostic] = []
         self._translate = Expressions(constant)
         self._overrides = Overrides(values)
         self._goals = Goals(self._translate)
@@ -62,16 +75,21 @@ class Analysis:
             tuple(self._reports.values()),
             tuple(self._instances),
             self._goals.options,
+            tuple(self._translate.warnings.values()),
         )
 
     def _block(self, statements: Sequence[tree.Node], scope: Scope) -> None:
         for statement in statements:
             scope.upcoming.update({word.text: word.span for word in _declared_by([statement])})
         for statement in statements:
+            names = [] if isinstance(statement, tree.When) else _declared_by([statement])
+            scope.declaring = names[0].text if names else ""
             try:
                 self._statement(statement, scope)
             except (SpecError, AlreadyReported) as error:
                 self.faults += getattr(error, "diagnostics", ())
+                if isinstance(statement, tree.Declaration) and statement.keyword == "input":
+                    self._faults_of_inputs += getattr(error, "diagnostics", ())
                 for word in _declared_by([statement]):
                     if word.text not in scope.values:
                         scope.declare(word, Faulty())
@@ -85,7 +103,7 @@ class Analysis:
             case tree.Contribution():
                 self._statements.append(declarations.contribution(self._translate, node, scope))
             case tree.Require():
-                self._statements.append(declarations.requirement(self._translate, node, scope))
+                self._requirement(requirements.requirement(self._translate, node, scope))
             case tree.Scenarios():
                 scenarios = declarations.scenarios(self._translate, node, scope)
                 scope.scenarios[scenarios.members] = scenarios
@@ -105,6 +123,14 @@ class Analysis:
                 scope.components[node.name.text] = Template(node, scope.snapshot())
             case tree.Instance():
                 self._instance(node, scope)
+
+    def _requirement(self, requirement: Requirement) -> None:
+        if self._expanding and not requirements.needs_a_run(requirement):
+            try:
+                self._enforce(requirement)
+            except SpecError as error:
+                raise _Stopped(error) from None
+        self._statements.append(requirement)
 
     def _declare(self, name: tree.Word, binding: Value | Symbol, scope: Scope) -> None:
         scope.declare(name, binding)
@@ -141,7 +167,9 @@ class Analysis:
         clause, inner = sets.clause(self._translate, node.clause, scope)
         assert node.value is not None
         loop, value = value_of(self._translate, name, node.value, clause, inner, unit)
+        written = scope.at(node.value)
         if node.keyword != "let" and self._overrides.has(name):
+            written = self._overrides.span(name)
             loop, value, unit = self._overridden(name, value, loop, inner, unit)
         if isinstance(value, Absent):
             value = Absent(name)
@@ -149,7 +177,7 @@ class Analysis:
             if not isinstance(value, Expr):
                 raise SpecError(
                     f"`{name}` is declared as a set, but this is not one",
-                    scope.at(node.value),
+                    written,
                     "write `{a, b}` or `1..n`",
                 )
             kinds.a_set(value)
@@ -157,9 +185,9 @@ class Analysis:
             if node.keyword != "let":
                 kinds.data(value, f"a {node.keyword}")
             self._declare(node.name, define(name, span, loop, value, unit), scope)
-        elif loop.binds:
+        elif loop.binds and not isinstance(value, Absent):
             hint = "give it as a map, `{1: 0.30, 2: 0.25}`, or from a table"
-            raise SpecError(f"`{name}` takes one value per index", scope.at(node.value), hint)
+            raise SpecError(f"`{name}` takes one value per index", written, hint)
         else:
             scope.declare(node.name, value)
 
@@ -204,6 +232,9 @@ class Analysis:
             columns = declarations.columns_in_memory(self._overrides.raw(name))
             if columns is not None:
                 return TableSource(self._overrides.span(name), memory=columns)
+            if not isinstance(self._overrides.raw(name), str | os.PathLike):
+                hint = "give a data frame, a dict of columns, a list of dicts with one per row, or a path"
+                raise SpecError(f"`{name}` is a table, but this is not one", self._overrides.span(name), hint)
             source = self._overrides.syntax(name, "text", lambda word: False)
         return declarations.table_source(self._translate, source, scope)
 
@@ -221,8 +252,10 @@ class Analysis:
         self._imported.add((path, scope.prefix))
         statements = parse(source)
         self._importing.append(path)
-        self._block(statements, scope)
-        self._importing.pop()
+        try:
+            self._block(statements, scope)
+        finally:
+            self._importing.pop()
 
     def _instance(self, node: tree.Instance, scope: Scope) -> None:
         kind, span = node.component.text, scope.at(node)
@@ -242,14 +275,28 @@ class Analysis:
         if node.name.text in scope.values:
             scope.declare(node.name, Faulty())
         name = scope.prefix + node.name.text
-        inner = Scope(template.scope, f"{name}.", span, scenarios=scope.scenarios)
-        self._expanding.append(Fields.of(node, template, scope))
-        self._block(template.definition.body, inner)
-        self._expanding.pop()
+        inner = Scope(template.scope, f"{name}.", span, scenarios=scope.scenarios, terms=scope.terms)
+        self._expand(template, Fields.of(node, template, scope), inner)
         instance = Instance(name, kind, span, template.definition.span.source.library, inner.values)
         self._instances.append(instance)
         scope.declare(node.name, instance)
         scope.weak.add(node.name.text)
+
+    def _expand(self, template: Template, fields: Fields, inner: Scope) -> None:
+        """A failed requirement takes the place of all that the instance has stated, and of the faults in that."""
+        faults, statements, instances = len(self.faults), len(self._statements), len(self._instances)
+        objectives = list(self._goals.objectives)
+        self._expanding.append(fields)
+        try:
+            self._block(template.definition.body, inner)
+        except _Stopped as stopped:
+            self.faults[faults:] = [fault for fault in self.faults[faults:] if fault in self._faults_of_inputs]
+            del self._statements[statements:], self._instances[instances:]
+            self._reports = {name: item for name, item in self._reports.items() if not name.startswith(inner.prefix)}
+            self._goals.withdraw(inner.prefix, objectives)
+            raise stopped.error from None
+        finally:
+            self._expanding.pop()
 
 
 def _declared_by(statements: Sequence[tree.Node]) -> list[tree.Word]:

@@ -8,11 +8,11 @@ from pathlib import Path
 from evdsl.diagnostics import Source, Span, SpecError, nearest
 from evdsl.ir.expressions import Expr, Loop, Ref, Symbol
 from evdsl.ir.model import Definition, Instance
-from evdsl.semantics import kinds, sets
+from evdsl.semantics import kinds, optional, sets
 from evdsl.semantics.definitions import declared_unit, define, require_dimension, same_cells, value_of
 from evdsl.semantics.expressions import Expressions
 from evdsl.semantics.overrides import Overrides
-from evdsl.semantics.scope import Absent, Items, Scope, Template, Value
+from evdsl.semantics.scope import Absent, Items, Scope, Template, Value, missing
 from evdsl.syntax import tree
 from evdsl.syntax.parser import parse
 
@@ -86,13 +86,20 @@ class Inputs:
         wanted = node.annotation.text if node.annotation else ""
         component = wanted if wanted and self.is_component(wanted, scope) else ""
         unit = None if component else declared_unit(node, scope)
-        loop, inner = sets.clause(self.translate, node.clause, scope)
         field = fields.given.get(node.name.text)
 
         if self.overrides.has(name):
             kind = "number" if unit else wanted or None
             syntax = self.overrides.syntax(name, kind, lambda word: fields.scope.find(word) is not None)
             field = tree.Declaration(syntax.span, "field", node.name, value=syntax)
+        if field and field.value and optional.is_absent(field.value, fields.scope):
+            if node.value is None and not self.overrides.has(name):
+                # Where an outer input was passed on, that is the one to ask for.
+                _refuse_outer_absence(field.value, fields.scope)
+            field = None
+        if field is None and node.value is not None and optional.is_absent(node.value, scope):
+            return Absent(name, fields.scope.at(fields.node))
+        loop, inner = sets.clause(self.translate, node.clause, scope)
         if field is not None:
             span = fields.scope.at(field)
             loop, value = self._field(name, field, loop, fields.scope)
@@ -104,8 +111,7 @@ class Inputs:
             message = f"the {fields.node.component.text} `{fields.node.name.text}` lacks the field `{node.name.text}`"
             raise SpecError(message, fields.scope.at(fields.node), f"add `{node.name.text} = {example}`")
 
-        if isinstance(value, Absent):
-            return Absent(name, fields.scope.at(fields.node))
+        assert not isinstance(value, Absent)
         if component or (isinstance(value, Instance) and wanted):
             return _instance(name, value, wanted, span)
         if unit is not None:
@@ -134,6 +140,14 @@ class Inputs:
         given = Definition(name, scope.at(field), body.type, own_loop, body)
         self.record(given)
         return loop, same_cells(name, given, loop, scope.at(field))
+
+
+def _refuse_outer_absence(node: tree.Node, scope: Scope) -> None:
+    node = optional.chosen(node, scope)
+    if isinstance(node, tree.Reference) and scope.find(node.path[0].text):
+        absent = scope.reach(node.path)
+        assert isinstance(absent, Absent)
+        raise missing(absent, scope.at(node))
 
 
 def _instance(name: str, value: Value, wanted: str, span: Span) -> Instance:

@@ -1,6 +1,5 @@
 """Statements that stand alone: variables, tables, random values, ports, requirements and the like."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -12,19 +11,19 @@ from evdsl.ir.model import (
     Field,
     Port,
     Random,
-    Requirement,
     Scenarios,
     Table,
     TableSource,
     Variable,
 )
-from evdsl.ir.unit_names import describe, parse_unit
+from evdsl.ir.unit_names import describe
 from evdsl.ir.units import PLAIN
-from evdsl.semantics import kinds, sets, units
+from evdsl.semantics import kinds, optional, sets, units
 from evdsl.semantics.definitions import declared_unit, require_dimension, same_cells
 from evdsl.semantics.expressions import Expressions
 from evdsl.semantics.functions import LAWS
 from evdsl.semantics.scope import Absent, Items, Scope
+from evdsl.semantics.unit_words import read_unit
 from evdsl.syntax import tree
 
 
@@ -35,7 +34,7 @@ def variable(translate: Expressions, node: tree.Declaration, scope: Scope) -> Va
     integer = word is not None and word.text in ("binary", "integer")
     if word and not integer and (hint := nearest(word.text, ["binary", "integer"])) and len(word.text) > 2:
         raise SpecError(f"unknown kind of variable `{word.text}`", scope.at(word), hint)
-    unit = PLAIN if integer or word is None else parse_unit(word.text, scope.at(word))
+    unit = PLAIN if integer or word is None else read_unit(word, scope)
     bounds: dict[str, list[Expr]] = {"lower": [], "upper": []}
     for side, bound in node.bounds:
         bounds[side].append(kinds.data(translate.number(bound, inner, (unit, name)), "a bound"))
@@ -110,18 +109,6 @@ def scenarios(translate: Expressions, node: tree.Scenarios, scope: Scope) -> Sce
     return Scenarios(scope.at(node), members.symbol, loop, weight)
 
 
-def requirement(translate: Expressions, node: tree.Require, scope: Scope) -> Requirement:
-    loop, inner = sets.clause(translate, node.loop, scope)
-    condition = kinds.data(translate.logic(node.condition, inner), "`require`")
-    message: list[str | Expr] = []
-    for position, piece in enumerate(re.split(r"\{(\w+)\}", node.message)):
-        named = inner.find(piece) if position % 2 else None
-        if isinstance(named, Symbol) and not named.axes and not named.varies and named.type.kind != "set":
-            named = Ref(condition.span, named.type, named)
-        message.append(named if isinstance(named, Expr) else f"{{{piece}}}" if position % 2 else piece)
-    return Requirement(scope.at(node), loop, condition, tuple(message))
-
-
 def table(node: tree.Table, source: TableSource, scope: Scope) -> Table:
     keys = tuple(Field(word.text, scope.at(word), text=True) for word in node.keys)
     fields = tuple(
@@ -143,6 +130,7 @@ def table(node: tree.Table, source: TableSource, scope: Scope) -> Table:
 
 
 def table_source(translate: Expressions, node: tree.Node, scope: Scope) -> TableSource:
+    node = optional.chosen(node, scope)
     span = scope.at(node)
     if isinstance(node, tree.String) and node.triple:
         return TableSource(span, text=node.value)
@@ -157,6 +145,7 @@ def table_source(translate: Expressions, node: tree.Node, scope: Scope) -> Table
 
 def _reader_argument(translate: Expressions, node: tree.Node, scope: Scope) -> list[Expr | Symbol]:
     """Tables and indexed params go whole, a list goes item by item, and `none` goes as empty text."""
+    node = optional.chosen(node, scope)
     if isinstance(node, tree.Reference) and node.indices is None and scope.find(node.path[0].text):
         target = scope.resolve(node.path)
         if isinstance(target, Symbol) and (target.axes or isinstance(target, Table)):
@@ -170,9 +159,12 @@ def _reader_argument(translate: Expressions, node: tree.Node, scope: Scope) -> l
 
 
 def columns_in_memory(value: Any) -> Mapping[str, Any] | None:
-    """The columns of a data frame or a mapping, or None for any other value."""
+    """The columns of a data frame, a mapping or a list of records, or None for any other value."""
     if isinstance(value, Mapping):
         return value
+    if isinstance(value, list | tuple) and all(isinstance(record, Mapping) for record in value):
+        headings = dict.fromkeys(heading for record in value for heading in record)
+        return {heading: [record.get(heading) for record in value] for heading in headings}
     if not hasattr(value, "columns"):
         return None
     if hasattr(value, "reset_index") and any(value.index.names):

@@ -5,17 +5,18 @@ from dataclasses import replace
 from evdsl.diagnostics import Span, SpecError, counted
 from evdsl.ir.expressions import Apply, Axis, Expr, Generator, Literal, Loop, Ref, Symbol, Type
 from evdsl.ir.model import Definition
-from evdsl.ir.unit_names import describe, parse_unit
+from evdsl.ir.unit_names import describe
 from evdsl.ir.units import Unit
-from evdsl.semantics import kinds, sets
+from evdsl.semantics import kinds, optional, sets
 from evdsl.semantics.expressions import Expressions
 from evdsl.semantics.scope import Items, Scope, Value
+from evdsl.semantics.unit_words import read_unit
 from evdsl.syntax import tree
 
 
 def declared_unit(node: tree.Declaration, scope: Scope) -> Unit | None:
     word = node.annotation
-    return None if word is None or word.text in ("text", "set") else parse_unit(word.text, scope.at(word))
+    return None if word is None or word.text in ("text", "set") else read_unit(word, scope)
 
 
 def value_of(
@@ -23,6 +24,7 @@ def value_of(
 ) -> tuple[Loop, Value]:
     """The value of a declaration with the indices `loop`. A map gives those where there are none."""
     declared = None if unit is None else (unit, name)
+    node = optional.chosen(node, scope)
     span = scope.at(node)
     if isinstance(node, tree.Collection) and node.kind == "map":
         return _map(translate, name, node, loop, scope, declared)
@@ -51,6 +53,9 @@ def _map(
     declared: tuple[Unit, str] | None,
 ) -> tuple[Loop, Expr]:
     span = scope.at(node)
+    for entry in node.items[1::2]:
+        if isinstance(entry, tree.Collection) and entry.kind == "map":
+            raise SpecError("a map can't hold another map", scope.at(entry), 'write tuple keys: `{(1, "x"): 5}`')
     keys = [translate.members([key], scope) for key in node.items[::2]]
     values = [kinds.data(translate.expr(value, scope, declared), "a map's value") for value in node.items[1::2]]
     if not loop.binds and keys:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from evdsl.diagnostics import Span, SpecError, counted
+from evdsl.diagnostics import Diagnostic, Span, SpecError, counted
 from evdsl.ir.expressions import (
     COMPARISONS,
     LOGIC,
@@ -21,10 +21,10 @@ from evdsl.ir.expressions import (
     Type,
 )
 from evdsl.ir.model import Instance
-from evdsl.ir.unit_names import parse_unit
 from evdsl.ir.units import Unit
-from evdsl.semantics import functions, kinds, sets, units
+from evdsl.semantics import functions, kinds, optional, sets, units
 from evdsl.semantics.scope import Absent, Items, Scope, Value, missing
+from evdsl.semantics.unit_words import doubts, read_unit
 from evdsl.syntax import tree
 
 _CONSTANTS: dict[str, tuple[Type, bool | float]] = {
@@ -39,9 +39,11 @@ class Expressions:
 
     def __init__(self, constant: Callable[[Expr], float | str | bool]) -> None:
         self.constant = constant
+        self.warnings: dict[str, Diagnostic] = {}
 
     def value(self, node: tree.Node, scope: Scope, declared: tuple[Unit, str] | None = None) -> Value:
         """`declared` is the unit and name of the declaration that this is a value of."""
+        node = optional.chosen(node, scope)
         if isinstance(node, tree.Operation) and node.operator in ("if", "??"):
             return self._choice(node, scope, declared)
         if isinstance(node, tree.Collection) and node.kind == "list" and node.loop is None:
@@ -72,8 +74,8 @@ class Expressions:
     def logic(self, node: tree.Node, scope: Scope) -> Expr:
         return kinds.logic(self.expr(node, scope))
 
-    def condition(self, node: tree.Node, scope: Scope) -> Expr:
-        return kinds.data(self.logic(node, scope), "a condition", scope)
+    def condition(self, node: tree.Node, scope: Scope, remedy: str = "") -> Expr:
+        return kinds.data(self.logic(node, scope), "a condition", scope, remedy)
 
     def members(self, nodes: Sequence[tree.Node], scope: Scope) -> tuple[Expr, ...]:
         """Indices or the parts of a set's member, with tuples flattened."""
@@ -86,7 +88,8 @@ class Expressions:
             case tree.Number(unit=None):
                 return Literal(span, NUMBER if node.value else Type("number", None), node.value, bare=True)
             case tree.Number(unit=tree.Word() as word):
-                unit = parse_unit(word.text, scope.at(word))
+                unit = read_unit(word, scope)
+                self.warnings.update({str(doubt): doubt for doubt in doubts(node, word, scope)})
                 return Literal(span, Type("number", unit), node.value * unit.factor)
             case tree.String():
                 return Literal(span, TEXT, node.value)
@@ -135,9 +138,6 @@ class Expressions:
     def _choice(self, node: tree.Operation, scope: Scope, declared: tuple[Unit, str] | None) -> Expr:
         span, nodes = scope.at(node), node.operands
         first = nodes[0]
-        if node.operator == "??" and isinstance(first, tree.Operation) and first.operator == "??":
-            rest = tree.Operation(node.span, "??", [first.operands[1], nodes[1]])
-            return self._choice(tree.Operation(node.span, "??", [first.operands[0], rest]), scope, declared)
         test = (self.condition(first, scope),) if node.operator == "if" else ()
         options = [self.expr(option, scope, declared) for option in nodes[-2:]]
         if not test and not isinstance(options[0], Ref):
@@ -157,6 +157,8 @@ class Expressions:
         if operator in ("in", "not in", "..", "union", "intersect", "except"):
             return sets.operation(self, node, scope)
         if operator in ("and", "or", "not", "implies"):
+            if (truth := optional.settled(node, scope)) is not None:
+                return Literal(span, LOGIC, truth)
             return Apply(span, LOGIC, operator, tuple(self.logic(operand, scope) for operand in node.operands))
         operands = tuple(self.number(operand, scope) for operand in node.operands)
         if operator in ("*", "/"):

@@ -6,9 +6,9 @@ from fractions import Fraction
 from evdsl.diagnostics import SpecError, counted, nearest
 from evdsl.ir.expressions import LOGIC, MEMBER, NUMBER, Aggregate, Apply, Expr, Literal, Loop, Ref, Type
 from evdsl.ir.model import Random
-from evdsl.semantics import kinds, sets, units
+from evdsl.semantics import kinds, optional, sets, units
 from evdsl.semantics.kinds import Translator
-from evdsl.semantics.scope import Absent, Items, Scope, Value
+from evdsl.semantics.scope import Items, Scope, Value
 from evdsl.syntax import tree
 
 LAWS = {
@@ -18,6 +18,10 @@ LAWS = {
     "lognormal": ("mean", "sd"),
     "moments": ("mean", "sd"),
     "mvnormal": ("mean", "covariance"),
+}
+_IN_PLACE_OF_FILTER = {
+    "count": "to count decisions, add up binaries: `sum(x[t] for t in T)`",
+    "sum": "to add only where a binary is 1, multiply by it: `sum(x[t] * value[t] for t in T)`",
 }
 
 
@@ -34,7 +38,7 @@ class _Call:
         return self.node.arguments
 
     def loop(self) -> tuple[Loop, Scope]:
-        return sets.clause(self.translate, self.node.loop, self.scope)
+        return sets.clause(self.translate, self.node.loop, self.scope, _IN_PLACE_OF_FILTER.get(self.name, ""))
 
     def total(self) -> Value:
         (body,) = self.arguments(1, "x[i] for i in N", looped=True)
@@ -71,6 +75,12 @@ class _Call:
             return Apply(self.span, NUMBER, "count", (self._set(),))
         (body,) = self.arguments(1, "i for i in N if ...", looped=True)
         loop, inner = self.loop()
+        item = self.translate.item(body, inner)
+        if isinstance(item, Expr) and item.type.kind == "logic":
+            hint = f"put the condition in the loop: `count(t for t in T if {body.span.brief})`"
+            if item.varies and not inner.in_report:
+                hint = _IN_PLACE_OF_FILTER["count"]
+            raise SpecError("`count` counts the passes through a loop, not conditions", item.span, hint)
         self.translate.members([body], inner)
         return Aggregate(self.span, NUMBER, "sum", loop, (Literal(self.span, NUMBER, 1),))
 
@@ -88,10 +98,11 @@ class _Call:
         return sets.with_axes(source, sets.axes_of(source))
 
     def given(self) -> Value:
-        (argument,) = self.arguments(1, "name")
-        if not isinstance(argument, tree.Reference) or argument.indices is not None:
+        self.arguments(1, "name")
+        truth = optional.settled(self.node, self.scope)
+        if truth is None:
             raise SpecError("`given` takes the name of an input", self.span)
-        return Literal(self.span, LOGIC, not isinstance(self.scope.resolve(argument.path), Absent))
+        return Literal(self.span, LOGIC, truth)
 
     def piecewise(self) -> Value:
         argument, curve = self.arguments(2, "x, [(x0, y0), (x1, y1)]")

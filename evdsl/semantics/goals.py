@@ -13,6 +13,7 @@ from evdsl.semantics import kinds, units
 from evdsl.semantics.definitions import require_dimension
 from evdsl.semantics.expressions import Expressions
 from evdsl.semantics.scope import Scope
+from evdsl.semantics.unit_words import read_unit
 from evdsl.syntax import tree
 
 _RULES: dict[str, tuple[float, float, str]] = {
@@ -45,9 +46,9 @@ class Goals:
 
     def objective(self, node: tree.Objective, scope: Scope) -> None:
         span, sense = scope.at(node), "maximize" if node.maximize else "minimize"
-        stated_before = scope.prefix in self._have_objective
+        stated_before, is_first = scope.prefix in self._have_objective, not self._have_objective
         self._have_objective.add(scope.prefix)
-        if node.lower_priority and not stated_before and not self.objectives:
+        if node.lower_priority and is_first:
             raise SpecError(f"`then {sense}` needs an objective before it", span, "drop `then`")
         if stated_before and not node.lower_priority:
             hint = f"put the terms in one block, `{sense} {{ a: ..., b: ... }}`, or rank them with `then {sense}`"
@@ -63,9 +64,10 @@ class Goals:
                 raise SpecError(f"there is already an objective term `{name}`", scope.at(term.name))
             assert term.value is not None
             terms[name] = self._translate.number(term.value, scope)
+            scope.terms.add(name)
         unit = units.common_unit(list(terms.values()), "adds", span)
         if node.unit is not None:
-            shown = parse_unit(node.unit.text, scope.at(node.unit))
+            shown = read_unit(node.unit, scope)
             if unit is not None and unit.dimension != shown.dimension:
                 raise SpecError(
                     f"the objective is {describe(unit)}, so it can't be shown in {shown}", scope.at(node.unit)
@@ -78,6 +80,11 @@ class Goals:
             self.objectives[0] = Objective(span, node.maximize, shown, terms)
         else:
             self.objectives.append(Objective(span, node.maximize, shown, terms))
+
+    def withdraw(self, prefix: str, earlier: list[Objective]) -> None:
+        """Go back to before an instance that was stopped, whose objective a later `then` may count on."""
+        self.objectives = earlier
+        self._have_objective.add(prefix)
 
     def solve(self, node: tree.Solve, scope: Scope) -> None:
         for field in node.fields:

@@ -30,7 +30,7 @@ class Translator(Protocol):
     def expr(self, node: tree.Node, scope: Scope, declared: tuple[Unit, str] | None = None) -> Expr: ...
     def number(self, node: tree.Node, scope: Scope, declared: tuple[Unit, str] | None = None) -> Expr: ...
     def logic(self, node: tree.Node, scope: Scope) -> Expr: ...
-    def condition(self, node: tree.Node, scope: Scope) -> Expr: ...
+    def condition(self, node: tree.Node, scope: Scope, remedy: str = "") -> Expr: ...
     def members(self, nodes: Sequence[tree.Node], scope: Scope) -> tuple[Expr, ...]: ...
 
 
@@ -77,7 +77,7 @@ def member(value: Expr) -> Expr:
     return value if value.type.kind == "text" else plain(value, "an index")
 
 
-def data(value: Expr, role: str, scope: Scope | None = None) -> Expr:
+def data(value: Expr, role: str, scope: Scope | None = None, remedy: str = "") -> Expr:
     """Refuse what depends on the plan. A report may, as it is evaluated once there is one."""
     if not value.varies or (scope and scope.in_report):
         return value
@@ -92,7 +92,9 @@ def data(value: Expr, role: str, scope: Scope | None = None) -> Expr:
         "a bound": "state it as a constraint",
     }
     raise SpecError(
-        f"{role} depends on data only, but `{culprit.symbol.name}` is {noun}", culprit.span, hints.get(role, "")
+        f"{role} depends on data only, but `{culprit.symbol.name}` is {noun}",
+        culprit.span,
+        remedy or hints.get(role, ""),
     )
 
 

@@ -2,6 +2,8 @@
 
 import math
 import os
+import re
+import reprlib
 from collections.abc import Callable, Mapping
 from numbers import Integral, Real
 from pathlib import Path
@@ -12,6 +14,7 @@ from evdsl.ir import members
 from evdsl.syntax import tree
 from evdsl.syntax.parser import parse_value
 
+_QUANTITY = re.compile(r"-?\d+(?:\.\d+)?(?:[eE][+-]?\d+)? +(?:%|[^\W\d])[\w*/^()-]*")
 _TRUTH = {**dict.fromkeys(("true", "yes", "on", "1"), "true"), **dict.fromkeys(("false", "no", "off", "0"), "false")}
 
 
@@ -28,14 +31,13 @@ class Overrides:
         return self._values[name]
 
     def span(self, name: str) -> Span:
-        value = self._values[name]
-        return _whole(name, str(value) if isinstance(value, str | Real | os.PathLike) else type(value).__name__)
+        return _place_of(name, self._values[name])
 
     def syntax(self, name: str, kind: str | None, known: Callable[[str], bool]) -> tree.Node:
         """`kind` is that of the value replaced, if known. `known` tells whether a name is in scope."""
         value, span = self._values[name], self.span(name)
-        if not isinstance(value, str) and not (kind == "logic" and value in (0, 1)):
-            return _from_python(name, value, span, kind == "set")
+        if not isinstance(value, str) and not (kind == "logic" and isinstance(value, Integral) and value in (0, 1)):
+            return _from_python(name, value, span, kind)
         text = str(value).strip()
         if kind == "logic" and text.lower() in _TRUTH:
             return tree.Reference(span, [tree.Word(span, _TRUTH[text.lower()])], None)
@@ -60,8 +62,9 @@ class Overrides:
                 raise SpecError(f"the spec has no param or field `{name}` to set", self.span(name), hint)
 
 
-def _whole(name: str, text: str) -> Span:
-    source = Source(f"--set {name}", text, Path())
+def _place_of(name: str, value: Any) -> Span:
+    text = str(value) if isinstance(value, str | Real | os.PathLike) else " ".join(reprlib.repr(value).split())
+    source = Source(f"<value of {name}>", text, Path())
     return Span(source, 1, 1, len(source.lines), len(source.lines[-1]) + 1)
 
 
@@ -79,7 +82,9 @@ def _is_value(node: tree.Node, text: str, known: Callable[[str], bool]) -> bool:
     return not (text.isdigit() and isinstance(members.from_text(text), str))
 
 
-def _from_python(name: str, value: Any, span: Span, as_set: bool = False) -> tree.Node:
+def _from_python(name: str, value: Any, span: Span, kind: str | None = None) -> tree.Node:
+    if getattr(value, "ndim", None) == 0:
+        value = value.item()
     if hasattr(value, "to_series"):
         value = value.to_series().dropna()
     if value is None or (str(value) in ("True", "False") and not isinstance(value, str)):
@@ -93,19 +98,22 @@ def _from_python(name: str, value: Any, span: Span, as_set: bool = False) -> tre
             raise SpecError(f"`{name}` is set to NaN, which is not a number", span)
         return tree.Number(span, float(value), None)
     if hasattr(value, "items"):
-        parts = [
-            part for key, entry in value.items() for part in (_from_python(name, key, span), _entry(name, entry, span))
-        ]
+        parts = []
+        for key, entry in value.items():
+            label = f"{name}[{', '.join(map(str, key)) if isinstance(key, tuple) else key}]"
+            parts += [_from_python(name, key, span, "text"), _entry(label, entry, kind)]
         return tree.Collection(span, "map", parts)
     if hasattr(value, "__iter__"):
-        kind = "set" if as_set else "tuple" if isinstance(value, tuple) else "list"
+        form = "set" if kind == "set" else "tuple" if isinstance(value, tuple) else "list"
         ordered = sorted(value, key=str) if isinstance(value, set | frozenset) else value
-        return tree.Collection(span, kind, [_from_python(name, item, span) for item in ordered])
+        inner = "text" if form == "set" else kind
+        return tree.Collection(span, form, [_entry(f"{name}[{k}]", item, inner) for k, item in enumerate(ordered, 1)])
     raise SpecError(f"`{name}` can't be set to a {type(value).__name__}", span)
 
 
-def _entry(name: str, value: Any, span: Span) -> tree.Node:
-    """A map's value may be a quantity in words, such as "50 kW"."""
-    if isinstance(value, str) and value.lstrip("-")[:1].isdigit() and " " in value:
-        return parse_value(_whole(name, value).source)
-    return _from_python(name, value, span)
+def _entry(label: str, value: Any, kind: str | None) -> tree.Node:
+    """An entry of a map or list, which may be a quantity in words, such as "50 kW"."""
+    span = _place_of(label, value)
+    if isinstance(value, str) and (kind == "number" or (kind in (None, "list") and _QUANTITY.fullmatch(value))):
+        return parse_value(span.source)
+    return _from_python(label, value, span, kind)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from evdsl.diagnostics import Span, SpecError, nearest
 from evdsl.ir.expressions import Expr, Symbol
 from evdsl.ir.model import Column, Instance, Scenarios, Table
+from evdsl.ir.unit_names import COMMON, CURRENCIES, parse_unit
 from evdsl.syntax import tree
 
 
@@ -65,9 +67,13 @@ class Scope:
     weak: set[str] = field(default_factory=set)
     # Every name that the file declares, to tell "too early" from "unknown".
     upcoming: dict[str, Span] = field(default_factory=dict)
+    # The full names of the objective terms so far, shared by all scopes.
+    terms: set[str] = field(default_factory=set)
+    # The name whose declaration is being read.
+    declaring: str = ""
 
     def child(self) -> Scope:
-        return Scope(self, self.prefix, self.via, self.in_report, scenarios=self.scenarios)
+        return Scope(self, self.prefix, self.via, self.in_report, scenarios=self.scenarios, terms=self.terms)
 
     def snapshot(self) -> Scope:
         """The values as they stand now, so that a component can't use what is declared after it."""
@@ -108,6 +114,13 @@ class Scope:
             raise AlreadyReported
         return binding
 
+    def reach(self, path: list[tree.Word]) -> Value | Symbol:
+        """Like `resolve`, but a part of what is `none` is `none` too."""
+        for length in range(1, len(path) + 1):
+            if isinstance(found := self.resolve(path[:length]), Absent):
+                break
+        return found
+
     def _member(self, owner: Binding, owner_name: str, word: tree.Word) -> Binding:
         if isinstance(owner, Faulty):
             raise AlreadyReported
@@ -120,6 +133,8 @@ class Scope:
             members = {field.name: Column.of(owner, field) for field in owner.fields}
         if word.text in members:
             return members[word.text]
+        if isinstance(owner, Instance) and f"{owner.name}.{word.text}" in self.terms:
+            raise self._a_term(word)
         if isinstance(owner, Table) and any(key.name == word.text for key in owner.keys):
             keys = ", ".join(key.name for key in owner.keys)
             hint = f"a loop gives the keys: `for {f'({keys})' if len(owner.keys) > 1 else keys} in {owner_name}`"
@@ -127,14 +142,43 @@ class Scope:
         hint = nearest(word.text, members) or (f"it has {', '.join(members)}" if members else "")
         raise SpecError(f"`{owner_name}` has no `{word.text}`", self.at(word), hint)
 
+    def _a_term(self, word: tree.Word) -> SpecError:
+        hint = f"name its expression first, `let {word.text} = ...`, and use that in the objective and here"
+        return SpecError(f"`{word.text}` is an objective term, which an expression can't use", self.at(word), hint)
+
     def _unknown(self, word: tree.Word) -> SpecError:
+        if any(scope.prefix + word.text in self.terms for scope in self.chain()):
+            return self._a_term(word)
+        if any(scope.declaring == word.text for scope in self.chain()):
+            hint = (
+                "write it in closed form, such as a `sum`, or declare a variable and link its entries by a constraint"
+            )
+            return SpecError(f"the definition of `{word.text}` can't use itself", self.at(word), hint)
         later = next((scope.upcoming[word.text] for scope in self.chain() if word.text in scope.upcoming), None)
         if later and (later.source is not word.span.source or later.line > word.span.line):
             hint = f"it is declared on line {later.line}; move that above its first use"
             return SpecError(f"`{word.text}` is used before it is declared", self.at(word), hint)
         known = [name for scope in self.chain() for name in scope.values]
-        hint = nearest(word.text, known) or f'declare it first; if it is text, write "{word.text}" in quotes'
+        hint = (
+            _as_unit(word, nearest(word.text, known))
+            or f'declare it first; if it is text, write "{word.text}" in quotes'
+        )
         return SpecError(f"unknown name `{word.text}`", self.at(word), hint)
+
+
+def _as_unit(word: tree.Word, otherwise: str) -> str:
+    """The help for an unknown name that is a unit cut off by spaces, as in `0.25 USD / kWh`."""
+    before = word.span.source.lines[word.span.line - 1][: word.span.column - 1]
+    after_unit = re.search(r"\d\s*(?:%|[^\W\d])\S*\s*[*/]\s*\(?$", before[-80:])
+    is_everyday = word.text in COMMON or word.text in CURRENCIES
+    if not (is_everyday and (after_unit or len(word.text) > 1)):
+        if otherwise or not after_unit:
+            return otherwise
+        try:
+            parse_unit(word.text)
+        except SpecError:
+            return ""
+    return f"if you mean the unit `{word.text}`: a unit follows its number and has no spaces, as in `0.25 USD/kWh`"
 
 
 def missing(absent: Absent, use: Span) -> SpecError:

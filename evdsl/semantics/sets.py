@@ -112,8 +112,8 @@ def indices(axes: tuple[Axis, ...], span: Span) -> tuple[Expr, ...]:
     return tuple(Index(span, MEMBER, axis) for axis in axes)
 
 
-def clause(translate: Translator, node: tree.Clause | None, scope: Scope) -> tuple[Loop, Scope]:
-    """The loop, and the scope inside it."""
+def clause(translate: Translator, node: tree.Clause | None, scope: Scope, remedy: str = "") -> tuple[Loop, Scope]:
+    """The loop, and the scope inside it. `remedy` is the help for a condition on variables."""
     if node is None:
         return Loop(), scope
     inner = scope.child()
@@ -126,7 +126,7 @@ def clause(translate: Translator, node: tree.Clause | None, scope: Scope) -> tup
         else:
             generators.append(_bind(translate, generator.pattern, source, inner, conditions))
     if node.condition is not None:
-        conditions += _conjuncts(translate.condition(node.condition, inner))
+        conditions += _conjuncts(translate.condition(node.condition, inner, remedy))
     return Loop(tuple(generators), tuple(conditions)), inner
 
 

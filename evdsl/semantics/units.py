@@ -27,6 +27,8 @@ def common_unit(operands: Sequence[Expr], verb: str, span: Span) -> Unit | None:
 
 def _remedy(first: Expr, second: Expr) -> str:
     for one, other in ((first, second), (second, first)):
+        if not one.unit.dimension and one.unit.symbols:
+            return f"`{one.span.brief}` is a share: multiply it by {describe(other.unit)}"
         if not one.unit.dimension and isinstance(one, Literal):
             return f"give the number a unit: `{one.span.brief} {other.unit}`"
         if str((other.unit * one.unit**-1).working) == "h":

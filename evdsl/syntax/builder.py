@@ -78,7 +78,7 @@ class Builder:
         return tree.When(span, condition, chosen, [otherwise] if isinstance(otherwise, tree.When) else otherwise or [])
 
     def _require(self, span: Span, condition: tree.Node, loop: Any, message: tree.Word) -> tree.Node:
-        return tree.Require(span, condition, loop, self._string(span, message).value)
+        return tree.Require(span, condition, loop, self._string(message.span, message))
 
     def _import(self, span: Span, path: tree.Word) -> tree.Node:
         return tree.Import(span, self._string(path.span, path))

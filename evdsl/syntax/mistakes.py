@@ -69,7 +69,7 @@ def explain(error: UnexpectedInput, source: Source) -> Diagnostic:
         what += f" ({unicodedata.name(shown, 'an unnamed character').lower()})"
     wanted = _wanted(expected)
     message = f"unexpected {what}" + (f"; expected {wanted}" if wanted else "")
-    return Diagnostic(message, span, _remedy(found, before, rest, expected))
+    return Diagnostic(message, span, _number_remedy(before, rest) or _remedy(found, before, rest, expected))
 
 
 def _found(error: UnexpectedInput) -> str:
@@ -95,6 +95,24 @@ def _wanted(expected: set[str]) -> str:
     return " or ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
+def _number_remedy(before: str, rest: str) -> str:
+    """For a number written as in a spreadsheet, at which the parser stopped."""
+    line = before.rpartition("\n")[2]
+    for match in re.finditer(r"(?<![\w.])\d[\d.]*(?:[,:' ]\d[\d.]*)+", line + rest):
+        if not match.start() < len(line) < match.end():
+            continue
+        written = match[0]
+        if clock := re.fullmatch(r"(\d{1,2}):(\d\d)(?::(\d\d))?", written):
+            parts = [f"{int(part)} {unit}" for part, unit in zip(clock.groups(), ("h", "min", "s")) if part]
+            return f"write a time as a duration since midnight: `{' + '.join(parts)}`"
+        if re.fullmatch(r"[1-9]\d{0,2}(?:[,' ]\d{3})+(?:\.\d+)?", written):
+            grouped = re.sub(r"[,' ]", "_", written)
+            return f"group digits with `_`, as in `{grouped}`; the decimal mark is a point"
+        if re.fullmatch(r"[\d.]+,\d+", written):
+            return f"the decimal mark is a point: `{written.replace('.', '_').replace(',', '.')}`"
+    return ""
+
+
 def _remedy(found: str, before: str, rest: str, expected: set[str]) -> str:
     for written in sorted(_REPLACEMENTS, key=len, reverse=True):
         if found and any((before[len(before) - k :] + rest).startswith(written) for k in range(len(written))):
@@ -108,6 +126,12 @@ def _remedy(found: str, before: str, rest: str, expected: set[str]) -> str:
         return "for a remainder, write `mod`"
     if found == '"':
         return 'close the string with `"` on the same line'
+    if found == "°":
+        return "scales with an offset are not supported; use `K`, or a plain number"
+    if "ELSE" in expected and statement == ["constraint"]:
+        return "to state a constraint only in some cases, write `[t in T if condition]` or `condition implies ...`"
+    if "ELSE" in expected:
+        return "`if` gives a value, so it needs both: `if condition then a else b`"
     if found == "for":
         return "put the loop in the name, as in `constraint limit[t in T]: ...`, or inside `sum(... for t in T)`"
     if (found == "if" and "NUMBER" in expected) or (found == "if" and "COLON" not in expected):

@@ -50,6 +50,15 @@ def parse_value(source: Source) -> tree.Node:
     return value
 
 
+def parse_within(source: Source, text: str, line: int, column: int) -> tree.Node | None:
+    """The expression that stands at a place inside a string, or None if the text is not one."""
+    try:
+        value: tree.Node = _parse(source, "\n" * (line - 1) + " " * (column - 1) + text, "value")
+    except UnexpectedInput:
+        return None
+    return value
+
+
 def _parse(source: Source, text: str, start: str) -> Any:
     collecting = gc.isenabled()
     gc.disable()  # Collections while a large tree grows would take most of the time.

@@ -117,7 +117,7 @@ class Scenarios(Node):
 class Require(Node):
     condition: Node
     loop: Clause | None
-    message: str
+    message: String
 
 
 @dataclass(eq=False)

@@ -1,0 +1,67 @@
+"""`require` statements, with the values in their messages."""
+
+import re
+from collections.abc import Iterator
+
+from evdsl.diagnostics import SpecError
+from evdsl.ir.expressions import Apply, Expr, Ref, Symbol
+from evdsl.ir.model import Column, Requirement, Table
+from evdsl.semantics import kinds, optional, sets
+from evdsl.semantics.expressions import Expressions
+from evdsl.semantics.scope import Items, Scope
+from evdsl.syntax import tree
+from evdsl.syntax.parser import parse_within
+
+_BRACES = re.compile(r"\{((?:[^{}]|\{[^{}]*\})+)\}")
+
+
+def requirement(translate: Expressions, node: tree.Require, scope: Scope) -> Requirement:
+    loop, inner = sets.clause(translate, node.loop, scope)
+    condition = kinds.data(translate.logic(node.condition, inner), "`require`")
+    return Requirement(scope.at(node), loop, condition, tuple(_message(translate, node.message, inner)))
+
+
+def _message(translate: Expressions, message: tree.String, scope: Scope) -> Iterator[str | Expr]:
+    text, span, done = message.value, message.span, 0
+    for match in _BRACES.finditer(text):
+        node = parse_within(span.source, match[1], span.line, span.column + 1 + match.start(1))
+        if node is None or (match[1].isidentifier() and scope.find(match[1]) is None):
+            continue
+        yield text[done : match.start()]
+        yield from ["none"] if optional.is_absent(node, scope) else _pieces(translate.item(node, scope))
+        done = match.end()
+    yield text[done:]
+
+
+def _pieces(value: Expr | Items) -> Iterator[str | Expr]:
+    if isinstance(value, Items):
+        opening, closing = "()" if value.kind == "tuple" else "[]"
+        for position, item in enumerate(value.items):
+            yield ", " if position else opening
+            yield from _pieces(item)
+        yield closing
+    elif value.type.kind == "points":
+        raise SpecError("a message can't show a list of points", value.span)
+    else:
+        yield kinds.data(value, "a message")
+
+
+def needs_a_run(stated: Requirement) -> bool:
+    """Whether it uses `now` or `sample`, which have values only once the run's settings are known."""
+    waiting: list[str | Expr | Symbol] = [*stated.parts, *stated.message]
+    seen: set[Expr | Symbol] = set()
+    while waiting:
+        item = waiting.pop()
+        if isinstance(item, str) or item in seen:
+            continue
+        if isinstance(item, Apply) and item.operator in ("now", "sample"):
+            return True
+        seen.add(item)
+        waiting += item.parts
+        if isinstance(item, Ref):
+            waiting.append(item.symbol)
+        elif isinstance(item, Column):
+            waiting.append(item.table)
+        elif isinstance(item, Table):
+            waiting += item.source.arguments
+    return False
