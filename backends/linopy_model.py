@@ -27,6 +27,7 @@ from evdsl.ir.program import ColumnBlock, Program, RowBlock
 
 _RESERVED = {"labels", "lower", "upper", "solution", "coeffs", "vars", "const", "sign", "rhs", "dual", "scaling"}
 _RESERVED.update(HELPER_DIMS)
+_SIGNS = np.array(["=", "<=", ">="])
 _options_lock = threading.Lock()
 
 
@@ -131,8 +132,8 @@ def _add_variable(
 
 def _add_rows(model: linopy.Model, block: RowBlock, labels: Ints) -> None:
     at_most = block.lower == -np.inf
-    signs = np.where(block.lower == block.upper, "=", np.where(at_most, "<=", ">="))
-    sign = signs if (signs != signs[:1]).any() else str(signs[0]) if len(signs) else "="
+    kinds = np.where(block.lower == block.upper, 0, 2 - at_most)
+    sign = _SIGNS[kinds] if (kinds != kinds[:1]).any() else str(_SIGNS[kinds.max(initial=0)])
     width = max((variable.range[1] for _, variable in model.variables.items()), default=0)
     index = np.int32 if max(width, len(block.values)) < 2**31 else np.int64
     terms = block.values.copy(), labels.astype(index)[block.columns], block.starts.astype(index)

@@ -3,7 +3,8 @@
 import inspect
 import io
 from collections.abc import Callable
-from contextlib import redirect_stdout
+from contextlib import redirect_stdout, suppress
+from functools import partial
 from importlib import import_module
 from typing import Annotated, Any
 
@@ -15,20 +16,23 @@ from evdsl.commands.run import Run
 from evdsl.diagnostics import SpecError
 
 # Each names a module of this package with a function `command(run, [flags,] its own options) -> Answer`.
-COMMANDS = ("solve", "check", "compile")
+COMMANDS = ("solve", "check", "compile", "validate", "explain")
+_SETTINGS: dict[str, Any] = {"help_option_names": ["-h", "--help"]}
 
 
 def dispatch(words: list[str], run: Run) -> Answer:
-    app = typer.Typer(
-        add_completion=False, rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]}
-    )
+    app = typer.Typer(add_completion=False, rich_markup_mode=None, context_settings=_SETTINGS)
     app.callback(invoke_without_command=True)(_options)
     # Typer builds a validator for every flag of every command it is given, which costs start-up time.
     for name in [name for name in COMMANDS if name in words[:1]] or COMMANDS:
         app.command(name)(_deferred(import_module(f"evdsl.commands.{name}").command, run))
+    group: Any = typer.main.get_command(app)
+    for command in (group, *group.commands.values()):
+        for parameter in command.get_params(typer.Context(command, **_SETTINGS)):
+            parameter.process_value = partial(_converted, parameter, parameter.process_value)
     try:
         with redirect_stdout(io.StringIO()) as printed:
-            work = typer.main.get_command(app).main(words, "evdsl", standalone_mode=False)
+            work = group.main(words, "evdsl", standalone_mode=False)
     except typer.TyperException as error:
         command = " ".join(["evdsl", *(word for word in words[:1] if word in COMMANDS)])
         raise SpecError(" ".join(error.format_message().split()), help=f"see `{command} --help`") from error
@@ -37,6 +41,20 @@ def dispatch(words: list[str], run: Run) -> Answer:
         return answer
     text = printed.getvalue().rstrip()
     return Answer(Code.DONE, lambda: {"text": text}, lambda: [text])
+
+
+def _converted(parameter: Any, by_typer: Callable[[Any, Any], Any], context: Any, value: Any) -> Any:
+    """Typer converts through Pydantic, whose import takes 0.1 s. Plain, well-formed values can do without."""
+    with suppress(AttributeError, ValueError):
+        kind = parameter.type_descriptor
+        if value is None and not parameter.required:
+            return parameter.callback(context, parameter, None) if parameter.callback else None
+        if parameter.callback is None and not (kind.is_ranged or kind.is_path):
+            if isinstance(value, str) and kind.annotation in (str, int, float):
+                return kind.annotation(value)
+            if value and kind.annotation == list[str]:
+                return list(value)
+    return by_typer(context, value)
 
 
 def _options(

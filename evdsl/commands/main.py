@@ -14,6 +14,10 @@ from evdsl.commands.answer import Answer
 from evdsl.commands.run import Run, debugging
 from evdsl.commands.streams import claim
 
+# Libraries import these whenever they are installed, for features that no command uses: xarray to recognise lazy
+# arrays, which takes 0.4 s, and Lark to lint a grammar.
+_UNUSED_EXTRAS = ("dask.array", "interegular")
+
 
 def _reuse_freed_memory() -> None:
     """By default glibc returns each large array to the system, and faulting it back in costs as much as filling it."""
@@ -21,12 +25,32 @@ def _reuse_freed_memory() -> None:
     with suppress(OSError, AttributeError, TypeError):
         for option in (trim_threshold, mmap_threshold):
             ctypes.CDLL(None).mallopt(option, 1 << 30)
+        _prefer_huge_pages()
+
+
+def _prefer_huge_pages() -> None:
+    """Grow the heap once and advise it, so that it is faulted in 2 MB at a time. Untouched pages cost nothing."""
+    import mmap
+    import resource
+
+    limits = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    if any(limit != resource.RLIM_INFINITY for limit in limits):
+        return
+    libc, size = ctypes.CDLL(None), 768 << 20
+    libc.malloc.restype = ctypes.c_void_p
+    if start := libc.malloc(ctypes.c_size_t(size)):
+        try:
+            libc.madvise(ctypes.c_void_p(start - start % mmap.PAGESIZE), ctypes.c_size_t(size), mmap.MADV_HUGEPAGE)
+        finally:
+            libc.free(ctypes.c_void_p(start))
 
 
 def main() -> NoReturn:
     # Imports make many objects and little garbage, so frequent collections only cost time.
     gc.set_threshold(200_000)
     _reuse_freed_memory()
+    for name in _UNUSED_EXTRAS:
+        sys.modules.setdefault(name, None)  # type: ignore[arg-type]
     words = sys.argv[1:]
     # Read here and not by Typer, since a command line that Typer refuses must be answered in JSON too.
     run = Run(*claim(), as_json="--json" in itertools.takewhile("--".__ne__, words))

@@ -27,8 +27,10 @@ def _add(*terms: Floats) -> Floats:
 
 
 def _remainder(left: Floats, right: Floats) -> Floats:
-    quotient = snapped(left / right)
     exact = (left == np.rint(left)) & (right == np.rint(right))
+    if exact.all():
+        return np.mod(left, right)
+    quotient = snapped(left / right)
     return np.where(exact | (quotient != np.floor(quotient)), np.mod(left, right), 0.0)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -87,6 +88,10 @@ class Evaluator(Store):
             return frame[expr.axis]
         if isinstance(expr, Literal):
             return np.array([members.code(expr.value) if isinstance(expr.value, str) else expr.value])
+        if not expr.varies and (narrow := frame.narrowed(expr.free, frame.size // 2)):
+            # The smaller frame may have rows that ours leaves out, so a fault counts only if it recurs below.
+            with suppress(SpecError):
+                return self.value(expr, narrow[0])[narrow[1]]
         if isinstance(expr, Ref):
             if isinstance(expr.symbol, Random):
                 raise outside_chance(expr.symbol.name, expr)

@@ -13,7 +13,7 @@ from evdsl.ground.functions import Functions
 from evdsl.ground.loops import expand
 from evdsl.ground.random_terms import RandomValues, expectation
 from evdsl.ir.affine import Affine
-from evdsl.ir.arrays import Floats, Ints
+from evdsl.ir.arrays import Floats, Ints, distinct
 from evdsl.ir.draft import Draft
 from evdsl.ir.expressions import Aggregate, Apply, Expr, Ref, Symbol
 from evdsl.ir.model import Definition, Port, Random, Variable
@@ -45,6 +45,12 @@ class Linear:
                 return self._aggregate(expr, frame)
             assert isinstance(expr, Apply)
             return self._apply(expr, frame)
+
+    def addends(self, expr: Expr, frame: Frame) -> list[Affine]:
+        """Like `affine`, but a sum stays in parts, so that a caller with more to add copies each term only once."""
+        if isinstance(expr, Apply) and expr.operator == "+" and expr.varies and expr.free and self.data.plan is None:
+            return [self.affine(operand, frame) for operand in expr.operands]
+        return [self.affine(expr, frame)]
 
     def entries(self, symbol: Symbol, rows: Ints) -> Affine:
         if symbol in self.starts:
@@ -109,13 +115,16 @@ class Linear:
     def _choose(self, expr: Apply, frame: Frame) -> Affine:
         parts, constant = [], np.zeros(frame.size)
         for option, rows, found in self.data.branches(expr, frame):
+            if isinstance(option, Ref) and found is not None and option.symbol in self.starts:
+                parts.append(Affine(rows, found + self.starts[option.symbol], np.ones(len(rows)), constant))
+                continue
             if isinstance(option, Ref) and found is not None and option.varies:
                 part = self.entries(option.symbol, found)
             else:
                 part = self.affine(option, frame.subset(rows))
             constant[rows] = part.constant
-            parts.append(replace(part, row=rows[part.row], constant=np.zeros(frame.size), starts=None))
-        return Affine.sum(parts) + constant
+            parts.append(replace(part, row=rows[part.row], starts=None))
+        return Affine.joined(parts, constant)
 
     def _divisor(self, expr: Apply, frame: Frame) -> Floats:
         divisor = self.affine(expr.operands[1], frame).tidy()
@@ -144,7 +153,7 @@ class Linear:
             first = raised(rows, exponent - 1 if exponent % 2 else exponent // 2)
             return self.functions.product(expr, frame.subset(rows), first, base.take(rows) if exponent % 2 else first)
 
-        groups = [(np.flatnonzero(exponents == exponent), int(exponent)) for exponent in np.unique(exponents)]
+        groups = [(np.flatnonzero(exponents == exponent), int(exponent)) for exponent in distinct(exponents)]
         return Affine.sum([raised(rows, exponent).gathered(rows, frame.size) for rows, exponent in groups])
 
     def _aggregate(self, expr: Aggregate, frame: Frame) -> Affine:

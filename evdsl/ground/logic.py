@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
@@ -80,12 +80,14 @@ class Logic:
         return name.symbol.body, replace(place, frame=self.data.frame(name.symbol).take(rows))
 
     def difference(self, comparison: Apply, frame: Frame) -> Affine:
-        left, right = (self.linear.affine(side, frame) for side in comparison.operands)
+        left, right = (self.linear.addends(side, frame) for side in comparison.operands)
         with np.errstate(invalid="ignore"):
-            body = left - right
+            first, second = (reduce(np.add, (part.constant for part in side)) for side in (left, right))
+            constant = first - second
             # Equal sides may differ by rounding, and that must not decide a row without variables.
-            rounding = np.abs(body.constant) < 1e-13 * np.abs(left.constant)
-        return replace(body, constant=np.where(rounding, 0.0, body.constant))
+            constant[np.abs(constant) < 1e-13 * np.abs(first)] = 0
+        right = [replace(part, value=-part.value) for part in right]
+        return Affine.joined([*left, *right], constant)
 
     def emit(self, formula: Expr, body: Affine, sense: str, place: Place) -> None:
         origin = self.functions.origin(formula, place.frame)

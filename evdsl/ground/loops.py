@@ -14,12 +14,12 @@ from evdsl.diagnostics import Span, SpecError
 from evdsl.ground.frame import Frame
 from evdsl.ir import members
 from evdsl.ir.arrays import NO_INTS, Array, Bools, Floats, Ints, offsets, runs
-from evdsl.ir.expressions import Apply, Axis, Expr, Generator, Loop
+from evdsl.ir.expressions import Apply, Axis, Expr, Generator, Index, Loop
 from evdsl.ir.keys import Keys
 from evdsl.limits import TooLarge, require_size
 
 # Pairs that still face a filter are made this many at a time.
-_BATCH = 4_000_000
+_BATCH = 250_000
 # Below this many pairs, a plain product is quicker than anything clever.
 _SMALL = 50_000
 _MIRRORED = {"<": ">", "<=": ">=", "==": "==", ">=": "<=", ">": "<"}
@@ -62,10 +62,10 @@ class _Pairs:
 
 def matching(inner: Keys, outer: Keys) -> _Pairs:
     lookup = inner.lookup
-    starts = np.append(offsets(lookup.ids, lookup.count), 0)
+    starts = offsets(lookup.ids, lookup.count)
     group = lookup.find(outer.columns, outer.size)
-    counts = np.where(group < 0, 0, starts[group + 1] - starts[group])
-    return _Pairs(starts[group], counts, np.argsort(lookup.ids, kind="stable"))
+    order = None if lookup.in_order else np.argsort(lookup.ids, kind="stable")
+    return _Pairs(starts[group], np.append(np.diff(starts), 0)[group], order)
 
 
 def expand(data: Data, loop: Loop, frame: Frame, within: Within | None = None) -> tuple[Frame, Ints]:
@@ -93,13 +93,13 @@ def _refuse_huge_product(data: Data, loop: Loop, frame: Frame) -> None:
 
 
 def filtered(data: Data, frame: Frame, conditions: Sequence[Expr]) -> tuple[Frame, Ints]:
-    kept, current = np.arange(frame.size), frame
+    kept, current = NO_INTS, frame
     for condition in conditions:
         rows = np.flatnonzero(data.truth(condition, current))
         if len(rows) < current.size:
-            kept = kept[rows]
+            kept = rows if current is frame else kept[rows]
             current = frame.take(kept)
-    return current, kept
+    return current, np.arange(frame.size) if current is frame else kept
 
 
 def _expand(data: Data, loop: Loop, frame: Frame, pending: list[Expr], within: Within | None) -> tuple[Frame, Ints]:
@@ -110,12 +110,14 @@ def _expand(data: Data, loop: Loop, frame: Frame, pending: list[Expr], within: W
         pending[:] = [condition for condition in pending if condition.free & unbound]
         return taken
 
-    frame, owner = filtered(data, frame, ready())
+    owner = None
+    if conditions := ready():
+        frame, owner = filtered(data, frame, conditions)
     for generator in loop.generators:
         unbound -= set(generator.binds)
         frame, rows = _Join(data, generator, frame, ready(), pending, unbound, within).run()
-        owner = rows if len(owner) == 1 and owner[0] == 0 else owner[rows]
-    return frame, owner
+        owner = rows if owner is None else owner[rows]
+    return frame, np.arange(frame.size) if owner is None else owner
 
 
 @dataclass
@@ -141,7 +143,9 @@ class _Join:
         else:
             keys, theirs, ours = self.data.keys(source), [], []
         columns = list(zip(generator.pattern, keys.columns))
-        inner = Frame(keys.size, {place: column for place, column in columns if isinstance(place, Axis)})
+        bound = {place: column for place, column in columns if isinstance(place, Axis)}
+        implied = {place.axis: column for place, column in columns if isinstance(place, Index)}
+        inner = Frame(keys.size, bound, implied=implied)
         for place, column in columns:
             if isinstance(place, Expr):
                 theirs.append(column)
@@ -250,7 +254,7 @@ class _Join:
         if not conditions:
             owner, rows = pairs.spelt()
             return joined(owner, rows), owner
-        cuts = np.unique([0, *np.searchsorted(ends, np.arange(_BATCH, ends[-1], _BATCH)), len(ends)])
+        cuts = sorted({0, *np.searchsorted(ends, np.arange(_BATCH, ends[-1], _BATCH)).tolist(), len(ends)})
         owners, positions = [], []
         for first, last in pairwise(cuts):
             owner, rows = pairs.spelt(first, last)

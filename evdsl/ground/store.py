@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,8 +17,9 @@ from evdsl.ground.loops import expand
 from evdsl.ground.stored import Stored
 from evdsl.ir import members
 from evdsl.ir.arrays import NO_INTS, Array, Bools, Floats, Ints, flagged, offsets, runs
-from evdsl.ir.expressions import Apply, Expr, Ref, Symbol
+from evdsl.ir.expressions import Aggregate, Apply, Expr, Ref, Symbol
 from evdsl.ir.keys import Keys, Labels
+from evdsl.ir.lookup import BLOCK
 from evdsl.ir.model import Column, Definition, Table
 from evdsl.limits import require_size
 
@@ -132,10 +134,21 @@ class Store(ABC):
     def locate(self, ref: Ref, frame: Frame) -> Ints:
         """The position of each referenced entry, or -1 where there is none or it is empty."""
         symbol = ref.symbol
-        rows = self.domain(symbol).find(self.wanted(ref, frame))
+        rows = self._find(ref, frame)
         if not symbol.varies and symbol.type.kind != "set" and (present := self.stored(symbol).present) is not None:
             rows[~np.append(present, False)[rows]] = -1
         return rows
+
+    def _find(self, ref: Ref, frame: Frame) -> Ints:
+        domain = self.domain(ref.symbol)
+        if frame.size > BLOCK and not any(isinstance(part, Aggregate) for part in ref.walk()):
+            # Index columns are made and dropped a block at a time. A fault is met again below, and counted in full.
+            with suppress(SpecError):
+                rows = np.empty(frame.size, np.int64)
+                for span, block in frame.blocks(BLOCK):
+                    rows[span] = domain.find(self.wanted(ref, block))
+                return rows
+        return domain.find(self.wanted(ref, frame))
 
     def positions(self, ref: Ref, frame: Frame) -> Ints:
         """Like `locate`, but every entry must exist."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -37,17 +38,21 @@ class Affine:
 
     @classmethod
     def sum(cls, parts: Sequence[Affine]) -> Affine:
-        constant = np.sum([part.constant for part in parts], axis=0)
-        return cls._joined([part for part in parts if len(part.row)] or parts[:1], constant)
+        return cls.joined(parts, reduce(np.add, (part.constant for part in parts)))
 
     @classmethod
     def stack(cls, parts: Sequence[Affine]) -> Affine:
         firsts = np.cumsum([0, *map(len, parts)])
         moved = [replace(part, row=part.row + first, starts=None) for part, first in zip(parts, firsts)]
-        return cls._joined(moved, np.concatenate([NO_FLOATS, *(part.constant for part in parts)]))
+        stacked = cls.joined(moved, np.concatenate([NO_FLOATS, *(part.constant for part in parts)]))
+        if any(part.starts is None for part in parts):
+            return stacked
+        return replace(stacked, starts=np.cumsum(np.concatenate([[0], *(part.counts() for part in parts)])))
 
     @classmethod
-    def _joined(cls, parts: Sequence[Affine], constant: Floats) -> Affine:
+    def joined(cls, parts: Sequence[Affine], constant: Floats) -> Affine:
+        """The terms of all the parts, with new constants."""
+        parts = [part for part in parts if len(part.row)] or parts[:1]
         if len(parts) == 1:
             return replace(parts[0], constant=constant)
         return cls(
@@ -73,7 +78,7 @@ class Affine:
 
     def __mul__(self, factor: Array | float) -> Affine:
         """Scale each entry."""
-        per_term = factor[self.row] if isinstance(factor, np.ndarray) else factor
+        per_term = factor[self.row] if isinstance(factor, np.ndarray) and not self._single else factor
         value = self.value * per_term
         starts = self.starts if self.starts is not None and value.all() else None
         return Affine(self.row, self.column, value, self.constant * factor, starts)
@@ -81,7 +86,7 @@ class Affine:
     def gathered(self, owner: Array, size: int) -> Affine:
         """Add entry r into entry `owner[r]` of a new vector."""
         constant = total(owner, self.constant, size) if self.constant.any() else np.zeros(size)
-        return Affine(owner[self.row], self.column, self.value, constant)
+        return Affine(owner if self._single else owner[self.row], self.column, self.value, constant)
 
     @property
     def terms(self) -> Affine:
@@ -92,6 +97,8 @@ class Affine:
         """Each entry's first column and its coefficient; 0 and 0 for an entry without any."""
         tidy = self.tidy()
         assert tidy.starts is not None
+        if tidy._single:
+            return tidy.column.copy(), tidy.value.copy()
         first = np.where(tidy.counts() > 0, tidy.starts[:-1], -1)
         return np.append(tidy.column, 0)[first], np.append(tidy.value, 0)[first]
 
@@ -115,9 +122,20 @@ class Affine:
         assert starts is not None
         return np.diff(starts)
 
+    @cached_property
+    def _single(self) -> bool:
+        """Whether it is tidy with one term in each entry, as most operands are. Then term k belongs to entry k."""
+        return self.starts is not None and len(self.row) == len(self) and bool(self.counts().all())
+
+    def _by_entry(self, per_term: Floats) -> Floats:
+        return self.constant + (per_term if self._single else total(self.row, per_term, len(self)))
+
     def take(self, rows: Array) -> Affine:
         tidy = self.tidy()
         assert tidy.starts is not None
+        if tidy._single:
+            starts = np.arange(len(rows) + 1)
+            return Affine(starts[:-1], tidy.column[rows], tidy.value[rows], tidy.constant[rows], starts)
         firsts = tidy.starts[rows]
         counts = tidy.starts[rows + 1] - firsts
         row, term = runs(firsts, counts)
@@ -133,14 +151,13 @@ class Affine:
         return (self.terms_where(~hit) + inserted).tidy()
 
     def at(self, point: Floats) -> Floats:
-        return self.constant + total(self.row, self.value * point[self.column], len(self))
+        return self._by_entry(self.value * point[self.column])
 
     def range(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         """The least and greatest value of each entry over a box."""
         tidy = self.tidy()
         ends = tidy.value * lower[tidy.column], tidy.value * upper[tidy.column]
-        low = self.constant + total(tidy.row, np.minimum(*ends), len(self))
-        return low, self.constant + total(tidy.row, np.maximum(*ends), len(self))
+        return tidy._by_entry(np.minimum(*ends)), tidy._by_entry(np.maximum(*ends))
 
     def only_uses(self, allowed: Bools) -> Bools:
         return ~flagged(self.row[~allowed[self.column]], len(self))
@@ -161,11 +178,13 @@ class Affine:
 def _merged(row: Ints, column: Ints, value: Floats, size: int) -> tuple[Ints, Ints, Floats]:
     width = int(column.max()) + 1
     if size * width < 1 << 63:
-        packed = row * width + column
+        packed = row * width
+        packed += column
         if (packed[1:] > packed[:-1]).all():
             return row, column, value
         # Terms arrive as a few sorted runs, which the stable sort merges in linear time.
         order = np.argsort(packed, kind="stable")
+        del packed
     else:
         order = np.lexsort((column, row))
     row, column, value = row[order], column[order], value[order]

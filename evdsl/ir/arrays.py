@@ -18,7 +18,7 @@ def runs(starts: Array, counts: Array) -> tuple[Ints, Ints]:
     """Spell out the ranges `starts[k] .. starts[k] + counts[k] - 1` as (k, position) pairs."""
     owner = np.repeat(np.arange(len(counts)), counts)
     shift = starts - (np.cumsum(counts) - counts)
-    position = np.repeat(shift.astype(np.int64), counts)
+    position = np.repeat(shift.astype(np.int64, copy=False), counts)
     position += np.arange(len(owner))
     return owner, position
 
@@ -47,6 +47,12 @@ def smallest(owner: Array, values: Array, size: int, empty: float = np.inf) -> F
 def unrepeated(values: Array) -> Array:
     """One entry of an array that broadcasts a single value; any other array whole."""
     return values[:1] if values.strides == (0,) else values
+
+
+def distinct(values: Array) -> Array:
+    """Sorted, each once. `np.unique` is slower, and imports all of `numpy.ma`."""
+    ordered = values if (values[1:] >= values[:-1]).all() else np.sort(values)
+    return np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
 
 
 def flagged(owner: Array, size: int) -> Bools:

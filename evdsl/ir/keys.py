@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from evdsl.ir import members
-from evdsl.ir.arrays import Array, Ints
+from evdsl.ir.arrays import Array, Ints, distinct
 from evdsl.ir.lookup import Lookup
 
 
@@ -36,7 +36,8 @@ class Keys:
 
     def find(self, wanted: Keys) -> Ints:
         """The position of each wanted tuple, or -1."""
-        return self._first_rows[self.lookup.find(wanted.columns, wanted.size)]
+        numbers = self.lookup.find(wanted.columns, wanted.size)
+        return numbers if self.lookup.in_order else self._first_rows[numbers]
 
     def first_occurrence(self) -> Ints:
         """For each tuple, the position of the first one equal to it."""
@@ -67,7 +68,7 @@ class Keys:
             changes = np.flatnonzero(column[:stride] != column[0])
             step = int(changes[0]) if len(changes) else stride
             axis = column[:stride:step]
-            if stride % step or len(np.unique(axis)) != len(axis):
+            if stride % step or len(distinct(axis)) != len(axis):
                 return None
             if not (column.reshape(-1, len(axis), step) == axis[:, None]).all():
                 return None

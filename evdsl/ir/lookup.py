@@ -1,29 +1,31 @@
 """Finding tuples of integers among others, by packing each into one small integer."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
-from evdsl.ir.arrays import Array, Bools, Ints
+from evdsl.ir.arrays import Array, Bools, Ints, distinct, flagged
 
 # Tuples are looked up this many at a time, so that the steps between stay in the processor's cache.
-_BLOCK = 1 << 15
+BLOCK = 1 << 15
 
 
 class _Numbering:
     """Numbers the distinct values below `span`: through a table where that is small, else by binary search."""
 
     def __init__(self, values: Ints, span: int, budget: int) -> None:
+        self.in_order = bool((values[1:] > values[:-1]).all())
+        if self.in_order:
+            self.distinct = values
+        elif span <= budget:
+            self.distinct = np.flatnonzero(flagged(values, span))
+        else:
+            self.distinct = distinct(values)
         self.table: Array | None = None
         if span <= budget:
-            seen = np.zeros(span, bool)
-            seen[values] = True
-            self.distinct = np.flatnonzero(seen)
             self.table = np.full(span, -1, np.int32)
             self.table[self.distinct] = np.arange(len(self.distinct), dtype=np.int32)
-        else:
-            ordered = np.sort(values)
-            self.distinct = ordered[np.append(True, ordered[1:] != ordered[:-1])]
 
     def find(self, values: Ints) -> Ints:
         """Each value's number, or -1. A value outside the span gets an arbitrary one."""
@@ -38,19 +40,22 @@ class Lookup:
 
     Columns are packed one after another. Whenever the packed range would outgrow a few times the number of
     tuples, it is renumbered densely first, so memory follows the tuples and never the product of the ranges.
+    `in_order` says that the tuples rise strictly, so that each one's number is its position.
     """
 
     def __init__(self, columns: Sequence[Ints], size: int) -> None:
         self._steps: list[tuple[_Numbering | None, _Numbering | None, int, int]] = []
         self._last: _Numbering | None = None
-        self.ids: Ints = np.zeros(size, np.int64)
-        self.count = 0
+        self._packed: Ints = np.zeros(size, np.int64)
+        self.count, self.in_order = 0, True
         if size == 0:
             return
-        budget, span, packed = max(1 << 20, 4 * size), 1, self.ids
+        budget, span, packed = max(1 << 20, 4 * size), 1, self._packed
         for column in columns:
-            low = int(column.min())
-            width = int(column.max()) - low + 1
+            # Counting from 0 where that wastes little spares a subtraction in every look-up.
+            low, high = int(column.min()), int(column.max())
+            low = 0 if 0 < 8 * low < high else low
+            width = high - low + 1
             before = within = None
             if width > budget:
                 within = _Numbering(column, width, budget)
@@ -60,20 +65,27 @@ class Lookup:
                 packed, span = before.find(packed), len(before.distinct)
             packed *= width
             packed += column
-            packed -= low
+            if low:
+                packed -= low
             span *= width
             self._steps.append((before, within, low, width))
         self._last = _Numbering(packed, span, budget)
-        self.ids, self.count = self._last.find(packed), len(self._last.distinct)
+        self._packed, self.count, self.in_order = packed, len(self._last.distinct), self._last.in_order
+
+    @cached_property
+    def ids(self) -> Ints:
+        return np.arange(self.count) if self._last is None or self.in_order else self._last.find(self._packed)
 
     def find(self, columns: Sequence[Ints], size: int) -> Ints:
         """The number of each given tuple, or -1 where it is not among ours."""
         if self._last is None:
             return np.full(size, -1)
+        if size <= BLOCK:
+            return self._find_block(columns, size, self._last)
         found = np.empty(size, np.int64)
-        for first in range(0, size, _BLOCK):
-            block = found[first : first + _BLOCK]
-            block[:] = self._find_block([column[first : first + _BLOCK] for column in columns], len(block), self._last)
+        for first in range(0, size, BLOCK):
+            block = found[first : first + BLOCK]
+            block[:] = self._find_block([column[first : first + BLOCK] for column in columns], len(block), self._last)
         return found
 
     def _find_block(self, columns: Sequence[Ints], size: int, last: _Numbering) -> Ints:
@@ -83,7 +95,7 @@ class Lookup:
             if before is not None:
                 packed = before.find(packed)
                 absent |= packed < 0
-            digit = column - low if within is None else within.find(column)
+            digit = within.find(column) if within else column - low if low else column
             absent |= digit.view(np.uint64) >= width
             packed *= width
             packed += digit

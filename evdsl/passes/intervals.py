@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from evdsl.ir.affine import Affine
-from evdsl.ir.arrays import NO_FLOATS, NO_INTS, Floats, Ints, largest, smallest, total
+from evdsl.ir.arrays import NO_FLOATS, NO_INTS, Floats, Ints, flagged, largest, smallest, total
 from evdsl.ir.atoms import Conditional, Function, Maximum, Norm, Piecewise, Product, TailMean
 from evdsl.ir.keys import Keys
 from evdsl.ir.problem import Problem
@@ -19,15 +19,19 @@ Range = tuple[Floats, Floats]
 def implied_by_rows(rows: Affine, limit: Floats) -> tuple[Ints, Floats]:
     """For each term of tidy rows `... <= 0`: the place in `limit` that it bounds, and the bound."""
     width, size = len(limit) // 2, np.abs(rows.value)
-    places = rows.column + width * (rows.value < 0)
-    least = -size * limit[rows.column + width * (rows.value > 0)]
+    shift = width * (rows.value < 0)
+    places, least = rows.column + shift, -size * limit[rows.column + width - shift]
     endless = np.isinf(least)
     least[endless] = 0
     rest = (total(rows.row, least, len(rows)) + rows.constant)[rows.row] - least
     # Taking a large term back out of the sum leaves its rounding behind, which must not cut off a feasible point.
-    rest -= np.where(np.abs(least) > 1e5 * np.maximum(1, np.abs(rest)), 1e-15 * np.abs(least), 0)
-    others_endless = total(rows.row, endless, len(rows))[rows.row] > endless
-    return places, np.where(others_endless, np.inf, -rest / size)
+    large = np.flatnonzero(np.abs(least) > 1e5)
+    large = large[np.abs(least[large]) > 1e5 * np.abs(rest[large])]
+    rest[large] -= 1e-15 * np.abs(least[large])
+    bounds = -rest / size
+    if endless.any():
+        bounds[np.bincount(rows.row[endless], minlength=len(rows))[rows.row] > endless] = np.inf
+    return places, bounds
 
 
 def implied_by_switches(atoms: Sequence[Conditional], problem: Problem, limit: Floats) -> tuple[Ints, Floats, Ints]:
@@ -36,7 +40,8 @@ def implied_by_switches(atoms: Sequence[Conditional], problem: Problem, limit: F
     switch, weight = guard.leading()
     binary = (guard.counts() == 1) & (problem.lower[switch] == 0) & (problem.upper[switch] == 1)
     when = [binary & (guard.constant + weight * value == 0) for value in (0, 1)]
-    chosen = np.flatnonzero((when[0] | when[1]) & np.isin(switch, np.intersect1d(switch[when[0]], switch[when[1]])))
+    both = flagged(switch[when[0]], problem.width) & flagged(switch[when[1]], problem.width)
+    chosen = np.flatnonzero((when[0] | when[1]) & both[switch])
     if not len(chosen):
         return NO_INTS, NO_FLOATS, NO_INTS
     rows = Affine.stack([atom.body for atom in atoms]).take(chosen)

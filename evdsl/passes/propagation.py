@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from evdsl.ir.affine import Affine
-from evdsl.ir.arrays import NO_INTS, Floats, Ints, offsets, runs
+from evdsl.ir.arrays import NO_INTS, Floats, Ints, distinct, flagged, offsets, runs
 from evdsl.ir.atoms import Conditional, Function, Origin
 from evdsl.ir.problem import Box, Problem
 from evdsl.passes.intervals import implied_by_rows, implied_by_switches, operand_limits, result_range
@@ -24,10 +24,12 @@ _NO_BOUND = 1e15
 
 
 def propagate(problem: Problem) -> Problem:
-    if not problem.atoms:
-        return problem
+    return replace(problem, box=implied_bounds(problem)) if problem.atoms else problem
+
+
+def implied_bounds(problem: Problem) -> Box:
     with np.errstate(all="ignore"):
-        return replace(problem, box=_Propagation(problem).run())
+        return _Propagation(problem).run()
 
 
 class _Propagation:
@@ -74,10 +76,14 @@ class _Propagation:
             moved = self._tighten(*implied_by_rows(rows, self.limit), reasons[rows.row])
 
     def _rows_of(self, columns: Ints) -> Ints:
+        # One scan is quicker than an index while many columns move at once.
+        if 16 * len(columns) > len(self.rows.column) + self.problem.width:
+            touched = flagged(columns, self.problem.width)[self.rows.column]
+            return np.flatnonzero(flagged(self.rows.row[touched], len(self.rows)))
         if self._by_column is None:
             self._by_column = offsets(self.rows.column, self.problem.width), self.rows.row[np.argsort(self.rows.column)]
         starts, rows = self._by_column
-        return np.unique(rows[runs(starts[columns], starts[columns + 1] - starts[columns])[1]])
+        return distinct(rows[runs(starts[columns], starts[columns + 1] - starts[columns])[1]])
 
     def _through_atoms(self, reasons: list[int]) -> Ints:
         moved, width = [NO_INTS], self.problem.width
@@ -94,7 +100,7 @@ class _Propagation:
         if switched:
             places, values, source = implied_by_switches([atom for atom, _ in switched], self.problem, self.limit)
             moved.append(self._tighten(places, values, np.array([reason for _, reason in switched])[source]))
-        return np.unique(np.concatenate(moved))
+        return distinct(np.concatenate(moved))
 
     def _tighten(self, places: Ints, values: Floats, reasons: Ints | int) -> Ints:
         """Lower the limits at `places`, and give the columns worth following up."""
@@ -115,4 +121,4 @@ class _Propagation:
         worthwhile = np.isinf(before) | (
             (self.work > 0) & (before - values > _PROGRESS * np.maximum(1, np.abs(values)))
         )
-        return np.unique(columns[won & worthwhile])
+        return distinct(columns[won & worthwhile])
