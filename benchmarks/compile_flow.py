@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import argparse
-import json
 import sys
 from pathlib import Path
-from typing import Any
 
-from harness import EVDSL, Measure, measure, shared, table
+from harness import EVDSL, measure, result, shared, table
 
 PEERS = ("numpy", "linopy", "pyomo")
 SMALL_HORIZON, SMALL_OPTIMUM = 4, -9150.89239
@@ -20,11 +18,6 @@ def evdsl(command: str, backend: str, horizon: int) -> list[str | Path]:
 
 def peer(name: str, horizon: int) -> list[str | Path]:
     return [sys.executable, Path(__file__).with_name(f"flow_{name}.py"), "--horizon", str(horizon)]
-
-
-def result(run: Measure) -> Any:
-    """The JSON that a run printed, after any solver's banner."""
-    return json.loads(run.output[run.output.index("{") :])
 
 
 def require_same_optimum() -> None:

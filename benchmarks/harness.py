@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 import subprocess
 import sys
@@ -9,8 +10,10 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+SPECS = Path(__file__).with_name("specs")
 EVDSL = Path(sys.executable).with_name("evdsl")
 
 
@@ -38,6 +41,11 @@ def _run(command: Sequence[str | Path]) -> Measure:
     if process.returncode:
         raise SystemExit(f"`{' '.join(map(str, command))}` ended with code {process.returncode}\n{output}")
     return Measure(seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6, output)
+
+
+def result(run: Measure) -> Any:
+    """The JSON that a run printed, after any solver's banner."""
+    return json.loads(run.output[run.output.index("{") :])
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
