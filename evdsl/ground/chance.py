@@ -14,7 +14,7 @@ from evdsl.ground.linear import Linear
 from evdsl.ground.logic import OPPOSITE, Logic, Place, below_zero, is_about_chance
 from evdsl.ground.loops import expand
 from evdsl.ir.affine import Affine
-from evdsl.ir.arrays import NO_INTS, Floats, Ints, flagged
+from evdsl.ir.arrays import NO_INTS, Bools, Floats, Ints, flagged
 from evdsl.ir.atoms import Chance
 from evdsl.ir.draft import require_finite
 from evdsl.ir.expressions import COMPARISONS, Aggregate, Apply, Expr, Ref
@@ -68,24 +68,28 @@ def _under_laws(logic: Logic, comparison: Apply, event: Expr, holds: bool, level
             body = _closed(logic, part, body)
         bodies.append(require_finite(body, origin.take(owner)))
         owners.append(owner)
-    owner = np.concatenate(owners)
-    order = np.argsort(owner, kind="stable")
-    certain, inequality, draws, coefficients = random_terms.split(Affine.stack(bodies).take(order))
+    body, owner = bodies[0] if len(bodies) == 1 else Affine.stack(bodies), np.concatenate(owners)
+    if (owner[1:] < owner[:-1]).any():
+        order = np.argsort(owner, kind="stable")
+        body, owner = body.take(order), owner[order]
+    certain, inequality, draws, coefficients = random_terms.split(body)
     guard = place.guard or Affine.of_constants(np.zeros(place.frame.size))
     logic.draft.atoms.append(
-        Chance(origin, guard, level, certain.tidy(), owner[order], coefficients.tidy(), inequality, draws)
+        Chance(origin, guard, level, certain.tidy(), owner, coefficients.tidy(), inequality, draws)
     )
+
+
+def _continuous(laws: Marginals) -> Bools:
+    return (laws.deviation > 0) & ~laws.follows("poisson")
 
 
 def _closed(logic: Logic, part: Expr, body: Affine) -> Affine:
     """`body < 0` as `... <= 0`. A continuous law hits the boundary with probability 0; integers step off it."""
     certain, row, draws, coefficients = random_terms.split(body)
     laws = Marginals.of(logic.linear.random.laws).take(draws)
-    spread, counting = laws.deviation > 0, laws.follows("poisson")
-    smooth = flagged(row[spread & ~counting], len(body))
-    exact = (
-        counting & logic.functions.is_whole(coefficients) & (coefficients.constant == np.rint(coefficients.constant))
-    )
+    smooth = flagged(row[_continuous(laws)], len(body))
+    exact = laws.follows("poisson") & logic.functions.is_whole(coefficients)
+    exact &= coefficients.constant == np.rint(coefficients.constant)
     whole = logic.functions.is_whole(certain) & ~flagged(row[~exact], len(body))
     if not (smooth | whole).all():
         raise SpecError(
@@ -126,7 +130,10 @@ def inequalities(
     elif operator in COMPARISONS and event.parts[0].type.kind != "logic":
         operator = operator if holds else OPPOSITE[operator]
         body = linear.affine(event.parts[0], frame) - linear.affine(event.parts[1], frame)
-        if operator == "!=" or (operator == "==" and random_terms.is_random(body).any()):
+        if operator == "!=":
+            message = f"`{event.span.brief}` asks that two sides differ, which `prob` can't say under declared laws"
+            raise SpecError(message, event.span, "write an inequality in place of the equality, or use scenarios")
+        if operator == "==" and _continuous(Marginals.of(linear.random.laws).take(random_terms.split(body)[2])).any():
             message = "an equality on a random value can't be promised: a continuous law meets it with probability 0"
             raise SpecError(message, event.span, "write an inequality, or a band: `low <= ... <= high`")
         for side in {"==": (body, -body), "<": (body,), "<=": (body,)}.get(operator, (-body,)):

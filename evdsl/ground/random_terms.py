@@ -12,7 +12,7 @@ from evdsl.diagnostics import SpecError
 from evdsl.ground.evaluator import Evaluator, outside_chance
 from evdsl.ground.frame import Frame
 from evdsl.ir.affine import Affine
-from evdsl.ir.arrays import Bools, Floats, Ints, total
+from evdsl.ir.arrays import NO_FLOATS, NO_INTS, Bools, Floats, Ints
 from evdsl.ir.atoms import Origin
 from evdsl.ir.expressions import MEMBER, Apply, Expr, Index, Ref, Symbol
 from evdsl.ir.keys import Keys
@@ -35,20 +35,19 @@ def split(body: Affine) -> tuple[Affine, Ints, Ints, Affine]:
     """The certain part; then, per entry and random value in it: the entry, the value's number and its coefficient."""
     body = body.tidy()
     random = is_random(body)
-    row, draw, column = (
-        body.row[random],
-        (body.column[random] >> _SHIFT) - 1,
-        (body.column[random] & (1 << _SHIFT) - 1) - 1,
-    )
-    fresh = np.append(True, (row[1:] != row[:-1]) | (draw[1:] != draw[:-1]))[: len(row)]
-    group, value, alone = np.cumsum(fresh) - 1, body.value[random], column < 0
-    constant = total(group[alone], value[alone], int(fresh.sum()))
-    return (
-        body.terms_where(~random),
-        row[fresh],
-        draw[fresh],
-        Affine(group[~alone], column[~alone], value[~alone], constant),
-    )
+    if not random.any():
+        return body, NO_INTS, NO_INTS, Affine.of_constants(NO_FLOATS)
+    certain, terms = body.terms_where(~random), np.flatnonzero(random)
+    row, both, value = body.row[terms], body.column[terms], body.value[terms]
+    draw, column = (both >> _SHIFT) - 1, (both & (1 << _SHIFT) - 1) - 1
+    alone = column < 0
+    if alone.all():
+        return certain, row, draw, Affine.of_constants(value)
+    fresh = np.append(True, (row[1:] != row[:-1]) | (draw[1:] != draw[:-1]))
+    group, firsts, others = np.cumsum(fresh) - 1, np.flatnonzero(fresh), np.flatnonzero(~alone)
+    # Within a group, the term without a variable sorts first.
+    constant = np.where(alone[firsts], value[firsts], 0.0)
+    return certain, row[firsts], draw[firsts], Affine(group[others], column[others], value[others], constant)
 
 
 def expectation(body: Affine, values: RandomValues) -> Affine:
@@ -142,9 +141,9 @@ def _covariance_factor(data: Evaluator, symbol: Random) -> Floats:
     matrix = data.numbers(entry, Frame.of(given.axes, pairs)).reshape(keys.size, keys.size)
     # Judged as correlations, so that one large variance can't hide a fault among the small ones.
     scale = np.sqrt(np.abs(np.diag(matrix)))
-    scale[scale == 0] = 1
+    divisor = np.where(scale == 0, 1, scale)
     with np.errstate(all="ignore"):
-        correlation = matrix / np.outer(scale, scale)
+        correlation = matrix / np.outer(divisor, divisor)
         lopsided = ~(np.abs(correlation - correlation.T) <= 1e-9)
     if lopsided.any():
         where = pairs.show(int(np.argmax(lopsided)))
@@ -154,7 +153,7 @@ def _covariance_factor(data: Evaluator, symbol: Random) -> Floats:
             "give both halves the same finite values",
         )
     spreads, directions = np.linalg.eigh(correlation)
-    if keys.size and spreads[0] < -1e-9 * keys.size:
+    if keys.size and (spreads[0] < -1e-9 * keys.size or matrix[np.diag(matrix) == 0].any()):
         message = f"the covariance `{given.name}` is not positive semidefinite"
         raise SpecError(
             message,

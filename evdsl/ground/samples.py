@@ -28,14 +28,18 @@ def sample(seed: int, data: Evaluator, expr: Apply, frame: Frame) -> Floats:
         hint = "give it a law such as `normal` or `lognormal`"
         raise SpecError(f"`{value.symbol.name}` has only moments, so there is no law to draw from", expr.span, hint)
     stream = mixed(_digests(data.codes(scenario, frame)) ^ mixed(np.array([_digest(f"{seed} {value.symbol.name}")])))
+    entries = np.zeros(len(family), np.uint64)
+    for column in data.domain(value.symbol).columns:
+        entries = mixed(entries ^ _digests(column))
     if family.factor is None:
-        for column in data.domain(value.symbol).columns:
-            stream = mixed(stream ^ _digests(column)[rows])
-        return Marginals.of((family,)).take(rows).quantile(_uniform(stream))
+        return Marginals.of((family,)).take(rows).quantile(_uniform(mixed(stream ^ entries[rows])))
     streams, which = np.unique(stream, return_inverse=True)
     require_size(len(streams) * len(family), expr.span)
-    levels = _uniform(mixed(streams[:, None] ^ _digests(np.arange(family.factor.shape[1]))))
-    draws = normal_quantile(levels.ravel()).reshape(levels.shape) @ family.factor.T
+    levels = _uniform(mixed(streams[:, None] ^ entries))
+    # Through the symmetric root of the correlations, the one factor that does not depend on the entries' order.
+    directions = family.factor / np.where(family.deviation > 0, family.deviation, 1)[:, None]
+    directions /= np.linalg.norm(directions, axis=0)
+    draws = normal_quantile(levels.ravel()).reshape(levels.shape) @ directions @ family.factor.T
     return np.asarray(family.mean[rows] + draws[which, rows])
 
 

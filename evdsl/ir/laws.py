@@ -6,7 +6,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from evdsl.ir.arrays import NO_FLOATS, Array, Bools, Floats, Ints
+from evdsl.ir.arrays import NO_FLOATS, Array, Bools, Floats, Ints, distinct
 from evdsl.ir.atoms import Origin
 
 LAW_NAMES = ("normal", "uniform", "poisson", "lognormal", "moments")
@@ -65,10 +65,10 @@ class Marginals:
 
 
 def normal_quantile(level: Floats) -> Floats:
-    distinct, inverse = np.unique(level, return_inverse=True)
-    if len(distinct) < 10_000:
+    levels = distinct(level)
+    if len(levels) < 10_000:
         # Quicker than importing SciPy.
-        return np.array(list(map(NormalDist().inv_cdf, distinct.tolist())), np.float64)[inverse]
+        return np.array(list(map(NormalDist().inv_cdf, levels.tolist())), np.float64)[np.searchsorted(levels, level)]
     from scipy.special import ndtri
 
     return np.asarray(ndtri(level))

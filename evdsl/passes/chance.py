@@ -16,7 +16,7 @@ import numpy as np
 
 from evdsl.diagnostics import SpecError
 from evdsl.ir.affine import Affine
-from evdsl.ir.arrays import Bools, Ints, flagged, largest, runs, smallest, total
+from evdsl.ir.arrays import Bools, Floats, Ints, flagged, largest, runs, smallest, total
 from evdsl.ir.atoms import Chance, Norm
 from evdsl.ir.draft import Draft
 from evdsl.ir.keys import Keys
@@ -78,9 +78,10 @@ def _by_form(draft: Draft, atom: Chance) -> None:
             f"a random value, as that is not convex{atom.origin.labels.where(entry)}"
         )
         raise SpecError(message, atom.origin.span, "ask for at least 0.5, or state it over scenarios")
-    forms = np.where(shape.shares > 1, _SPLIT, largest(atom.owner, shape.form.astype(float), len(atom), _NORMAL))
+    forms = np.where(shape.shares > 1, _SPLIT, largest(atom.owner, shape.form.astype(float), len(atom), 0.0))
     for form in np.flatnonzero(np.bincount(forms.astype(np.int64))):
-        part = atom.take(np.flatnonzero(forms == form))
+        chosen = forms == form
+        part = atom if chosen.all() else atom.take(np.flatnonzero(chosen))
         _lower(Rewrite(draft, part, *_FORMS[form]), part, shape if part is atom else _Shape(part, draft.base.laws))
 
 
@@ -93,16 +94,14 @@ def _lower(rewrite: Rewrite, atom: Chance, shape: _Shape) -> None:
     margin[shape.form == _QUANTILE] = 0
     mean = atom.certain + (atom.coefficients * values).gathered(atom.inequality, size)
     body = mean + _deviation(rewrite, atom, shape, margin != 0) * margin
-    rewrite.guarded(body, atom.guard.take(atom.owner), atom.owner)
-    rewrite.finish(deviations=largest(atom.owner, margin, len(atom), 0))
+    guard = atom.guard.take(atom.owner) if len(atom.guard.row) else Affine.of_constants(atom.guard.constant[atom.owner])
+    rewrite.guarded(body, guard, atom.owner)
+    rewrite.finish(deviations=largest(atom.owner, margin, len(atom), 0.0))
 
 
 def _deviation(rewrite: Rewrite, atom: Chance, shape: _Shape, needed: Bools) -> Affine:
     problem, size = rewrite.draft.base, len(atom.certain)
-    terms = np.flatnonzero(shape.spread & needed[atom.inequality])
-    entries, owner = _independent(
-        problem.laws, atom.coefficients.take(terms), atom.inequality[terms], atom.draws[terms]
-    )
+    entries, owner = _independent(problem.laws, atom, shape.terms.deviation * needed[atom.inequality])
     at_zero = np.sqrt(total(owner, entries.constant**2, size))
     if not len(entries.row):
         return Affine.of_constants(at_zero)
@@ -130,13 +129,14 @@ def _deviation(rewrite: Rewrite, atom: Chance, shape: _Shape, needed: Bools) -> 
     return linear + deviation.gathered(conic, size)
 
 
-def _independent(laws: Laws, coefficients: Affine, owner: Ints, draws: Ints) -> tuple[Affine, Ints]:
+def _independent(laws: Laws, atom: Chance, deviation: Floats) -> tuple[Affine, Ints]:
     """The coefficients of independent values of variance 1 that make the same sums, and whose each is."""
+    coefficients, owner, draws = atom.coefficients, atom.inequality, atom.draws
     alone = np.ones(len(draws), bool)
     parts, owners = [], []
     for family in laws:
         if family.factor is not None:
-            terms = np.flatnonzero((draws >= family.start) & (draws < family.start + len(family)))
+            terms = np.flatnonzero((draws >= family.start) & (draws < family.start + len(family)) & (deviation > 0))
             alone[terms] = False
             sources = family.factor.shape[1]
             require_size(len(terms) * sources, family.origin.span)
@@ -146,6 +146,6 @@ def _independent(laws: Laws, coefficients: Affine, owner: Ints, draws: Ints) -> 
             loaded = coefficients.take(term) * family.factor[draws[term] - family.start, source]
             parts.append(loaded.gathered(groups.ids, groups.count))
             owners.append(owner[term][groups.first_rows()])
-    terms = np.flatnonzero(alone)
-    parts.append(coefficients.take(terms) * Marginals.of(laws).deviation[draws[terms]])
-    return Affine.stack(parts).tidy(), np.concatenate([*owners, owner[terms]])
+    if not parts:
+        return (coefficients * deviation).tidy(), owner
+    return Affine.stack([*parts, coefficients * (deviation * alone)]).tidy(), np.concatenate([*owners, owner])

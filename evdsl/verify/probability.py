@@ -16,7 +16,7 @@ from evdsl.ground.linear import Linear
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import NO_INTS, Bools, Floats, flagged, total
 from evdsl.ir.draft import Draft
-from evdsl.ir.expressions import Apply, Expr
+from evdsl.ir.expressions import Aggregate, Apply, Expr
 from evdsl.ir.laws import Marginals
 from evdsl.ir.problem import Problem
 
@@ -24,7 +24,13 @@ _SAMPLES, _FEWEST_SAMPLES, _MOST_DRAWS, _BATCH_DRAWS = 200_000, 2_000, 200_000_0
 
 
 def reported_probability(plan: Evaluator, expr: Apply, frame: Frame) -> Floats:
-    return Event(plan, expr.operands[0], frame).probability()
+    event = expr.operands[0]
+    if isinstance(event, Apply | Aggregate) and event.operator in ("or", "any") and event.varies:
+        opposite = Event(plan, event, frame, holds=False)
+        # With `moments` this would be the most that the probability can be, where a report gives the least.
+        if not opposite.terms.follows("moments").any():
+            return 1 - opposite.probability()
+    return Event(plan, event, frame).probability()
 
 
 def expectation(plan: Evaluator, expr: Apply, frame: Frame) -> Floats:
