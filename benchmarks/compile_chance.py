@@ -27,7 +27,7 @@ def main() -> int:
     parser.add_argument("--rows", type=int, default=100_000)
     flags = parser.parse_args()
     lines, met = [], []
-    for coefficients in ("constant", "binary", "continuous"):
+    for coefficients in ("constant", "one_binary", "two_binaries"):
         times = [seconds(flags.rows, coefficients, uncertain, flags.repeats) for uncertain in (False, True)]
         for part, certain, chance in zip(("compile", "whole process"), *times):
             met.append(chance <= MOST_TIMES * certain)
