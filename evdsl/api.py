@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from evdsl.data.text import read_source
 from evdsl.diagnostics import Diagnostic, Source, SpecError, nearest
@@ -31,6 +31,10 @@ from evdsl.stack import deep_stack
 from evdsl.syntax import tree
 from evdsl.syntax.parser import parse
 from evdsl.verify.check import check
+
+if TYPE_CHECKING:
+    from evdsl.verify.accounts import Explanation
+    from evdsl.verify.findings import Validation
 
 
 def load(path: str | os.PathLike[str], values: Mapping[str, Any] | None = None) -> Spec:
@@ -158,6 +162,21 @@ class Spec:
         return run(
             self.job(monitor, backend=backend, solver=solver, method=method, time_limit=time_limit, gap=gap, seed=seed)
         )
+
+    @deep_stack()
+    def explain(self, name: str | None = None, seed: int | None = None) -> tuple[Explanation, ...]:
+        """What a constraint, let, port or objective term became; one entry, as in `clock[1, 2]`; or all of them."""
+        from evdsl.explanation import explain
+
+        job = self.job(seed=seed)
+        return explain(job.data, job.reformulated, name)
+
+    @deep_stack()
+    def validate(self, monitor: Monitor | None = None, **flags: Any) -> Validation:
+        """Solve, and test every reformulation and the solution. The flags are those of `solve`."""
+        from evdsl.validation import validate
+
+        return validate(self.job(monitor, **flags))
 
     @deep_stack()
     def verify(self, plan: Mapping[str, Any], seed: int | None = None) -> Check:

@@ -1,0 +1,24 @@
+"""`evdsl explain`"""
+
+from typing import Annotated
+
+from typer import Argument
+
+from evdsl.commands.answer import Answer, Code
+from evdsl.commands.flags import Flags
+from evdsl.commands.run import Run
+
+
+def command(
+    run: Run,
+    flags: Flags,
+    name: Annotated[
+        str | None,
+        Argument(metavar="[NAME]", help="A constraint, let, port or objective term, or one entry: 'clock[1, 2]'."),
+    ] = None,
+) -> Answer:
+    """Show what a constraint became, and why."""
+    explanations = flags.load(run).explain(name, seed=flags.seed)
+    from evdsl.output.explanation import explanations_document, explanations_view
+
+    return Answer(Code.DONE, lambda: explanations_document(explanations), lambda: explanations_view(explanations))

@@ -1,0 +1,220 @@
+"""`explain`: gather what a constraint, let, port or objective term became. `output/` formats it."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from evdsl.diagnostics import Span, SpecError, nearest
+from evdsl.ground.evaluator import Evaluator
+from evdsl.ground.frame import SCALAR
+from evdsl.ground.linear import Linear
+from evdsl.ground.loops import expand
+from evdsl.ground.problem import ground
+from evdsl.ground.random_terms import is_random
+from evdsl.ir import members
+from evdsl.ir.affine import Affine
+from evdsl.ir.arrays import NO_INTS, Ints, flagged
+from evdsl.ir.atoms import Atom, Function, Product
+from evdsl.ir.draft import Draft
+from evdsl.ir.expressions import Expr, Symbol
+from evdsl.ir.keys import Keys, Labels
+from evdsl.ir.model import Constraint, Definition, Model, Port
+from evdsl.ir.problem import Cones, Problem, Reformulation, Rows
+from evdsl.ir.units import Unit
+from evdsl.verify import meaning
+from evdsl.verify.accounts import Explanation, Line, Step
+from evdsl.verify.naming import Names, Sum
+from evdsl.verify.steps import FIRST_ENTRIES, lines, step
+from evdsl.verify.trials import Selection
+from evdsl.verify.wiring import Wiring, bodies, names_used, pieces_of, starting_with
+
+_REQUEST = re.compile(r"\s*([^\[\]]*?)\s*(?:\[(.*)\])?\s*", re.DOTALL)
+_FIRST_ROWS = 5
+
+
+@dataclass(frozen=True)
+class _Subject:
+    name: str
+    category: str
+    span: Span
+    exprs: list[Expr]
+    statement: Constraint | Symbol | None = None
+    unit: Unit | None = None
+
+
+def explain(data: Evaluator, problem: Problem, request: str | None = None) -> tuple[Explanation, ...]:
+    """`problem` is the reformulated one. A name gives each statement that has it, and no name gives them all."""
+    subjects, index = list(_subjects(data.model)), None
+    if request is None:
+        # What the library offers appears where it is used.
+        subjects = [one for one in subjects if not (isinstance(one.statement, Symbol) and one.span.source.library)]
+    else:
+        subjects, index = _asked_for(data.model, subjects, request)
+    if index is not None:
+        subjects = [subject for subject in subjects if subject.statement] or subjects
+    explainer = _Explainer(data, problem)
+    return tuple(explainer.explain(subject, index) for subject in subjects)
+
+
+def _subjects(model: Model) -> Iterator[_Subject]:
+    for item in model.statements:
+        if isinstance(item, Constraint):
+            yield _Subject(item.name, "constraint", item.span, [item.body], item)
+        elif isinstance(item, Definition | Port) and item.varies:
+            category = "port" if isinstance(item, Port) else "let"
+            yield _Subject(item.name, category, item.span, bodies(model, item), item, item.unit)
+    for objective in model.objectives:
+        for name, term in objective.terms.items():
+            yield _Subject(name, "term", term.span, [term], unit=objective.unit)
+
+
+def _asked_for(model: Model, subjects: list[_Subject], request: str) -> tuple[list[_Subject], Keys | None]:
+    match = _REQUEST.fullmatch(request)
+    if not match:
+        raise SpecError(f"`{request}` is not a name, or a name with an index", help="write `clock` or `clock[1, 2]`")
+    name, known = match[1], [subject.name for subject in subjects]
+    chosen = [subject for subject in subjects if subject.name == name]
+    chosen = chosen or [subject for subject in subjects if subject.name.startswith(f"{name}.") and match[2] is None]
+    if not chosen:
+        listed = ", ".join(f"`{other}`" for other in known[:10]) + (", ..." if len(known) > 10 else "")
+        inner = [other for other in known if other.endswith(f".{name}")]
+        hint = f"did you mean `{inner[0]}`?" if inner else nearest(name, known) or (listed and f"there are {listed}")
+        if any(isinstance(item, Symbol) and item.name == name for item in (*model.statements, *model.reports)):
+            raise SpecError(f"`{name}` becomes no rows: only a constraint, let, port or objective term does", help=hint)
+        raise SpecError(f"the spec has no constraint, let, port or objective term `{name}`", help=hint)
+    if match[2] is None:
+        return chosen, None
+    cells = next(csv.reader([" ".join(match[2].splitlines())], skipinitialspace=True), [])
+    return chosen, Keys.of(*(members.encode([members.from_text(cell.strip().strip("'"))]) for cell in cells))
+
+
+def _entries(subject: _Subject, labels: Labels, index: Keys | None) -> Ints:
+    if index is None:
+        return np.arange(len(labels))
+    found = starting_with(labels, index) if len(index.columns) <= len(labels.names) else NO_INTS
+    if not len(found):
+        hint = f"its first entry is `{labels.show(subject.name, 0)}`" if len(labels) else "it has no entries"
+        raise SpecError(f"`{subject.name}` has no entry [{index.show(0)}]", subject.span, hint)
+    return found
+
+
+class _Explainer:
+    def __init__(self, data: Evaluator, problem: Problem) -> None:
+        self.data, self.model, self.problem = data, data.model, problem
+        self.wiring = Wiring(data.model, problem)
+        self.functions = meaning.functions(ground(data), problem) if problem.reformulations else []
+        self.made = {piece.made for record in problem.reformulations for piece in record.pieces}
+
+    def explain(self, subject: _Subject, index: Keys | None) -> Explanation:
+        names, notes = Names(self.model, self.problem, self.functions), []
+        legend: dict[str, str] = {}
+        if isinstance(subject.statement, Constraint):
+            _entries(subject, expand(self.data, subject.statement.loop, SCALAR)[0].labels(), index)
+            own = self.wiring.own(subject.statement, index)
+            selection = self.wiring.with_definitions(own)
+            plain = {family: rows for family, rows in selection.items() if family not in self.made}
+            written, count = lines(names, plain, _FIRST_ROWS), sum(map(len, plain.values()))
+            if index is not None and not self.wiring.by_entry(subject.statement):
+                notes.append("it uses a named condition, so the rows of all its entries are shown")
+            never = [fault.message for fault in self.problem.contradictions if f"`{subject.name}`" in fault.message]
+            notes += never or ([] if own else ["it holds whatever the variables are, so it needs no rows"])
+        elif subject.exprs and subject.exprs[0].type.kind == "logic":
+            written, count, selection = (), 0, {}
+            notes.append("a named condition becomes rows in each constraint that uses it")
+        else:
+            written, count, selection = self._value(subject, index, legend, notes)
+        steps = tuple(self._steps(names, selection))
+        return Explanation(
+            subject.name + ("" if index is None else f"[{index.show(0)}]"),
+            subject.category,
+            subject.span,
+            subject.span.text,
+            written,
+            count,
+            steps,
+            tuple((symbol.name, symbol.span) for symbol in names_used(self.model, subject.exprs)),
+            legend | names.legend(),
+            tuple(notes),
+        )
+
+    def _steps(self, names: Names, selection: Selection) -> Iterator[Step]:
+        def served(record: Reformulation) -> Ints:
+            found = [NO_INTS]
+            for piece in record.pieces:
+                if isinstance(piece.made, Rows | Cones) and piece.made in selection:
+                    found.append(piece.owner[selection[piece.made]])
+                elif isinstance(piece.made, Atom):
+                    for later in self.problem.reformulations:
+                        if (
+                            type(later.before) is type(piece.made)
+                            and later.before.origin.span == piece.made.origin.span
+                        ):
+                            keys = later.before.origin.labels.keys.take(served(later))
+                            found.append(piece.owner[starting_with(piece.made.origin.labels, keys)])
+            return np.unique(np.concatenate(found))
+
+        # A statement's own form comes before those of the functions in it.
+        for record in sorted(self.problem.reformulations, key=lambda record: isinstance(record.before, Function)):
+            if len(entries := served(record)):
+                yield step(names, record, entries)
+
+    def _value(
+        self, subject: _Subject, index: Keys | None, legend: dict[str, str], notes: list[str]
+    ) -> tuple[tuple[Line, ...], int, Selection]:
+        """The Problem keeps no let or term by itself, so it is grounded again beside the user's variables."""
+        variables = tuple(family for family in self.problem.columns if family.variable)
+        draft = Draft(Problem(variables))
+        linear = Linear(self.data, draft)
+        linear.starts.update({family.variable: family.start for family in variables if family.variable})
+        if isinstance(subject.statement, Symbol):
+            labels, body = self.data.labels(subject.statement), linear.whole(subject.statement)
+        else:
+            labels, body = SCALAR.labels(), linear.affine(subject.exprs[0], SCALAR)
+        entries = _entries(subject, labels, index)
+        body, labels = body.take(entries), labels.take(entries)
+        if is_random(body).any():
+            notes.append("it has random values, so it becomes rows only inside `prob` or `expect`")
+            return (), 0, {}
+        names, unit = Names(self.model, draft.problem(), draft.atoms), subject.unit
+        assert unit is not None
+        written = tuple(
+            Line("", (Sum(((1.0, labels.show(subject.name, row)),)),), "=", names.sum(body, row, unit), str(unit))
+            for row in range(min(len(body), FIRST_ENTRIES))
+        )
+        legend.update(names.legend())
+        selection: Selection = {}
+        for atom in _atoms_behind(body, draft):
+            for record in self.problem.reformulations:
+                for family, rows in pieces_of(record, _alike(record.before, atom, variables[-1].place.stop)).items():
+                    selection[family] = np.union1d(selection.get(family, NO_INTS), rows)
+        if draft.atoms and not selection and (body.column >= variables[-1].place.stop).any():
+            notes.append("its nonlinear parts need no rows of their own: they are unused, linear, or part of a cone")
+        return written, len(body), self.wiring.with_definitions(selection)
+
+
+def _atoms_behind(body: Affine, draft: Draft) -> Iterator[Atom]:
+    used = flagged(body.column, draft.width)
+    for atom in reversed(draft.atoms):
+        if isinstance(atom, Function) and len(atom := atom.take(np.flatnonzero(used[atom.result]))):
+            used[Affine.stack(list(atom.operands.values())).column] = True
+            yield atom
+
+
+def _alike(recorded: Atom, atom: Atom, variables: int) -> Ints:
+    """The entries of a recorded atom that come from the same text, or that are a product which it shares."""
+    found = [NO_INTS]
+    if recorded.origin.span == atom.origin.span and recorded.origin.labels.names == atom.origin.labels.names:
+        found.append(starting_with(recorded.origin.labels, atom.origin.labels.keys))
+    if isinstance(recorded, Product) and isinstance(atom, Product):
+        left, right = (factor.terms_where(factor.column < variables) for factor in (atom.left, atom.right))
+        meet = abs(left.matrix(variables)).T @ abs(right.matrix(variables))
+        first, second = recorded.left.leading()[0], recorded.right.leading()[0]
+        direct = np.flatnonzero((first < variables) & (second < variables))
+        if len(direct):
+            found.append(direct[(meet + meet.T).tocsr()[first[direct], second[direct]] != 0])
+    return np.unique(np.concatenate(found))

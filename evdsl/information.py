@@ -1,0 +1,89 @@
+"""What it is worth to know the scenario in advance, and what it is worth to plan for all of them.
+
+EVPI is the gain of each scenario's own best plan, on average, over the spec's plan.
+VSS is the gain of the spec's plan over the first stage that is best for the mean data.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from evdsl.diagnostics import SolverError, SpecError
+from evdsl.ground.evaluator import Evaluator
+from evdsl.ground.problem import ground
+from evdsl.ir import members
+from evdsl.ir.result import Result
+from evdsl.methods.job import Job
+from evdsl.passes.chain import reformulate
+from evdsl.run import run
+from evdsl.verify.findings import Finding
+from evdsl.verify.scenarios import MeanScenario, OneScenario, chances, of_scenarios, why_inseparable
+
+
+class _Undefined(Exception):
+    pass
+
+
+def values_of_information(job: Job, result: Result) -> Iterator[Finding]:
+    model = job.data.model
+    if not model.scenarios:
+        return
+    measures: dict[str, tuple[str, Callable[[Job, float], float]]] = {
+        "evpi": ("value of perfect information (EVPI)", _perfect_information),
+        "vss": ("value of the stochastic solution (VSS)", _stochastic_solution),
+    }
+    for key, (subject, measure) in measures.items():
+        job.limits.monitor.progress(f"finding the {subject}")
+        try:
+            if reason := why_inseparable(model):
+                raise _Undefined(reason)
+            value = measure(job, _optimum(result, "the spec"))
+        except (_Undefined, SolverError, SpecError) as error:
+            reason = error.diagnostics[0].message if isinstance(error, SpecError) else str(error)
+            yield Finding("two_stage", "skipped", subject, f"not defined, as {reason}", figures={key: None})
+        else:
+            # Neither is negative, but for the gaps of the solves.
+            value = max(0.0, value if model.objectives[0].maximize else -value)
+            yield Finding("two_stage", "noted", subject, f"{value:.2f} {result.unit}".rstrip(), figures={key: value})
+
+
+def _job(job: Job, data: Evaluator) -> Job:
+    """Another run within the same limits. Many small linear ones are quickest on HiGHS itself."""
+    options = replace(job.options, method="direct")
+    if options.backend is None and options.solver is None and not job.size.cones:
+        options = replace(options, backend="highs")
+    return Job(data, options, job.limits.quiet())
+
+
+def _optimum(result: Result, what: str) -> float:
+    if result.status in ("infeasible", "unbounded"):
+        raise _Undefined(f"{what} is {result.status}")
+    if result.status != "optimal" or result.objective is None:
+        raise _Undefined(f"{what} has no proven optimum")
+    return result.objective
+
+
+def _perfect_information(job: Job, optimum: float) -> float:
+    foreseen = 0.0
+    for code, weight in chances(job.data).items():
+        alone = run(_job(job, OneScenario(job.data, code)))
+        foreseen += weight * _optimum(alone, f"the scenario {members.show(members.member(code))} on its own")
+    return foreseen - optimum
+
+
+def _stochastic_solution(job: Job, optimum: float) -> float:
+    mean = run(_job(job, MeanScenario(job.data)))
+    _optimum(mean, "the mean-value problem")
+    grounded, columns = ground(job.data), []
+    for family in grounded.columns:
+        if family.variable and not of_scenarios(job.data.model, family.variable.axes):
+            values = mean.variables[family.variable.name].values * family.variable.unit.factor
+            values = np.clip(np.rint(values) if family.integer else values, family.lower, family.upper)
+            family = replace(family, lower=values, upper=values)
+        columns.append(family)
+    pinned = _job(job, job.data)
+    pinned.reformulated = reformulate(replace(grounded, columns=tuple(columns)))
+    return optimum - _optimum(run(pinned), "the mean-value plan, held through all scenarios,")

@@ -1,0 +1,116 @@
+"""`validate`: solve a spec, and test everything that stands between its text and that answer."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from evdsl.diagnostics import SolverError, SpecError
+from evdsl.ground.problem import ground
+from evdsl.information import values_of_information
+from evdsl.ir.arrays import Floats
+from evdsl.ir.backend import Limits, Outcome
+from evdsl.ir.problem import Problem
+from evdsl.ir.program import Program
+from evdsl.ir.result import Result
+from evdsl.methods import backends
+from evdsl.methods.integrality import solve_exactly
+from evdsl.methods.job import Answer, Job
+from evdsl.run import run
+from evdsl.verify import solution
+from evdsl.verify.bench import Bench
+from evdsl.verify.claims import claims_hold
+from evdsl.verify.end_to_end import rows_match_spec
+from evdsl.verify.findings import Finding, Validation
+from evdsl.verify.sides import sides_suffice
+from evdsl.verify.simulation import promises_kept
+
+# A further test is one more line here. A replay's faults need none: they come with the result.
+TESTS: dict[str, Callable[[Bench], Iterable[Finding]]] = {
+    "testing the reformulations": claims_hold,
+    "testing the one-sided forms": sides_suffice,
+    "comparing the spec with its rows": rows_match_spec,
+    "simulating the chance constraints": promises_kept,
+    "measuring the cones": solution.cone_slack,
+}
+
+_TRIAL_SECONDS = 2.0
+_SECOND_OPINION_SECONDS = 30.0
+# Another solver makes a better second opinion than another way to reach the same one.
+_SECOND_OPINIONS = ("scip", "cvxpy", "highs", "linopy")
+
+
+class _WatchedJob(Job):
+    """Keeps the solver's own point, which has the generated columns that a plan leaves out."""
+
+    solved: tuple[Problem, Floats] | None = None
+
+    def answer(self, problem: Problem, outcome: Outcome) -> Answer:
+        self.solved = None if outcome.point is None else (problem, outcome.point)
+        return super().answer(problem, outcome)
+
+
+def validate(job: Job) -> Validation:
+    """The time limit is shared among the solves of the whole spec. The tests on sampled points always run."""
+    first = _WatchedJob(job.data, job.options, job.limits.share(0.5), job.compile_seconds)
+    problem, failure, result = first.reformulated, None, None
+    try:
+        result = run(first)
+    except SolverError as error:
+        failure = error
+    started = time.monotonic()
+    plan = None
+    if result and result.check:
+        plan = {v: result.variables[v.name].values * v.unit.factor for v in job.data.model.variables}
+    bench = Bench(job.data, ground(job.data), problem, partial(_solve_trials, job.limits), job.limits.seed, plan)
+    findings: list[Finding] = []
+    with np.errstate(all="ignore"):
+        for activity, test in TESTS.items():
+            job.limits.monitor.progress(activity)
+            findings += test(bench)
+    if result:
+        first.limits = replace(job.limits, deadline=job.limits.deadline + time.monotonic() - started)
+        findings += _of_solution(first, result)
+    validation = Validation(tuple(findings), result, job.limits.seed, result.warnings if result else ())
+    # A false reformulation may well be why the solver failed.
+    if failure and validation.passed:
+        raise failure
+    return validation
+
+
+def _solve_trials(limits: Limits, program: Program) -> Floats | None:
+    try:
+        outcome = solve_exactly(backends.open_quick(program), Limits(seed=limits.seed).within(_TRIAL_SECONDS))
+    except SolverError:
+        return None
+    return outcome.point if outcome.ending == "optimal" else None
+
+
+def _of_solution(job: _WatchedJob, result: Result) -> Iterator[Finding]:
+    yield from solution.checked(result)
+    if job.solved and (error := solution.product_error(*job.solved)):
+        yield error
+    yield _second_opinion(job, result)
+    yield from values_of_information(job, result)
+
+
+def _second_opinion(job: Job, result: Result) -> Finding:
+    objectives, reason = job.data.model.objectives, f"no other installed backend solves this {job.size.model_class}"
+    able = backends.able(job.size)
+    limits = job.limits.share(0.5) if job.data.model.scenarios else job.limits
+    limits = limits.within(_SECOND_OPINION_SECONDS + 5 * sum(result.seconds.values()))
+    for name in (name for name in dict.fromkeys([*_SECOND_OPINIONS, *able]) if name in able and name != result.backend):
+        job.limits.monitor.progress(f"solving again with {name}")
+        again = Job(job.data, replace(job.options, backend=name, solver=None), limits.quiet())
+        again.reformulated = job.reformulated
+        try:
+            second = run(again)
+        except (SolverError, SpecError) as error:
+            reason = f"{name} failed: {error}"
+            continue
+        return solution.compared(result, second, bool(objectives) and objectives[-1].maximize, limits.gap)
+    return Finding("second_backend", "skipped", "second backend", reason)

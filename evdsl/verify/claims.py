@@ -1,0 +1,221 @@
+"""Each recorded reformulation's claim, tested entry by entry on points of the box that it was made for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.random import Generator
+
+from evdsl.diagnostics import counted
+from evdsl.ir.affine import Affine
+from evdsl.ir.arrays import Bools, Floats, Ints
+from evdsl.ir.atoms import Atom, Chance, Conditional, Function, Norm, Piecewise, Product
+from evdsl.ir.problem import Columns, Reformulation, Rows
+from evdsl.verify import meaning, sampling
+from evdsl.verify.bench import Bench
+from evdsl.verify.findings import Finding, Value
+from evdsl.verify.simulation import EventAtPoints
+from evdsl.verify.trials import System, Verdicts
+from evdsl.verify.wiring import pieces_of
+
+_ENTRIES, _POINTS, _FEWEST_POINTS, _WORK = 12, 128, 8, 500_000
+# Where the pieces have columns of their own, each point takes a solver.
+_SEARCHED_ENTRIES, _SEARCHED_POINTS = 4, 16
+_STEP = 1e-3
+_CLAIMS = {
+    "exact": "the same points and values",
+    "relaxation": "no true point is cut off",
+    "safe": "no false point is admitted",
+}
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    points: int
+    fault: str = ""
+    example: tuple[Value, ...] = ()
+
+
+def claims_hold(bench: Bench) -> Iterator[Finding]:
+    random = bench.random("claims")
+    for record in bench.problem.reformulations:
+        yield _finding(bench, record, random)
+
+
+def _finding(bench: Bench, record: Reformulation, random: Generator) -> Finding:
+    origin, size = record.before.origin, len(record.before)
+    searched = any(isinstance(piece.made, Columns) for piece in record.pieces)
+    # The entries with the extreme constants, and one for each side that is held.
+    marks = [*(numbers for _, numbers in record.numbers[:2]), record.no_more, record.no_less]
+    wanted = [int(np.argmax(mark)) for mark in marks if mark is not None]
+    entries = sampling.some_entries(size, _SEARCHED_ENTRIES if searched else _ENTRIES, random, wanted)
+    subject, points = f"`{origin.span.brief}`: {record.name} ({record.kind})", 0
+    figures: dict[str, float | str | None] = {"pass": record.name, "kind": record.kind, "entries": size}
+    for entry in entries.tolist():
+        outcome = _Entry(bench, record, entry, random).test()
+        points += outcome.points
+        if outcome.fault:
+            message = outcome.fault + origin.labels.where(entry)
+            return Finding("reformulation", "fails", subject, message, origin.span, figures, outcome.example)
+    figures.update(entries_tested=len(entries), points=points)
+    if not points:
+        return Finding("reformulation", "skipped", subject, "no sampled point decides it", origin.span, figures)
+    claim = _CLAIMS[record.kind] + (", and the corners are exact" if record.name == "mccormick" else "")
+    if isinstance(record.before, Chance):
+        claim = f"the probability is {'the promised one' if record.kind == 'exact' else 'no less'} where it is tight"
+    message = f"{claim}: {counted(points, 'point')} in {len(entries):,} of {counted(size, 'entry', 'entries')}"
+    return Finding("reformulation", "holds", subject, message, origin.span, figures)
+
+
+class _Entry:
+    """One entry and its pieces, with their columns numbered from 0."""
+
+    def __init__(self, bench: Bench, record: Reformulation, entry: int, random: Generator) -> None:
+        self.bench, self.record, self.entry = bench, record, entry
+        problem, rows = bench.problem, np.array([entry])
+        atom = record.before.take(rows)
+        made = [p.made.take(np.flatnonzero(p.owner == entry)) for p in record.pieces if isinstance(p.made, Atom)]
+        used = np.concatenate([_columns(one) for one in (atom, *made)])
+        self.system = System.of(pieces_of(record, rows), used)
+        self.atom, self.made = self._local(atom), [self._local(one) for one in made]
+        columns = self.system.columns
+        operands = list(self.atom.operands.values())
+        self.inputs = np.isin(np.arange(len(columns)), Affine.stack(operands).column)
+        self.lower, self.upper = (end[columns] for end in sampling.bounds(problem, record.box))
+        count = int(np.clip(_WORK // max(len(columns), 1), _FEWEST_POINTS, _POINTS))
+        self.points = sampling.aimed_points(self.lower, self.upper, problem.whole[columns], operands, count, random)
+        if isinstance(self.atom, Piecewise):
+            self._spread_along(self.atom, random)
+        distinct = np.unique(self.points[self.inputs], axis=1, return_index=True)[1] if self.inputs.any() else [0]
+        self.points = self.points[:, np.sort(distinct)]
+
+    def _local(self, atom: Atom) -> Atom:
+        atom = atom.with_operands(lambda body: self.system.local(body.tidy()))
+        if isinstance(atom, Function):
+            return replace(atom, result=np.searchsorted(self.system.columns, atom.result))
+        return atom
+
+    def _spread_along(self, atom: Piecewise, random: Generator) -> None:
+        """Move every third point to a joint or a place between two, as the box may be much wider than the curve."""
+        movable = np.flatnonzero(~self.bench.problem.whole[self.system.columns[atom.argument.column]])
+        if len(movable):
+            moved = self.points[:, ::3]
+            place = random.integers(0, 2 * len(atom.xs) - 1, moved.shape[1]) / 2
+            short = np.interp(place, np.arange(len(atom.xs)), atom.xs) - meaning.values(atom.argument, moved)[0]
+            column = atom.argument.column[movable[0]]
+            shifted = moved[column] + short / atom.argument.value[movable[0]]
+            moved[column] = np.clip(shifted, self.lower[column], self.upper[column])
+
+    def test(self) -> _Outcome:
+        if isinstance(self.atom, Chance):
+            return self._chance(self.atom)
+        return self._function(self.atom) if isinstance(self.atom, Function) else self._constraint()
+
+    def _example(self, point: Floats) -> tuple[Value, ...]:
+        return self.bench.names.values(self.system.columns[self.inputs], point[self.inputs])
+
+    def _judge(self, points: Floats, result: tuple[int, Floats, Floats] | None = None) -> Verdicts:
+        problem, columns = self.bench.problem, self.system.columns
+        lower, upper = (
+            np.where(self.inputs[:, None], points, e[columns, None]) for e in (problem.lower, problem.upper)
+        )
+        if result:
+            lower[result[0]], upper[result[0]] = result[1:]
+        return self.system.judge(lower, upper, problem.integer[columns], self.bench.solve)
+
+    def _constraint(self) -> _Outcome:
+        excess = meaning.excess(self.atom, self.points)[0]
+        verdicts, kind = self._judge(self.points), self.record.kind
+        true, false = (excess <= 0) & (kind != "safe"), (excess > 1e-5) & (kind != "relaxation")
+        for wrong, fault in (
+            (true & verdicts.refused, "a true point is cut off"),
+            (false & verdicts.admitted, "a false point is admitted"),
+        ):
+            if wrong.any():
+                return _Outcome(0, fault, self._example(self.points[:, np.argmax(wrong)]))
+        return _Outcome(int((true | false).sum()))
+
+    def _function(self, atom: Function) -> _Outcome:
+        record, result = self.record, int(atom.result[0])
+        true = meaning.true_value(atom, self.points)[0]
+        own = ~self.inputs & (np.arange(len(self.inputs)) != result)
+        # A value beyond the result's own bounds is ruled out elsewhere, and an M may rely on that.
+        room = 1e-12 * np.abs(true)
+        possible = (true >= self.lower[result] - room) & (true <= self.upper[result] + room)
+        kept = np.flatnonzero(~np.isnan(true))
+        if own.any():
+            kept = kept[np.argsort(~possible[kept], kind="stable")][:_SEARCHED_POINTS]
+        points, true, possible = self.points[:, kept], true[kept], possible[kept]
+        points[result], points[own] = true, 0
+        # The step must outweigh rounding, and whatever the pieces make of a solver's tolerance.
+        gain = np.abs(self.system.rows.value[(own & (self.upper - self.lower != 1))[self.system.rows.column]])
+        step = (
+            _STEP * np.maximum(1, np.abs(true)) + 1e-9 * self.system.largest_terms(points) + 1e-6 * gain.max(initial=0)
+        )
+        exact = np.full(len(true), record.kind != "relaxation")
+        if record.name == "mccormick" and isinstance(atom, Product):
+            exact = self._at_an_end(atom.left, points) & self._at_an_end(atom.right, points)
+        # Without columns of their own the pieces are convex, so the nearest false value speaks for all beyond it.
+        far = np.inf if own.any() else step
+        assert record.no_less is not None and record.no_more is not None
+        tested = np.zeros(len(true), bool)
+        for applies, low, high, side in (
+            (possible & (record.kind != "safe"), true, true, 0),
+            (exact & record.no_less[self.entry], true - far, true - step, -1),
+            (exact & record.no_more[self.entry], true + step, true + far, 1),
+        ):
+            trials = np.flatnonzero(applies)
+            if not len(trials):
+                continue
+            verdicts = self._judge(points[:, trials], (result, low[trials], high[trials]))
+            tested[trials] |= verdicts.admitted | verdicts.refused
+            for trial in trials[verdicts.admitted if side else verdicts.refused]:
+                fault = self._wrong_value(int(self.system.columns[result]), true[trial], side)
+                return _Outcome(0, fault, self._example(points[:, trial]))
+        return _Outcome(int(tested.sum()))
+
+    def _at_an_end(self, factor: Affine, points: Floats) -> Bools:
+        return np.asarray(np.isin(meaning.values(factor, points)[0], factor.range(self.lower, self.upper)))
+
+    def _wrong_value(self, column: int, true: float, side: int) -> str:
+        value = self.bench.names.value(column, true)
+        stated = f"`{value.name}` is {value.value:.6g} {value.unit}".rstrip()
+        if not side:
+            return f"a true point is cut off: {stated} here, and the rows refuse that"
+        place = "at this corner of the box" if self.record.kind == "relaxation" else "here"
+        way = "more" if side * self.bench.names.column(column).scale > 0 else "less"
+        return f"a false value is admitted: {stated} {place}, but the rows allow {way}"
+
+    def _chance(self, atom: Chance) -> _Outcome:
+        """Any point becomes a tight one when the row's slack is taken out of the event."""
+        points = meaning.completed([one for one in self.made if isinstance(one, Norm)], self.points)
+        bodies = [one.body for one in self.made if isinstance(one, Conditional)]
+        for family, rows in pieces_of(self.record, np.array([self.entry])).items():
+            if isinstance(family, Rows) and family.sense == "<=":
+                bodies.append(self.system.local(family.body.take(rows)))
+        body = Affine.stack(bodies)
+        # An inequality without variables was decided at once, and has no row.
+        if not len(body) or len(body) != len(atom.certain):
+            return _Outcome(0)
+        slack, step = -meaning.values(body, points).max(axis=0), 1e-9 * (1 + meaning.sizes(body, points).max(axis=0))
+        level, laws = float(atom.level[0]), self.bench.grounded.laws
+        with np.errstate(all="ignore"):
+            inside = EventAtPoints(atom, laws, points, slack - step).probability(np.full(len(slack), level))
+            beyond = EventAtPoints(atom, laws, points, slack + step).probability(np.zeros(len(slack)))
+        for wrong, found in (
+            (inside < level - 1e-6, inside),
+            ((beyond > level + 1e-6) & (self.record.kind == "exact"), beyond),
+        ):
+            for point in np.flatnonzero(wrong):
+                fault = (
+                    f"with the row made tight at this point, the probability is {found[point]:.6g} and not {level:g}"
+                )
+                return _Outcome(0, fault, self._example(points[:, point]))
+        return _Outcome(len(slack))
+
+
+def _columns(atom: Atom) -> Ints:
+    used = [operand.tidy().column for operand in atom.operands.values()]
+    return np.concatenate([*used, atom.result] if isinstance(atom, Function) else used)

@@ -1,0 +1,189 @@
+"""The spec's own verdict against that of its rows, at sampled values of the user's variables.
+
+This covers every step between the two, those that leave no record too. A relaxed product and its factors are fixed
+at their true values, as refinement would make them; a solver is free to choose every other generated column.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from evdsl.diagnostics import Span, SpecError, counted
+from evdsl.ground.evaluator import Undecided
+from evdsl.ground.frame import SCALAR, Frame
+from evdsl.ground.loops import expand
+from evdsl.ir.affine import Affine
+from evdsl.ir.arrays import Bools, Floats
+from evdsl.ir.assembly import size_of
+from evdsl.ir.atoms import Origin, Product
+from evdsl.ir.keys import unlabelled
+from evdsl.ir.model import Constraint, Objective
+from evdsl.ir.problem import Goal, Rows
+from evdsl.verify import meaning, sampling
+from evdsl.verify.bench import Bench
+from evdsl.verify.check import check, violation
+from evdsl.verify.findings import Finding, Value
+from evdsl.verify.trials import Selection, System
+
+_POINTS, _FEWEST_POINTS, _WORK = 48, 8, 3_000_000
+_ENTRIES = 4
+_SEARCHES = 12
+_MOST_ROWS, _MOST_INTEGERS = 5_000, 100
+_TRUE, _FALSE = 1e-9, 1e-3
+
+
+def rows_match_spec(bench: Bench) -> Iterator[Finding]:
+    if bench.problem.width:
+        tests = _Tests(bench)
+        yield from tests.bounds()
+        yield from map(tests.constraint, bench.data.model.constraints)
+        yield from map(tests.objective, bench.data.model.objectives, bench.problem.goals)
+
+
+class _Tests:
+    def __init__(self, bench: Bench) -> None:
+        self.bench, self.problem, self.random = bench, bench.problem, bench.random("end to end")
+        problem, self.own = bench.problem, ~bench.wiring.generated
+        self.points = meaning.completed(bench.functions, self._sampled())
+        variables = [(family.variable, family.place) for family in problem.columns if family.variable]
+        self.plans = [bench.data.at({name: point[place] for name, place in variables}) for point in self.points.T]
+        self.computed, self.fixed = self.own.copy(), self.own.copy()
+        for function in bench.functions:
+            self.computed[function.result] = True
+        for atom in problem.atoms:
+            if isinstance(atom, Product):
+                self.fixed[np.concatenate([atom.result, atom.left.column, atom.right.column])] = True
+        self.outside = self._beyond(*sampling.bounds(problem, problem.box))
+        self.forbidden = self._beyond(problem.lower, problem.upper) & self.fixed[:, None]
+
+    def _beyond(self, lower: Floats, upper: Floats) -> Bools:
+        room = 1e-9 * np.maximum(1, np.abs(self.points))
+        return (self.points < lower[:, None] - room) | (self.points > upper[:, None] + room)
+
+    def _sampled(self) -> Floats:
+        """Within the derived bounds, within the declared ones, and near the plan, where equalities hold."""
+        problem, grounded, own = self.problem, self.bench.grounded, np.flatnonzero(self.own)
+        count = int(np.clip(_WORK // (problem.width + size_of(problem).nonzeros), _FEWEST_POINTS, _POINTS))
+        lower, upper = sampling.bounds(problem, problem.box)
+        drawn = sampling.box_points(lower[own], upper[own], problem.whole[own], count, self.random)
+        part = count // 4
+        drawn[:, :part] = sampling.box_points(
+            grounded.lower[own], grounded.upper[own], problem.whole[own], part, self.random
+        )
+        if self.bench.at_plan is not None:
+            moved = self.random.random((len(own), part)) < np.linspace(0, 0.5, part)
+            drawn[:, -part:] = np.where(moved, drawn[:, -part:], self.bench.at_plan[own])
+        points = np.full((problem.width, count), np.nan)
+        points[own] = drawn
+        return points
+
+    def bounds(self) -> Iterator[Finding]:
+        """Every M and envelope rests on the derived bounds, so those must cut off no feasible point."""
+        if self.problem.box is None:
+            return
+        defined = ~np.isnan(self.points[self.computed]).any(axis=0)
+        beyond = np.flatnonzero(self.outside.any(axis=0) & defined)
+        for point in beyond:
+            with suppress(SpecError, Undecided):
+                if check(self.plans[point]).max_violation <= _TRUE:
+                    name = self.bench.names.column(int(np.argmax(self.outside[:, point]))).name
+                    message = f"the bounds derived for `{name}` cut off a point that meets every constraint"
+                    example = self.bench.names.values(np.flatnonzero(self.own), self.points[self.own, point])
+                    yield Finding("end_to_end", "fails", "derived bounds", message, counterexample=example)
+                    return
+        if len(beyond):
+            message = f"the spec too refuses the {counted(len(beyond), 'point')} outside them"
+            yield Finding("end_to_end", "holds", "derived bounds", message, figures={"points": len(beyond)})
+
+    def constraint(self, constraint: Constraint) -> Finding:
+        wiring, subject, span = self.bench.wiring, f"`{constraint.name}`", constraint.span
+        frame, _ = expand(self.bench.data, constraint.loop, SCALAR)
+        by_entry = wiring.by_entry(constraint)
+        frame = frame.take(sampling.some_entries(frame.size, _ENTRIES, self.random)) if by_entry else frame
+        amounts = np.stack([self._violation(constraint, frame, point) for point in range(len(self.plans))], axis=1)
+        if not by_entry and frame.size:
+            amounts = amounts.max(axis=0, keepdims=True)
+        records = self.problem.reformulations
+        safe = any(record.kind == "safe" and record.before.origin.statement == constraint.name for record in records)
+        labels, tested = frame.labels(), 0
+        for entry, amount in enumerate(amounts):
+            selection = wiring.with_definitions(wiring.own(constraint, labels.keys.take(np.array([entry]))))
+            # A contradiction refuses every point without being a row.
+            false = (amount > _FALSE) & np.isfinite(amount) & (not self.problem.contradictions)
+            count, fault, example = self._compare(selection, (amount <= _TRUE) & (not safe), false)
+            tested += count
+            if fault:
+                name = labels.show(constraint.name, entry) if by_entry else constraint.name
+                message = {
+                    "refused": f"`{name}` holds at this point, but its rows refuse it",
+                    "admitted": f"`{name}` is broken at this point, but its rows admit it",
+                }[fault]
+                return Finding("end_to_end", "fails", subject, message, span, counterexample=example)
+        return _agreement(subject, span, tested)
+
+    def _violation(self, constraint: Constraint, frame: Frame, point: int) -> Floats:
+        try:
+            return violation(self.plans[point], constraint.body, frame)
+        except (SpecError, Undecided):
+            return np.full(frame.size, np.nan)
+
+    def objective(self, objective: Objective, goal: Goal) -> Finding:
+        """The generated objective can reach the spec's own value, and nothing better."""
+        subject, sign = f"the objective `{', '.join(objective.terms)}`", -1 if objective.maximize else 1
+        true = sign * np.array([sum(at.numbers(t, SCALAR)[0] for t in objective.terms.values()) for at in self.plans])
+        step = _FALSE * np.maximum(1, meaning.sizes(goal.body, np.nan_to_num(self.points))[0])
+        selection = self.bench.wiring.with_definitions({}, goal.body.column)
+        body = goal.body - Affine.of_columns(np.array([self.problem.width]))
+        selection[Rows("", Origin("", objective.span, unlabelled(1)), body.tidy(), "<=")] = np.zeros(1, np.int64)
+        every, none = np.isfinite(true), np.zeros(len(true), bool)
+        tested = 0
+        for cap, holds, breaks in ((true, every, none), (true - step, none, every)):
+            count, fault, example = self._compare(selection, holds, breaks, cap)
+            tested = max(tested, count)
+            if fault:
+                how = "can't reach" if fault == "refused" else "can be better than"
+                message = f"the generated objective {how} the spec's own value at this point"
+                return Finding("end_to_end", "fails", subject, message, objective.span, counterexample=example)
+        return _agreement(subject, objective.span, tested)
+
+    def _compare(
+        self, selection: Selection, true: Bools, false: Bools, cap: Floats | None = None
+    ) -> tuple[int, str, tuple[Value, ...]]:
+        """How many points were decided, and the first wrong verdict. `cap` is the value of one further column."""
+        system, problem = System.of(selection), self.problem
+        columns = system.columns[system.columns < problem.width]
+        fixed, at = self.fixed[columns], self.points[columns]
+        integer = problem.integer[columns] & ~fixed
+        if (not fixed.all() and len(system.rows) + len(system.cones) > _MOST_ROWS) or integer.sum() > _MOST_INTEGERS:
+            return 0, "", ()
+        usable = ~(np.isnan(at[self.computed[columns]]).any(axis=0) | self.forbidden[columns].any(axis=0))
+        # Rows may refuse a point that other constraints rule out, which the derived bounds tell.
+        true = true & ~self.outside[columns].any(axis=0)
+        most = _SEARCHES // 2 if integer.any() else len(true)
+        trials = np.concatenate(
+            [self.random.permutation(np.flatnonzero(usable & kind))[:most] for kind in (true, false)]
+        )
+        if not len(trials):
+            return 0, "", ()
+        ends = [np.where(fixed[:, None], at, end[columns, None])[:, trials] for end in (problem.lower, problem.upper)]
+        if cap is not None:
+            ends, integer = [np.vstack([end, cap[trials]]) for end in ends], np.append(integer, False)
+        verdicts = system.judge(ends[0], ends[1], integer, self.bench.solve)
+        for fault, wrong in (
+            ("refused", verdicts.refused & true[trials]),
+            ("admitted", verdicts.admitted & false[trials]),
+        ):
+            if wrong.any():
+                own = self.own[columns]
+                return len(trials), fault, self.bench.names.values(columns[own], at[own, trials[np.argmax(wrong)]])
+        return int((verdicts.admitted | verdicts.refused).sum()), "", ()
+
+
+def _agreement(subject: str, span: Span, points: int) -> Finding:
+    if not points:
+        return Finding("end_to_end", "skipped", subject, "it is empty or too large, or no point decides it", span)
+    message = f"the spec and its rows agree at {counted(points, 'point')}"
+    return Finding("end_to_end", "holds", subject, message, span, {"points": points})

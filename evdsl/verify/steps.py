@@ -1,0 +1,125 @@
+"""Rows, cones and reformulation records, written out in the user's names and units."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from evdsl.ir.affine import Affine
+from evdsl.ir.arrays import Ints
+from evdsl.ir.atoms import Chance, Conditional, Function, Piecewise, Product
+from evdsl.ir.problem import Cones, Reformulation, Rows
+from evdsl.ir.units import PLAIN, Unit
+from evdsl.verify.accounts import Bound, Entry, Line, Step
+from evdsl.verify.findings import Value
+from evdsl.verify.naming import Names, Sum
+from evdsl.verify.trials import Selection, cones_at
+from evdsl.verify.wiring import pieces_of
+
+FIRST_ENTRIES = 3
+_MOST_LINES, _MOST_BOUNDS, _MOST_SUMS = 24, 12, 12
+
+
+def lines(names: Names, selection: Selection, most: int, unit: Unit | None = None) -> tuple[Line, ...]:
+    """The first `most` of each family. Without a unit, each is in that of the comparison it comes from."""
+    return tuple(_line(names, family, row, unit) for family, rows in selection.items() for row in rows[:most].tolist())
+
+
+def _line(names: Names, family: Rows | Cones, row: int, unit: Unit | None) -> Line:
+    origin, rows = family.origin, np.array([row])
+    if isinstance(family, Cones):
+        cone = cones_at(family.block, rows)
+        columns = np.append(cone.body.column, cone.head.column)
+        unit = unit or (names.column(int(columns[0])).unit if len(columns) else PLAIN)
+        sums = [names.sum(cone.body, k, unit) for k in range(min(len(cone.body), _MOST_SUMS))]
+        sums += [Sum((), more=len(cone.body) - len(sums))] if len(cone.body) > len(sums) else []
+        label = origin.labels.show(origin.statement, row)
+        return Line(label, tuple(sums), "<=", names.sum(cone.head, 0, unit), str(unit), cone=True)
+    body = family.body.take(rows)
+    unit = unit or names.unit_of_text(origin.span, body.column.tolist())
+    if (np.abs(body.value) == 1).all() and all(
+        names.column(c).unit == PLAIN for c in body.column[:_MOST_SUMS].tolist()
+    ):
+        unit = PLAIN if names.problem.integer[body.column].all() else unit
+    written = names.sum(body, 0, unit)
+    left = Sum(written.terms, more=written.more)
+    return Line(origin.labels.show(family.name, row), (left,), family.sense, Sum((), 0.0 - written.constant), str(unit))
+
+
+def step(names: Names, record: Reformulation, entries: Ints) -> Step:
+    origin, held = record.before.origin, ""
+    if record.no_less is not None and record.no_more is not None and isinstance(record.before, Function):
+        below, above = record.no_less[entries].any(), record.no_more[entries].any()
+        if below != above:
+            at_least = below == (names.column(int(record.before.result[0])).scale > 0)
+            held = f"at {'least' if at_least else 'most'} its true value"
+    shown = tuple(_entry(names, record, entry) for entry in entries[:FIRST_ENTRIES].tolist())
+    return Step(record.name, record.kind, origin.statement, origin.span, held, len(entries), shown)
+
+
+def _entry(names: Names, record: Reformulation, entry: int) -> Entry:
+    rows = np.array([entry])
+    atom, pieces = record.before.take(rows), pieces_of(record, rows)
+    unit = names.column(int(atom.result[0])).unit if isinstance(atom, Function) else None
+    written: list[Line] = []
+    for family, chosen in pieces.items():
+        # The rows that spell out an integer or a place on a curve are not in the result's unit.
+        columns = family.body.take(chosen).column if isinstance(family, Rows) else None
+        counting = isinstance(atom, Product | Piecewise) and columns is not None and atom.result[0] not in columns
+        own = names.column(int(columns[0])).unit if counting and columns is not None else unit
+        written += lines(names, {family: chosen}, _MOST_LINES, own)
+    written = written[:_MOST_LINES]
+    needs_bounds = bool(record.numbers) and record.box is not None
+    sides = _sides_used(atom.body if isinstance(atom, Conditional) else None, list(atom.operands.values()))
+    sides = sides if needs_bounds else []
+    return Entry(
+        atom.origin.labels.where(0).strip(" ()"),
+        tuple(written),
+        tuple(_numbers(names, record, entry, unit)),
+        tuple(bound for column, side in sides[:_MOST_BOUNDS] if (bound := _bound(names, record, column, side))),
+        sum(map(len, pieces.values())) - len(written),
+        max(0, len(sides) - _MOST_BOUNDS),
+    )
+
+
+def _numbers(names: Names, record: Reformulation, entry: int, unit: Unit | None) -> Iterator[Value]:
+    atom = record.before
+    for name, numbers in record.numbers:
+        side, _, end = name.partition("_")
+        if isinstance(atom, Product) and end:
+            factor = names.factor(atom.operands[side], entry)
+            name = f"{'least' if (end == 'low') == (factor.scale > 0) else 'greatest'} {factor.name}"
+            yield Value(name, float(numbers[entry]) / factor.scale + 0.0, str(factor.unit))
+            continue
+        if isinstance(atom, Conditional):
+            shown = names.unit_of_text(atom.origin.span, atom.body.take(np.array([entry])).column.tolist())
+        elif isinstance(atom, Chance) and not numbers[entry]:
+            continue
+        else:
+            name, shown = "margin in standard deviations" if name == "deviations" else name, unit or PLAIN
+        yield Value(name, float(numbers[entry]) / shown.factor + 0.0, str(shown))
+
+
+def _sides_used(switched: Affine | None, operands: list[Affine]) -> list[tuple[int, str]]:
+    """The M of a switched row needs only the bounds that make the row greatest."""
+    if switched is not None:
+        pairs = zip(switched.column.tolist(), switched.value.tolist())
+        return [(column, "upper" if value > 0 else "lower") for column, value in pairs]
+    return [
+        (column, side) for column in np.unique(Affine.stack(operands).column).tolist() for side in ("lower", "upper")
+    ]
+
+
+def _bound(names: Names, record: Reformulation, column: int, side: str) -> Bound | None:
+    box = record.box
+    assert box is not None
+    ends, reasons = (box.lower, box.lower_reason) if side == "lower" else (box.upper, box.upper_reason)
+    if np.isinf(ends[column]):
+        return None
+    declared = reasons[column] < 0
+    origin = names.problem.family_of(column).origin if declared else box.reasons[reasons[column]]
+    if names.column(column).scale < 0:
+        side = "upper" if side == "lower" else "lower"
+    reason, through = ("declared", "") if declared else ("propagated", origin.statement)
+    return Bound(names.value(column, ends[column]), side, reason, through, origin.span)

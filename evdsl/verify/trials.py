@@ -1,0 +1,112 @@
+"""Whether a few generated rows and cones admit a point, for some values of the columns that it leaves open."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from evdsl.ir.affine import Affine
+from evdsl.ir.arrays import NO_INTS, Bools, Floats, Ints, flagged
+from evdsl.ir.assembly import all_cones
+from evdsl.ir.problem import Cones, Problem, Rows
+from evdsl.ir.program import ConeBlock, Program, RowBlock
+from evdsl.verify.meaning import lengths, sizes, values
+
+# Gives an optimal point, or None if it couldn't find one.
+Solve = Callable[[Program], Floats | None]
+Selection = dict[Rows | Cones, Ints]
+
+_ROUNDING = 1e-13
+# Between these two a miss proves nothing either way, so that no solver's tolerance makes a counterexample.
+_ADMITTED, _REFUSED = 1e-8, 2e-6
+
+
+def cones_at(block: ConeBlock, rows: Ints) -> ConeBlock:
+    kept = np.flatnonzero(flagged(rows, len(block))[block.owner])
+    return ConeBlock(block.head.take(rows), block.body.take(kept), np.searchsorted(rows, block.owner[kept]))
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    """Per point. One that is neither admitted nor refused is undecided."""
+
+    admitted: Bools
+    refused: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """`rows <= 0` and `cones`, over `columns`, which they number from 0."""
+
+    columns: Ints
+    rows: Affine
+    cones: ConeBlock
+
+    @classmethod
+    def of(cls, selection: Mapping[Rows | Cones, Ints], further_columns: Ints = NO_INTS) -> System:
+        sides, cones = [], []
+        for family, entries in selection.items():
+            if isinstance(family, Cones):
+                cones.append(replace(family, block=cones_at(family.block, entries)))
+            else:
+                body = family.body.take(entries)
+                sides += {"<=": [body], ">=": [-body], "==": [body, -body]}[family.sense]
+        rows, block = Affine.stack(sides).tidy(), all_cones(Problem(cones=tuple(cones)))
+        columns = np.unique(np.concatenate([further_columns, rows.column, block.head.column, block.body.column]))
+        local = cls(columns, rows, block).local
+        return cls(columns, local(rows), ConeBlock(local(block.head), local(block.body), block.owner))
+
+    def local(self, body: Affine) -> Affine:
+        return replace(body, column=np.searchsorted(self.columns, body.column))
+
+    def largest_terms(self, points: Floats) -> Floats:
+        parts = [sizes(body, np.nan_to_num(points)) for body in (self.rows, self.cones.head, self.cones.body)]
+        return np.asarray(np.concatenate(parts).max(axis=0, initial=1))
+
+    def judge(self, lower: Floats, upper: Floats, integer: Bools, solve: Solve) -> Verdicts:
+        """Each trial is a column of `lower` and `upper`. Whatever a solver finds is evaluated here again."""
+        points, is_open = lower.copy(), np.asarray((lower < upper).any(axis=1))
+        if is_open.any():
+            # Independent blocks cost an LP little, but multiply a MILP's search.
+            step = 1 if integer[is_open].any() else lower.shape[1]
+            for first in range(0, lower.shape[1], step):
+                batch = np.s_[:, first : first + step]
+                points[batch] = self._nearest(lower[batch], upper[batch], is_open, integer, solve)
+        outside = lengths(self.cones.body, self.cones.owner, len(self.cones), points) - values(self.cones.head, points)
+        miss = np.concatenate([values(self.rows, points), outside])
+        size = np.concatenate([sizes(self.rows, points), sizes(self.cones.head, points)])
+        admitted = (miss <= _ADMITTED + _ROUNDING * size).all(axis=0)
+        # A solver spreads the miss over the rows, so there it is measured against the largest.
+        allowed = _REFUSED * self.largest_terms(points) if is_open.any() else _REFUSED + 1e-9 * size
+        return Verdicts(np.asarray(admitted), np.asarray((miss > allowed).any(axis=0)))
+
+    def _nearest(self, lower: Floats, upper: Floats, is_open: Bools, integer: Bools, solve: Solve) -> Floats:
+        """For each trial, the point whose worst miss is least."""
+        count, width = lower.shape[1], int(is_open.sum()) + 1
+        fixed, number = np.where(is_open[:, None], 0, lower), np.cumsum(is_open) - 1
+
+        def repeated(body: Affine, miss: float) -> Affine:
+            terms = body.terms_where(is_open[body.column])
+            row = np.append(terms.row, np.arange(len(body)))
+            column = np.append(number[terms.column], np.full(len(body), width - 1))
+            value, trial = np.append(terms.value, np.full(len(body), miss)), np.arange(count)[:, None]
+            places = (row + trial * len(body)).ravel(), (column + trial * width).ravel()
+            return Affine(*places, np.tile(value, count), values(body, fixed).T.ravel()).tidy()
+
+        def per_column(of_open: Floats, of_miss: float) -> Floats:
+            return np.vstack([of_open[is_open], np.full(count, of_miss)]).T.ravel()
+
+        owner = (self.cones.owner + np.arange(count)[:, None] * len(self.cones)).ravel()
+        program = Program(
+            # A cone is met only to a tolerance, so aim a little inside it.
+            per_column(lower, -1e-4 if len(self.cones) else 0),
+            per_column(upper, np.inf),
+            np.tile(np.append(integer[is_open], False), count),
+            per_column(np.zeros_like(lower), 1),
+            cones=ConeBlock(repeated(self.cones.head, 1), repeated(self.cones.body, 0), owner),
+        )
+        found = solve(program.with_rows(RowBlock.of("trials", repeated(self.rows, -1), "<=")))
+        fixed[is_open] = np.nan if found is None else found.reshape(count, width).T[:-1]
+        return np.clip(np.where((integer & is_open)[:, None], np.rint(fixed), fixed), lower, upper)
