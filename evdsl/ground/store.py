@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -129,7 +129,10 @@ class Store(ABC):
         return Stored.of(keys, values, flagged(rows, keys.size))
 
     def wanted(self, ref: Ref, frame: Frame) -> Keys:
-        return Keys(tuple(self.codes(index, frame) for index in ref.indices), frame.size)
+        return self._keys(ref.indices, frame)
+
+    def _keys(self, indices: Sequence[Expr], frame: Frame) -> Keys:
+        return Keys(tuple(self.codes(index, frame) for index in indices), frame.size)
 
     def locate(self, ref: Ref, frame: Frame) -> Ints:
         """The position of each referenced entry, or -1 where there is none or it is empty."""
@@ -140,15 +143,25 @@ class Store(ABC):
         return rows
 
     def _find(self, ref: Ref, frame: Frame) -> Ints:
-        domain = self.domain(ref.symbol)
-        if frame.size > BLOCK and not any(isinstance(part, Aggregate) for part in ref.walk()):
+        domain, parts = self.domain(ref.symbol), (part for index in ref.indices for part in index.walk())
+        if frame.size > BLOCK and not any(isinstance(part, Aggregate) or part.varies for part in parts):
             # Index columns are made and dropped a block at a time. A fault is met again below, and counted in full.
             with suppress(SpecError):
-                rows = np.empty(frame.size, np.int64)
+                rows, rest = self._prefixes(ref, frame)
                 for span, block in frame.blocks(BLOCK):
-                    rows[span] = domain.find(self.wanted(ref, block))
+                    rows[span] = domain.find(self._keys(rest, block), rows[span])
                 return rows
         return domain.find(self.wanted(ref, frame))
+
+    def _prefixes(self, ref: Ref, frame: Frame) -> tuple[Ints, Sequence[Expr]]:
+        """The leading indices that a smaller frame decides, packed once for each of its rows; and the other indices."""
+        for count in range(len(ref.indices), 1, -1):
+            leading = ref.indices[:count]
+            if narrow := frame.narrowed(frozenset().union(*(index.free for index in leading)), frame.size // 2):
+                keys = self._keys(leading, narrow[0])
+                packed = self.domain(ref.symbol).lookup.prefixes(keys.columns, keys.size)
+                return packed.take(narrow[1]), ref.indices[count:]
+        return np.zeros(frame.size, np.int64), ref.indices
 
     def positions(self, ref: Ref, frame: Frame) -> Ints:
         """Like `locate`, but every entry must exist."""

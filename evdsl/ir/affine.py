@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from evdsl.ir.arrays import NO_FLOATS, NO_INTS, Array, Bools, Floats, Ints, flagged, offsets, runs, total
+from evdsl.ir.arrays import NO_FLOATS, NO_INTS, Array, Bools, Floats, Ints, flagged, is_everything, offsets, runs, total
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +133,8 @@ class Affine:
     def take(self, rows: Array) -> Affine:
         tidy = self.tidy()
         assert tidy.starts is not None
+        if is_everything(rows, len(self)):
+            return tidy
         if tidy._single:
             starts = np.arange(len(rows) + 1)
             return Affine(starts[:-1], tidy.column[rows], tidy.value[rows], tidy.constant[rows], starts)

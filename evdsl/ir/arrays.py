@@ -55,6 +55,11 @@ def distinct(values: Array) -> Array:
     return np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
 
 
+def is_everything(rows: Array, size: int) -> bool:
+    """Whether taking these positions from `size` entries would change nothing."""
+    return len(rows) == size > 0 and bool(rows[0] == 0 and rows[-1] == size - 1 and (rows[1:] > rows[:-1]).all())
+
+
 def flagged(owner: Array, size: int) -> Bools:
     """A mask that is true at the given positions."""
     mask = np.zeros(size, bool)

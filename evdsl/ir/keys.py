@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from evdsl.ir import members
-from evdsl.ir.arrays import Array, Ints, distinct
+from evdsl.ir.arrays import Array, Ints, distinct, is_everything
 from evdsl.ir.lookup import Lookup
 
 
@@ -34,9 +34,9 @@ class Keys:
         # The extra entry maps "absent" to itself.
         return np.append(self.lookup.first_rows(), -1)
 
-    def find(self, wanted: Keys) -> Ints:
-        """The position of each wanted tuple, or -1."""
-        numbers = self.lookup.find(wanted.columns, wanted.size)
+    def find(self, wanted: Keys, prefixes: Ints | None = None) -> Ints:
+        """The position of each wanted tuple, or -1. `prefixes`, from the lookup, stand for its leading columns."""
+        numbers = self.lookup.find(wanted.columns, wanted.size, prefixes)
         return numbers if self.lookup.in_order else self._first_rows[numbers]
 
     def first_occurrence(self) -> Ints:
@@ -44,6 +44,8 @@ class Keys:
         return self._first_rows[self.lookup.ids]
 
     def take(self, rows: Array) -> Keys:
+        if is_everything(rows, self.size):
+            return self
         return Keys(tuple(column[rows] for column in self.columns), len(rows))
 
     def distinct(self) -> Keys:

@@ -76,22 +76,29 @@ class Lookup:
     def ids(self) -> Ints:
         return np.arange(self.count) if self._last is None or self.in_order else self._last.find(self._packed)
 
-    def find(self, columns: Sequence[Ints], size: int) -> Ints:
-        """The number of each given tuple, or -1 where it is not among ours."""
+    def prefixes(self, columns: Sequence[Ints], size: int) -> Ints:
+        """The leading columns of some tuples, packed for `find`."""
+        packed, absent = self._pack(np.zeros(size, np.int64), columns, 0)
+        packed[absent] = -1
+        return packed
+
+    def find(self, columns: Sequence[Ints], size: int, prefixes: Ints | None = None) -> Ints:
+        """The number of each given tuple, or -1 where it is not among ours. `prefixes` stand for leading columns."""
         if self._last is None:
             return np.full(size, -1)
-        if size <= BLOCK:
-            return self._find_block(columns, size, self._last)
-        found = np.empty(size, np.int64)
+        found = np.zeros(size, np.int64) if prefixes is None else prefixes.copy()
+        skipped = 0 if prefixes is None else len(self._steps) - len(columns)
         for first in range(0, size, BLOCK):
-            block = found[first : first + BLOCK]
-            block[:] = self._find_block([column[first : first + BLOCK] for column in columns], len(block), self._last)
+            span = slice(first, first + BLOCK)
+            packed, absent = self._pack(found[span], [column[span] for column in columns], skipped)
+            found[span] = self._last.find(packed)
+            found[span][absent] = -1
         return found
 
-    def _find_block(self, columns: Sequence[Ints], size: int, last: _Numbering) -> Ints:
-        packed = np.zeros(size, np.int64)
-        absent: Bools = np.zeros(size, bool)
-        for column, (before, within, low, width) in zip(columns, self._steps):
+    def _pack(self, packed: Ints, columns: Sequence[Ints], skipped: int) -> tuple[Ints, Bools]:
+        """Extend `packed`, which is overwritten, by these columns. Also says which tuples can't be ours."""
+        absent = packed < 0
+        for column, (before, within, low, width) in zip(columns, self._steps[skipped:]):
             if before is not None:
                 packed = before.find(packed)
                 absent |= packed < 0
@@ -99,9 +106,7 @@ class Lookup:
             absent |= digit.view(np.uint64) >= width
             packed *= width
             packed += digit
-        found = last.find(packed)
-        found[absent] = -1
-        return found
+        return packed, absent
 
     def first_rows(self) -> Ints:
         """For each number, the first tuple that has it."""

@@ -48,3 +48,18 @@ def test_a_restricting_index_keeps_its_value():
         minimize cost: sum(t * sum(10 * n + j for (n, j) in Arcs) for n in 1..3, t in 1..10)
     """
     assert total(spec) == 55 * (12 + 13 + 23)
+
+
+def test_leading_indices_that_an_outer_loop_decides():
+    spec = """
+        set Arcs = {(1000 * i, j - 7) for i in 1..60, j in 1..40 if (i + j) mod 3 != 0}
+        param toll[(i, j) in Arcs, t in 2..30] = (i + 5 * j + t) mod 17
+        minimize cost:
+          sum((toll[i + 1000, j - 1, t - 1] ?? 100) + (toll[i, j + 1, 4] ?? 3) for (i, j) in Arcs, t in 1..40)
+    """
+    arcs = [(1000 * i, j - 7) for i in range(1, 61) for j in range(1, 41) if (i + j) % 3]
+    toll = {(i, j, t): (i + 5 * j + t) % 17 for i, j in arcs for t in range(2, 31)}
+    assert len(arcs) * 40 > BLOCK
+    assert total(spec) == sum(
+        toll.get((i + 1000, j - 1, t - 1), 100) + toll.get((i, j + 1, 4), 3) for i, j in arcs for t in range(1, 41)
+    )
