@@ -8,10 +8,16 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from evdsl.data import tables
-from evdsl.data.sheet import TableData, TableSpec
-from evdsl.diagnostics import Span, SpecError, nearest
+from evdsl.data.sheet import Cells, ColumnSpec, TableData, TableSpec
+from evdsl.diagnostics import Span, SpecError, counted, nearest
+from evdsl.ir import members
+from evdsl.ir.keys import Keys
+from evdsl.ir.unit_names import describe
 from evdsl.ir.units import PLAIN, Unit
 
 
@@ -26,6 +32,10 @@ class Argument:
     value: float | str | bool | TableData
     folder: Path = Path()
     unit: Unit = PLAIN
+    # For a component instance: the evaluator and the instance, of which `ground.view.View` is made.
+    instance: tuple[Any, Any] | None = None
+    # For a table: its declaration, which has the names of its keys and the units of its columns.
+    declared: TableSpec | None = None
 
 
 @dataclass(frozen=True)
@@ -72,14 +82,48 @@ def _file(spec: TableSpec, arguments: Arguments) -> TableData:
     return tables.read_table(arguments.path(0), spec)
 
 
+def _rows(spec: TableSpec, arguments: Arguments) -> TableData:
+    """A row for each member of a set, and a column from each indexed name or single value after it."""
+    keys = arguments.table(0).keys
+    if len(keys.columns) != len(spec.keys) or len(arguments) != 1 + len(spec.columns):
+        wanted = f"a set with {counted(len(spec.keys), 'part')}, then {counted(len(spec.columns), 'value')}"
+        raise SpecError(f"`rows` takes {wanted}", arguments.span, "give a part for each key, a value for each column")
+    columns = {column.name: _cells(keys, column, given) for column, given in zip(spec.columns, arguments.given[1:])}
+    return TableData(keys, columns, lambda row, column: None)
+
+
+def _cells(keys: Keys, column: ColumnSpec, given: Argument) -> Cells:
+    if isinstance(given.value, TableData):
+        source = given.value
+        if "value" not in source.columns or len(source.keys.columns) != len(keys.columns):
+            raise SpecError(f"the column `{column.name}` needs a name with the indices of the rows", column.span)
+        rows, cells = source.keys.find(keys), source.columns["value"]
+        values = np.append(cells.values, np.zeros(1, cells.values.dtype))[rows]
+        present = np.append(cells.present, False)[rows]
+    else:
+        values = np.full(keys.size, members.code(given.value) if isinstance(given.value, str) else given.value)
+        present = np.full(keys.size, given.value != "")
+    if column.text:
+        if (values[present] % 1).any():
+            raise SpecError(f"the column `{column.name}` holds text and integers, not fractions", column.span)
+        return Cells(np.where(present, values, 0).astype(np.int64), present)
+    if members.has_text(values[present]) or not np.isfinite(values[present]).all():
+        raise SpecError(f"the column `{column.name}` holds finite numbers only", column.span)
+    if given.unit.dimension != column.unit.dimension and values[present].any():
+        raise SpecError(f"`{column.name}` is {describe(column.unit)}, but is given {describe(given.unit)}", column.span)
+    return Cells(np.where(present, values, 0).astype(float), present)
+
+
 def find(name: str, span: Span) -> Reader:
     if name == "file":
         return _file
+    if name == "rows":
+        return _rows
     from importlib.metadata import entry_points
 
     offered = entry_points(group="evdsl.readers")
     if name not in offered.names:
-        hint = nearest(name, offered.names) or f"the readers are {', '.join(sorted({'file', *offered.names}))}"
+        hint = nearest(name, offered.names) or f"the readers are {', '.join(sorted({'file', 'rows', *offered.names}))}"
         raise SpecError(f"unknown reader `{name}`", span, hint)
     reader: Reader = offered[name].load()
     return reader

@@ -38,6 +38,8 @@ class Cells:
 
     values: Array
     present: Bools
+    # What to do about it, where a reader leaves the whole column empty.
+    remedy: str = ""
 
 
 @dataclass(frozen=True, eq=False)

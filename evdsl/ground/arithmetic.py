@@ -7,6 +7,7 @@ import numpy as np
 
 from evdsl.ir import members
 from evdsl.ir.arrays import Array, Bools, Floats
+from evdsl.ir.laws import normal_quantile
 
 # Converting units leaves rounding in the last digits, which must not decide `10 min / 5 min == 2`.
 ROUNDING = 1e-13
@@ -24,6 +25,11 @@ def _add(*terms: Floats) -> Floats:
     result: Floats = reduce(np.add, terms)
     size = reduce(np.maximum, map(np.abs, terms))
     return np.where(np.abs(result) < 4e-16 * size, 0.0, result)
+
+
+def _normal_quantile(level: Floats) -> Floats:
+    inside = (level > 0) & (level < 1)
+    return np.where(inside, normal_quantile(np.where(inside, level, 0.5)), np.nan)
 
 
 def _remainder(left: Floats, right: Floats) -> Floats:
@@ -46,6 +52,7 @@ OPERATORS: dict[str, Callable[..., Floats]] = {
     "sqrt": np.sqrt,
     "exp": np.exp,
     "log": np.log,
+    "normal_quantile": _normal_quantile,
     "floor": lambda value: np.floor(snapped(value)),
     "ceil": lambda value: np.ceil(snapped(value)),
     "round": lambda value: np.sign(value) * np.floor(snapped(np.abs(value) + 0.5)),
@@ -70,6 +77,8 @@ def first_fault(operator: str, operands: list[Floats], result: Floats) -> tuple[
         return row, "division by zero"
     if operator == "sqrt":
         return row, f"the square root of a negative number ({first:g}) is not a number (NaN)"
+    if operator == "normal_quantile":
+        return row, f"`normal_quantile` takes a probability above 0 and below 1, not {first:g}"
     if operator == "log":
         return row, f"the logarithm of {first:g} is not a number (NaN)"
     return row, "a result that is not a number (NaN)" if np.isnan(result[row]) else "a number too large to hold"

@@ -7,8 +7,8 @@ from evdsl.ground.evaluator import Evaluator
 from evdsl.ground.frame import SCALAR, Frame
 from evdsl.ground.loops import expand
 from evdsl.ir import members
-from evdsl.ir.expressions import Expr, Ref
-from evdsl.ir.model import Definition, Requirement
+from evdsl.ir.expressions import Axis, Expr, Ref
+from evdsl.ir.model import Column, Definition, Requirement, Table
 
 _MOST_MEMBERS = 10
 
@@ -23,7 +23,23 @@ def enforce(data: Evaluator, requirement: Requirement) -> None:
     named = any(not isinstance(part, str) and _names_an_index(part) for part in requirement.message)
     more = f", and likewise in {len(failing) - 1:,} more" if len(failing) > 1 else ""
     span = _given_field(requirement) or requirement.span
-    raise SpecError(text + ("" if named else first.where(0)) + more, span)
+    text += ("" if named else first.where(0)) + more
+    if cell := _cell_at_fault(data, requirement, first):
+        raise SpecError(f"{cell.place}: {text}", span, labels=[(cell, "in this row")])
+    raise SpecError(text, span)
+
+
+def _cell_at_fault(data: Evaluator, requirement: Requirement, frame: Frame) -> Span | None:
+    """A library requirement that runs over a table's rows is about a line of the user's file."""
+    if not requirement.span.source.library or not requirement.loop.generators:
+        return None
+    source, key = requirement.loop.generators[0].source, requirement.loop.generators[0].pattern
+    axes = tuple(part for part in key if isinstance(part, Axis))
+    if not isinstance(source, Ref) or not isinstance(source.symbol, Table) or len(axes) != len(key):
+        return None
+    table, used = data.table(source.symbol), [part for part in requirement.condition.walk() if isinstance(part, Ref)]
+    column = next((part.symbol.field.name for part in used if isinstance(part.symbol, Column)), "")
+    return table.locate(int(table.keys.find(frame.keys(axes))[0]), column)
 
 
 def _names_an_index(part: Expr) -> bool:

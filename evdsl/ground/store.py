@@ -183,6 +183,8 @@ class Store(ABC):
                 if isinstance(member, str) and member not in known and (close := nearest(member, known)):
                     fallback = f"{close} Or {fallback}"
             return SpecError(f"{entry} is outside the indices of `{symbol.name}`{where}", ref.span, fallback)
+        if remedy := self._remedy(symbol):
+            return SpecError(f"{entry} is not known{first.where(0)}", ref.span, remedy)
         cell = self.table(symbol.table).locate(row, symbol.field.name) if isinstance(symbol, Column) else None
         if cell is None:
             return SpecError(f"{entry} is empty{where}", ref.span, f"give it a value, or {fallback}")
@@ -190,6 +192,14 @@ class Store(ABC):
         return SpecError(
             f"{entry} is an empty cell ({place}){where}", ref.span, f"fill it in, or {fallback}", [(cell, "empty")]
         )
+
+    def _remedy(self, symbol: Symbol) -> str:
+        """What the reader advises about an empty column, also under another name."""
+        if isinstance(symbol, Column):
+            return self.table(symbol.table).columns[symbol.field.name].remedy
+        body = symbol.body if isinstance(symbol, Definition) else None
+        whole = body.operands[0] if isinstance(body, Apply) and body.operator == "cells" else None
+        return self._remedy(whole.symbol) if isinstance(whole, Ref) else ""
 
     def keys(self, expr: Expr) -> Keys:
         """A set that depends on no index."""

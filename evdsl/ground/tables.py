@@ -16,7 +16,8 @@ from evdsl.ir import members
 from evdsl.ir.arrays import Ints
 from evdsl.ir.expressions import Apply, Expr, Literal, Ref, Symbol
 from evdsl.ir.keys import Keys
-from evdsl.ir.model import Column, Definition, Field, Table
+from evdsl.ir.model import Column, Definition, Field, Instance, Table
+from evdsl.ir.units import PLAIN
 
 
 class TableContext(Data, Protocol):
@@ -27,8 +28,7 @@ class TableContext(Data, Protocol):
 
 
 def load(data: TableContext, table: Table) -> TableData:
-    source = table.source
-    spec = TableSpec(table.name, source.span, tuple(map(_column, table.keys)), tuple(map(_column, table.fields)))
+    source, spec = table.source, _spec(table)
     if source.text is not None:
         return tables.read_inline(source.text, source.span, spec)
     if source.memory is not None:
@@ -37,19 +37,26 @@ def load(data: TableContext, table: Table) -> TableData:
     return readers.find(source.reader or "file", source.span)(spec, readers.Arguments(source.span, arguments))
 
 
+def _spec(table: Table) -> TableSpec:
+    return TableSpec(table.name, table.source.span, tuple(map(_column, table.keys)), tuple(map(_column, table.fields)))
+
+
 def _column(field: Field) -> ColumnSpec:
     return ColumnSpec(field.name, field.span, field.unit, field.text, field.optional)
 
 
-def _argument(data: TableContext, argument: Expr | Symbol) -> readers.Argument:
+def _argument(data: TableContext, argument: Expr | Symbol | Instance) -> readers.Argument:
+    if isinstance(argument, Instance):
+        return readers.Argument(argument.span, "", instance=(data, argument))
     if isinstance(argument, Table):
-        return readers.Argument(argument.span, data.table(argument))
+        return readers.Argument(argument.span, data.table(argument), declared=_spec(argument))
     if isinstance(argument, Symbol):
         stored = data.stored(argument)
         present = np.ones(stored.keys.size, bool) if stored.present is None else stored.present
         values = stored.values.astype(float) if argument.type.kind == "number" else stored.values
         cells = {"value": Cells(values, present)}
-        return readers.Argument(argument.span, TableData(stored.keys, cells, lambda row, column: None))
+        whole = TableData(stored.keys, cells, lambda row, column: None)
+        return readers.Argument(argument.span, whole, unit=argument.type.unit or PLAIN)
     if argument.type.kind == "set":
         return readers.Argument(argument.span, TableData(data.keys(argument), {}, lambda row, column: None))
     stated = _stated(data, argument, SCALAR)

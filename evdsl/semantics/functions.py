@@ -166,7 +166,7 @@ _FUNCTIONS: dict[str, Callable[[_Call], Value]] = {
     "sum": _Call.total,
     **dict.fromkeys(("min", "max", "norm"), _Call.extreme),
     **dict.fromkeys(("all", "any"), _Call.quantifier),
-    **dict.fromkeys(("abs", "sqrt", "exp", "log", "floor", "ceil", "round"), _Call.of_one_number),
+    **dict.fromkeys(("abs", "sqrt", "exp", "log", "floor", "ceil", "round", "normal_quantile"), _Call.of_one_number),
     **dict.fromkeys(("first", "last"), _Call.end),
     **dict.fromkeys(("prob", "expect", "cvar"), _Call.statistic),
     "count": _Call.count,

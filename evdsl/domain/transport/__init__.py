@@ -1,0 +1,1 @@
+"""The readers behind `network`, `fleet`, `stations` and `demand`."""

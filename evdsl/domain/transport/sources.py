@@ -1,0 +1,176 @@
+"""Reading a component's field, which holds a path or a table of the spec's own, under headings that vary."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache, wraps
+from pathlib import Path
+
+import numpy as np
+
+from evdsl.data import headers
+from evdsl.data.grid import Grid
+from evdsl.data.memory import ArrayColumn
+from evdsl.data.readers import Argument, Arguments, Reader
+from evdsl.data.sheet import Cells, TableData, TableSpec
+from evdsl.data.tables import read_grid
+from evdsl.data.text import read_bytes
+from evdsl.data.values import interpret
+from evdsl.diagnostics import Diagnostic, Span, SpecError, nearest
+from evdsl.ir import members
+from evdsl.ir.arrays import Array, Floats
+from evdsl.ir.units import Unit
+
+# For each declared column, the other headings that it may have, the preferred first.
+Headings = Mapping[str, Sequence[str]]
+
+ORIGINS = ("origin", "tail", "from", "from_node", "init_node", "source")
+DESTINATIONS = ("destination", "head", "to", "to_node", "term_node", "target")
+
+
+def at_users_line(reader: Reader) -> Reader:
+    """Faults point at the field that is the reader's first argument, and name the data file's line."""
+
+    @wraps(reader)
+    def located(spec: TableSpec, arguments: Arguments) -> TableData:
+        instance, field = arguments.span.users, arguments[0].span
+        inside = field.source is instance.source and instance.line <= field.line <= instance.end_line
+        place = field if inside else instance
+        try:
+            table = reader(spec, arguments)
+        except SpecError as error:
+            raise SpecError.of(_moved(fault, place, instance) for fault in error.diagnostics) from None
+        return replace(table, warnings=tuple(_moved(warning, place, instance) for warning in table.warnings))
+
+    return located
+
+
+def _moved(fault: Diagnostic, place: Span, instance: Span) -> Diagnostic:
+    labels = tuple(label for label in fault.labels if not label[0].source.library)
+    if fault.span is None or fault.span.users in (instance, place):
+        return replace(fault, span=place, labels=labels)
+    return Diagnostic(f"{fault.span.place}: {fault.message}", place, fault.help, ((fault.span, "here"), *labels))
+
+
+def optional_number(arguments: Arguments, position: int) -> float | None:
+    return None if arguments[position].value == "" else arguments.number(position)
+
+
+def path_of(arguments: Arguments) -> Path | None:
+    """The file that the first argument names, or None for a table."""
+    given = arguments[0]
+    if given.declared is None and not (isinstance(given.value, str) and given.value):
+        hint = "give a path in quotes, or the name of a table; `rows(...)` makes a table from a set"
+        raise SpecError("a file or a table is needed here", None, hint)
+    return None if given.declared else arguments.path(0)
+
+
+def grid_from(arguments: Arguments, headings: Headings) -> Grid:
+    """The cells of the first argument, with each column that is found under its declared name."""
+    path = path_of(arguments)
+    if path is None:
+        grid = _table_grid(arguments[0])
+    else:
+        wanted = tuple(name for own, others in headings.items() for name in (own, *others))
+        grid = _file_grid(path, hash(read_bytes(path)), wanted)
+    header, taken = list(grid.header), set[int]()
+    for own, others in headings.items():
+        for name in others if own in others else (own, *others):
+            found = [k for k in headers.positions(grid.header, name) if k not in taken]
+            for position in found:
+                unit = headers.split_unit(grid.header[position])[1]
+                header[position] = f"{own} [{unit}]" if unit else own
+            if found:
+                taken.update(found)
+                break
+    claimed = {headers.folded(headers.split_unit(header[k])[0]) for k in taken}
+    for position, heading in enumerate(header):
+        if position not in taken and headers.folded(headers.split_unit(heading)[0]) in claimed:
+            header[position] = f"unused {heading}"
+    return replace(grid, header=header)
+
+
+@lru_cache(maxsize=1)
+def _file_grid(path: Path, content: int, wanted: tuple[str, ...]) -> Grid:
+    """`content` is a hash of the file, so that it is split once for several tables, and again when it changes."""
+    return read_grid(path, None, wanted)
+
+
+def _table_grid(given: Argument) -> Grid:
+    table, spec = given.value, given.declared
+    assert isinstance(table, TableData) and spec is not None
+    names = [key.name for key in spec.keys] or ["row"]
+    header, columns = list(names), table.keys.decoded()
+    for column in spec.columns:
+        cells = table.columns[column.name]
+        if column.name in names or (table.keys.size and not cells.present.any()):
+            continue
+        names.append(column.name)
+        header.append(f"{column.name} [{column.unit}]" if column.unit.symbols else column.name)
+        if column.text:
+            columns.append(np.where(cells.present, members.decode(cells.values).astype(object), ""))
+        else:
+            columns.append(numbers(cells) / column.unit.factor)
+
+    def place(row: int, column: int) -> Span | None:
+        return table.locate(row, names[column]) if row >= 0 else None
+
+    arrays = [ArrayColumn(cells) for cells in columns]
+    return Grid(f"the table `{spec.name}`", header, arrays, table.keys.size, place, lambda row: f"row {row + 1}")
+
+
+def has(grid: Grid, *names: str) -> bool:
+    return all(headers.positions(grid.header, name) for name in names)
+
+
+def keyed(grid: Grid, key: str, spec: TableSpec) -> Grid:
+    """Where no heading names the key, the first column is the key, unless it has another meaning."""
+    if has(grid, key) or not grid.header or any(headers.positions(grid.header[:1], c.name) for c in spec.columns):
+        return grid
+    return replace(grid, header=[key, *grid.header[1:]])
+
+
+def read(grid: Grid, spec: TableSpec, bare: Mapping[str, Unit] | None = None) -> TableData:
+    """`bare` gives the unit of a column's bare numbers, where that is not the declared one."""
+    columns = tuple(replace(column, unit=(bare or {}).get(column.name, column.unit)) for column in spec.columns)
+    table = interpret(grid, replace(spec, columns=columns))
+    if not grid.size:
+        raise SpecError(f"{grid.name} has no rows")
+    # An optional column with a slip in its heading would otherwise be lost without a word.
+    absent = [column.name for column in spec.columns if not has(grid, column.name)]
+    known = {column.name for column in (*spec.keys, *spec.columns)}
+    warnings = [
+        Diagnostic(f"the column `{name}` is ignored", grid.place(-1, position), hint)
+        for position, name in enumerate(headers.split_unit(heading)[0] for heading in grid.header)
+        if name not in known and not has(replace(grid, header=list(known)), name) and (hint := nearest(name, absent))
+    ]
+    return replace(table, warnings=(*table.warnings, *warnings))
+
+
+def unit_from(given: Argument, usual: Unit) -> Unit:
+    """The unit that a field such as `length_unit = 100 m` states."""
+    return usual if given.value == "" else resized(given.unit, float(str(given.value)))
+
+
+def resized(unit: Unit, factor: float) -> Unit:
+    """The unit of that dimension which is `factor` working units."""
+    return replace(unit, size=unit.size * factor / unit.factor)
+
+
+def in_multiples(table: TableData, units: Mapping[str, Unit]) -> TableData:
+    """Columns as plain multiples of their units, for a table whose dimension the user chooses."""
+    changed = {name: cells_of(numbers(table.columns[name]) / unit.factor) for name, unit in units.items()}
+    return replace(table, columns=table.columns | changed)
+
+
+def numbers(cells: Cells) -> Floats:
+    return np.where(cells.present, cells.values, np.nan)
+
+
+def cells_of(values: Array) -> Cells:
+    """NaN is an empty cell."""
+    empty = np.isnan(values)
+    return Cells(np.where(empty, 0.0, values), ~empty)
+
+
+def nowhere(row: int, column: str) -> None:
+    return None
