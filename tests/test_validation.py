@@ -13,7 +13,18 @@ from evdsl.diagnostics import Diagnostic
 from evdsl.ground import logic
 from evdsl.ir.problem import Pressure
 from evdsl.methods import job
-from evdsl.passes import chain, chance, envelope, implication, maximum, rewrite, sharing, squares
+from evdsl.passes import (
+    chain,
+    chance,
+    envelope,
+    implication,
+    integer_product,
+    maximum,
+    reverse_norms,
+    rewrite,
+    sharing,
+    squares,
+)
 from evdsl.verify.simulation import interval
 
 CONFORMANCE = Path(__file__).parent / "conformance"
@@ -154,9 +165,18 @@ def test_a_fault_in_a_square_is_caught(monkeypatch):
     assert point["x"] ** 2 + point["y"] ** 2 > 9 + point["n"]
 
 
+@pytest.mark.parametrize("far", ["norm(x, y) >= 2", "length >= 2 or n == 1"])
+def test_a_norm_that_is_pushed_up_must_be_held_down(monkeypatch, far):
+    text = f"var x in [-3, 3]\nvar y in [-3, 3]\nvar n: binary\nlet length = norm(x, y)\nconstraint far: {far}"
+    assert validated(text, method="relaxation").passed
+    with_pass(monkeypatch, reverse_norms.run, lambda problem: problem)
+    found = validated(text, method="relaxation")
+    assert of_topic(found, "sides", "fails") and of_topic(found, "end_to_end", "fails")
+
+
 def test_a_reversed_guard_is_caught(monkeypatch):
     count = logic.Logic._count
-    monkeypatch.setattr(logic.Logic, "_count", lambda *arguments: -count(*arguments) + 1)
+    monkeypatch.setattr(logic.Logic, "_count", lambda *a: None if count(*a) is None else -count(*a) + 1)
     assert "shut[" in of_topic(validated(SWITCH), "end_to_end", "fails")[0].message
 
 
@@ -270,3 +290,15 @@ def test_undefined_values_say_why(rest, evpi, reason):
     found = validated(STALL + rest)
     assert found.passed and found.vss is None and found.evpi == pytest.approx(evpi)
     assert reason in of_topic(found, "two_stage")[1].message
+
+
+def test_very_wide_bounds_raise_no_false_alarm_and_hide_no_fault(monkeypatch):
+    text = "var n: integer in [-2, 9]\nvar y in [-300000006.3, 1e8]\nvar b: binary\nmaximize gain: n * y + b * y"
+    assert validated(text).passed
+    ranges = integer_product.factor_ranges
+
+    def halved(*arguments):
+        return {name: end / 2 if name.startswith("right") else end for name, end in ranges(*arguments).items()}
+
+    monkeypatch.setattr(integer_product, "factor_ranges", halved)
+    assert "integer_product" in of_topic(validated(text), "reformulation", "fails")[0].subject

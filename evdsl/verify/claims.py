@@ -128,7 +128,9 @@ class _Entry:
     def _constraint(self) -> _Outcome:
         excess = meaning.excess(self.atom, self.points)[0]
         verdicts, kind = self._judge(self.points), self.record.kind
-        true, false = (excess <= 0) & (kind != "safe"), (excess > 1e-5) & (kind != "relaxation")
+        # Near its tip, a cone is missed by only the square of the excess.
+        clearly = 1e-5 if isinstance(self.atom, Conditional) else _STEP
+        true, false = (excess <= 0) & (kind != "safe"), (excess > clearly) & (kind != "relaxation")
         for wrong, fault in (
             (true & verdicts.refused, "a true point is cut off"),
             (false & verdicts.admitted, "a false point is admitted"),

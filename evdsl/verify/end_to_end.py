@@ -82,7 +82,8 @@ class _Tests:
 
     def bounds(self) -> Iterator[Finding]:
         """Every M and envelope rests on the derived bounds, so those must cut off no feasible point."""
-        if self.problem.box is None:
+        # Bounds that follow from a safe form may cut off true points, as that form does.
+        if self.problem.box is None or any(record.kind == "safe" for record in self.problem.reformulations):
             return
         defined = ~np.isnan(self.points[self.computed]).any(axis=0)
         beyond = np.flatnonzero(self.outside.any(axis=0) & defined)

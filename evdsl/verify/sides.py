@@ -10,7 +10,7 @@ import numpy as np
 
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Bools
-from evdsl.ir.atoms import Conditional, Function, Maximum, Product, TailMean
+from evdsl.ir.atoms import Conditional, Function, Maximum, Product, Rotated, TailMean
 from evdsl.ir.problem import Problem
 from evdsl.verify.bench import Bench
 from evdsl.verify.findings import Finding
@@ -19,11 +19,15 @@ from evdsl.verify.findings import Finding
 def sides_suffice(bench: Bench) -> Iterator[Finding]:
     problem = bench.problem
     gains = _gains(problem)
-    # A norm that is pushed up is held down through the product of its result with itself.
+    # A norm that is pushed up is held down through its square, in a product or in a cone.
     squared = np.zeros(problem.width, bool)
     for atom in problem.atoms:
         if isinstance(atom, Product):
             squared[atom.left.column[np.isin(atom.left.column, atom.right.column)]] = True
+    norms = {record.before.origin.span for record in problem.reformulations if record.name == "norm"}
+    for record in problem.reformulations:
+        if isinstance(record.before, Rotated) and record.before.origin.span in norms:
+            squared[record.before.entries.column] = True
     for record in problem.reformulations:
         atom, no_less, no_more = record.before, record.no_less, record.no_more
         if not isinstance(atom, Function) or no_less is None or no_more is None or (no_less & no_more).all():

@@ -19,6 +19,7 @@ Solve = Callable[[Program], Floats | None]
 Selection = dict[Rows | Cones, Ints]
 
 _ROUNDING = 1e-13
+_LARGE = 1e5
 # Between these two a miss proves nothing either way, so that no solver's tolerance makes a counterexample.
 _ADMITTED, _REFUSED = 1e-8, 2e-6
 
@@ -80,7 +81,24 @@ class System:
         admitted = (miss <= _ADMITTED + _ROUNDING * size).all(axis=0)
         # A solver spreads the miss over the rows, so there it is measured against the largest.
         allowed = _REFUSED * self.largest_terms(points) if is_open.any() else _REFUSED + 1e-9 * size
-        return Verdicts(np.asarray(admitted), np.asarray((miss > allowed).any(axis=0)))
+        refused, largest = np.asarray((miss > allowed).any(axis=0)), self.largest_terms(points)
+        for trial in np.flatnonzero(refused & (largest > _LARGE) & is_open.any()):
+            refused[trial] = self._refuses_at_scale(
+                lower[:, [trial]], upper[:, [trial]], integer, largest[trial], solve
+            )
+        return Verdicts(np.asarray(admitted), refused)
+
+    def _refuses_at_scale(self, lower: Floats, upper: Floats, integer: Bools, largest: float, solve: Solve) -> bool:
+        """Among very large numbers a solver may overlook a point, so ask again in a larger unit."""
+        unit = 1e-3 * largest
+        column_unit = np.where(integer | (upper[:, 0] - lower[:, 0] == 1), 1.0, unit)
+
+        def scaled(body: Affine) -> Affine:
+            return replace(body, value=body.value * column_unit[body.column]) * (1 / unit)
+
+        cones = ConeBlock(scaled(self.cones.head), scaled(self.cones.body), self.cones.owner)
+        system = System(self.columns, scaled(self.rows), cones)
+        return bool(system.judge(lower / column_unit[:, None], upper / column_unit[:, None], integer, solve).refused[0])
 
     def _nearest(self, lower: Floats, upper: Floats, is_open: Bools, integer: Bools, solve: Solve) -> Floats:
         """For each trial, the point whose worst miss is least."""

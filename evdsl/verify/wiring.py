@@ -7,12 +7,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from evdsl.diagnostics import Span
+from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import NO_INTS, Ints, flagged
 from evdsl.ir.atoms import Function, Origin
 from evdsl.ir.expressions import Expr, Ref, Symbol
 from evdsl.ir.keys import Keys, Labels
 from evdsl.ir.model import Constraint, Definition, Model, Port
 from evdsl.ir.problem import Cones, Problem, Reformulation, Rows
+from evdsl.ir.program import ConeBlock
 from evdsl.verify.trials import Selection, System
 
 
@@ -48,6 +50,11 @@ def pieces_of(record: Reformulation, entries: Ints) -> Selection:
     chosen = flagged(entries, len(record.before))
     made = ((piece.made, np.flatnonzero(chosen[piece.owner])) for piece in record.pieces)
     return {family: rows for family, rows in made if isinstance(family, Rows | Cones) and len(rows)}
+
+
+def _whole_cones(block: ConeBlock) -> Affine:
+    """For the columns that each cone has."""
+    return block.head + block.body.gathered(block.owner, len(block))
 
 
 def _within(span: Span, outer: Span) -> bool:
@@ -106,7 +113,7 @@ class Wiring:
             seen |= fresh
             found = [pieces_of(record, np.flatnonzero(fresh[result])) for record, result in self._functions]
             for family in self._loose:
-                body = family.body if isinstance(family, Rows) else family.block.head
+                body = family.body if isinstance(family, Rows) else _whole_cones(family.block)
                 found.append({family: np.unique(body.row[fresh[body.column]])})
             for family, rows in (pair for more in found for pair in more.items() if len(pair[1])):
                 selection[family] = np.union1d(selection.get(family, NO_INTS), rows)
