@@ -31,12 +31,13 @@ def require_same_optimum(case: str) -> None:
 def timings(case: str, size: int, repeats: int) -> list[float]:
     """evdsl and the peer as whole processes, then their builds alone, after every import."""
     whole = evdsl("compile", case, LIBRARIES[case], size), peer(case, size)
-    warm = [*peer(case, size), "--warm"]
-    builds = [*warm, "--spec", SPECS / f"{case}.ev"], warm
-    return [
-        *(measure(command, repeats).seconds for command in whole),
-        *(min(result(measure(command, 1))["seconds"] for _ in range(repeats)) for command in builds),
-    ]
+    return [*(measure(command, repeats).seconds for command in whole), *builds(case, size, repeats)]
+
+
+def builds(case: str, size: int, repeats: int, *flags: str) -> list[float]:
+    warm = [*peer(case, size), "--warm", *flags]
+    commands = [*warm, "--spec", SPECS / f"{case}.ev"], warm
+    return [min(result(measure(command, 1))["seconds"] for _ in range(repeats)) for command in commands]
 
 
 def main() -> int:
@@ -57,6 +58,11 @@ def main() -> int:
             (f"{case}: whole process at 10 × size", long[0] / short[0], 12),
             (f"{case}: build alone at 10 × size", long[2] / short[2], 12),
         ]
+        if LIBRARIES[case] == "cvxpy":
+            ours, theirs = builds(case, flags.size, flags.repeats, "--matrices")
+            rows.append(
+                [f"{flags.size:,} {case}, to Clarabel's matrices", "cvxpy", "", "", f"{ours:.3f}", f"{theirs:.3f}"]
+            )
     header = ["Seconds", "Library", "evdsl, process", "By hand, process", "evdsl, build", "By hand, build"]
     print(table(header, rows), end="\n\n")
     rows = [[name, f"{value:.2f}", f"at most {goal}", "yes" if value <= goal else "no"] for name, value, goal in goals]

@@ -59,6 +59,7 @@ if __name__ == "__main__":
     parser.add_argument("--size", type=int, default=100_000)
     parser.add_argument("--solve", action="store_true")
     parser.add_argument("--warm", action="store_true", help="first build a small one, to pay for lazy imports")
+    parser.add_argument("--matrices", action="store_true", help="CVXPY is lazy: go on to the solver's matrices")
     parser.add_argument("--spec", help="build this spec with evdsl instead, to time it under the same conditions")
     flags = parser.parse_args()
     build, library = CASES[flags.case]
@@ -73,6 +74,8 @@ if __name__ == "__main__":
         build(10)
     began = time.perf_counter()
     built = build(flags.size)
+    if flags.matrices:
+        built.get_problem_data("CLARABEL")
     answer = {"seconds": time.perf_counter() - began}
     if flags.solve and library == "linopy":
         built.solve("highs", io_api="direct", output_flag=False, mip_rel_gap=0)
