@@ -58,8 +58,8 @@ def coordinates(spec: TableSpec, arguments: Arguments) -> TableData:
     table = table if wanted.keys else _merged_zones(table)
     empty = cells_of(np.full(table.keys.size, np.nan))
     columns = _projected(*(table.columns[name].values for name in names)) if on_globe else {}
-    cells = {"latitude": empty, "longitude": empty} | {name: cells_of(values) for name, values in columns.items()}
-    return replace(table, columns=cells | table.columns)
+    derived = {"latitude": empty, "longitude": empty} | {name: cells_of(values) for name, values in columns.items()}
+    return replace(table, columns=derived | table.columns)
 
 
 def _grid(arguments: Arguments) -> Grid:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from evdsl.data import headers
+from evdsl.data.grid import Grid
 from evdsl.data.memory import grid_of
 from evdsl.data.readers import Arguments
 from evdsl.data.sheet import TableData, TableSpec
@@ -61,16 +62,19 @@ def charging_curve(spec: TableSpec, arguments: Arguments) -> TableData:
 @at_users_line
 def station_sites(spec: TableSpec, arguments: Arguments) -> TableData:
     """Takes the file and the currency. A station without a name has its node's, and the other way round."""
-    grid = sources.grid_from(arguments, _STATION_HEADINGS)
-    grid = sources.keyed(grid, "name", spec)
-    for lacking, other in (("name", "node"), ("node", "name")):
-        if not sources.has(grid, lacking) and (found := headers.positions(grid.header, other)):
-            source = [*range(len(grid.header)), found[0]]
-            grid = replace(
-                grid,
-                header=[*grid.header, lacking],
-                columns=[grid.columns[k] for k in source],
-                place=lambda row, column, place=grid.place, source=source: place(row, source[column]),
-            )
+    grid = sources.keyed(sources.grid_from(arguments, _STATION_HEADINGS), "name", spec)
+    grid = _filled_from(_filled_from(grid, "name", "node"), "node", "name")
     units = {"cost": sources.unit_from(arguments[1], arguments[1].unit)}
     return sources.in_multiples(sources.read(grid, spec, units), units)
+
+
+def _filled_from(grid: Grid, wanted: str, other: str) -> Grid:
+    if sources.has(grid, wanted) or not (found := headers.positions(grid.header, other)):
+        return grid
+    source = [*range(len(grid.header)), found[0]]
+    return replace(
+        grid,
+        header=[*grid.header, wanted],
+        columns=[grid.columns[position] for position in source],
+        place=lambda row, column: grid.place(row, source[column]),
+    )
