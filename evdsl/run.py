@@ -91,6 +91,7 @@ def _with_plan(result: Result, job: Job, answer: Answer, values: Plan) -> Result
         reports={**reports, **findings.reports},
         check=verdict,
         warnings=(*warnings, *findings.faults),
+        tables=findings.tables,
         replay_faults=tuple(findings.faults),
     )
     if not verdict.passed:

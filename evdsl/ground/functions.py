@@ -78,7 +78,7 @@ class Functions:
     def _random_product(self, expr: Expr, frame: Frame, left: Affine, right: Affine) -> Affine:
         """(a + r b) c = a c + r (b c), for a random r."""
         first, second = random_terms.split(left), random_terms.split(right)
-        clash = np.intersect1d(first[1], second[1])
+        clash = first[1][flagged(second[1], frame.size)[first[1]]]
         if len(clash):
             names = [self._random.name(int(side[2][np.searchsorted(side[1], clash[0])])) for side in (first, second)]
             hint = "declare the product as one random value, with its own law or `moments`"

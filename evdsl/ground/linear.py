@@ -130,9 +130,7 @@ class Linear:
         divisor = self.affine(expr.operands[1], frame).tidy()
         if len(divisor.row):
             hint = "multiply both sides by it instead, or add a variable q with `q * divisor == dividend`"
-            raise SpecError(
-                f"this divides by `{expr.operands[1].span.brief}`, which depends on a variable", expr.span, hint
-            )
+            raise SpecError(f"this divides by `{expr.operands[1].span.brief}`, which is not data", expr.span, hint)
         if not divisor.constant.all():
             where = frame.where(int(np.argmax(divisor.constant == 0)))
             raise SpecError(f"division by zero in `{expr.span.brief}`{where}", expr.span)

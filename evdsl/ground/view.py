@@ -35,6 +35,10 @@ class View:
         """False for an input that is `none`, and for what a `when` left out."""
         return isinstance(self._find(name), Symbol | Instance)
 
+    def is_stated(self, name: str) -> bool:
+        """Whether a name in an `on_demand` block is in use. Only a finished Model can tell."""
+        return self._find(name) in self.data.model.statements
+
     def part(self, name: str) -> View:
         return View(self.data, self._find(name))
 

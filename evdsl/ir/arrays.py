@@ -35,7 +35,7 @@ def total(owner: Array, values: Array, size: int) -> Floats:
 
 
 def largest(owner: Array, values: Array, size: int, empty: float = -np.inf) -> Floats:
-    result = np.full(size, empty)
+    result = np.full(size, empty, np.float64)
     np.maximum.at(result, owner, values)
     return result
 

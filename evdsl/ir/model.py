@@ -90,7 +90,7 @@ class TableSource:
     text: str | None = None
     memory: Mapping[str, Any] | None = None
     reader: str | None = None
-    arguments: tuple[Expr | Symbol, ...] = ()
+    arguments: tuple[Expr | Symbol | Instance, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

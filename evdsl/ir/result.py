@@ -93,6 +93,8 @@ class Result:
     term_units: dict[str, str] = field(default_factory=dict)
     variables: dict[str, Series] = field(default_factory=dict)
     reports: dict[str, Series] = field(default_factory=dict)
+    # Several columns over one index, such as routes.
+    tables: dict[str, dict[str, Series]] = field(default_factory=dict)
     check: Check | None = None
     reformulations: tuple[Applied, ...] = ()
     seconds: dict[str, float] = field(default_factory=dict)
@@ -117,5 +119,8 @@ class Result:
         return self.series(name).to_xarray(name)
 
     def frame(self, name: str) -> Any:
-        """A variable or report as a pandas data frame."""
+        """A variable, report or table as a pandas data frame."""
+        if name in self.tables:
+            (title, first), *others = self.tables[name].items()
+            return first.to_frame(title).assign(**{column: series.values for column, series in others})
         return self.series(name).to_frame()

@@ -11,7 +11,7 @@ from evdsl.methods.cone_cuts import CutSession
 from evdsl.methods.cone_scaling import BalancedSession
 
 # `docs/performance.md` has the measurement behind the choice for mixed-integer cones.
-_DEFAULTS = {"LP": "linopy", "MILP": "linopy", "SOCP": "cvxpy", "MISOCP": "highs"}
+_DEFAULTS = {"LP": "linopy", "MILP": "linopy", "SOCP": "cvxpy", "MISOCP": "scip"}
 # For the many small solves inside a method. The first keeps its model between solves, so it can take cone cuts.
 _QUICK_LINEAR, _QUICK_CONIC = "highs", "cvxpy"
 
@@ -43,8 +43,10 @@ def able(size: Size) -> list[str]:
 
 def choose(size: Size, options: Options) -> Backend:
     if options.backend is None:
-        if options.solver is None or (options.solver.lower() == "highs" and size.model_class != "SOCP"):
+        if options.solver is None:
             return named(_DEFAULTS[size.model_class])
+        if options.solver.lower() == "highs" and size.model_class == "MISOCP":
+            return named(_QUICK_LINEAR)
         return named(_QUICK_CONIC if size.cones or options.solver.lower() in ("clarabel", "scs") else _DEFAULTS["LP"])
     span = options.spans.get("backend")
     backend = named(options.backend, span)

@@ -1,36 +1,29 @@
-"""One solver call per priority, plus the refinement or cuts that the model needs."""
+"""One solver call per priority, plus the refinement or cuts that the model needs. Guides give it a start."""
 
 from functools import partial
 
 from evdsl.ir.arrays import Floats
-from evdsl.ir.assembly import assemble
-from evdsl.ir.backend import Limits, Outcome
-from evdsl.ir.problem import Goal, Problem
-from evdsl.methods.integrality import solve_exactly
+from evdsl.methods.guides import guides_of
 from evdsl.methods.job import Answer, Job
+from evdsl.methods.levels import solve_level
 from evdsl.methods.priorities import solve_in_order
-from evdsl.methods.refinement import refine
+
+# A start is worth a part of a full search's effort, and of the time.
+_EFFORT, _SHARE_OF_TIME = 0.25, 0.4
 
 
 def solve(job: Job) -> Answer:
     problem = job.problem
     job.backend_for(job.size)
-    return job.answer(problem, solve_in_order(problem, partial(solve_level, job), job.limits))
+    return job.answer(problem, solve_in_order(problem, partial(solve_level, job.open), job.limits, _start(job)))
 
 
-def solve_level(job: Job, problem: Problem, goal: Goal, limits: Limits, start: Floats | None) -> Outcome:
-    if problem.atoms:
-        return refine(problem, goal, limits, start, partial(solve_as_built, job))
-    return solve_as_built(job, problem, goal, limits, start)
+def _start(job: Job) -> Floats | None:
+    guides = guides_of(job.data)
+    if not guides or job.problem.contradictions:
+        return None
+    from evdsl.methods.starts import Guided
 
-
-def solve_as_built(job: Job, problem: Problem, goal: Goal, limits: Limits, start: Floats | None = None) -> Outcome:
-    """Solve the rows and cones as they stand."""
-    if problem.contradictions:
-        return Outcome("infeasible")
-    if problem.width == 0:
-        return Outcome("optimal", problem.lower, float(goal.body.constant[0]))
-    with job.compiling():
-        program = assemble(problem, goal)
-    outcome = solve_exactly(job.open(program), limits, start)
-    return Outcome(outcome.ending, outcome.point, outcome.bound * program.scale / goal.scale)
+    guided = Guided(job.problem, guides)
+    proposal = guided.propose(job.limits.share(_SHARE_OF_TIME), _EFFORT)
+    return None if proposal is None else guided.complete(proposal, job.limits)

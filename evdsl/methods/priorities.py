@@ -23,13 +23,15 @@ _SHARE_OF_TIME = 2 / 3
 
 
 def solve_in_order(problem: Problem, solve: LevelSolver, limits: Limits, start: Floats | None = None) -> Outcome:
-    """The outcome of the last goal, which is optimal only if every level was."""
+    """The outcome of the last goal, which is optimal only if every level was. `start`, if given, is feasible."""
     if problem.contradictions:
         return Outcome("infeasible")
     proven, point = True, None
     for goal in problem.goals:
         last = goal is problem.goals[-1]
         outcome = solve(problem, goal, limits if last else limits.share(_SHARE_OF_TIME), start)
+        if outcome.point is None and outcome.ending == "stopped" and start is not None:
+            outcome = replace(outcome, point=start)
         if outcome.point is None and outcome.ending == "stopped" and point is None and not limits.over and not last:
             outcome = solve(problem, goal, limits, start)
         if outcome.ending in ("unbounded", "infeasible_or_unbounded"):

@@ -7,7 +7,7 @@ from evdsl.diagnostics import SpecError, nearest
 from evdsl.ir.model import Options
 from evdsl.methods.job import Answer, Job
 
-METHODS = {name: f"evdsl.methods.{name}" for name in ("direct", "relaxation")}
+METHODS = {name: f"evdsl.methods.{name}" for name in ("direct", "relaxation", "search")}
 
 
 def method_name(options: Options) -> str:

@@ -7,6 +7,7 @@ from evdsl.diagnostics import Diagnostic
 from evdsl.ir.backend import Outcome
 from evdsl.methods import direct
 from evdsl.methods.job import Answer, Job
+from evdsl.methods.levels import solve_as_built
 from evdsl.methods.priorities import solve_in_order
 
 
@@ -16,7 +17,7 @@ def solve(job: Job) -> Answer:
         return replace(answer, notes=(*answer.notes, Diagnostic("this spec has nothing to relax, so it was solved")))
     # A relaxed optimum can't be held for a later priority: no true plan need reach it.
     problem = replace(job.problem, goals=job.problem.goals[:1])
-    outcome = solve_in_order(problem, partial(direct.solve_as_built, job), job.limits)
+    outcome = solve_in_order(problem, partial(solve_as_built, job.open), job.limits)
     if outcome.ending == "infeasible":
         return job.answer(problem, outcome)
     answer = job.answer(problem, Outcome("stopped", None, outcome.bound))

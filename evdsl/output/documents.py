@@ -67,6 +67,7 @@ def result_document(result: Result) -> Document:
         "term_units": result.term_units,
         "variables": {name: _series(series, zeros=False) for name, series in result.variables.items()},
         "reports": {name: _series(series, zeros=True) for name, series in result.reports.items()},
+        "tables": {name: _table(columns) for name, columns in result.tables.items()},
         "check": check,
         "reformulations": reformulations(result.reformulations),
         "size": size(result.size),
@@ -83,6 +84,17 @@ def _place(span: Span | None) -> Document:
     if span is None:
         return {"file": "", "line": None, "column": None}
     return {"file": span.source.name, "line": int(span.line), "column": int(span.column)}
+
+
+def _table(table: Mapping[str, Series]) -> Document:
+    from evdsl.output.rows import table_columns
+
+    return {
+        "index": list(next(iter(table.values())).labels.names),
+        "columns": list(table),
+        "units": [series.unit for series in table.values()],
+        "rows": list(zip(*(column.tolist() for column in table_columns(table)))),
+    }
 
 
 def _series(series: Series, zeros: bool) -> Document:

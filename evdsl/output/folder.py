@@ -49,16 +49,16 @@ def _unusable(folder: Path, reason: str) -> SpecError:
 def _write(result: Result, folder: Path) -> tuple[Diagnostic, ...]:
     earlier = _earlier_files(folder)
     others = {_folded(name): folder / name for name in os.listdir(folder) if name not in earlier}
-    files: dict[str, dict[str, str]] = {"variables": {}, "reports": {}}
+    files: dict[str, dict[str, str]] = {"variables": {}, "reports": {}, "tables": {}}
     taken: dict[str, str] = {}
     warnings = []
     with ExitStack() as drafts:
         # The stack unwinds backwards: result.json, which lists the others, is swapped in last.
         listing = drafts.enter_context(replacing(folder / RESULT))
-        for kind, name, series in _sheets(result):
-            file = _file_name(name, series, taken, others)
+        for kind, name, table in _sheets(result):
+            file = _file_name(name, table, taken, others)
             files[kind][name] = taken[_folded(file)] = file
-            write_sheet(drafts.enter_context(replacing(folder / file)), name, series)
+            write_sheet(drafts.enter_context(replacing(folder / file)), table)
             if file != f"{name}.csv":
                 warnings.append(Diagnostic(f"`{name}` is in `{file}`, because `{name}.csv` is taken or not allowed"))
         listing.write_text(dumps({**result_document(result), "files": files}), encoding="utf-8")
@@ -70,15 +70,17 @@ def _write(result: Result, folder: Path) -> tuple[Diagnostic, ...]:
     return tuple(warnings)
 
 
-def _sheets(result: Result) -> list[tuple[str, str, Series]]:
+def _sheets(result: Result) -> list[tuple[str, str, dict[str, Series]]]:
     # A CSV file carries no status, so a point that failed its check stays in result.json alone.
     if not result.has_plan:
         return []
     sheets = [("variables", name, without_zeros(s) if s.labels.names else s) for name, s in result.variables.items()]
-    return sheets + [("reports", name, series) for name, series in result.reports.items()]
+    sheets += [("reports", name, series) for name, series in result.reports.items()]
+    tables = [("tables", name, table) for name, table in result.tables.items()]
+    return [(kind, name, {name: series}) for kind, name, series in sheets] + tables
 
 
-def _file_name(name: str, series: Series, taken: dict[str, str], others: dict[str, Path]) -> str:
+def _file_name(name: str, table: dict[str, Series], taken: dict[str, str], others: dict[str, Path]) -> str:
     """A name that every system allows, and that neither another result nor a file of the user's has."""
     stem = re.sub(r"[^\w.-]|^\.", "_", name).encode()[:200].decode(errors="ignore")
     stem = f"_{stem}" if _DEVICE.match(stem) else stem
@@ -86,7 +88,7 @@ def _file_name(name: str, series: Series, taken: dict[str, str], others: dict[st
     def is_free(file: str) -> bool:
         other = others.get(_folded(file))
         # An unlisted file with this very header is a result whose result.json is gone.
-        return _folded(file) not in taken and (other is None or has_header(other, header(name, series)))
+        return _folded(file) not in taken and (other is None or has_header(other, header(table)))
 
     return next(filter(is_free, (f"{stem}{f'-{count}' if count > 1 else ''}.csv" for count in itertools.count(1))))
 

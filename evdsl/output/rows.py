@@ -1,6 +1,7 @@
 """A variable or report as the columns of a table."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -32,3 +33,8 @@ def columns(series: Series) -> list[Array]:
 def _python_value(value: object) -> object:
     value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def table_columns(table: Mapping[str, Series]) -> list[Array]:
+    """The index that the series share, and then the values of each."""
+    return [*columns(next(iter(table.values())))[:-1], *(columns(series)[-1] for series in table.values())]

@@ -1,13 +1,14 @@
-"""A variable or report as a CSV file."""
+"""A variable, report or table as a CSV file."""
 
 import csv
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from evdsl.ir.arrays import Array
 from evdsl.ir.result import Series
-from evdsl.output.rows import columns
+from evdsl.output.rows import table_columns
 from evdsl.output.text import heading
 
 
@@ -16,15 +17,16 @@ def inert(text: str) -> str:
     return f"'{text}" if text.startswith(("\t", "\r", "\n")) or text.lstrip().startswith(tuple("=+-@")) else text
 
 
-def header(name: str, series: Series) -> list[str]:
-    return [inert(title) for title in (*series.labels.names, heading(name, series.unit))]
+def header(table: Mapping[str, Series]) -> list[str]:
+    index = next(iter(table.values())).labels.names
+    return [inert(title) for title in (*index, *(heading(name, series.unit) for name, series in table.items()))]
 
 
-def write_sheet(path: Path, name: str, series: Series) -> None:
+def write_sheet(path: Path, table: Mapping[str, Series]) -> None:
     with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
         writer = csv.writer(file)
-        writer.writerow(header(name, series))
-        writer.writerows(zip(*map(_cells, columns(series))))
+        writer.writerow(header(table))
+        writer.writerows(zip(*map(_cells, table_columns(table))))
 
 
 def has_header(path: Path, expected: list[str]) -> bool:

@@ -17,6 +17,7 @@ from evdsl.output.text import heading, number, quantity
 
 MOST_ROWS = 30
 _ROWS_WHEN_SHORTENED = 20
+_MOST_TABLE_ROWS = 200
 _LONGEST_CELL = 60
 _MEANINGS = {
     "feasible": "a plan, not proven to be the best",
@@ -32,7 +33,11 @@ def result_view(result: Result) -> Iterator[RenderableType]:
         if result.terms:
             yield Text()
             yield _scalars({name: (value, result.term_units.get(name, "")) for name, value in result.terms.items()})
-        yield from _all_series(result.reports or result.variables, is_report=bool(result.reports))
+        for name, table in result.tables.items():
+            yield from (Text(), plain(name, "bold"))
+            yield from _columns(table)
+        has_summary = bool(result.reports or result.tables)
+        yield from _all_series(result.reports if has_summary else result.variables, is_report=has_summary)
     violations = result.check.violations if result.check else ()
     for level, found in (("error", violations), ("note", result.notes), ("warning", result.warnings)):
         if found:
@@ -118,6 +123,23 @@ def _indexed(name: str, whole: Series, listed: Series) -> Iterator[RenderableTyp
         yield Text(f"... and {counted(count - len(values), 'more row')}; -o DIR writes them all", "dim")
     if zeros:
         yield Text(f"({counted(zeros, 'zero')} left out)", "dim")
+
+
+def _columns(columns: Mapping[str, Series]) -> Iterator[RenderableType]:
+    labels = next(iter(columns.values())).labels
+    table = Table(box=None, pad_edge=False)
+    for name in labels.names:
+        table.add_column(plain(name))
+    for name, series in columns.items():
+        title = Text("\n").join([plain(name), plain(f"[{series.unit}]" if series.unit else "")])
+        table.add_column(title, justify="right" if series.values.dtype.kind == "f" else "left")
+    for row in range(min(len(labels), _MOST_TABLE_ROWS)):
+        values = (series.values[row] for series in columns.values())
+        cells = (*labels.keys.at(row), *(round(float(v), 2) + 0.0 if isinstance(v, float) else v for v in values))
+        table.add_row(*(plain(_clipped(_cell(cell))) for cell in cells))
+    yield table
+    if len(labels) > _MOST_TABLE_ROWS:
+        yield Text(f"... and {counted(len(labels) - _MOST_TABLE_ROWS, 'more row')}; -o DIR writes them all", "dim")
 
 
 def _table(index: Sequence[str], value: str) -> Table:

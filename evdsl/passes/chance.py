@@ -110,17 +110,20 @@ def _deviation(rewrite: Rewrite, atom: Chance, shape: _Shape, needed: Bools) -> 
     column = np.where(varying, first, 0).astype(np.int64)
     switched = (first == last) & problem.whole[column] & (problem.lower[column] >= 0) & (problem.upper[column] <= 1)
     at_one = np.sqrt(total(owner, entries.at(np.ones(problem.width)) ** 2, size))
-    conic = np.flatnonzero(varying & ~switched)
-    linear = Affine.of_columns(column) * np.where(switched, at_one - at_zero, 0) + np.where(
-        varying & ~switched, 0, at_zero
-    )
+    # The length of one entry that is never negative is that entry.
+    lone = (np.bincount(owner, minlength=size)[owner] == 1) & (entries.range(problem.lower, problem.upper)[0] >= 0)
+    lone &= (varying & ~switched)[owner]
+    is_conic = varying & ~switched & ~flagged(owner[lone], size)
+    conic = np.flatnonzero(is_conic)
+    linear = Affine.of_columns(column) * np.where(switched, at_one - at_zero, 0)
+    linear += (entries * lone.astype(float)).gathered(owner, size) + np.where(varying & ~switched, 0, at_zero)
     if not len(conic):
         return linear
 
     # The entries without variables count as one.
     has_variable = entries.counts() > 0
     fixed = np.sqrt(total(owner[~has_variable], entries.constant[~has_variable] ** 2, size))[conic]
-    kept = np.flatnonzero(has_variable & ~switched[owner])
+    kept = np.flatnonzero(has_variable & is_conic[owner])
     entries = Affine.stack([entries.take(kept), Affine.of_constants(fixed[fixed > 0])])
     owner = np.append(np.searchsorted(conic, owner[kept]), np.flatnonzero(fixed > 0))
     order, served = np.argsort(owner, kind="stable"), atom.owner[conic]

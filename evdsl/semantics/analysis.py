@@ -15,6 +15,7 @@ from evdsl.semantics.components import Fields, Inputs, find_component, library_n
 from evdsl.semantics.definitions import declared_unit, define, require_dimension, value_of
 from evdsl.semantics.expressions import Expressions
 from evdsl.semantics.goals import Goals
+from evdsl.semantics.on_demand import needed_statements
 from evdsl.semantics.overrides import Overrides
 from evdsl.semantics.scope import Absent, AlreadyReported, Faulty, Items, Scope, Template, Value
 from evdsl.syntax import tree
@@ -49,6 +50,7 @@ class Analysis:
         self._goals = Goals(self._translate)
         self._root = Scope()
         self._statements: list[Statement] = []
+        self._on_demand: list[list[Statement]] = []
         self._reports: dict[str, Definition] = {}
         self._instances: list[Instance] = []
         self._constraints: dict[str, Span] = {}
@@ -69,8 +71,10 @@ class Analysis:
         self._block(statements, self._root)
         if not self.faults:
             self._overrides.refuse_unused()
+        goals = [term for objective in self._goals.objectives for term in objective.terms.values()]
+        goals += [part for report in self._reports.values() for part in report.parts]
         return Model(
-            tuple(self._statements),
+            needed_statements(self._statements, self._on_demand, goals),
             tuple(self._goals.objectives),
             tuple(self._reports.values()),
             tuple(self._instances),
@@ -82,7 +86,7 @@ class Analysis:
         for statement in statements:
             scope.upcoming.update({word.text: word.span for word in _declared_by([statement])})
         for statement in statements:
-            names = [] if isinstance(statement, tree.When) else _declared_by([statement])
+            names = [] if isinstance(statement, tree.When | tree.OnDemand) else _declared_by([statement])
             scope.declaring = names[0].text if names else ""
             try:
                 self._statement(statement, scope)
@@ -115,6 +119,10 @@ class Analysis:
             case tree.When():
                 condition = kinds.data(self._translate.logic(node.condition, scope), "`when`")
                 self._block(node.chosen if self._translate.constant(condition) else node.otherwise, scope)
+            case tree.OnDemand():
+                first = len(self._statements)
+                self._block(node.body, scope)
+                self._on_demand.append(self._statements[first:])
             case tree.Import():
                 self._import(node, scope)
             case tree.Component():

@@ -44,6 +44,8 @@ def statements_in(body: Sequence[tree.Node]) -> Iterator[tree.Node]:
     for statement in body:
         if isinstance(statement, tree.When):
             yield from statements_in([*statement.chosen, *statement.otherwise])
+        elif isinstance(statement, tree.OnDemand):
+            yield from statements_in(statement.body)
         else:
             yield statement
 

@@ -9,6 +9,7 @@ from evdsl.ir.expressions import Axis, Expr, Loop, Ref, Symbol, Type
 from evdsl.ir.model import (
     Contribution,
     Field,
+    Instance,
     Port,
     Random,
     Scenarios,
@@ -22,7 +23,7 @@ from evdsl.semantics import kinds, optional, sets, units
 from evdsl.semantics.definitions import declared_unit, require_dimension, same_cells
 from evdsl.semantics.expressions import Expressions
 from evdsl.semantics.functions import LAWS
-from evdsl.semantics.scope import Absent, Items, Scope
+from evdsl.semantics.scope import Absent, AlreadyReported, Items, Scope, is_sound
 from evdsl.semantics.unit_words import read_unit
 from evdsl.syntax import tree
 
@@ -143,11 +144,15 @@ def table_source(translate: Expressions, node: tree.Node, scope: Scope) -> Table
     return TableSource(span, reader=node.function, arguments=tuple(arguments))
 
 
-def _reader_argument(translate: Expressions, node: tree.Node, scope: Scope) -> list[Expr | Symbol]:
-    """Tables and indexed params go whole, a list goes item by item, and `none` goes as empty text."""
+def _reader_argument(translate: Expressions, node: tree.Node, scope: Scope) -> list[Expr | Symbol | Instance]:
+    """Tables, instances and indexed params go whole, a list goes item by item, and `none` goes as empty text."""
     node = optional.chosen(node, scope)
     if isinstance(node, tree.Reference) and node.indices is None and scope.find(node.path[0].text):
         target = scope.resolve(node.path)
+        if isinstance(target, Instance):
+            if not is_sound(target):
+                raise AlreadyReported
+            return [target]
         if isinstance(target, Symbol) and (target.axes or isinstance(target, Table)):
             kinds.data(Ref(scope.at(node), target.type, target), "a reader")
             return [target]

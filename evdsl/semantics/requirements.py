@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from evdsl.diagnostics import SpecError
 from evdsl.ir.expressions import Apply, Expr, Ref, Symbol
-from evdsl.ir.model import Column, Requirement, Table
+from evdsl.ir.model import Column, Instance, Requirement, Table
 from evdsl.semantics import kinds, optional, sets
 from evdsl.semantics.expressions import Expressions
 from evdsl.semantics.scope import Items, Scope
@@ -47,14 +47,16 @@ def _pieces(value: Expr | Items) -> Iterator[str | Expr]:
 
 
 def needs_a_run(stated: Requirement) -> bool:
-    """Whether it uses `now` or `sample`, which have values only once the run's settings are known."""
-    waiting: list[str | Expr | Symbol] = [*stated.parts, *stated.message]
+    """Whether it uses `now`, `sample` or a reader of an instance, which need the whole Model and the run's seed."""
+    waiting: list[str | Expr | Symbol | Instance] = [*stated.parts, *stated.message]
     seen: set[Expr | Symbol] = set()
     while waiting:
         item = waiting.pop()
         if isinstance(item, str) or item in seen:
             continue
         if isinstance(item, Apply) and item.operator in ("now", "sample"):
+            return True
+        if isinstance(item, Instance):
             return True
         seen.add(item)
         waiting += item.parts

@@ -39,6 +39,11 @@ class Faulty:
     pass
 
 
+def is_sound(instance: Instance) -> bool:
+    parts = instance.members.values()
+    return not any(isinstance(part, Faulty) or (isinstance(part, Instance) and not is_sound(part)) for part in parts)
+
+
 Value = Expr | Items | Instance | Absent
 Binding = Value | Symbol | Faulty
 

@@ -87,6 +87,7 @@ class Builder:
         return tree.Contribution(span, target, value, loop)
 
     _scenarios = tree.Scenarios
+    _on_demand = tree.OnDemand
     _component = tree.Component
     _instance = tree.Instance
     _solve = tree.Solve

@@ -128,6 +128,11 @@ class When(Node):
 
 
 @dataclass(eq=False)
+class OnDemand(Node):
+    body: list[Node]
+
+
+@dataclass(eq=False)
 class Import(Node):
     path: String
 

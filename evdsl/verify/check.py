@@ -131,7 +131,9 @@ def _of_comparison(plan: Evaluator, comparison: Apply, operator: str, frame: Fra
         event, inner = _event(plan, side, frame)
         if event is not None:
             needed = plan.numbers(other, frame) if operator == at_least else 1 - plan.numbers(other, frame)
-            return np.maximum(needed - Event(plan, event, inner, operator == at_least).probability(needed), 0)
+            shortfall = needed - Event(plan, event, inner, operator == at_least).probability(needed)
+            # Against the risk, or a promise of 1 in 10 million could be broken tenfold unseen.
+            return np.maximum(shortfall - 1e-15, 0) / np.minimum(1, 100 * (1 - needed))
     left, right = (plan.numbers(side, frame) for side in comparison.operands)
     difference = np.where(left == right, 0.0, left - right)
     if operator in ("<", ">", "!="):

@@ -73,7 +73,7 @@ class Event:
         unsettled = (uncertain > 1) | flagged(self.owner[~exact], self.size)
         unsettled &= ~flagged(self.owner[self._has(self.terms.follows("moments"))], self.size) & ~np.isnan(bound)
         if needed is not None:
-            unsettled &= bound < needed - PLAN_TOLERANCE
+            unsettled &= bound < needed
         samples = min(_SAMPLES, _MOST_DRAWS // max(len(self.draws), 1))
         if not unsettled.any() or samples < _FEWEST_SAMPLES:
             return bound

@@ -16,9 +16,10 @@ from evdsl.ir.result import Series
 
 @dataclass
 class Findings:
-    """`reports` join the result's, and `faults` are warnings from `solve` that make `validate` fail."""
+    """`reports` and `tables` join the result's, and `faults` are warnings from `solve` that make `validate` fail."""
 
     reports: dict[str, Series] = field(default_factory=dict)
+    tables: dict[str, dict[str, Series]] = field(default_factory=dict)
     faults: list[Diagnostic] = field(default_factory=list)
 
 
@@ -38,5 +39,6 @@ def replay(plan: Evaluator) -> Findings:
         if instance.component in offered.names:
             findings: Findings = offered[instance.component].load()(View(plan, instance))
             found.reports.update({f"{instance.name}.{name}": series for name, series in findings.reports.items()})
+            found.tables.update({f"{instance.name}.{name}": table for name, table in findings.tables.items()})
             found.faults += [fault.for_user() for fault in findings.faults]
     return found

@@ -261,7 +261,6 @@ def test_the_check_fails_a_plan_that_misses_its_probability(constraint, tight, s
     assert fault.span.line == 4 and "`fits`" in fault.message
 
 
-@pytest.mark.xfail(strict=True, reason="the check compares probabilities to within 1e-6, whatever the risk")
 @pytest.mark.parametrize("risk", [1e-7, 1e-9])
 def test_the_check_holds_a_small_risk_to_its_own_size(risk):
     spec = evdsl.loads(f"{LAWS}constraint fits: prob(a <= room) >= 1 - {risk}  minimize size: room")

@@ -1,0 +1,120 @@
+"""A `routing_task` as arrays. Point 0 is the depot, then come the stops, then the stations."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from evdsl.ground.view import View
+from evdsl.ir.arrays import NO_FLOATS, NO_INTS, Floats, Ints
+from evdsl.ir.keys import Keys
+
+
+@dataclass(frozen=True, eq=False)
+class Kind:
+    """One kind of vehicle. Without a battery it uses no energy. `pace` is each station's hours per kWh at best."""
+
+    number: int
+    capacity: float
+    full: float
+    lowest: float
+    starting: float
+    energy: Floats
+    pace: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """An unreachable pair takes endless time. `pickup` includes any margin that is added at each stop."""
+
+    places: Ints
+    stations: Ints
+    station_nodes: Ints
+    kind_names: Ints
+    kinds: list[Kind]
+    time: Floats
+    distance: Floats
+    opens: Floats
+    closes: Floats
+    service: Floats
+    pickup: Floats
+    dropoff: Floats
+    # The load must leave room for the root of the sum of these along the route.
+    squared_margin: Floats
+    knot_charge: Floats
+    knot_effort: Floats
+    full_recharge: bool
+    detours: bool
+    chosen_power: bool
+    stations_in_a_row: float
+    longest_leg: float
+    longest_tour: float
+    longest_session: float
+
+    @property
+    def size(self) -> int:
+        return len(self.places)
+
+    @cached_property
+    def steady(self) -> bool:
+        """Whether a kWh takes the same time at any charge."""
+        return len(self.knot_charge) == 2 and not self.chosen_power
+
+
+def case_of(task: View) -> Case:
+    return task.data.once("case", task.symbol("Places"), lambda: _read(task))
+
+
+def _read(task: View) -> Case:
+    places, kinds, fleet = task.keys("Places"), task.keys("fleet.kinds"), task.part("fleet")
+    stations = task.keys("Stations")
+    nodes = task.values("stations.node", stations) if stations.size else NO_INTS
+    power = task.values("stations.plug_power", stations) if stations.size else NO_FLOATS
+    points = np.concatenate([places.columns[0], nodes])
+    pairs = Keys.of(np.repeat(points, len(points)), np.tile(points, len(points)))
+    time, distance = (task.values(name, pairs, np.inf).reshape(len(points), -1) for name in ("time", "distance"))
+    reachable = np.isfinite(time)
+
+    def kind(position: int) -> Kind:
+        def field(view: View, name: str, missing: float = 0.0) -> float:
+            return float(view.values(name, kinds, missing)[position])
+
+        number, capacity = int(field(fleet, "number")), field(task, "capacity")
+        if not fleet.scalar("electric"):
+            return Kind(number, capacity, 0, 0, 0, np.where(reachable, 0, np.inf), NO_FLOATS)
+        energy = np.full(time.shape, np.inf)
+        energy[reachable] = (
+            field(fleet, "per_distance") * distance[reachable] + field(fleet, "per_time") * time[reachable]
+        )
+        pace = 1 / (field(fleet, "charging_efficiency") * np.minimum(power, field(fleet, "top_power", np.inf)))
+        return Kind(number, capacity, *(field(fleet, name) for name in ("full", "lowest", "starting")), energy, pace)  # type: ignore[call-arg, arg-type]
+
+    def per_place(name: str) -> Floats:
+        return task.values(name, places, 0.0)
+
+    return Case(
+        places=places.columns[0],
+        stations=stations.columns[0],
+        station_nodes=nodes,
+        kind_names=kinds.columns[0],
+        kinds=[kind(position) for position in range(kinds.size)],
+        time=time,
+        distance=distance,
+        opens=per_place("opens"),
+        closes=per_place("closes"),
+        service=per_place("service"),
+        pickup=per_place("boarding"),
+        dropoff=per_place("dropoff"),
+        squared_margin=per_place("squared_margin"),
+        knot_charge=fleet.values("knot_charge"),
+        knot_effort=fleet.values("knot_effort"),
+        full_recharge=task.scalar("recharge") == "full",
+        detours=task.scalar("detours"),
+        chosen_power=task.scalar("power") == "chosen",
+        stations_in_a_row=task.scalar("stations_in_a_row"),
+        longest_leg=task.scalar("longest_leg"),
+        longest_tour=task.scalar("longest_tour"),
+        longest_session=task.scalar("longest_session"),
+    )

@@ -1,0 +1,104 @@
+"""Tours from PyVRP, which sees costs, loads and time windows, but no batteries."""
+
+from __future__ import annotations
+
+import math
+import time
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+import pyvrp
+
+from evdsl.domain.routing.tours import Planner, Stops
+from evdsl.ir.arrays import Array, Floats
+from evdsl.ir.backend import Limits
+
+_FORBIDDEN = 10**11
+
+
+def _scale(typical: float, digits: int) -> float:
+    """A power of ten, so that decimal data stays exact as integers."""
+    return 10.0 ** (digits - math.floor(math.log10(typical))) if 0 < typical < math.inf else 1.0
+
+
+def _up(values: Floats | float) -> Array:
+    return np.ceil(np.minimum(values, _FORBIDDEN) - 1e-6).astype(np.int64)
+
+
+def _down(values: Floats | float) -> Array:
+    return np.floor(np.minimum(values, _FORBIDDEN) + 1e-6).astype(np.int64)
+
+
+def _problem(planner: Planner, load_step: float) -> pyvrp.ProblemData:
+    case, size = planner.case, planner.case.size
+    load_scale = load_step * max(_scale(100 * load_step, 4), 1)
+    costs = planner.cheapest.copy()
+    # A cost that every first leg has is the vehicle's own. Each stop is entered once, so its cheapest way in is sunk.
+    fixed = np.where(np.isfinite(costs[:, 0]).any(axis=1), costs[:, 0].min(axis=1), 0).clip(0)
+    costs[:, 0] -= fixed[:, None]
+    costs -= np.minimum(costs.min(axis=(0, 1)), 0)
+    finite = np.abs(costs[np.isfinite(costs)])
+    per_cost = _scale(float(np.median(finite[finite > 0])) if finite.any() else 1.0, 4)
+    ends = case.closes[np.isfinite(case.closes)]
+    per_hour = 60 * _scale(60 * ends.max(initial=0), 5)
+    times = _up(np.where(np.isfinite(planner.quickest), planner.quickest, 0) * per_hour)
+    distances = np.rint(np.where(np.isfinite(costs), costs * per_cost, 1e8)).astype(np.int64)
+    for matrix in (*times, *distances):
+        np.fill_diagonal(matrix, 0)
+    opens, closes = _up(case.opens * per_hour), _down(case.closes * per_hour)
+    # Margins that add as squares are met by the repair; half of each steers towards tours that need little of it.
+    pickup, dropoff = _up((case.pickup + np.sqrt(case.squared_margin) / 2) * load_scale), _up(case.dropoff * load_scale)
+    clients = [
+        pyvrp.Client(
+            stop,
+            delivery=[int(dropoff[stop])],
+            pickup=[int(pickup[stop])],
+            service_duration=int(_up(case.service[stop] * per_hour)),
+            tw_early=int(min(opens[stop], closes[stop])),
+            **({"tw_late": int(closes[stop])} if math.isfinite(case.closes[stop]) else {}),  # type: ignore[arg-type]
+        )
+        for stop in range(1, size)
+    ]
+    late = {"tw_late": int(closes[0])} if math.isfinite(case.closes[0]) else {}
+    types = [
+        pyvrp.VehicleType(
+            min(kind.number, size - 1),
+            [int(_down(kind.capacity * load_scale))],
+            fixed_cost=round(fixed[position] * per_cost),
+            tw_early=int(opens[0]),
+            profile=position,
+            **late,  # type: ignore[arg-type]
+        )
+        for position, kind in enumerate(case.kinds)
+        if kind.number
+    ]
+    return pyvrp.ProblemData(
+        [pyvrp.Location(0, 0)] * size, clients, [pyvrp.Depot(0)], types, list(distances), list(times)
+    )
+
+
+def first_tours(planner: Planner, load_step: float, limits: Limits, patience: int) -> list[tuple[int, Stops]]:
+    """Each tour's kind of vehicle and stops. It stops once `patience` iterations have brought nothing."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        data = _problem(planner, load_step)
+        result = pyvrp.solve(data, _stopper(limits, patience), limits.seed, collect_stats=False)
+    return [
+        (data.vehicle_type(route.vehicle_type()).profile, tuple(visit.idx + 1 for visit in route if visit.is_client()))
+        for route in result.best.routes()
+    ]
+
+
+def _stopper(limits: Limits, patience: int) -> Callable[[float], bool]:
+    best, idle, told = math.inf, 0, time.monotonic()
+
+    def stop(cost: float) -> bool:
+        nonlocal best, idle, told
+        best, idle = (cost, 0) if cost < best else (best, idle + 1)
+        if time.monotonic() > told + 1:
+            told = time.monotonic()
+            limits.monitor.progress(f"routing: first tours, {idle:,} of {patience:,} tries without gain")
+        return idle >= patience or limits.over
+
+    return stop

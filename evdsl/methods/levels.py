@@ -1,0 +1,33 @@
+"""Minimising one goal, with whatever it takes: exact integers, and refinement for continuous products."""
+
+from collections.abc import Callable
+from functools import partial
+
+from evdsl.ir.arrays import Floats
+from evdsl.ir.assembly import assemble
+from evdsl.ir.backend import Limits, Outcome, Session
+from evdsl.ir.problem import Goal, Problem
+from evdsl.ir.program import Program
+from evdsl.methods.integrality import solve_exactly
+from evdsl.methods.refinement import refine
+
+Opener = Callable[[Program], Session]
+
+
+def solve_level(open_session: Opener, problem: Problem, goal: Goal, limits: Limits, start: Floats | None) -> Outcome:
+    if problem.atoms:
+        return refine(problem, goal, limits, start, partial(solve_as_built, open_session))
+    return solve_as_built(open_session, problem, goal, limits, start)
+
+
+def solve_as_built(
+    open_session: Opener, problem: Problem, goal: Goal, limits: Limits, start: Floats | None = None
+) -> Outcome:
+    """Solve the rows and cones as they stand."""
+    if problem.contradictions:
+        return Outcome("infeasible")
+    if problem.width == 0:
+        return Outcome("optimal", problem.lower, float(goal.body.constant[0]))
+    program = assemble(problem, goal)
+    outcome = solve_exactly(open_session(program), limits, start)
+    return Outcome(outcome.ending, outcome.point, outcome.bound * program.scale / goal.scale)

@@ -1,0 +1,156 @@
+"""A heuristic start, then neighbourhood search: hold most decisions, and re-solve the rest with the MILP.
+
+Guides supply the start and the neighbourhoods. Without one, the start is the solver's first plan, and a
+neighbourhood is a group of integers that share rows. Neighbourhoods grow while they are easy; one that
+reaches the whole model proves the optimum.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from evdsl.ir.affine import Affine
+from evdsl.ir.arrays import Bools, Floats, flagged
+from evdsl.ir.assembly import assemble
+from evdsl.ir.backend import Limits, Outcome, is_closed
+from evdsl.ir.problem import Goal, Problem
+from evdsl.methods.backends import open_quick
+from evdsl.methods.guides import guides_of
+from evdsl.methods.job import Answer, Job
+from evdsl.methods.levels import solve_level
+from evdsl.methods.priorities import solve_in_order
+from evdsl.methods.starts import Guided
+from evdsl.methods.subproblems import blended, elastic, is_better, solve_held
+
+# Which columns to hold at a point, when so many parts are set free.
+Neighbourhoods = Callable[[Floats, int, np.random.Generator], Bools]
+
+_START_SHARE, _BOUND_SHARE = 0.75, 0.15
+_FIRST_SIZE = 5
+_PART_SECONDS, _PROOF_SECONDS = 3.0, 10.0
+# The search ends when it has gained nothing for this long, and for this share of its time.
+_PATIENCE_SECONDS, _PATIENCE_SHARE = 4.0, 0.25
+
+
+def solve(job: Job) -> Answer:
+    problem = job.problem
+    if job.options.backend is not None:
+        job.backend_for(job.size)
+    job.backend_name = job.solver_name = "highs"
+    return job.answer(problem, _Search(job).run())
+
+
+class _Search:
+    def __init__(self, job: Job) -> None:
+        self.job, self.problem, self.limits = job, job.problem, job.limits
+        self.began, self.generator = time.monotonic(), np.random.default_rng(job.limits.seed)
+        guides = [guide for guide in guides_of(job.data) if guide.parts]
+        self.guided = Guided(self.problem, guides) if guides else None
+        self.parts = self.guided.parts if self.guided else int(self.problem.integer.sum())
+        self.goal = self.guided.goal if self.guided else blended(self.problem, self.parts)
+        self.neighbourhoods: Neighbourhoods = self.guided.held if self.guided else _connected_integers(self.problem)
+        self.bound = -math.inf
+
+    def run(self) -> Outcome:
+        problem = self.problem
+        if problem.contradictions or self.parts == 0:
+            return self._whole(self.limits, None)
+        best = self._guided_start(self.guided) if self.guided else None
+        seconds = _PART_SECONDS
+        while best is None:
+            outcome = self._whole(self.limits.within(seconds), None)
+            if outcome.ending != "stopped" or self.limits.over:
+                return outcome
+            best, seconds, self.bound = outcome.point, 4 * seconds, outcome.bound
+        self._find_bound()
+        best, exhausted = self._improve(problem, self.goal, best, self._is_proven)
+        if exhausted:
+            outcome = self._whole(self.limits.within(_PROOF_SECONDS), best)
+            if outcome.ending in ("optimal", "unbounded"):
+                return outcome
+            self.bound = max(self.bound, outcome.bound)
+            best = outcome.point if outcome.point is not None and is_better(problem, outcome.point, best) else best
+        return Outcome("optimal" if self._is_proven(best) else "stopped", best, self.bound)
+
+    def _whole(self, limits: Limits, start: Floats | None) -> Outcome:
+        return solve_in_order(self.problem, partial(solve_level, open_quick), limits, start)
+
+    def _is_proven(self, point: Floats) -> bool:
+        goals = self.problem.goals
+        return len(goals) == 1 and is_closed(float(goals[0].body.at(point)[0]), self.bound, self.limits.gap)
+
+    def _guided_start(self, guided: Guided) -> Floats | None:
+        proposal = guided.propose(self.limits.share(_START_SHARE), 1.0)
+        if proposal is None:
+            return None
+        point = guided.complete(proposal, self.limits)
+        if point is not None:
+            return point
+        # The proposal breaks a constraint that its guide knows nothing of, so first search for one that doesn't.
+        loose = elastic(self.problem, tuple(guide.prefix for guide in guided.guides))
+        excess, proposal = loose.goals[0], np.pad(proposal, (0, loose.width - self.problem.width))
+        point = solve_held(loose, excess, guided.held(proposal), proposal, self.limits.share(0.3)).point
+        if point is None:
+            return None
+        point, _ = self._improve(loose, excess, point, lambda found: bool(excess.body.at(found)[0] < 1e-7))
+        return guided.complete(point[: self.problem.width], self.limits)
+
+    def _find_bound(self) -> None:
+        """The linear relaxation's, if it comes quickly. A later priority has none unless the earlier ones are proven."""
+        if len(self.problem.goals) == 1 and not self.limits.over:
+            self.limits.monitor.progress("search: finding a bound")
+            program = assemble(self.problem, self.problem.goals[0])
+            session = open_quick(replace(program, integer=np.zeros_like(program.integer)))
+            outcome = session.solve(self.limits.quiet().share(2 * _BOUND_SHARE).within(_PROOF_SECONDS))
+            self.bound = max(self.bound, outcome.bound * program.scale / self.problem.goals[0].scale)
+
+    def _improve(
+        self, problem: Problem, goal: Goal, best: Floats, enough: Callable[[Floats], bool]
+    ) -> tuple[Floats, bool]:
+        """The best point, and whether the neighbourhoods grew to take in every part."""
+        size, gained, tries = float(_FIRST_SIZE), time.monotonic(), 0
+        while not self.limits.over and not enough(best):
+            now = time.monotonic()
+            if size >= self.parts:
+                return best, True
+            if tries >= 4 and now - gained > max(_PATIENCE_SECONDS, _PATIENCE_SHARE * (now - self.began)):
+                break
+            # Every few tries, a guide's plan keeps its outline and may change in every detail.
+            outline = self.guided is not None and tries % 8 == 0
+            held = self.neighbourhoods(best, 0 if outline else round(size), self.generator)
+            outcome = solve_held(problem, goal, held, best, self.limits.within(_PART_SECONDS), best)
+            tries += 1
+            if outcome.point is not None and is_better(problem, outcome.point, best):
+                best, gained, tries = outcome.point, time.monotonic(), 1
+            elif not outline:
+                size = max(2.0, size * (0.8 if outcome.ending == "stopped" else 1.1))
+            values = " then ".join(f"{level.body.at(best)[0] * level.scale:.6g}" for level in problem.goals)
+            stage = "best" if problem is self.problem else "breaking constraints by"
+            self.limits.monitor.progress(f"search: {stage} {values}, freeing {round(size)} of {self.parts:,}")
+        return best, False
+
+
+def _connected_integers(problem: Problem) -> Neighbourhoods:
+    links = Affine.stack([rows.body for rows in problem.rows])
+    integers = np.flatnonzero(problem.integer)
+
+    def held(point: Floats, size: int, generator: np.random.Generator) -> Bools:
+        reached = flagged(generator.choice(integers, 1), problem.width)
+        # Later steps rank after earlier ones, and an integer in use before an idle one.
+        rank = np.where(reached, 0.0, 100.0)
+        for step in range(1, 20):
+            rows = flagged(links.row[reached[links.column]], len(links))
+            fresh = flagged(links.column[rows[links.row]], problem.width) & ~reached
+            rank[fresh], reached = step, reached | fresh
+            if not fresh.any() or reached[integers].sum() >= 3 * size:
+                break
+        order = (rank + 2 * generator.random(problem.width) - (np.abs(point) > 0.5))[integers]
+        return problem.integer & ~flagged(integers[np.argsort(order)[:size]], problem.width)
+
+    return held
