@@ -94,7 +94,7 @@ def _apart(x: Any, y: Any, span: Span) -> Floats:
 
 
 def read_vrp(spec: TableSpec, arguments: Arguments) -> TableData:
-    """`vrp(file, part)`: the `stops`, the `distances`, or one row of `facts`. The file's numbers are taken as they are."""
+    """`vrp(file, part)`: the `stops`, the `distances`, or one row of `facts`."""
     lines = _lines(read_source(arguments.path(0), arguments[0].span), arguments[0].span)
     is_solomon = any(line.text.upper() == "VEHICLE" for line in lines[:3])
     ids, places, distance, facts = _solomon(lines) if is_solomon else _Vrplib(lines).read()

@@ -102,7 +102,7 @@ class _Search:
         return guided.complete(point[: self.problem.width], self.limits)
 
     def _find_bound(self) -> None:
-        """The linear relaxation's, if it comes quickly. A later priority has none unless the earlier ones are proven."""
+        """The linear relaxation's, if it comes quickly. A later priority has none until the others are proven."""
         if len(self.problem.goals) == 1 and not self.limits.over:
             self.limits.monitor.progress("search: finding a bound")
             program = assemble(self.problem, self.problem.goals[0])

@@ -115,7 +115,7 @@ def _deviation(rewrite: Rewrite, atom: Chance, shape: _Shape, needed: Bools) -> 
     lone &= (varying & ~switched)[owner]
     is_conic = varying & ~switched & ~flagged(owner[lone], size)
     conic = np.flatnonzero(is_conic)
-    linear = Affine.of_columns(column) * np.where(switched, at_one - at_zero, 0)
+    linear: Affine = Affine.of_columns(column) * np.where(switched, at_one - at_zero, 0)
     linear += (entries * lone.astype(float)).gathered(owner, size) + np.where(varying & ~switched, 0, at_zero)
     if not len(conic):
         return linear

@@ -66,7 +66,8 @@ def needless(costs: Floats, fastest: Floats, slowest: Floats) -> Bools:
 def chains_of(case: Case, kind: Kind, prune: bool, interchangeable: bool, span: Span) -> Chains:
     stations = [case.size + position for position in range(len(kind.pace)) if np.isfinite(kind.pace[position])]
     reach = kind.full - kind.lowest + ROUNDING
-    found = latest = [(station,) for station in stations]
+    latest: list[tuple[int, ...]] = [(station,) for station in stations]
+    found = latest
 
     def can_follow(chain: tuple[int, ...], station: int) -> bool:
         if station in chain or kind.energy[chain[-1], station] > reach:

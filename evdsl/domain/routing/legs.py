@@ -121,7 +121,7 @@ class _Finder:
         case, capacity = self.case, self.kind.capacity * (1 + ROUNDING)
         others = np.arange(case.size) != origin
         if not self.prune:
-            return others
+            return np.asarray(others)
         # Leaving the depot, between the two stops, and after the second.
         loads = [
             case.dropoff[origin] + case.dropoff,
@@ -170,9 +170,9 @@ class _Finder:
                 rivals = np.flatnonzero(possible[end])
                 chosen = rows[rivals]
                 possible[end, rivals] = ~needless(costs[end, rivals], chains.fastest[chosen], chains.slowest[chosen])
-        end, chain = np.nonzero(possible)
+        reached, chain = np.nonzero(possible)
         yield (
-            ends[end],
+            ends[reached],
             [chains.points[k] for k in rows[chain]],
             *(part[possible] for part in (time, distance, energy, since)),
         )

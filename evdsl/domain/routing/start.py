@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 import pyvrp
+from pyvrp.stop import StoppingCriterion
 
 from evdsl.domain.routing.tours import Planner, Stops
 from evdsl.ir.arrays import Array, Floats
@@ -90,12 +91,12 @@ def first_tours(planner: Planner, load_step: float, limits: Limits, patience: in
     ]
 
 
-def _stopper(limits: Limits, patience: int) -> Callable[[float], bool]:
+def _stopper(limits: Limits, patience: int) -> StoppingCriterion:
     best, idle, told = math.inf, 0, time.monotonic()
 
-    def stop(cost: float) -> bool:
+    def stop(best_cost: int) -> bool:
         nonlocal best, idle, told
-        best, idle = (cost, 0) if cost < best else (best, idle + 1)
+        best, idle = (best_cost, 0) if best_cost < best else (best, idle + 1)
         if time.monotonic() > told + 1:
             told = time.monotonic()
             limits.monitor.progress(f"routing: first tours, {idle:,} of {patience:,} tries without gain")

@@ -58,7 +58,7 @@ def _refuse_impossible_stops(case: Case, span: Span) -> None:
             faults[stop] = fault, "split it into two stops, or add a larger vehicle"
         elif not reaches[0].in_time[stop]:
             earliest, latest = 60 * reaches[0].earliest[stop], 60 * reaches[0].latest[stop]
-            fault = f"can't be served in its time window: no sooner than {earliest:.6g} min, but no later than {latest:.6g} min"
+            fault = f"can't be served in its time window: reached at {earliest:.6g} min, but due by {latest:.6g} min"
             faults[stop] = fault, "widen its window or the depot's"
         elif there + back > case.longest_tour * (1 + 1e-9):
             faults[stop] = f"takes {60 * (there + back):.6g} min there and back", "raise `longest_tour`"
