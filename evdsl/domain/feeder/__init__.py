@@ -1,0 +1,1 @@
+"""Radial feeders: their files, and the AC power flow that replays a plan."""

@@ -1,0 +1,143 @@
+"""A feeder from a table of lines, and perhaps one of buses."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from evdsl.data.readers import Argument, Arguments
+from evdsl.data.sheet import ColumnSpec, TableData, TableSpec
+from evdsl.diagnostics import Diagnostic, Span, SpecError
+from evdsl.domain.feeder.circuit import Bus, Circuit, Line, per_unit, radial, refuse_loops
+from evdsl.domain.transport.sources import grid_from, read
+from evdsl.ir import members
+from evdsl.ir.members import Member, show
+from evdsl.ir.unit_names import parse_unit
+from evdsl.ir.units import PLAIN
+
+_NAME = "name"
+# Each column's unit, then the other headings that it may have.
+_Columns = Mapping[str, tuple[str, ...]]
+_LOADS: _Columns = {
+    "load": ("kW", "p", "p_kw", "pd", "load_kw"),
+    "reactive_load": ("kvar", "q", "q_kvar", "qd", "load_kvar"),
+}
+_LINES: _Columns = {
+    "from": (_NAME, "from_bus", "fbus", "tail"),
+    "to": (_NAME, "to_bus", "tbus", "head"),
+    "resistance": ("ohm", "r", "r_ohm"),
+    "reactance": ("ohm", "x", "x_ohm"),
+    "charging": ("kvar",),
+    "rating": ("kVA", "rating_kva"),
+    "current_limit": ("A", "max_current", "ampacity"),
+    "tap": ("", "ratio"),
+    "status": ("", "in_service"),
+    **_LOADS,
+}
+_BUSES: _Columns = {
+    "bus": (_NAME, "name", "id"),
+    **_LOADS,
+    "shunt_load": ("kW",),
+    "capacitor": ("kvar",),
+    "min_voltage": ("", "vmin"),
+    "max_voltage": ("", "vmax"),
+    "nominal_voltage": ("kV", "base_kv"),
+}
+_REQUIRED = ("from", "to", "resistance", "reactance", "bus")
+
+# The cells that are not empty, and the row's `place`.
+_Row = dict[str, Any]
+
+
+def circuit_of(file: Argument, bus_file: Argument, root: Argument, nominal_voltage: Argument) -> Circuit:
+    rows, warnings = _read(file, _LINES)
+    listed, bus_warnings = ([], []) if bus_file.value == "" else _read(bus_file, _BUSES)
+    for row in rows:
+        if row.get("status", 1) not in (0, 1):
+            raise SpecError("`status` is 1 for a line in service and 0 for an open one", row["place"])
+
+    default = None if nominal_voltage.value == "" else nominal_voltage.value
+    buses = [Bus(row.pop("bus"), **{"nominal_voltage": default, **row}) for row in listed]
+    ends = {row[end]: row["place"] for row in rows for end in ("from", "to")}
+    known = {bus.name for bus in buses}
+    buses += [Bus(name, place, **{"nominal_voltage": default}) for name, place in ends.items() if name not in known]  # type: ignore[arg-type]
+    kilovolts = {bus.name: _kilovolts(bus) for bus in buses}
+    lines = [_line(row, kilovolts[row["to"]]) for row in rows if row.get("status", 1)]
+
+    loads: dict[Member, complex] = defaultdict(complex)
+    for row in rows:
+        loads[row["to"]] += complex(row.get("load", 0), row.get("reactive_load", 0))
+    roots = _roots(root, lines, list(kilovolts))
+    buses = [
+        replace(
+            bus,
+            load=bus.load + loads[bus.name].real,
+            reactive_load=bus.reactive_load + loads[bus.name].imag,
+            set_voltage=1.0 if bus.name in roots else None,
+        )
+        for bus in buses
+    ]
+    return radial(Circuit(buses, lines, warnings=(*warnings, *bus_warnings)))
+
+
+def _kilovolts(bus: Bus) -> float:
+    if bus.nominal_voltage is None:
+        message = f"bus {show(bus.name)} has no nominal voltage, which is needed for impedances in ohms"
+        raise SpecError(message, None, "add the field `nominal_voltage = ... kV`, measured between lines")
+    if bus.nominal_voltage <= 0:
+        raise SpecError("a nominal voltage must be above 0", bus.place)
+    return bus.nominal_voltage / parse_unit("kV").factor
+
+
+def _line(row: _Row, kilovolts: float) -> Line:
+    ohm = parse_unit("ohm").factor
+    return Line(
+        row["from"],
+        row["to"],
+        row["place"],
+        per_unit(row["resistance"] / ohm, kilovolts),
+        per_unit(row["reactance"] / ohm, kilovolts),
+        tail_tap=row.get("tap") or 1.0,
+        **{name: row[name] for name in ("charging", "rating", "current_limit") if name in row},
+    )
+
+
+def _roots(root: Argument, lines: list[Line], buses: list[Member]) -> list[Member]:
+    if isinstance(root.value, TableData):
+        roots = [root.value.keys.at(row)[0] for row in range(root.value.keys.size)]
+    elif root.value != "":
+        roots = [root.value if isinstance(root.value, str) or root.value % 1 else int(root.value)]  # type: ignore[list-item]
+    else:
+        refuse_loops(lines, [])
+        heads = {line.head for line in lines}
+        roots = [bus for bus in buses if bus not in heads]
+        if len(roots) > 1:
+            listed = ", ".join(map(show, roots[:5])) + ", ..." * (len(roots) > 5)
+            cause = "the feeder is disconnected" if len(lines) < len(buses) - 1 else "the root is not clear"
+            hint = "name the substation's bus with `root = ...`, or several with `root = {..., ...}`"
+            raise SpecError(f"{cause}: no line in service leads to the buses {listed}", None, hint)
+    for name in roots:
+        if name not in buses:
+            raise SpecError(f"the root {show(name)} is not a bus of the feeder")
+    return roots
+
+
+def _read(given: Argument, columns: _Columns) -> tuple[list[_Row], list[Diagnostic]]:
+    grid = grid_from(Arguments(given.span, [given]), {name: others for name, (_, *others) in columns.items()})
+    specs = tuple(_column(name, unit, given.span) for name, (unit, *_) in columns.items())
+    table = read(grid, TableSpec("feeder", given.span, (), specs))
+    rows: list[_Row] = [{"place": table.locate(row, specs[0].name)} for row in range(table.keys.size)]
+    for spec in specs:
+        cells = table.columns[spec.name]
+        for position, (row, value, present) in enumerate(zip(rows, cells.values.tolist(), cells.present)):
+            if present:
+                row[spec.name] = members.member(value) if spec.text else value
+            elif not spec.optional:
+                raise SpecError(f"`{spec.name}` is empty", table.locate(position, spec.name))
+    return rows, list(table.warnings)
+
+
+def _column(name: str, unit: str, span: Span) -> ColumnSpec:
+    return ColumnSpec(
+        name, span, PLAIN if unit in ("", _NAME) else parse_unit(unit), unit == _NAME, name not in _REQUIRED
+    )
