@@ -109,13 +109,19 @@ def test_a_quarter_of_the_equator_and_of_a_meridian(tmp_path):
     ],
 )
 def test_node_files_give_coordinates(name, nodes, field, low, high):
-    found = reports(f"""network n {{ file = "{network_file(name)}", stops = "{network_file(name).parent / nodes}" {field} }}
+    roads = network_file(name)
+    found = reports(f"""network n {{ file = "{roads}", stops = "{roads.parent / nodes}" {field} }}
         report apart = norm(n.x[1] - n.x[2], n.y[1] - n.y[2])""")
     assert low < found["apart"] < high
 
 
 @pytest.mark.parametrize(
-    "matrix", ["time [s],a,b,c\na,0,60,\nb,120,,600\nc,,,\n", "from,to,time\na,b,1\nb,a,2\nb,c,10\n"]
+    "matrix",
+    [
+        "time [s],a,b,c\na,0,60,\nb,120,,600\nc,,,\n",
+        "from,to,time\na,b,1\nb,a,2\nb,c,10\n",
+        "C,B,Stop,A,Remarks\n,0.5,a,0,checked\n5,,b,1,\n,,c,,\n",
+    ],
 )
 def test_a_matrix_is_taken_as_it_stands(tmp_path, matrix):
     spec = 'network n { matrix = "m.csv", speed = 30 km/h, two_way = true }' + TIMES + DISTANCES

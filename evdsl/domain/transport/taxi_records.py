@@ -53,7 +53,8 @@ def taxi_trips(spec: TableSpec, arguments: Arguments) -> TableData:
         kept &= ~faulty
     summary = f"dropped {int((~kept).sum()):,} of {counted(grid.size, 'record')} in {grid.name}: {'; '.join(reasons)}"
     if not kept.any():
-        raise SpecError(summary, None, "the network's nodes must be the numbers of the taxi zones")
+        hint = "a record needs a time like 2019-03-01 08:30:00, passengers, and zones that are nodes of the network"
+        raise SpecError(summary, None, hint)
     start, end = arguments.number(3), arguments.number(4)
     within = (hour >= start) & (hour < end) if start < end else (hour >= start) | (hour < end)
     amount = (within * (party[0] if riders else 1.0))[kept]
