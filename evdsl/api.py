@@ -124,7 +124,7 @@ class Spec:
     def check(self, seed: int | None = None) -> tuple[Diagnostic, ...]:
         """Raise every error in the spec and its data, without a solver. Gives the warnings."""
         job = self.job(seed=seed)
-        return (*self.model.warnings, *job.reformulated.contradictions, *job.data.warnings)
+        return (*self.model.warnings, *registry.check(job).contradictions, *job.data.warnings)
 
     @deep_stack()
     def compile(

@@ -154,6 +154,12 @@ class Problem:
     def whole(self) -> Bools:
         return np.concatenate([np.zeros(0, bool), *(family.whole for family in self.columns)])
 
+    @cached_property
+    def stated(self) -> Bools:
+        """Which columns are the spec's own variables."""
+        kinds = np.array([family.variable is not None for family in self.columns], bool)
+        return np.repeat(kinds, np.array([len(family) for family in self.columns], np.int64))
+
     def family_of(self, column: int) -> Columns:
         return next(family for family in self.columns if family.start <= column < family.start + len(family))
 

@@ -5,9 +5,10 @@ from importlib import import_module
 
 from evdsl.diagnostics import SpecError, nearest
 from evdsl.ir.model import Options
+from evdsl.ir.problem import Problem
 from evdsl.methods.job import Answer, Job
 
-METHODS = {name: f"evdsl.methods.{name}" for name in ("direct", "relaxation", "search")}
+METHODS = {name: f"evdsl.methods.{name}" for name in ("direct", "relaxation", "search", "benders")}
 
 
 def method_name(options: Options) -> str:
@@ -16,6 +17,12 @@ def method_name(options: Options) -> str:
         hint = nearest(name, METHODS) or f"the methods are {', '.join(METHODS)}"
         raise SpecError(f"unknown method `{name}`", options.spans.get("method"), hint)
     return name
+
+
+def check(job: Job) -> Problem:
+    """Build what the method would, without a solver. One that needs more or less than the whole has its own `check`."""
+    own: Callable[[Job], Problem] | None = getattr(import_module(METHODS[method_name(job.options)]), "check", None)
+    return own(job) if own else job.reformulated
 
 
 def find(name: str) -> Callable[[Job], Answer]:

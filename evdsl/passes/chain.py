@@ -8,6 +8,7 @@ from evdsl.ir.result import Applied, Kind
 from evdsl.passes import (
     chance,
     cones,
+    digits,
     implication,
     integer_product,
     maximum,
@@ -24,7 +25,15 @@ from evdsl.passes.propagation import propagate
 Pass = Callable[[Problem], Problem]
 
 # These find bounds and structure, and leave only atoms that the second group can replace one by one.
-PREPARING: tuple[Pass, ...] = (chance.run, propagate, find_pressure, reverse_norms.run, squares.run, sharing.run)
+PREPARING: tuple[Pass, ...] = (
+    chance.run,
+    propagate,
+    find_pressure,
+    reverse_norms.run,
+    squares.run,
+    sharing.run,
+    digits.run,
+)
 LOWERING: tuple[Pass, ...] = (
     integer_product.run,
     mccormick.run,

@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterator
 
 from evdsl.diagnostics import SpecError
-from evdsl.ir.expressions import Apply, Expr, Ref, Symbol
-from evdsl.ir.model import Column, Instance, Requirement, Table
+from evdsl.ir.expressions import Apply, Expr
+from evdsl.ir.model import Instance, Requirement
+from evdsl.ir.traversal import reached
 from evdsl.semantics import kinds, optional, sets
 from evdsl.semantics.expressions import Expressions
 from evdsl.semantics.scope import Items, Scope
@@ -48,22 +49,7 @@ def _pieces(value: Expr | Items) -> Iterator[str | Expr]:
 
 def needs_a_run(stated: Requirement) -> bool:
     """Whether it uses `now`, `sample` or a reader of an instance, which need the whole Model and the run's seed."""
-    waiting: list[str | Expr | Symbol | Instance] = [*stated.parts, *stated.message]
-    seen: set[Expr | Symbol] = set()
-    while waiting:
-        item = waiting.pop()
-        if isinstance(item, str) or item in seen:
-            continue
-        if isinstance(item, Apply) and item.operator in ("now", "sample"):
-            return True
-        if isinstance(item, Instance):
-            return True
-        seen.add(item)
-        waiting += item.parts
-        if isinstance(item, Ref):
-            waiting.append(item.symbol)
-        elif isinstance(item, Column):
-            waiting.append(item.table)
-        elif isinstance(item, Table):
-            waiting += item.source.arguments
-    return False
+    parts = reached(part for part in (*stated.parts, *stated.message) if not isinstance(part, str))
+    return any(
+        isinstance(part, Instance) or (isinstance(part, Apply) and part.operator in ("now", "sample")) for part in parts
+    )
