@@ -40,6 +40,8 @@ def run(job: Job) -> Result:
     if answer.plan is not None:
         job.limits.monitor.progress("checking the plan")
         result = _with_plan(result, job, answer, answer.plan)
+    elif answer.decided is not None:
+        result = replace(result, variables=_decided(job.data.at(answer.decided)))
     seconds = {
         "compile": job.compile_seconds,
         "solve": solved - started - (job.compile_seconds - compiled_before),
@@ -56,7 +58,7 @@ def _checked(data: Evaluator, plan: Plan) -> tuple[Evaluator, Check]:
 
 
 def _with_plan(result: Result, job: Job, answer: Answer, values: Plan) -> Result:
-    plan, verdict = _checked(job.data, values)
+    plan, verdict = _checked(answer.data or job.data, values)
     model = plan.model
     terms, term_units, objective = {}, {}, 0.0
     for level in model.objectives:
@@ -91,7 +93,7 @@ def _with_plan(result: Result, job: Job, answer: Answer, values: Plan) -> Result
         reports={**reports, **findings.reports},
         check=verdict,
         warnings=(*warnings, *findings.faults),
-        tables=findings.tables,
+        tables={**answer.tables, **findings.tables},
         replay_faults=tuple(findings.faults),
     )
     if not verdict.passed:
@@ -113,6 +115,15 @@ def _with_gap(result: Result, objective: float, bound: float, maximize: bool, fa
     # The objective here is the spec's own, which may differ from the solver's by the check's tolerance.
     status = result.status if is_closed(value, lower, job.limits.gap + 1e-6) else "feasible"
     return replace(result, status=status, bound=lower / sign + 0.0, gap=relative_gap(value, lower))
+
+
+def _decided(plan: Evaluator) -> dict[str, Series]:
+    found = {}
+    for variable in plan.model.variables:
+        series = _series(plan, variable)
+        rows = np.flatnonzero(~np.isnan(series.values))
+        found[variable.name] = replace(series, labels=series.labels.take(rows), values=series.values[rows])
+    return found
 
 
 def _series(plan: Evaluator, symbol: Symbol) -> Series:

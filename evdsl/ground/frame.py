@@ -74,7 +74,7 @@ class Frame:
         return self.labels().where(row)
 
 
-def labels_of(axes: Iterable[Axis], keys: Keys) -> Labels:
+def labels_of(axes: Sequence[Axis], keys: Keys) -> Labels:
     names: list[str] = []
     for axis in axes:
         name, uses = axis.name, 1
@@ -82,7 +82,7 @@ def labels_of(axes: Iterable[Axis], keys: Keys) -> Labels:
             uses += 1
             name = f"{axis.name}_{uses}"
         names.append(name)
-    return Labels(tuple(names), keys)
+    return Labels(tuple(names), keys, tuple(axes))
 
 
 SCALAR = Frame(1)

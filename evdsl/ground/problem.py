@@ -10,7 +10,7 @@ from evdsl.diagnostics import Diagnostic, SpecError
 from evdsl.ground.arithmetic import ROUNDING, snapped
 from evdsl.ground.chance import require_probability
 from evdsl.ground.evaluator import Evaluator, Undecided
-from evdsl.ground.frame import SCALAR, Frame
+from evdsl.ground.frame import SCALAR, Frame, labels_of
 from evdsl.ground.linear import Linear
 from evdsl.ground.logic import Logic, Place
 from evdsl.ground.loops import expand
@@ -33,37 +33,38 @@ from evdsl.ir.model import (
     Table,
     Variable,
 )
-from evdsl.ir.problem import Goal, Problem
+from evdsl.ir.problem import Columns, Goal, Problem
 
 _WEIGHT_TOLERANCE = 1e-6
 
 
 def ground(data: Evaluator) -> Problem:
     """Ground the evaluator's model, or raise every fault in it and its data."""
-    return _Grounding(data).run()
+    return Grounding(data).run()
 
 
-class _Grounding:
+class Grounding:
     def __init__(self, data: Evaluator) -> None:
         self.data, self.model = data, data.model
         self.draft = Draft(Problem())
         self.linear = Linear(data, self.draft)
         self.logic = Logic(self.linear, require_probability)
+        self.declared: set[Variable] = set()
         self.goals: list[Goal] = []
         self.faults: list[Diagnostic] = []
 
     def run(self) -> Problem:
         statements = self.model.statements
         for statement in statements:
-            self._attempt(partial(self._declare, statement))
+            self._attempt(partial(self.declare, statement))
         # A failed requirement is the cause of whatever follows, and faulty data would only be met again.
-        if self.faults and any(variable not in self.linear.starts for variable in self.model.variables):
+        if self.faults and any(variable not in self.declared for variable in self.model.variables):
             raise SpecError.of(self.faults)
         for constraint in self.model.constraints:
-            self._attempt(partial(self._constraint, constraint))
+            self._attempt(partial(self.constraint, constraint))
         for objective in self.model.objectives:
-            self._attempt(partial(self._objective, objective))
-        self._try_the_rest()
+            self._attempt(partial(self.objective, objective))
+        self.try_the_rest()
         if self.faults:
             raise SpecError.of(self.faults)
         goals = tuple(self.goals) or (Goal(Affine.of_constants(np.zeros(1)), 1.0),)
@@ -77,9 +78,9 @@ class _Grounding:
         except Undecided:
             pass
 
-    def _declare(self, statement: Statement) -> None:
+    def declare(self, statement: Statement) -> None:
         if isinstance(statement, Variable):
-            self._variable(statement)
+            self.variable(statement)
         elif isinstance(statement, Random):
             self.linear.random.family(statement)
         elif isinstance(statement, Requirement):
@@ -94,8 +95,11 @@ class _Grounding:
         elif isinstance(statement, Definition) and not statement.varies:
             _evaluate(self.data, statement)
 
-    def _variable(self, variable: Variable) -> None:
-        frame = self.data.frame(variable)
+    def variable(self, variable: Variable) -> None:
+        self.linear.starts[variable] = self.columns_for(variable, self.data.frame(variable)).start
+        self.declared.add(variable)
+
+    def columns_for(self, variable: Variable, frame: Frame) -> Columns:
         lower, upper = (np.array(0.0), np.array(1.0)) if variable.binary else (np.array(-np.inf), np.array(np.inf))
         for bound in variable.lower:
             lower = np.maximum(lower, self._bound(bound, frame))
@@ -105,7 +109,7 @@ class _Grounding:
             if variable.integer:
                 lower, upper = np.ceil(snapped(lower)), np.floor(snapped(upper))
             crossed = (lower - upper > ROUNDING * np.abs(upper)) | np.isposinf(lower) | np.isneginf(upper)
-        origin = Origin(variable.name, variable.span, self.data.labels(variable))
+        origin = Origin(variable.name, variable.span, labels_of(variable.axes, frame.keys(variable.axes)))
         if frame.size and crossed.any():
             row = int(np.argmax(crossed))
             ends = " and ".join(
@@ -116,10 +120,9 @@ class _Grounding:
             )
             self.draft.contradictions.append(Diagnostic(message.strip(), variable.span).for_user())
             lower, upper = np.where(crossed, 0, lower), np.where(crossed, 0, upper)
-        family = self.draft.add_columns(
+        return self.draft.add_columns(
             variable.name, origin, np.minimum(lower, upper), upper, variable.integer, variable=variable
         )
-        self.linear.starts[variable] = family.start
 
     def _bound(self, bound: Expr, frame: Frame) -> np.ndarray:
         return self.data.numbers(bound, frame if bound.free or not frame.size else SCALAR)
@@ -139,11 +142,11 @@ class _Grounding:
             message = f"the weights of `{name}` sum to {weights.sum():.10g}, not to 1"
             raise SpecError(message, span, "divide each by their sum, or leave out `weight` for equal ones")
 
-    def _constraint(self, constraint: Constraint) -> None:
+    def constraint(self, constraint: Constraint) -> None:
         with self.linear.functions.within(constraint.name):
             self.logic.require(constraint.body, Place(expand(self.data, constraint.loop, SCALAR)[0]))
 
-    def _objective(self, objective: Objective) -> None:
+    def objective(self, objective: Objective) -> None:
         parts = []
         for name, term in objective.terms.items():
             with self.linear.functions.within(name):
@@ -152,7 +155,7 @@ class _Grounding:
         sign = -1.0 if objective.maximize else 1.0
         self.goals.append(Goal(Affine.sum(parts) * sign, sign / objective.unit.factor, objective.span))
 
-    def _try_the_rest(self) -> None:
+    def try_the_rest(self) -> None:
         """Find the faults in reports, and in lets and ports that no constraint uses, before any solve."""
         unknown = self.data.at({v: np.broadcast_to(np.nan, self.data.domain(v).size) for v in self.model.variables})
         scratch = Linear(unknown, Draft(Problem()))

@@ -68,6 +68,10 @@ class Store(ABC):
         result: T = memo[key]
         return result
 
+    def keep_results_apart(self) -> None:
+        """From here on, what this copy computes is not shared with the one that it was copied from."""
+        self._fixed, self._varying = dict(self._fixed), {}
+
     @property
     def warnings(self) -> tuple[Diagnostic, ...]:
         loaded = [item for item in self._fixed.values() if isinstance(item, TableData)]

@@ -20,7 +20,7 @@ CONSTANT_TOLERANCE = 1e-9
 
 class Draft:
     def __init__(self, base: Problem) -> None:
-        self.base = base
+        self.base, self.tolerance = base, CONSTANT_TOLERANCE
         self.width = base.width
         self.columns = list(base.columns)
         self.rows = list(base.rows)
@@ -94,7 +94,7 @@ class Draft:
         kept = np.flatnonzero(~decided)
         if len(kept) < len(body):
             excess = {"<=": body.constant, ">=": -body.constant, "==": np.abs(body.constant)}[sense]
-            failing = np.flatnonzero(decided & (excess > CONSTANT_TOLERANCE))
+            failing = np.flatnonzero(decided & (excess > self.tolerance))
             if len(failing):
                 self.contradict(origin, failing)
             origin, body = origin.take(kept), body.take(kept)
@@ -121,7 +121,7 @@ class Draft:
 
         add_plain(~switched & (guard.constant < 0.5), body, sense)
         for side in {"<=": [body], ">=": [-body], "==": [body, -body]}[sense]:
-            add_plain(switched & decided & (side.constant > CONSTANT_TOLERANCE), guard - 1, ">=")
+            add_plain(switched & decided & (side.constant > self.tolerance), guard - 1, ">=")
             if len(entries := np.flatnonzero(switched & ~decided)):
                 atom = Conditional(origin, side, guard, written).take(entries)
                 self.atoms.append(atom)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -96,12 +96,14 @@ class Labels:
 
     names: tuple[str, ...]
     keys: Keys
+    # The Model's own indices, by which a method tells which position is a period or a member of a fleet.
+    axes: tuple[Hashable, ...] = ()
 
     def __len__(self) -> int:
         return self.keys.size
 
     def take(self, rows: Array) -> Labels:
-        return Labels(self.names, self.keys.take(rows))
+        return Labels(self.names, self.keys.take(rows), self.axes)
 
     def show(self, name: str, row: int) -> str:
         return f"{name}[{self.keys.show(row)}]" if self.names else name

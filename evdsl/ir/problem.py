@@ -47,12 +47,13 @@ class Columns:
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """`body <sense> 0`. Every entry has a variable."""
+    """`body <sense> 0`. Every entry has a variable. No bound is derived from rows that don't `propagate`."""
 
     name: str
     origin: Origin
     body: Affine
     sense: str
+    propagate: bool = True
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,6 +35,11 @@ class RowBlock:
         lower, upper = -endless if sense == "<=" else side, endless if sense == ">=" else side
         return cls(name, labels or unlabelled(len(body)), body.starts, body.column, body.value, lower, upper)
 
+    @classmethod
+    def between(cls, name: str, body: Affine, lower: Floats, upper: Floats) -> RowBlock:
+        """Rows of mixed kinds, for a method's own programs."""
+        return replace(cls.of(name, body, "=="), lower=lower, upper=upper)
+
     def __len__(self) -> int:
         return len(self.lower)
 

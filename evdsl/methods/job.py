@@ -17,7 +17,7 @@ from evdsl.ir.backend import Backend, Limits, Outcome, Session
 from evdsl.ir.model import Options, Variable
 from evdsl.ir.problem import Problem
 from evdsl.ir.program import Program, Size
-from evdsl.ir.result import Applied, Status
+from evdsl.ir.result import Applied, Series, Status
 from evdsl.methods import backends
 from evdsl.passes.chain import applied, reformulate
 from evdsl.passes.compaction import compact
@@ -27,12 +27,20 @@ Plan = Mapping[Variable, Floats]
 
 @dataclass(frozen=True)
 class Answer:
-    """`plan` is in working units. `bound` is proven for the spec as written, in the objective's shown unit."""
+    """`plan` is in working units. `bound` is proven for the spec as written, in the objective's shown unit.
+
+    Without a plan, `decided` may hold part of one, with NaN for the rest, and `infeasible` the problem at fault
+    if that is not the whole spec. `data` is set if the plan is in terms of another evaluator than the job's.
+    """
 
     status: Status
     plan: Plan | None = None
     bound: float | None = None
     notes: tuple[Diagnostic, ...] = ()
+    tables: dict[str, dict[str, Series]] = field(default_factory=dict)
+    decided: Plan | None = None
+    infeasible: Problem | None = None
+    data: Evaluator | None = None
 
 
 @dataclass

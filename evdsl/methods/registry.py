@@ -8,7 +8,9 @@ from evdsl.ir.model import Options
 from evdsl.ir.problem import Problem
 from evdsl.methods.job import Answer, Job
 
-METHODS = {name: f"evdsl.methods.{name}" for name in ("direct", "relaxation", "search", "benders")}
+METHODS = {
+    name: f"evdsl.methods.{name}" for name in ("direct", "relaxation", "search", "benders", "rolling", "columns")
+}
 
 
 def method_name(options: Options) -> str:

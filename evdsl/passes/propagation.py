@@ -46,7 +46,12 @@ class _Propagation:
             self.reasons = list(earlier.reasons)
         self.upper, self.negated_lower = self.limit[:width], self.limit[width:]
         self.whole = np.tile(problem.whole, 2)
-        sides = [(rows, sign) for rows in problem.rows for sign in {"<=": [1], ">=": [-1], "==": [1, -1]}[rows.sense]]
+        sides = [
+            (rows, sign)
+            for rows in problem.rows
+            if rows.propagate
+            for sign in {"<=": [1], ">=": [-1], "==": [1, -1]}[rows.sense]
+        ]
         self.rows = Affine.stack([rows.body * sign for rows, sign in sides]).tidy()
         self.row_reason = np.repeat(
             [self._reason(rows.origin) for rows, _ in sides], [len(rows.body) for rows, _ in sides]

@@ -1,0 +1,208 @@
+"""Grounding one window of a rolling horizon.
+
+Variables of past periods are numbers. Those of the window, and those without a period, are columns. A later
+one that a row speaks of is a column too, free within its bounds and without cost, so that the window relaxes
+what is still to come. Rows are built for the window's periods, and for past ones that may still touch a column.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from evdsl.diagnostics import SpecError
+from evdsl.ground.chance import require_probability
+from evdsl.ground.evaluator import PLAN_TOLERANCE, Evaluator
+from evdsl.ground.frame import SCALAR, Frame
+from evdsl.ground.linear import Linear
+from evdsl.ground.logic import Logic, Place
+from evdsl.ground.loops import expand
+from evdsl.ground.problem import Grounding
+from evdsl.ground.timeline import Sorted, Timeline
+from evdsl.ir.affine import Affine
+from evdsl.ir.arrays import Floats, Ints, flagged, offsets, runs
+from evdsl.ir.expressions import Aggregate, Expr, Loop, Symbol
+from evdsl.ir.model import Constraint, Contribution, Definition, Objective, Port, Statement, Variable
+from evdsl.ir.traversal import uses
+
+T = TypeVar("T")
+
+
+@dataclass
+class Horizon:
+    """What lasts from window to window. `values` are NaN until a window has given them, and final once past."""
+
+    data: Evaluator
+    timeline: Timeline
+    values: dict[Variable, Floats] = field(default_factory=dict)
+    memo: dict[Hashable, Any] = field(default_factory=dict)
+
+    def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
+        if key not in self.memo:
+            self.memo[key] = compute()
+        result: T = self.memo[key]
+        return result
+
+    def moves(self, *parts: Expr | Symbol) -> bool:
+        """Whether something depends on `now`."""
+        return self.remember(("moves", parts), lambda: uses(parts, "now"))
+
+    def by_period(self, variable: Variable) -> Sorted | None:
+        axes = self.timeline.along.among(variable.axes)
+        if self.moves(*variable.loop.parts):
+            hint = "declare it for all indices, and let its bounds depend on `now`"
+            raise SpecError(
+                f"`{variable.name}` can't be rolled: which entries it has depends on `now`", variable.span, hint
+            )
+        if variable not in self.values:
+            self.values[variable] = np.full(self.data.domain(variable).size, np.nan)
+        return (
+            self.remember(variable, lambda: self.timeline.sorted(self.data.frame(variable), axes, variable.span))
+            if axes
+            else None
+        )
+
+
+class _WindowData(Evaluator):
+    """Data that depends on `now` is this window's own; the rest is shared."""
+
+    def __init__(self, horizon: Horizon, first: int, last: int) -> None:
+        self.__dict__.update(horizon.data.at(None).__dict__)
+        self.horizon, self.first, self.last, self.in_objective = horizon, first, last, False
+        self.extensions = {**self.extensions, "now": lambda *_: horizon.timeline.codes[first : first + 1]}
+        self._moving = Evaluator()
+
+    def once(self, role: str, subject: Symbol | Expr, compute: Callable[[], T], varies: bool = False) -> T:
+        parts = subject.loop.parts if role == "domain" and isinstance(subject, Symbol) else (subject,)
+        if not varies and self.horizon.moves(*parts):
+            return self._moving.once(role, subject, compute)
+        return super().once(role, subject, compute, varies)
+
+    def lasting(self, key: Hashable, parts: tuple[Expr, ...], compute: Callable[[], T]) -> T:
+        return compute() if self.horizon.moves(*parts) else self.horizon.remember(key, compute)
+
+    def rows_of(self, loop: Loop, body: Expr, past_matters: bool = False) -> Frame:
+        """The tuples of a loop that this window needs."""
+        timeline = self.horizon.timeline
+        axis = timeline.along.among(loop.binds)[0]
+        rows = self.lasting(loop, loop.parts, lambda: timeline.sorted(expand(self, loop, SCALAR)[0], [axis], body.span))
+        reach = self.horizon.remember(("reach", body), lambda: timeline.reach(body, {axis: 0}))
+        return rows.frame.take(rows.rows(0 if past_matters else timeline.earliest(self.first, reach), self.last))
+
+    def summands(self, expr: Aggregate, frame: Frame) -> tuple[Frame, Ints]:
+        timeline = self.horizon.timeline
+        axes = timeline.along.among(expr.loop.binds)
+        if not (self.in_objective and expr.varies and axes):
+            return super().summands(expr, frame)
+        if frame.size == 1 and not expr.free and expr.operator == "sum":
+            terms = (term for objective in self.model.objectives for term in objective.terms.values())
+            outer = self.horizon.remember(
+                "outer", lambda: {part for term in terms for part in timeline.outer_sums(term)}
+            )
+            inner = self.rows_of(expr.loop, expr.operands[0], past_matters=expr not in outer)
+            return inner, np.zeros(inner.size, np.int64)
+        inner, owner = super().summands(expr, frame)
+        early = timeline.periods(inner[axes[0]], expr.span) <= self.last
+        # An extreme needs at least one entry.
+        kept = np.flatnonzero(early | (~flagged(owner[early], frame.size)[owner] & (expr.operator != "sum")))
+        return inner.subset(kept), owner[kept]
+
+
+class _WindowLinear(Linear):
+    """A let or port with a period is worked out only where it is asked for."""
+
+    def __init__(self, window: Window) -> None:
+        super().__init__(window.data, window.draft)
+        self.window = window
+
+    def entries(self, symbol: Symbol, rows: Ints) -> Affine:
+        data = self.data
+        assert isinstance(data, _WindowData)
+        if isinstance(symbol, Variable) and symbol not in self.starts:
+            return self.window.entries(symbol, rows)
+        timed = data.in_objective or data.horizon.timeline.along.among(symbol.axes)
+        if not (timed and symbol.varies and isinstance(symbol, Definition | Port)):
+            return super().entries(symbol, rows)
+        wanted, position = np.unique(rows, return_inverse=True)
+        with self.functions.within(symbol.name):
+            if isinstance(symbol, Definition):
+                return self.affine(symbol.body, data.frame(symbol).take(wanted)).take(position)
+            parts = [self._added(data, added, wanted) for added in data.model.contributions(symbol)]
+        return Affine.sum([Affine.of_constants(np.zeros(len(wanted))), *parts]).take(position)
+
+    def _added(self, data: _WindowData, added: Contribution, wanted: Ints) -> Affine:
+        def by_target() -> tuple[Frame, Ints, Ints]:
+            frame, _ = expand(data, added.loop, SCALAR)
+            targets = data.positions(added.target, frame)
+            return frame, np.argsort(targets, kind="stable"), offsets(targets, data.domain(added.target.symbol).size)
+
+        frame, order, starts = data.lasting(added, (*added.loop.parts, *added.target.indices), by_target)
+        owner, rows = runs(starts[wanted], starts[wanted + 1] - starts[wanted])
+        return self.affine(added.value, frame.take(order[rows])).gathered(owner, len(wanted))
+
+
+class Window(Grounding):
+    """`rows` has, for each variable, the entries that are this window's columns."""
+
+    def __init__(self, horizon: Horizon, first: int, last: int) -> None:
+        self.window_data = _WindowData(horizon, first, last)
+        super().__init__(self.window_data)
+        self.horizon, self.first, self.last = horizon, first, last
+        # Past values carry the solver's noise into rows that have no variable left.
+        self.draft.tolerance = PLAN_TOLERANCE
+        self.linear = _WindowLinear(self)
+        self.logic = Logic(self.linear, require_probability)
+        self.rows: dict[Variable, Ints] = {}
+        self._columns: dict[Variable, tuple[Ints, Ints]] = {}
+        self._later: list[Ints] = []
+
+    def declare(self, statement: Statement) -> None:
+        if self.first == 0 or isinstance(statement, Variable):
+            super().declare(statement)
+
+    def variable(self, variable: Variable) -> None:
+        by_period = self.horizon.by_period(variable)
+        if by_period is None:
+            super().variable(variable)
+            self.rows[variable] = np.arange(len(self.horizon.values[variable]))
+        else:
+            rows = self.rows[variable] = by_period.rows(self.first, self.last)
+            self._columns[variable] = rows, self.columns_for(variable, by_period.frame.take(rows)).ids
+            self.declared.add(variable)
+
+    def entries(self, variable: Variable, rows: Ints) -> Affine:
+        by_period = self.horizon.by_period(variable)
+        assert by_period is not None
+        period, (known, columns) = by_period.period[rows], self._columns[variable]
+        if len(fresh := np.setdiff1d(rows[period > self.last], known)):
+            self._later.append(self.columns_for(variable, by_period.frame.take(fresh)).ids)
+            order = np.argsort(np.append(known, fresh))
+            known, columns = self._columns[variable] = (
+                np.append(known, fresh)[order],
+                np.append(columns, self._later[-1])[order],
+            )
+        past, entry = period < self.first, np.flatnonzero(period >= self.first)
+        constant = np.where(past, self.horizon.values[variable][rows], 0.0)
+        return Affine(entry, columns[np.searchsorted(known, rows[entry])], np.ones(len(entry)), constant)
+
+    def constraint(self, constraint: Constraint) -> None:
+        if not self.horizon.timeline.along.among(constraint.loop.binds):
+            super().constraint(constraint)
+            return
+        with self.linear.functions.within(constraint.name):
+            self.logic.require(constraint.body, Place(self.window_data.rows_of(constraint.loop, constraint.body)))
+
+    def objective(self, objective: Objective) -> None:
+        assert isinstance(self.linear.data, _WindowData)
+        self.linear.data.in_objective = True
+        varying = {name: term for name, term in objective.terms.items() if term.varies}
+        super().objective(replace(objective, terms=varying or objective.terms))
+        body = self.goals[-1].body
+        later = flagged(np.concatenate([body.column[:0], *self._later]), self.draft.width)
+        self.goals[-1] = replace(self.goals[-1], body=body.terms_where(~later[body.column]).terms)
+
+    def try_the_rest(self) -> None:
+        """Reports are not a window's concern."""
