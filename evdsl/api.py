@@ -157,11 +157,17 @@ class Spec:
         gap: float | None = None,
         seed: int | None = None,
         monitor: Monitor | None = None,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        brief: bool = False,
     ) -> Result:
-        """Solve and check. `time_limit` is in seconds and `gap` is a fraction."""
-        return run(
-            self.job(monitor, backend=backend, solver=solver, method=method, time_limit=time_limit, gap=gap, seed=seed)
-        )
+        """Solve and check. `time_limit` is in seconds and `gap` is a fraction.
+
+        `brief` leaves out what takes further solves: shadow prices, and the cause of a spec's having no plan.
+        """
+        limits = {"time_limit": time_limit, "gap": gap, "seed": seed, "workers": workers, "scheduler": scheduler}
+        job = self.job(monitor, backend=backend, solver=solver, method=method, **limits)
+        return run(job, explained=not brief)
 
     @deep_stack()
     def explain(self, name: str | None = None, seed: int | None = None) -> tuple[Explanation, ...]:

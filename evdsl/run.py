@@ -20,7 +20,7 @@ from evdsl.verify.replays import Findings, replay
 _NOISE = 1e-9
 
 
-def run(job: Job) -> Result:
+def run(job: Job, explained: bool = False) -> Result:
     method = registry.method_name(job.options)
     started, compiled_before = time.monotonic(), job.compile_seconds
     answer = registry.find(method)(job)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -27,6 +27,8 @@ class Flags:
     time_limit: Annotated[float | None, Option(metavar="SECONDS", help="Time for the whole method.")] = None
     gap: Annotated[float | None, Option(metavar="FRACTION", help="Stop at this proven relative gap.")] = None
     seed: Annotated[int | None, Option(metavar="INTEGER", help="Seed for every random choice.")] = None
+    workers: Annotated[int | None, Option(metavar="N", help="Solve parts in N local processes.")] = None
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Solve parts on this Dask cluster.")] = None
     json: Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")] = False
     verbose: Annotated[bool, Option("--verbose", "-v", help="Show solver logs on standard error.")] = False
 
@@ -38,6 +40,11 @@ class Flags:
                 raise SpecError(f"--set needs NAME=VALUE, but got `{setting}`", help='write --set "battery=60 kWh"')
             values[name.strip()] = value
         return values
+
+    def options(self) -> dict[str, Any]:
+        """The flags that stand in for the fields of a `solve` block."""
+        names = ("backend", "solver", "method", "time_limit", "gap", "seed", "workers", "scheduler")
+        return {name: getattr(self, name) for name in names}
 
     def load(self, run: Run) -> "Spec":
         values = self.values()

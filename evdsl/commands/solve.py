@@ -33,15 +33,7 @@ def command(
         raise SpecError("-o needs the name of a folder", help="`-o .` writes to the current one")
     if output:
         require_usable(Path(output))
-    result = flags.load(run).solve(
-        backend=flags.backend,
-        solver=flags.solver,
-        method=flags.method,
-        time_limit=flags.time_limit,
-        gap=flags.gap,
-        seed=flags.seed,
-        monitor=run.monitor(stoppable=True),
-    )
+    result = flags.load(run).solve(**flags.options(), monitor=run.monitor(stoppable=True))
     if not output:
         return _answer(result)
     run.progress.hear(f"writing {output}")

@@ -7,15 +7,7 @@ from evdsl.commands.run import Run
 
 def command(run: Run, flags: Flags) -> Answer:
     """Test this spec's reformulations and its solution, and say which hold."""
-    validation = flags.load(run).validate(
-        backend=flags.backend,
-        solver=flags.solver,
-        method=flags.method,
-        time_limit=flags.time_limit,
-        gap=flags.gap,
-        seed=flags.seed,
-        monitor=run.monitor(),
-    )
+    validation = flags.load(run).validate(run.monitor(), **flags.options())
     from evdsl.output.validation import validation_document, validation_view
 
     return Answer(

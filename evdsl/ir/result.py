@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from evdsl.diagnostics import Diagnostic, nearest
+from evdsl.diagnostics import Diagnostic, Span, nearest
 from evdsl.ir.arrays import Array
 from evdsl.ir.keys import Keys, Labels
 from evdsl.ir.program import Size
@@ -73,6 +73,31 @@ class Applied:
     count: int
 
 
+@dataclass(frozen=True)
+class Culprit:
+    """One entry of a constraint or bound that is part of a conflict, or a variable that runs away.
+
+    `move` is how far, in `unit`, this statement's entries in the conflict must give way for the rest to hold.
+    """
+
+    name: str
+    kind: Literal["constraint", "lower bound", "upper bound", "rises", "falls"]
+    span: Span
+    index: dict[str, int | str] = field(default_factory=dict)
+    move: float | None = None
+    unit: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Risk:
+    """The entries of a chance constraint that are in force: each one's promised probability, and the plan's."""
+
+    name: str
+    span: Span
+    promised: Series
+    reached: Series
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
     """A plan that fails its check has the status `error`, and is kept so that it can be looked into.
@@ -102,6 +127,11 @@ class Result:
     warnings: tuple[Diagnostic, ...] = ()
     # Those warnings which say that the plan would not work in the real system.
     replay_faults: tuple[Diagnostic, ...] = ()
+    # Per constraint: the objective's change for each unit that is added to its constant side.
+    prices: dict[str, Series] = field(default_factory=dict)
+    risks: tuple[Risk, ...] = ()
+    conflict: tuple[Culprit, ...] = ()
+    runaway: tuple[Culprit, ...] = ()
 
     @property
     def has_plan(self) -> bool:

@@ -22,8 +22,10 @@ _RULES: dict[str, tuple[float, float, str]] = {
     "seed": (0, 2**31 - 1, "a whole number from 0 to 2147483647"),
     "window": (1, 2**31, "a whole number of periods, at least 1"),
     "step": (1, 2**31, "a whole number of periods, at least 1"),
+    "workers": (1, 1024, "a whole number from 1 to 1024"),
 }
-_FIELDS = ("method", "backend", "solver", "over", *_RULES)
+# A spec can't start processes or open connections, so `workers` and `scheduler` are flags only.
+_FIELDS = ("method", "backend", "solver", "over", "time_limit", "gap", "seed", "window", "step")
 
 
 def with_option(options: Options, name: str, value: Any, span: Span | None = None) -> Options:
