@@ -1,1 +1,1 @@
-"""What components can't say in algebra. It plugs in through the entry-point groups `evdsl.readers` and `evdsl.replays`."""
+"""What components can't say in algebra. It plugs in through entry points: readers, replays and guides."""

@@ -92,7 +92,7 @@ def radial(circuit: Circuit) -> Circuit:
 
 def refuse_loops(lines: list[Line], roots: list[Member]) -> None:
     """Blames the first line, in the source's order, that closes a loop. All roots count as one bus."""
-    parent = {root: roots[0] for root in roots}
+    parent = dict.fromkeys(roots, roots[0]) if roots else {}
 
     def group(bus: Member) -> Member:
         while parent.setdefault(bus, bus) != bus:

@@ -30,12 +30,15 @@ def circuit_of(case: Case) -> Circuit:
             int(name),
             place,
             kilovolts if kilovolts > 0 else None,
-            *(power * _KILO for power in powers),
+            load * _KILO,
+            reactive * _KILO,
+            shunt * _KILO,
+            capacitor * _KILO,
             min_voltage=low,
             max_voltage=high,
             set_voltage=set_voltage.get(name, voltage) if kind == _ROOT else None,
         )
-        for place, name, kind, kilovolts, voltage, low, high, *powers in _rows(
+        for place, name, kind, kilovolts, voltage, low, high, load, reactive, shunt, capacitor in _rows(
             bus, "BUS_I BUS_TYPE BASE_KV VM VMIN VMAX PD QD GS BS"
         )
     ]

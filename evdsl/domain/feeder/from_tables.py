@@ -9,7 +9,7 @@ from evdsl.data.readers import Argument, Arguments
 from evdsl.data.sheet import ColumnSpec, TableData, TableSpec
 from evdsl.diagnostics import Diagnostic, Span, SpecError
 from evdsl.domain.feeder.circuit import Bus, Circuit, Line, per_unit, radial, refuse_loops
-from evdsl.domain.transport.sources import grid_from, read
+from evdsl.domain.transport.sources import grid_from, optional_number, read
 from evdsl.ir import members
 from evdsl.ir.members import Member, show
 from evdsl.ir.unit_names import parse_unit
@@ -56,11 +56,11 @@ def circuit_of(file: Argument, bus_file: Argument, root: Argument, nominal_volta
         if row.get("status", 1) not in (0, 1):
             raise SpecError("`status` is 1 for a line in service and 0 for an open one", row["place"])
 
-    default = None if nominal_voltage.value == "" else nominal_voltage.value
+    default = optional_number(Arguments(nominal_voltage.span, [nominal_voltage]), 0)
     buses = [Bus(row.pop("bus"), **{"nominal_voltage": default, **row}) for row in listed]
     ends = {row[end]: row["place"] for row in rows for end in ("from", "to")}
     known = {bus.name for bus in buses}
-    buses += [Bus(name, place, **{"nominal_voltage": default}) for name, place in ends.items() if name not in known]  # type: ignore[arg-type]
+    buses += [Bus(name, place, default) for name, place in ends.items() if name not in known]
     kilovolts = {bus.name: _kilovolts(bus) for bus in buses}
     lines = [_line(row, kilovolts[row["to"]]) for row in rows if row.get("status", 1)]
 
@@ -77,7 +77,18 @@ def circuit_of(file: Argument, bus_file: Argument, root: Argument, nominal_volta
         )
         for bus in buses
     ]
-    return radial(Circuit(buses, lines, warnings=(*warnings, *bus_warnings)))
+    circuit = radial(Circuit(buses, lines, warnings=(*warnings, *bus_warnings)))
+    _refuse_unclear_loads(rows, circuit)
+    return circuit
+
+
+def _refuse_unclear_loads(rows: list[_Row], circuit: Circuit) -> None:
+    """On a line that is written towards the root, a load could be meant for the `to` bus or for the far one."""
+    outward = {(line.tail, line.head) for line in circuit.lines}
+    for row in rows:
+        if (row["to"], row["from"]) in outward and any(row.get(name) for name in _LOADS):
+            message = "this line is written towards the root, so it is not clear which end has its load"
+            raise SpecError(message, row["place"], "swap `from` and `to`, or list the loads in a `bus_file`")
 
 
 def _kilovolts(bus: Bus) -> float:
@@ -106,7 +117,7 @@ def _roots(root: Argument, lines: list[Line], buses: list[Member]) -> list[Membe
     if isinstance(root.value, TableData):
         roots = [root.value.keys.at(row)[0] for row in range(root.value.keys.size)]
     elif root.value != "":
-        roots = [root.value if isinstance(root.value, str) or root.value % 1 else int(root.value)]  # type: ignore[list-item]
+        roots = [root.value if isinstance(root.value, str) else members.from_text(f"{root.value:.17g}")]
     else:
         refuse_loops(lines, [])
         heads = {line.head for line in lines}

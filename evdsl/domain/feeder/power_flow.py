@@ -94,9 +94,8 @@ def _forward(network: Network, squared: Floats, received: Array) -> Floats:
 
 
 def _inner_voltages(network: Network, squared: Floats) -> tuple[Floats, Floats]:
-    return squared[network.tail] / network.tail_tap[:, None] ** 2, squared[network.head] / network.head_tap[
-        :, None
-    ] ** 2
+    sending = squared[network.tail] / network.tail_tap[:, None] ** 2
+    return sending, squared[network.head] / network.head_tap[:, None] ** 2
 
 
 def _flow(network: Network, squared: Floats, demand: Array, collapse: Ints) -> Flow:
