@@ -10,7 +10,7 @@ from evdsl.ir.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Figure:
-    """`topic` is the heading that it stands under, with the other figures of that topic."""
+    """`topic` is the heading that it stands under, with the other figures of that topic. A bare one is a note."""
 
     title: str
     topic: str = ""
