@@ -14,6 +14,7 @@ from evdsl.ir.draft import Draft
 from evdsl.ir.problem import Goal, Problem
 from evdsl.methods.backends import open_quick
 from evdsl.methods.levels import solve_level
+from evdsl.methods.restriction import restrict
 
 
 def blended(problem: Problem, steps: int) -> Goal:
@@ -42,12 +43,15 @@ def solve_held(
     problem: Problem, goal: Goal, held: Bools, values: Floats, limits: Limits, start: Floats | None = None
 ) -> Outcome:
     """A part that the solver fails on is only a lost try."""
-    lower, upper = np.where(held, values, problem.lower), np.where(held, values, problem.upper)
-    columns = tuple(replace(family, lower=lower[family.place], upper=upper[family.place]) for family in problem.columns)
+    part = restrict(problem, goal, held, values)
+    if part is None:
+        return Outcome("infeasible")
+    start = None if start is None else start[part.free]
     try:
-        return solve_level(open_quick, replace(problem, columns=columns), goal, limits.quiet(), start)
+        outcome = solve_level(open_quick, part.problem, part.problem.goals[0], limits.quiet(), start)
     except SolverError:
         return Outcome("stopped")
+    return outcome if outcome.point is None else Outcome(outcome.ending, part.widened(outcome.point), outcome.bound)
 
 
 def elastic(problem: Problem, firm: tuple[str, ...]) -> Problem:

@@ -1,7 +1,7 @@
 """Finding components, and giving an instance's fields to their inputs."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -94,6 +94,8 @@ class Inputs:
             kind = "number" if unit else wanted or None
             syntax = self.overrides.syntax(name, kind, lambda word: fields.scope.find(word) is not None)
             field = tree.Declaration(syntax.span, "field", node.name, value=syntax)
+        if field and field.value and field.clause is None:
+            field = replace(field, value=self._decided(field.value, fields.scope, bool(component)))
         if field and field.value and optional.is_absent(field.value, fields.scope):
             if node.value is None and not self.overrides.has(name):
                 # Where an outer input was passed on, that is the one to ask for.
@@ -130,6 +132,16 @@ class Inputs:
         symbol = define(name, span, loop, value, unit)
         self.record(symbol)
         return symbol
+
+    def _decided(self, node: tree.Node, scope: Scope, is_instance: bool) -> tree.Node:
+        """An `if` that chooses an instance or `none` has no value to compute, so it is decided here, like `when`."""
+        node = optional.chosen(node, scope)
+        if not isinstance(node, tree.Operation) or node.operator != "if":
+            return node
+        if not is_instance and not any(optional.is_absent(branch, scope) for branch in node.operands[1:]):
+            return node
+        condition = kinds.data(self.translate.logic(node.operands[0], scope), "this choice")
+        return self._decided(node.operands[1 if self.translate.constant(condition) else 2], scope, is_instance)
 
     def _field(self, name: str, field: tree.Declaration, loop: Loop, scope: Scope) -> tuple[Loop, Value]:
         assert field.value is not None
