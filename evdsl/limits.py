@@ -4,7 +4,14 @@ import os
 
 from evdsl.diagnostics import Span, SpecError
 
-DEFAULTS = {"SIZE": 100_000_000, "NESTING": 150, "DEPTH": 40}
+DEFAULTS = {
+    "SIZE": 100_000_000,
+    "NESTING": 150,
+    "DEPTH": 40,
+    "INSTANCES": 10_000,
+    "SPEC_BYTES": 20_000_000,
+    "FILE_BYTES": 2_000_000_000,
+}
 
 
 class TooLarge(SpecError):
@@ -27,3 +34,10 @@ def require_size(count: float, span: Span | None) -> None:
     """Refuse before the memory is spent."""
     if count > limit("SIZE"):
         raise refusal("SIZE", f"this is too large: it has {int(count):,} entries", span, "use smaller or sparser sets")
+
+
+def require_bytes(count: int, subject: str, span: Span | None) -> None:
+    """For a data file, as it is stored or as it would be unpacked."""
+    if count > limit("FILE_BYTES"):
+        message = f"{subject} is too large: it takes {count:,} bytes"
+        raise refusal("FILE_BYTES", message, span, "keep only the rows and columns that you need")

@@ -7,8 +7,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,6 +20,9 @@ from evdsl.ir import members
 from evdsl.ir.keys import Keys
 from evdsl.ir.unit_names import describe
 from evdsl.ir.units import PLAIN, Unit
+
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoints
 
 
 @dataclass(frozen=True)
@@ -114,14 +118,20 @@ def _cells(keys: Keys, column: ColumnSpec, given: Argument) -> Cells:
     return Cells(np.where(present, values, 0).astype(float), present)
 
 
+@cache
+def _offered() -> EntryPoints:
+    """Looked up once, as each look-up reads the metadata of every installed package."""
+    from importlib.metadata import entry_points
+
+    return entry_points(group="evdsl.readers")
+
+
 def find(name: str, span: Span) -> Reader:
     if name == "file":
         return _file
     if name == "rows":
         return _rows
-    from importlib.metadata import entry_points
-
-    offered = entry_points(group="evdsl.readers")
+    offered = _offered()
     if name not in offered.names:
         hint = nearest(name, offered.names) or f"the readers are {', '.join(sorted({'file', 'rows', *offered.names}))}"
         raise SpecError(f"unknown reader `{name}`", span, hint)

@@ -4,10 +4,14 @@ import codecs
 import re
 import stat
 import unicodedata
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
+from evdsl.data.files_read import fetched
 from evdsl.diagnostics import Source, Span, SpecError, nearest
+from evdsl.limits import limit, refusal, require_bytes
 
 SAVE_AS_UTF8 = 'save the file as UTF-8 (in a spreadsheet, as "CSV UTF-8")'
 
@@ -25,8 +29,8 @@ _STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 
 
 def read_source(path: Path, span: Span | None = None) -> Source:
-    """A file's text. A code page can't be told from the bytes, so one is accepted only inside `#` comments."""
-    text, legacy = _decode(read_bytes(path, span), path, span)
+    """A spec's text. A code page can't be told from the bytes, so one is accepted only inside `#` comments."""
+    text, legacy = _decode(fetched(path, span, partial(_from_disk, require=_require_spec_bytes)), path, span)
     if not legacy:
         return _source(path, text)
     source = _source(path, text.translate(_WINDOWS_1252))
@@ -48,13 +52,31 @@ def decode_leniently(data: bytes, path: Path, span: Span | None = None) -> tuple
     return _source(path, text.translate(_WINDOWS_1252) if legacy else text), legacy
 
 
+def read_text(path: Path, span: Span | None = None) -> Source:
+    """The text of a data file whose names don't depend on the code page."""
+    return decode_leniently(read_bytes(path, span), path, span)[0]
+
+
 def read_bytes(path: Path, span: Span | None = None) -> bytes:
+    return fetched(path, span, _from_disk)
+
+
+def _require_spec_bytes(count: int, subject: str, span: Span | None) -> None:
+    if count > limit("SPEC_BYTES"):
+        message = f"{subject} is too large for a spec: it takes {count:,} bytes"
+        raise refusal("SPEC_BYTES", message, span, "keep its data in files that tables read")
+
+
+def _from_disk(
+    path: Path, span: Span | None, require: Callable[[int, str, Span | None], None] = require_bytes
+) -> bytes:
     try:
-        mode = path.stat().st_mode
-        if stat.S_ISDIR(mode):
+        status = path.stat()
+        if stat.S_ISDIR(status.st_mode):
             raise SpecError(f"`{path}` is a folder, not a file", span, "name a file inside it")
-        if not stat.S_ISREG(mode):
+        if not stat.S_ISREG(status.st_mode):
             raise SpecError(f"`{path}` is a device or a pipe, not a file", span, "save its content to a file")
+        require(status.st_size, f"`{path}`", span)
         return path.read_bytes()
     except (FileNotFoundError, NotADirectoryError):
         raise SpecError(f"file not found: `{path}`", span, _missing_hint(path)) from None

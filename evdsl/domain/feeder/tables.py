@@ -1,7 +1,9 @@
 """The readers behind `feeder`. Each takes `file`, and may take `bus_file`, `root` and `nominal_voltage` after it."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -52,10 +54,7 @@ def _circuit(arguments: Arguments) -> Circuit:
     name = arguments.text(0)
     if name in _BUILT_IN:
         circuit = _BUILT_IN[name]()
-    elif not path.suffix and not path.exists():
-        hint = nearest(name, _BUILT_IN) or 'give a MATPOWER or CSV file, or "ieee33"'
-        raise SpecError(f"`{name}` is neither a file nor a built-in feeder", None, hint)
-    elif b"mpc.bus" in (data := read_bytes(path)).replace(b"\0", b"") or path.suffix.lower() == ".m":
+    elif b"mpc.bus" in (data := _content(path, name)).replace(b"\0", b"") or path.suffix.lower() == ".m":
         circuit = from_matpower.circuit_of(read_case(data, path))
     else:
         return from_tables.circuit_of(file, bus_file, root, voltage)
@@ -63,6 +62,16 @@ def _circuit(arguments: Arguments) -> Circuit:
         if given.value != "":
             raise SpecError(f"`{field}` is for a table of lines, and `{path.name}` states its own", None, "remove it")
     return circuit
+
+
+def _content(path: Path, name: str) -> bytes:
+    try:
+        return read_bytes(path)
+    except SpecError:
+        if path.suffix or os.path.exists(path):
+            raise
+    hint = nearest(name, _BUILT_IN) or 'give a MATPOWER or CSV file, or "ieee33"'
+    raise SpecError(f"`{name}` is neither a file nor a built-in feeder", None, hint)
 
 
 def _table(spec: TableSpec, parts: Sequence[Bus | Line | Generator], *key: str) -> TableData:
