@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -9,80 +11,120 @@ import numpy as np
 
 from evdsl.diagnostics import Diagnostic, SpecError, counted
 from evdsl.ground.evaluator import Evaluator
-from evdsl.ground.merging import Merged, classes_of
+from evdsl.ground.likeness import Distinct, classes_of, reports_apart
+from evdsl.ground.merging import Merged
 from evdsl.ground.problem import ground
-from evdsl.ir import members as member_codes
-from evdsl.ir.arrays import Floats, Ints
+from evdsl.ir.arrays import Floats
 from evdsl.ir.assembly import assemble, size_of
-from evdsl.ir.backend import Outcome
+from evdsl.ir.backend import Outcome, is_closed, with_grace
 from evdsl.ir.expressions import Ref
-from evdsl.ir.keys import Keys, Labels
+from evdsl.ir.model import Definition
 from evdsl.ir.problem import Problem
-from evdsl.ir.result import Series
 from evdsl.ir.traversal import Along
 from evdsl.methods import direct
-from evdsl.methods.blocks import Decomposition, Owners, decompose
-from evdsl.methods.generation import Choice, Generation, Unbounded
-from evdsl.methods.job import Answer, Job, Plan
+from evdsl.methods.blocks import Decomposition, Owners, decompose, require_linear
+from evdsl.methods.generation import Generation, Unbounded
+from evdsl.methods.handout import Choice, Handout
+from evdsl.methods.job import Answer, Job
+from evdsl.methods.master import Mix
 from evdsl.methods.pricing import pricer_for
 from evdsl.passes.chain import applied, reformulate
 from evdsl.passes.compaction import compact
 
 # Up to this many columns in all, a result has every member's own values, and the whole model is the last resort.
 _SMALL = 200_000
+# And up to this many, if a report needs them.
+_LISTABLE = 20_000_000
+_FEW_LINKS = 1_000
 
 
 def check(job: Job) -> Problem:
-    return _Columns(job).problem
+    columns = _Columns(job)
+    if columns.apart and columns.width <= _LISTABLE:
+        ground(job.data)  # For the faults in those reports.
+    return columns.problem
+
+
+def reduced(job: Job) -> Job:
+    """The job itself if its model is small; otherwise one with a member for each class, to be looked at, not solved."""
+    columns = _Columns(job)
+    if columns.width <= _SMALL or not columns.merges:
+        return job
+    smaller = Job(columns.data(columns.weights), job.options, job.limits, job.compile_seconds)
+    smaller.reformulated = columns.reformulated
+    return smaller
 
 
 def solve(job: Job) -> Answer:
-    if job.options.backend is not None:
-        job.backend_for(job.size)
     return _Columns(job).run()
 
 
 class _Columns:
     def __init__(self, job: Job) -> None:
-        over, model = job.options.over, job.data.model
+        over, model, spans = job.options.over, job.data.model, job.options.spans
         if over is None:
             hint = 'name it in the spec: `solve { method = "columns", over = Taxis }`'
-            raise SpecError(
-                "`columns` needs the set whose members are its blocks", job.options.spans.get("method"), hint
-            )
+            raise SpecError("`columns` needs the set whose members are its blocks", spans.get("method"), hint)
         if len(model.objectives) > 1:
-            raise SpecError(
-                "`columns` takes one objective", model.objectives[1].span, "weigh the terms, or use `--method direct`"
-            )
-        self.job, self.name, self.along = job, over.name, Along(model, over)
-        if not any(self.along.among(variable.axes) for variable in model.variables):
-            raise SpecError(
-                f"there are no blocks: no variable has `{over.name}` as an index", job.options.spans.get("over")
-            )
+            hint = "weigh the terms, or use `--method direct`"
+            raise SpecError("`columns` takes one objective", model.objectives[1].span, hint)
+        self.job, self.name, along = job, over.name, Along(model, over)
+        if not any(len(along.among(variable.axes)) == 1 for variable in model.variables):
+            message = f"there are no blocks: no variable has exactly one index from `{over.name}`"
+            raise SpecError(message, spans.get("over"), "name another set, or use `--method direct`")
+        if job.options.backend is not None:
+            job.backend_for(job.size)
         job.limits.monitor.progress("compiling")
+        self.notes: list[Diagnostic] = []
         with job.compiling():
-            self.members = job.data.keys(Ref(over.span, over.type, over))
-            self.owners, self.like = Owners(self.along, self.members), classes_of(job.data, self.along, self.members)
-            grounded = ground(self._data(self.weights))
-            if self.weights.max(initial=1) > 1 and not self.owners.stand_apart(grounded):
-                self.like = np.arange(self.members.size)
-                grounded = ground(job.data)
-            reformulated = reformulate(
-                self.owners.without_sums_as_bounds(grounded) if self.weights.max(initial=1) > 1 else grounded
-            )
-            self.problem = compact(reformulated)
-        job.size, job.reformulations = size_of(self.problem), applied(reformulated)
+            self.owners = Owners(along, job.data.keys(Ref(over.span, over.type, over)))
+            self.reformulated = self._merged() or self._unmerged()
+            self.problem = compact(self.reformulated)
+        require_linear(self.problem)
+        job.size, job.reformulations = size_of(self.problem), applied(self.reformulated)
+
+    def _merged(self) -> Problem | None:
+        data, owners = self.job.data, self.owners
+        # A fault is met again in the whole model, which also has the bounds that only sums imply.
+        with suppress(SpecError):
+            try:
+                self.like = classes_of(data, owners.along, owners.members)
+                if self.merges:
+                    self.apart = reports_apart(data, owners.along, owners.members, self.like)
+                    grounded = ground(self.data(self.weights))
+                    owners.require_apart(grounded)
+                    return reformulate(owners.without_sums_as_bounds(grounded))
+            except Distinct as reason:
+                message = f"the members of `{self.name}` can't be merged, as {reason}; so each is a block of its own"
+                self.notes.append(Diagnostic(message, reason.span).for_user())
+        return None
+
+    def _unmerged(self) -> Problem:
+        self.like = np.arange(self.owners.members.size)
+        self.apart: tuple[Definition, ...] = ()
+        return reformulate(ground(self.job.data))
 
     @property
     def weights(self) -> Floats:
-        return np.bincount(self.like, minlength=self.members.size).astype(float)
+        return np.bincount(self.like, minlength=len(self.like)).astype(float)
+
+    @property
+    def merges(self) -> bool:
+        return bool(self.weights.max(initial=1) > 1)
+
+    @property
+    def width(self) -> int:
+        """The columns that the whole model would have."""
+        return int(np.append(self.weights, 1)[self.owners.of_columns(self.problem)].sum())
 
     @cached_property
-    def merged(self) -> Merged:
-        return Merged.of(self.job.data, self.along, self.members)
+    def _model(self) -> Merged:
+        data = copy.copy(self.job.data)
+        data.model = replace(data.model, reports=tuple(r for r in data.model.reports if r not in self.apart))
+        return Merged.of(data, self.owners.along, self.owners.members)
 
-    def _data(self, weights: Floats) -> Evaluator:
-        return self.job.data if (weights == 1).all() else self.merged.weighted(weights)
+    def data(self, weights: Floats) -> Evaluator:
+        return self.job.data if (weights == 1).all() else self._model.weighted(weights)
 
     def run(self) -> Answer:
         job, problem = self.job, self.problem
@@ -92,76 +134,68 @@ class _Columns:
             whole = assemble(problem, problem.goals[0])
             parts = decompose(problem, whole, self.owners, self.weights)
             pricers = [pricer_for(block.program) for block in parts.blocks]
-        small = sum(block.count * len(block.columns) for block in parts.blocks) <= _SMALL
+        if not parts.blocks:
+            return self._whole(f"no member of `{self.name}` has a variable")
         generation = Generation(parts, pricers, job.limits)
         try:
-            ending, choice = generation.run() if parts.blocks else ("stopped", None)
+            mix = generation.run()
         except Unbounded:
-            if not small:
-                raise SpecError(
-                    "`columns` needs blocks that are bounded on their own",
-                    job.options.spans.get("method"),
-                    "give their variables bounds",
-                ) from None
-            ending, choice = "stopped", None
-        if choice is None and ending == "stopped" and small and not job.limits.over:
-            answer = direct.solve(job)
-            return replace(
-                answer,
-                notes=(*answer.notes, Diagnostic("the blocks' plans did not settle this spec, so it was solved whole")),
-            )
-        job.backend_name = job.solver_name = "highs"
+            reason = "the cost of a member's plan, or of a shared variable, has no limit of its own"
+            if self.width <= _SMALL:
+                return self._whole(reason)
+            hint = "give the variables bounds, or use `--method direct`"
+            raise SpecError(f"`columns` doesn't apply: {reason}", job.options.spans.get("method"), hint) from None
+        if mix == "stopped" and not job.limits.over:
+            reason = "the plans that were found don't fit together in whole numbers"
+            if self.width <= _SMALL:
+                return self._whole(reason)
+            self.notes.append(Diagnostic(reason, help="let the shared limits be missed at a cost"))
+        self._describe(parts, sorted({pricer.name for pricer in pricers}))
         bound = generation.bound * whole.scale / problem.goals[0].scale
-        answer = job.answer(problem, Outcome(ending, None if choice is None else np.zeros(problem.width), bound))  # type: ignore[arg-type]
-        if choice is None:
-            return answer
-        ways = " and ".join(sorted({pricer.name for pricer in pricers}))
-        note = f"`{self.name}` has {counted(len(parts.blocks), 'class', 'classes')} of members, priced by {ways}"
-        return self._with_plans(replace(answer, notes=(*answer.notes, Diagnostic(note))), parts, choice, small)
+        if not isinstance(mix, Mix):
+            return self._noted(job.answer(problem, Outcome(mix, None, bound)))
+        choice = Choice.of(generation.master, mix)
+        if not is_closed(choice.value, generation.bound, job.limits.gap):
+            choice = choice.polished(parts, with_grace(job.limits.quiet()))
+        closed = is_closed(choice.value, generation.bound, job.limits.gap)
+        answer = job.answer(problem, Outcome("optimal" if closed else "stopped", np.zeros(problem.width), bound))
+        if not closed and not job.limits.over:
+            self.notes.append(Diagnostic("`columns` does not branch, so it leaves this gap open"))
+        return self._noted(self._handed_out(answer, parts, Handout(choice, self.owners, self.like)))
 
-    def _with_plans(self, answer: Answer, parts: Decomposition, choice: Choice, small: bool) -> Answer:
-        """Hand the plans to members. In a large model, the first member of each plan stands for the others."""
-        follows, plans = np.arange(self.members.size), {}
-        for position, block in enumerate(parts.blocks):
-            waiting = np.flatnonzero(self.like == block.member)
-            taken = [(column.plan, count) for column, count in choice.followers if column.block == position]
-            if not block.program.integer.any():
-                # Any mean of a continuous block's plans is a plan too.
-                values = np.concatenate([values * count / block.count for (_, values), count in taken])
-                taken = [((np.concatenate([columns for (columns, _), _ in taken]), values), block.count)]
-            for (columns, values), count in taken:
-                group, waiting = np.split(waiting, [round(count)])
-                follows[group] = group[0]
-                plans[int(group[0])] = block.columns[columns], values
-        weights = np.ones(len(follows)) if small else np.bincount(follows, minlength=len(follows)).astype(float)
-        data, labels = self._data(weights), Labels((self.name,), self.members)
-        table = {"follows": Series(labels, member_codes.decode(self.members.columns[0][follows]).astype(object))}
-        plan = self._values(data, follows, plans, parts.shared, choice.shared)
-        return replace(answer, plan=plan, data=data, tables={"columns.members": table})
+    def _whole(self, reason: str) -> Answer:
+        self.job.backend_name = ""
+        self.notes = [Diagnostic(f"this spec was solved whole, as {reason}")]
+        return self._noted(direct.solve(self.job))
 
-    def _values(
-        self, data: Evaluator, follows: Ints, plans: dict[int, tuple[Ints, Floats]], shared: Ints, values: Floats
-    ) -> Plan:
-        """Each entry of a variable takes its value from the plan that its member follows, as made for its class."""
-        leaders = np.array(sorted(plans), np.int64)
-        points = np.zeros((len(leaders) + 1, self.problem.width))
-        points[:, shared] = values
-        for row, leader in enumerate(leaders.tolist()):
-            np.add.at(points[row], *plans[leader])
-        row_of = np.where(np.isin(follows, leaders), np.searchsorted(leaders, follows), len(leaders))
-        families = {family.name: family for family in self.problem.columns if family.variable}
-        plan = {}
-        for variable in data.model.variables:
-            family, keys = families[variable.name], data.domain(variable)
-            places = [k for k, axis in enumerate(variable.axes) if axis in self.along]
-            columns, rows = list(keys.columns), np.full(keys.size, len(leaders))
-            if len(places) == 1:
-                member = self.members.find(Keys.of(columns[places[0]]))
-                rows = np.where(member < 0, rows, row_of[member])
-                columns[places[0]] = np.where(
-                    member < 0, columns[places[0]], self.members.columns[0][self.like[member]]
-                )
-            plan[variable] = points[
-                rows, family.start + family.origin.labels.keys.find(Keys(tuple(columns), keys.size))
-            ]
-        return plan
+    def _noted(self, answer: Answer) -> Answer:
+        return replace(answer, notes=(*answer.notes, *self.notes))
+
+    def _describe(self, parts: Decomposition, ways: list[str]) -> None:
+        job, links = self.job, len(parts.lower)
+        job.backend_name = job.solver_name = "highs"
+        message = (
+            f"`{self.name}` has {counted(len(parts.blocks), 'class', 'classes')} of members, "
+            f"linked by {counted(links, 'row')} and priced by {' and '.join(ways)}"
+        )
+        hint = "`columns` suits few linking rows, so `--method direct` may be quicker" if links > _FEW_LINKS else ""
+        self.notes.append(Diagnostic(message, help=hint))
+        if {job.options.backend, job.options.solver and job.options.solver.lower()} - {None, "highs"}:
+            self.notes.append(Diagnostic("`columns` solves its many small programs with HiGHS, whichever is chosen"))
+
+    def _handed_out(self, answer: Answer, parts: Decomposition, handout: Handout) -> Answer:
+        """In a large model, the first member of each plan stands for the others."""
+        data = self.job.data
+        if self.width > (_LISTABLE if self.apart else _SMALL):
+            data = self.data(handout.weights)
+        if data is not self.job.data:
+            message = (
+                f"results by member of `{self.name}` list each distinct plan once, under its first member; "
+                "`columns.plans` and `columns.members` say who follows it"
+            )
+            self.notes.append(Diagnostic(message))
+            for report in self.apart:
+                message = f"`{report.name}` is left out: it tells members apart, and there are too many to list"
+                self.notes.append(Diagnostic(message, report.span).for_user())
+        plan = handout.plan(data, self.problem, parts.shared)
+        return replace(answer, plan=plan, data=data, tables=handout.tables(self.name))

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from evdsl.ir.arrays import Floats, Ints, flagged, offsets
+from evdsl.ir.arrays import Floats, Ints, flagged
 from evdsl.ir.backend import Limits
 from evdsl.ir.program import Program
 from evdsl.methods.backends import open_quick
@@ -17,7 +17,6 @@ from evdsl.methods.paths import Graph, graph_of
 
 # A plan's columns that are not 0, and their values.
 Sparse = tuple[Ints, Floats]
-_FURTHER_PATHS = 10
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -33,7 +32,8 @@ class Priced:
 class Pricer(Protocol):
     name: str
 
-    def price(self, cost: Floats, limits: Limits) -> Priced: ...
+    def price(self, cost: Floats, wanted: int, limits: Limits) -> Priced:
+        """Up to `wanted` plans."""
 
 
 def pricer_for(program: Program) -> Pricer:
@@ -46,7 +46,7 @@ class ProgramPricer:
     def __init__(self, program: Program) -> None:
         self._session = open_quick(program)
 
-    def price(self, cost: Floats, limits: Limits) -> Priced:
+    def price(self, cost: Floats, wanted: int, limits: Limits) -> Priced:
         self._session.set_cost(cost)
         outcome = solve_exactly(self._session, replace(limits, gap=1e-7))
         if outcome.point is None:
@@ -64,9 +64,8 @@ class PathPricer:
         self._program, self._graph, self._loose = program, graph, loose
         self._column = np.minimum(graph.column, len(program.cost))
         layer = graph.depth[graph.tail]
-        self._by_layer = np.argsort(layer, kind="stable")
-        self._cuts = np.unique(np.append(offsets(layer, int(graph.depth.max()) + 1), 0))
-        self._calls = 0
+        order = np.argsort(layer, kind="stable")
+        self._layers, self._turn = np.split(order, np.flatnonzero(np.diff(layer[order])) + 1), 0.0
 
     @classmethod
     def of(cls, program: Program) -> PathPricer | None:
@@ -78,31 +77,34 @@ class PathPricer:
         graph = graph_of(program)
         return None if graph is None else cls(program, graph, loose)
 
-    def price(self, cost: Floats, limits: Limits) -> Priced:
-        graph, costs = self._graph, np.append(cost, 0)[self._column]
+    def price(self, cost: Floats, wanted: int, limits: Limits) -> Priced:
+        costs = np.append(cost, 0)[self._column]
         if not len(costs):
             return Priced("infeasible")
-        before, forward = graph.forward.lengths(costs)
-        after, backward = graph.backward.lengths(costs)
+        paths, length = self._paths(costs, wanted)
+        loose = np.where(cost[self._loose] < 0, self._program.upper[self._loose], self._program.lower[self._loose])
+        used, values = self._loose[loose != 0], loose[loose != 0]
+        plans = []
+        for path in paths:
+            columns = np.sort(self._column[path])
+            columns = columns[columns < len(cost)]
+            plans.append((np.append(columns, used), np.append(np.ones(len(columns)), values)))
+        return Priced("optimal", length + float(cost[used] @ values), tuple(plans))
+
+    def _paths(self, costs: Floats, wanted: int) -> tuple[list[list[int]], float]:
+        """The shortest path and its length. Each further one is the best through an arc that the others avoid."""
+        graph = self._graph
+        (before, forward), (after, backward) = graph.forward.lengths(costs), graph.backward.lengths(costs)
         paths = [graph.forward.path(forward, graph.sink)]
-        # Further plans: the best path through some arc that the earlier ones avoid, in layers that change each time.
         taken = flagged(np.array(paths[0]), len(costs))
-        self._calls += 1
-        for turn in range(_FURTHER_PATHS):
-            layer = int(((self._calls * _FURTHER_PATHS + turn) * _GOLDEN) % 1 * (len(self._cuts) - 1))
-            arcs = self._by_layer[self._cuts[layer] : self._cuts[layer + 1]]
+        for _ in range(wanted - 1):
+            # Steps of the golden ratio spread the detours evenly over the layers.
+            self._turn = (self._turn + _GOLDEN) % 1
+            arcs = self._layers[int(self._turn * len(self._layers))]
             arcs = arcs[~taken[arcs]]
             if len(arcs):
                 arc = int(arcs[np.argmin(before[graph.tail[arcs]] + costs[arcs] + after[graph.head[arcs]])])
                 ends = graph.forward.path(forward, graph.tail[arc]), graph.backward.path(backward, graph.head[arc])
                 paths.append([*ends[0], arc, *ends[1]])
                 taken[paths[-1]] = True
-        loose = np.where(cost[self._loose] < 0, self._program.upper[self._loose], self._program.lower[self._loose])
-        plans = []
-        for path in paths:
-            columns = np.sort(self._column[path])
-            columns = columns[columns < len(cost)]
-            plans.append(
-                (np.append(columns, self._loose[loose != 0]), np.append(np.ones(len(columns)), loose[loose != 0]))
-            )
-        return Priced("optimal", float(before[graph.sink] + cost[self._loose] @ loose), tuple(plans))
+        return paths, float(before[graph.sink])
