@@ -51,7 +51,9 @@ class Owners:
             used = np.concatenate([owner[operand.column] for operand in atom.operands.values()])
             if (own != SHARED).any() and (used == SHARED).any():
                 raise Distinct(reason, atom.origin.span)
-            if not isinstance(atom, Maximum | Piecewise) and (own == SHARED).any() and (used != SHARED).any():
+            # A curve's ends bound the merged sum, and another atom would take that for a bound on each member.
+            harmless = isinstance(atom, Maximum) or (isinstance(atom, Piecewise) and len(problem.atoms) == 1)
+            if not harmless and (own == SHARED).any() and (used != SHARED).any():
                 raise Distinct("this is not linear in their sum", atom.origin.span)
 
     def without_sums_as_bounds(self, problem: Problem) -> Problem:
@@ -151,6 +153,5 @@ def _bounded_by_links(
         most = lower + smallest(column[rises], room[rises], width, np.inf)
         least = upper - smallest(column[~rises], room[~rises], width, np.inf)
     # `fmax` and `fmin` pass over the NaN of a column with neither bound.
-    return np.where(np.isinf(lower), np.fmax(lower, least), lower), np.where(
-        np.isinf(upper), np.fmin(upper, most), upper
-    )
+    least, most = np.fmax(lower, least), np.fmin(upper, most)
+    return np.where(np.isinf(lower), least, lower), np.where(np.isinf(upper), most, upper)

@@ -76,6 +76,7 @@ class _Columns:
             job.backend_for(job.size)
         job.limits.monitor.progress("compiling")
         self.notes: list[Diagnostic] = []
+        self.apart: tuple[Definition, ...] = ()
         with job.compiling():
             self.owners = Owners(along, job.data.keys(Ref(over.span, over.type, over)))
             self.reformulated = self._merged() or self._unmerged()
@@ -101,7 +102,7 @@ class _Columns:
 
     def _unmerged(self) -> Problem:
         self.like = np.arange(self.owners.members.size)
-        self.apart: tuple[Definition, ...] = ()
+        self.apart = ()
         return reformulate(ground(self.job.data))
 
     @property

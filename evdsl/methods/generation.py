@@ -95,12 +95,13 @@ class Generation:
             if is_closed(mix.value, bound, gap) if costed else mix.value < 1e-9 or bound > _BROKEN:
                 return mix, bound
             self.rounds += 1
-            prices, improves = mix.duals[: self.master.links], False
+            prices, improves, recalled = mix.duals[: self.master.links], False, self.master.review(mix, costed)
             for share in (0.0,) if centre is None else (_SMOOTHING, _SMOOTHING / 2, 0.0):
                 trial = prices if centre is None else share * centre + (1 - share) * prices
                 reached, improves = self._price(trial, mix, settled, costed, limits)
                 if reached > at_centre:
                     at_centre, centre, bound = reached, trial, max(bound, reached)
+                improves |= recalled
                 if improves:
                     break
             if costed and not settled:

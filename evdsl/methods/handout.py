@@ -116,8 +116,8 @@ class Handout:
         """Each entry of a variable takes its value from its member's group, at the entry of the class's first."""
         along, members, groups = self.owners.along, self.owners.members, self.choice.groups
         place = np.zeros(problem.width, np.int64)
-        for columns in (shared, *(block.columns for block in {group.block for group in groups})):
-            place[columns] = np.arange(len(columns))
+        for owned in (shared, *(block.columns for block in {group.block for group in groups})):
+            place[owned] = np.arange(len(owned))
         # The shared columns come last, where -1 finds them.
         parts = [*(group.values for group in groups), self.choice.shared]
         values, firsts = np.concatenate([NO_FLOATS, *parts]), np.cumsum([0, *map(len, parts)])[:-1]

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from evdsl.ir.affine import Affine
-from evdsl.ir.arrays import NO_FLOATS, NO_INTS, Floats, Ints, flagged, total
+from evdsl.ir.arrays import NO_FLOATS, NO_INTS, Bools, Floats, Ints, total
 from evdsl.ir.backend import Ending, Limits
 from evdsl.ir.program import Program, RowBlock
 from evdsl.methods.backends import open_quick
@@ -70,37 +70,33 @@ class Master:
         if kept:
             self._active = np.append(self._active, len(self.plans) + np.arange(len(kept)))
             self.plans += [plans[row] for row in kept]
-            self.cost, self.uses = (
-                np.append(self.cost, cost[kept]),
-                Affine.stack([self.uses, uses.take(np.array(kept))]),
-            )
+            self.cost = np.append(self.cost, cost[kept])
+            self.uses = Affine.stack([self.uses, uses.take(np.array(kept))])
             self.block, self.pattern = np.append(self.block, [position] * len(kept)), np.append(self.pattern, patterns)
         return bool(kept)
 
     def relax(self, settled: Settled, costed: bool, limits: Limits) -> Mix | Ending:
-        """The best fractional mix of all known plans. Unless `costed`, its value is how far the links are broken."""
+        """The best fractional mix of the active plans. Unless `costed`, its value is how far the links are broken."""
         self._active = np.union1d(self._active, np.flatnonzero(np.isin(self.pattern, list(settled))))
-        while True:
-            program = self._program(self._active, settled)
-            program = program if costed else self._elastic(program)
-            outcome = open_quick(program).solve(limits)
-            waiting = ~flagged(self._active, len(self.plans))
-            if outcome.duals is None or outcome.point is None:
-                if not outcome.ending.startswith("infeasible") or not waiting.any():
-                    return outcome.ending
-                self._active = np.arange(len(self.plans))
-                continue
-            mix = self._mix(program, outcome.point, self._active, outcome.duals[: self.links + len(self.counts)])
-            called = np.flatnonzero(waiting & _gains(self.cost * costed, self.uses, mix.duals))
-            if not len(called):
-                self._prune(mix, costed)
-                return mix
-            self._active = np.append(self._active, called)
+        program = self._program(self._active, settled)
+        program = program if costed else self._elastic(program)
+        outcome = open_quick(program).solve(limits)
+        if outcome.duals is not None and outcome.point is not None:
+            return self._mix(program, outcome.point, self._active, outcome.duals[: self.links + len(self.counts)])
+        if not outcome.ending.startswith("infeasible") or len(self._active) == len(self.plans):
+            return outcome.ending
+        self._active = np.arange(len(self.plans))
+        return self.relax(settled, costed, limits)
 
-    def _prune(self, mix: Mix, costed: bool) -> None:
-        # Only after a change in value, or plans could leave and return without end.
+    def review(self, mix: Mix, costed: bool) -> bool:
+        """Call back the waiting plans that would improve the mix, and say whether there are any."""
+        called = np.setdiff1d(np.flatnonzero(_gains(self.cost * costed, self.uses, mix.duals)), self._active)
+        # Plans leave only after a change in value, or they could leave and return without end.
         if costed and abs(mix.value - self._pruned_at) > NEGLIGIBLE * max(1.0, abs(mix.value)):
             self._active, self._pruned_at = self.promising(mix, _PLANS_PER_ROW * len(mix.duals)), mix.value
+        else:
+            self._active = np.union1d(self._active, called)
+        return bool(len(called))
 
     def promising(self, mix: Mix, count: int) -> Ints:
         """The mix's plans, and the `count` with the least reduced costs."""
@@ -143,12 +139,14 @@ class Master:
 
     def _elastic(self, program: Program) -> Program:
         rows, width, extra = program.all_rows(), len(program.cost), np.arange(2 * self.links)
-        body = rows.left_side() + Affine(extra // 2, width + extra, (-1.0) ** extra, np.zeros(len(rows)))
+        body = rows.left_side() + Affine(
+            extra // 2, width + extra, np.resize([1.0, -1.0], len(extra)), np.zeros(len(rows))
+        )
         program = _widened(replace(program, cost=np.zeros(width), offset=0.0), np.ones(len(extra)))
         return replace(program, rows=(RowBlock.between("links", body, rows.lower, rows.upper),))
 
 
-def _gains(cost: Floats, uses: Affine, duals: Floats) -> np.ndarray:
+def _gains(cost: Floats, uses: Affine, duals: Floats) -> Bools:
     return uses.at(duals) - cost > NEGLIGIBLE * np.maximum(1.0, 1e-2 * np.abs(cost))
 
 
