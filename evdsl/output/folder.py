@@ -1,4 +1,4 @@
-"""The folder of `solve -o`: result.json and a CSV file per variable and report."""
+"""The folder of `solve -o`: result.json, report.html and a CSV file per variable and report."""
 
 import itertools
 import json
@@ -16,7 +16,8 @@ from evdsl.output.documents import dumps, result_document
 from evdsl.output.rows import without_zeros
 from evdsl.output.sheets import has_header, header, write_sheet
 
-RESULT = "result.json"
+RESULT, REPORT = "result.json", "report.html"
+_OUR_PAGE = b'<meta name="generator" content="evdsl">'
 _DEVICE = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\.|$)")
 
 
@@ -33,11 +34,11 @@ def require_usable(folder: Path) -> None:
         raise _unusable(folder, error.strerror or str(error)) from error
 
 
-def write_folder(result: Result, folder: Path) -> tuple[Diagnostic, ...]:
+def write_folder(result: Result, folder: Path, title: str = "Results") -> tuple[Diagnostic, ...]:
     """Write every file, then replace the earlier results. Returns a warning for each file under an unusual name."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        return _write(result, folder)
+        return _write(result, folder, title)
     except OSError as error:
         raise _unusable(folder, error.strerror or str(error)) from error
 
@@ -46,7 +47,7 @@ def _unusable(folder: Path, reason: str) -> SpecError:
     return SpecError(f"can't write results to `{folder}`: {reason}", help="give -o a folder that you can write to")
 
 
-def _write(result: Result, folder: Path) -> tuple[Diagnostic, ...]:
+def _write(result: Result, folder: Path, title: str) -> tuple[Diagnostic, ...]:
     earlier = _earlier_files(folder)
     others = {_folded(name): folder / name for name in os.listdir(folder) if name not in earlier}
     files: dict[str, dict[str, str]] = {"variables": {}, "reports": {}, "tables": {}}
@@ -61,6 +62,10 @@ def _write(result: Result, folder: Path) -> tuple[Diagnostic, ...]:
             write_sheet(drafts.enter_context(replacing(folder / file)), table)
             if file != f"{name}.csv":
                 warnings.append(Diagnostic(f"`{name}` is in `{file}`, because `{name}.csv` is taken or not allowed"))
+        page = report_path(folder)
+        if page.name != REPORT:
+            warnings.append(Diagnostic(f"the report is in `{page.name}`, because `{REPORT}` is not one of evdsl's"))
+        warnings += _write_report(result, title, drafts.enter_context(replacing(page)))
         listing.write_text(dumps({**result_document(result), "files": files}), encoding="utf-8")
         with SWAPPING:
             # Before the swap, since an old name may be a new one on a disk that ignores case.
@@ -68,6 +73,37 @@ def _write(result: Result, folder: Path) -> tuple[Diagnostic, ...]:
                 (folder / stale).unlink(missing_ok=True)
             drafts.close()
     return tuple(warnings)
+
+
+def report_path(folder: Path) -> Path:
+    """Where a page can go without replacing a file of the user's."""
+
+    def is_free(path: Path) -> bool:
+        if not os.path.exists(path):
+            return True
+        try:
+            with path.open("rb") as file:
+                return _OUR_PAGE in file.read(500)
+        except OSError:
+            return False
+
+    others = (folder / f"report-{count}.html" for count in itertools.count(2))
+    return next(filter(is_free, itertools.chain([folder / REPORT], others)))
+
+
+def _write_report(result: Result, title: str, path: Path) -> list[Diagnostic]:
+    from evdsl.output.report.page import Messages, Section, page
+    from evdsl.output.report.result import report
+
+    faults = []
+    try:
+        text = report(result, title)
+    except Exception as error:
+        # The plan may have taken hours. It is not lost over a chart, nor left beside an earlier plan's report.
+        faults.append(Diagnostic(f"`{REPORT}` could not be drawn: {error!r}", help=f"`{RESULT}` has all the results"))
+        text = page(title, [Section("", [Messages(faults, "bad")])])
+    path.write_text(text, encoding="utf-8")
+    return faults
 
 
 def _sheets(result: Result) -> list[tuple[str, str, dict[str, Series]]]:

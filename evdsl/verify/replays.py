@@ -9,11 +9,12 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
-from evdsl.diagnostics import Diagnostic, SpecError
-from evdsl.ground.evaluator import Evaluator, Undecided
+from evdsl.diagnostics import Diagnostic
+from evdsl.ground.evaluator import Evaluator
 from evdsl.ground.view import View
 from evdsl.ir.figures import Figure
 from evdsl.ir.result import Series
+from evdsl.semantics.components import library_names
 
 
 @dataclass
@@ -33,7 +34,8 @@ Illustrator = Callable[[View, Findings], Iterable[Figure]]
 def replay(plan: Evaluator) -> Findings:
     """Each report is named after its instance, as in `grid.ac_voltage`."""
     found = Findings()
-    instances = [instance for instance in plan.model.instances if instance.library]
+    # A user's edited copy of a library component is replayed too.
+    instances = [instance for instance in plan.model.instances if instance.component in library_names()]
     if not instances:
         return found
     from importlib.metadata import entry_points
@@ -42,7 +44,12 @@ def replay(plan: Evaluator) -> Findings:
     replays, illustrators = points.select(group="evdsl.replays"), points.select(group="evdsl.figures")
     for instance in instances:
         view, component = View(plan, instance), instance.component
-        findings: Findings = replays[component].load()(view) if component in replays.names else Findings()
+        try:
+            findings: Findings = replays[component].load()(view) if component in replays.names else Findings()
+        except (KeyError, AttributeError):
+            if instance.library:
+                raise
+            continue  # It lacks a part that the replay reads, so it shares only the name.
         found.reports.update({f"{instance.name}.{name}": series for name, series in findings.reports.items()})
         found.tables.update({f"{instance.name}.{name}": table for name, table in findings.tables.items()})
         found.faults += [fault.for_user() for fault in findings.faults]
@@ -55,6 +62,7 @@ def replay(plan: Evaluator) -> Findings:
 def _figures(illustrator: Illustrator, view: View, findings: Findings) -> Iterator[Figure]:
     try:
         yield from illustrator(view, findings)
-    except (SpecError, Undecided) as error:
+    except Exception as error:
         # A figure may read data that the plan never needed, and a sound plan must not be lost over it.
-        yield Figure(view.instance.name, "Missing figures", str(error))
+        if view.instance.library:
+            yield Figure(view.instance.name, "Missing figures", f"a figure could not be drawn: {error}")

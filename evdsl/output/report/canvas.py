@@ -96,7 +96,7 @@ class Canvas:
         room = WIDTH - 70
         if names:
             longest = min(max(map(len, names)), 16)
-            slanted = longest > 5 and len(names) * (longest + 1) * LETTER > room
+            slanted = (longest > 5 or len(names) <= 16) and len(names) * (longest + 1.5) * LETTER > room
             places = _spaced(len(names), 16 if slanted else room // ((longest + 1.5) * LETTER))
             turn: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
             self.axes.set_xticks(places, [label(names[place]) for place in places], **turn)
@@ -153,7 +153,7 @@ def _spaced(count: int, most: float) -> range:
 
 def round_numbers(low: float, high: float, whole: bool = False) -> tuple[list[float], list[str]]:
     """Ticks, with as many digits as tell them apart."""
-    ticks = np.asarray(MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1).tick_values(low, high))
+    ticks = np.asarray(MaxNLocator(7, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1).tick_values(low, high))
     step = float(ticks[1] - ticks[0]) if len(ticks) > 1 else 1.0
     places = [float(tick) + 0.0 for tick in ticks if low - 1e-9 * step <= tick <= high + 1e-9 * step]
     decimals = max(0, -math.floor(math.log10(step) + 1e-6))

@@ -26,14 +26,15 @@ from evdsl.output.report.canvas import (
 from evdsl.output.report.charts import chart, shades
 
 _MOST_ROWS, _MOST_ACTIVITIES, _MOST_LABELS, _MOST_DOTS, _MOST_CORNERS = 60, 3000, 60, 1500, 12_000
-_KINDS = (COLOURS[0], COLOURS[1], COLOURS[2], "#c3ccd6", *COLOURS[3:])
+_QUIET = "#c3ccd6"
 # The marker, its size, its fill, its edge and its sign in the legend.
 _MARKS = {
     "dot": ("o", 4.5, "white", SOFT, "○"),
     "square": ("s", 8, INK, "white", "■"),
-    "triangle": ("^", 10, "#12805a", "white", "▲"),
-    "hollow": ("^", 8, "white", "#12805a", "△"),
+    "triangle": ("^", 12, "#12805a", "white", "▲"),
+    "hollow": ("^", 7, "white", "#7dbba3", "△"),
 }
+_LAYERS = {"hollow": 1.5, "dot": 4, "triangle": 5, "square": 6}
 
 
 def draw(figure: Figure) -> Drawing:
@@ -70,9 +71,11 @@ def _schedule(figure: Schedule) -> Canvas:
         boxes = [(one.start, max(one.end, one.start + span / 300), one.row) for one in shown if one.kind == kind]
         if boxes:
             corners = np.array([[(a, y - 0.3), (b, y - 0.3), (b, y + 0.3), (a, y + 0.3)] for a, b, y in boxes])
-            shade = _KINDS[position % len(_KINDS)]
+            shade = _QUIET if kind == figure.quiet else colour(position)
             outline = Path.make_compound_path_from_polys(corners)
-            canvas.axes.add_artist(PathPatch(outline, facecolor=shade, linewidth=0, zorder=2 if position == 3 else 3))
+            canvas.axes.add_artist(
+                PathPatch(outline, facecolor=shade, linewidth=0, zorder=2 + (position > 0 and shade != _QUIET))
+            )
             canvas.key("■", shade, kind)
     canvas.axes.set(xlim=(start - span / 100, end + span / 100), ylim=(max(rows, 1) - 0.5, -0.8))
     if rows <= 10:
@@ -123,14 +126,14 @@ def _map(figure: Map) -> Canvas:
                 mfc=fill,
                 mec=edge,
                 mew=0.8,
-                zorder=6 if places.mark == "dot" else 5,
+                zorder=_LAYERS[places.mark],
             )
             canvas.key(
                 sign, edge if fill == "white" else fill, places.name + (f" (one in {every})" if every > 1 else "")
             )
     _name_places(canvas, figure, point)
     if figure.unit:
-        (_, length, *_), (_, text, *_) = round_numbers(0, point * room[0] * 0.8)
+        (_, length, *_), (_, text, *_) = round_numbers(0, point * room[0])
         axes.plot([left, left + length], [bottom + 2 * point] * 2, color=SOFT, linewidth=1.5)
         axes.text(left + length + 4 * point, bottom, label(f"{text} {figure.unit}"), size=8.5, color=SOFT)
     return canvas
@@ -159,15 +162,20 @@ def _paths(canvas: Canvas, paths: Sequence[Line], point: float) -> None:
 
 
 def _name_places(canvas: Canvas, figure: Map, point: float) -> None:
-    """Label the places that have room, the rarer marks first."""
+    """Label the places that have room, those on top first."""
+    named = set()
     taken: list[tuple[float, float, float]] = []
-    for places in sorted(figure.places, key=lambda places: len(places.x)):
-        for x, y, name in zip(places.x, places.y, places.labels if len(places.x) <= _MOST_LABELS else ()):
+    for places in sorted(figure.places, key=lambda places: -_LAYERS[places.mark]):
+        most = _MOST_LABELS // 4 if places.mark == "hollow" else _MOST_LABELS
+        for x, y, name in zip(places.x, places.y, places.labels if len(places.x) <= most else ()):
+            if (x, y, name) in named:
+                continue
+            named.add((x, y, name))
             text = label(name, 14)
             half = 0.42 * LETTER * len(text) * point
             edges = canvas.axes.get_xlim()
             middle = min(max(x, edges[0] + half), edges[1] - half)
-            for level in (y + 6 * point, y - 13 * point) if np.isfinite(x + y) else ():
+            for level in (y + 7 * point, y - 14 * point) if np.isfinite(x + y) else ():
                 if not any(abs(middle - a) < half + other and abs(level - b) < 9 * point for a, b, other in taken):
                     canvas.axes.text(middle, level, text, size=8, color=INK, ha="center", zorder=7)
                     taken.append((middle, level, half))

@@ -106,8 +106,8 @@ def _drawn(figure: Figure) -> object:
 
 
 def _numeric_columns(table: Table) -> list[bool]:
-    rows = table.rows[:MOST_ROWS]
-    return [any(isinstance(row[column], float) for row in rows) for column in range(len(table.header))]
+    columns = zip(*table.rows[:MOST_ROWS])
+    return [any(isinstance(cell, float) for cell in column) for column in columns] or [False] * len(table.header)
 
 
 def _shown(value: object) -> object:

@@ -1,0 +1,93 @@
+"""A chart for any indexed report or variable, chosen from its shape, its unit and the names of its indices."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from evdsl.ir import members
+from evdsl.ir.figures import Chart, Figure, Line, Schedule, Shades, captions, runs
+from evdsl.ir.keys import Keys, Labels
+from evdsl.ir.result import Series
+
+_TIME = re.compile(
+    r"(?i)(.*_)?(t\d?|(time|timestep|period|step|slot|interval|epoch|second|minute|hour|day|date|week|month|year)s?)"
+)
+_CLOCK_OR_DATE = re.compile(r"\d\d?:\d\d|\d{4}-\d\d")
+# An amount held, such as a charge, moves smoothly from one period to the next; most else holds for a period.
+_LEVEL = re.compile(r"[kMG]?Wh|%|pu")
+_MOST_CELLS, _MOST_STEPPED_LINES, _MOST_KINDS = 2_000_000, 6, 10
+
+
+def time_position(labels: Labels) -> int | None:
+    """The index that is named like time, or runs over a set that is, or whose members are clock times or dates."""
+    for position in reversed(range(len(labels.names) if len(labels) else 0)):
+        origins = getattr(labels.axes[position], "origins", ()) if labels.axes else ()
+        names = [labels.names[position], *(origin.name.rpartition(".")[2] for origin in origins)]
+        if any(map(_TIME.fullmatch, names)) or _CLOCK_OR_DATE.match(str(labels.keys.at(0)[position])):
+            return position
+    return None
+
+
+def figure_of(name: str, series: Series) -> Figure | None:
+    """None where there is nothing to see, as in a single value or a set."""
+    labels, time = series.labels, time_position(series.labels)
+    distinct = [Keys.of(column).distinct() for column in labels.keys.columns]
+    varying = [position for position, keys in enumerate(distinct) if keys.size > 1]
+    if not varying:
+        return None
+    timed = time in varying
+    if not timed and (len(varying) > 2 or series.values.dtype == object or (series.values == 1).all()):
+        return None
+    across = time if time is not None and timed else max(reversed(varying), key=lambda one: distinct[one].size)
+    others = [position for position in varying if position != across]
+    columns = _in_order(distinct[across], timed)
+    column = columns.find(Keys.of(labels.keys.columns[across]))
+    rest = Keys(tuple(labels.keys.columns[position] for position in others), len(labels))
+    rows = rest.distinct() if others else Keys.of()
+    row = rows.find(rest) if others else np.zeros(len(labels), np.int64)
+    count, note = min(rows.size, max(1, _MOST_CELLS // columns.size)), ""
+    if count < rows.size:
+        note = f"The first {count:,} of {rows.size:,} rows."
+    kept, names = np.flatnonzero(row < count), captions(rows.take(np.arange(count))) or ("",)
+    x_label, y_label = labels.names[across], ", ".join(labels.names[position] for position in others)
+
+    if series.values.dtype == object:
+        kinds, codes = np.unique(series.values[kept].astype(str), return_inverse=True)
+        if len(kinds) > _MOST_KINDS:
+            return None
+        steps = np.full((count, columns.size), -1)
+        steps[row[kept], column[kept]] = codes
+        consecutive = not members.has_text(columns.columns[0]) and (np.diff(columns.columns[0]) == 1).all()
+        start, x_label = (columns.columns[0][0], x_label) if consecutive else (1, f"position in {x_label}")
+        activities = tuple(runs(steps, kinds.tolist(), float(start)))
+        return Schedule(name, note=note, rows=names, activities=activities, x_label=x_label, y_label=y_label)
+
+    values = np.full((count, columns.size), np.nan)
+    values[row[kept], column[kept]] = series.values[kept]
+    is_level = timed and bool(_LEVEL.fullmatch(series.unit))
+    if count > (_MOST_STEPPED_LINES if timed else 3) and not is_level:
+        ticks, unit = captions(columns), series.unit
+        return Shades(
+            name, note=note, values=values, rows=names, columns=ticks, x_label=x_label, y_label=y_label, unit=unit
+        )
+    numbered = timed and not members.has_text(columns.columns[0])
+    x = columns.columns[0].astype(float) if numbered else np.arange(columns.size, dtype=float)
+    return Chart(
+        name,
+        note=note,
+        lines=tuple(
+            Line(f"{y_label} = {title}" if title[:1].isdigit() else title, x, line)
+            for title, line in zip(names, values)
+        ),
+        ticks=() if numbered else captions(columns),
+        x_label=x_label,
+        y_label=series.unit,
+        style="lines" if is_level else "steps" if timed else "points" if series.unit == "pu" else "bars",
+    )
+
+
+def _in_order(keys: Keys, timed: bool) -> Keys:
+    """Numbers that stand for time rise. Anything else keeps the order of its set."""
+    return keys.take(np.argsort(keys.columns[0])) if timed and not members.has_text(keys.columns[0]) else keys
