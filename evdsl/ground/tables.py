@@ -33,7 +33,7 @@ def load(data: TableContext, table: Table) -> TableData:
         return tables.read_inline(source.text, source.span, spec)
     if source.memory is not None:
         return tables.read_columns(source.memory, spec)
-    arguments = [_argument(data, argument) for argument in source.arguments]
+    arguments = [as_argument(data, argument) for argument in source.arguments]
     return readers.find(source.reader or "file", source.span)(spec, readers.Arguments(source.span, arguments))
 
 
@@ -45,7 +45,7 @@ def _column(field: Field) -> ColumnSpec:
     return ColumnSpec(field.name, field.span, field.unit, field.text, field.optional)
 
 
-def _argument(data: TableContext, argument: Expr | Symbol | Instance) -> readers.Argument:
+def as_argument(data: TableContext, argument: Expr | Symbol | Instance) -> readers.Argument:
     if isinstance(argument, Instance):
         return readers.Argument(argument.span, "", instance=(data, argument))
     if isinstance(argument, Table):

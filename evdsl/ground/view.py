@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from evdsl.data.readers import Argument
 from evdsl.ground.evaluator import Evaluator
+from evdsl.ground.tables import as_argument
 from evdsl.ir import members
 from evdsl.ir.arrays import Array
 from evdsl.ir.expressions import Ref, Symbol
@@ -68,6 +70,11 @@ class View:
             if found.all()
             else np.where(found, np.append(values, np.zeros(1, values.dtype))[rows], missing)
         )
+
+    def written(self, name: str) -> Argument:
+        """A single value with the place where it was first written, and so the folder that a path starts from."""
+        symbol = self.symbol(name)
+        return as_argument(self.data, Ref(symbol.span, symbol.type, symbol))
 
     def scalar(self, name: str) -> Any:
         values = self.values(name)
