@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -15,8 +16,8 @@ from evdsl.ir import members
 from evdsl.ir.arrays import Ints, offsets
 from evdsl.ir.expressions import Aggregate, Apply, Axis, Expr, Index, Literal, Ref, Symbol
 from evdsl.ir.keys import Keys
-from evdsl.ir.model import Definition, Port, Variable
-from evdsl.ir.traversal import Along
+from evdsl.ir.model import Definition, Model, Port, Variable
+from evdsl.ir.traversal import Along, reached
 
 
 @dataclass(frozen=True)
@@ -32,11 +33,32 @@ class Sorted:
         return np.sort(self.order[self.starts[first] : self.starts[last + 1]])
 
 
+class _AlongTime(Along):
+    """Also the indices over a set that is made of the time set, such as `T except {1}`, or is another name for it."""
+
+    def __init__(self, model: Model, periods: Symbol) -> None:
+        while isinstance(periods, Definition) and isinstance(periods.body, Ref) and not periods.body.indices:
+            periods = periods.body.symbol
+        self._made_of_time = cache(partial(_made_of, periods))
+        super().__init__(model, periods)
+
+    def __contains__(self, axis: Axis) -> bool:
+        return super().__contains__(axis) or any(map(self._made_of_time, axis.origins))
+
+
+def _made_of(periods: Symbol, part: Symbol | Expr) -> bool:
+    if isinstance(part, Ref):
+        return _made_of(periods, part.symbol)
+    if isinstance(part, Apply) and part.operator in ("union", "intersect", "except"):
+        return any(_made_of(periods, operand) for operand in part.operands[: 1 if part.operator == "except" else 2])
+    return part is periods or (isinstance(part, Definition) and _made_of(periods, part.body))
+
+
 class Timeline:
     """Periods are numbered from 0. An index before the first counts as the first, and likewise after the last."""
 
     def __init__(self, data: Evaluator, periods: Symbol) -> None:
-        self.model, self.name, self.along = data.model, periods.name, Along(data.model, periods)
+        self.model, self.name, self.along = data.model, periods.name, _AlongTime(data.model, periods)
         self.keys = data.keys(Ref(periods.span, periods.type, periods))
         self.codes, self.count = self.keys.columns[0], self.keys.size
         self._rising = not members.has_text(self.codes) and bool((np.diff(self.codes) > 0).all())
@@ -62,9 +84,11 @@ class Timeline:
 
     def earliest(self, now: int, reach: float) -> int:
         """The first period whose rows, looking so far ahead, can still touch the period `now`."""
-        if reach <= 0:
+        if reach == math.inf or not (self._rising or members.has_text(self.codes)):
+            return 0
+        if reach <= 0 or now == 0:
             return now
-        return int(np.searchsorted(self.codes, self.codes[now] - reach)) if self._rising and reach < math.inf else 0
+        return int(np.searchsorted(self.codes, self.codes[now - 1] - reach, side="right")) if self._rising else 0
 
     def reach(self, expr: Expr, shifts: Mapping[Axis, float], seen: frozenset[Symbol] = frozenset()) -> float:
         """How far past its row's period an expression may have a variable; endless where that can't be told.
@@ -94,22 +118,32 @@ class Timeline:
             reaches.append(self.reach(added.value, inner, seen))
         return max(reaches)
 
-    def outer_sums(self, expr: Expr) -> Iterator[Aggregate]:
-        """The sums that an objective term is linear in. What they add up over past periods is a mere constant."""
-        if not expr.varies:
-            return
+    @cached_property
+    def outer_sums(self) -> set[Expr]:
+        """The sums that every objective is linear in. What they add up over past periods is a mere constant."""
+        terms = [term for objective in self.model.objectives for term in objective.terms.values()]
+        addends = [part for term in terms for part in self._addends(term)]
+        sums: set[Expr] = {part for part in addends if isinstance(part, Aggregate) and part.operator == "sum"}
+        inside: list[Expr | Symbol] = [inner for part in addends for inner in (part.parts if part in sums else [part])]
+        ports = [part for part in self.model.statements if isinstance(part, Port)]
+        inside += [added.value for port in ports for added in self.model.contributions(port)]
+        return sums.difference(reached(inside))
+
+    def _addends(self, expr: Expr) -> Iterator[Expr]:
+        """An expression taken apart for as long as it is linear, down to its sums over time."""
+        parts = [part for part in expr.parts if part.varies]
         if isinstance(expr, Ref) and isinstance(expr.symbol, Definition) and not self.along.among(expr.symbol.axes):
-            yield from self.outer_sums(expr.symbol.body)
-        elif isinstance(expr, Aggregate) and expr.operator in ("sum", "expect"):
-            if expr.operator == "sum" and self.along.among(expr.loop.binds):
-                yield expr
-            else:
-                yield from self.outer_sums(expr.operands[0])
-        elif isinstance(expr, Apply):
-            varying = [part for part in expr.operands if part.varies]
-            if expr.operator in ("+", "neg", "if", "??") or (expr.operator in ("*", "/") and len(varying) == 1):
-                for part in varying:
-                    yield from self.outer_sums(part)
+            parts, linear = [expr.symbol.body], True
+        elif isinstance(expr, Aggregate):
+            linear = expr.operator == "expect" or (expr.operator == "sum" and not self.along.among(expr.loop.binds))
+        else:
+            operator = expr.operator if isinstance(expr, Apply) else ""
+            scaled = (operator == "*" and len(parts) == 1) or (operator == "/" and not expr.parts[1].varies)
+            linear = scaled or operator in ("+", "neg", "if", "??")
+        if not linear:
+            yield expr
+        for part in parts if linear else ():
+            yield from self._addends(part)
 
 
 def _shift(index: Expr, shifts: Mapping[Axis, float]) -> float:

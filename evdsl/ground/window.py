@@ -25,7 +25,17 @@ from evdsl.ground.timeline import Sorted, Timeline
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Floats, Ints, flagged, offsets, runs
 from evdsl.ir.expressions import Aggregate, Expr, Loop, Symbol
-from evdsl.ir.model import Constraint, Contribution, Definition, Objective, Port, Statement, Variable
+from evdsl.ir.model import (
+    Constraint,
+    Contribution,
+    Definition,
+    Objective,
+    Port,
+    Random,
+    Requirement,
+    Statement,
+    Variable,
+)
 from evdsl.ir.traversal import uses
 
 T = TypeVar("T")
@@ -98,11 +108,7 @@ class _WindowData(Evaluator):
         if not (self.in_objective and expr.varies and axes):
             return super().summands(expr, frame)
         if frame.size == 1 and not expr.free and expr.operator == "sum":
-            terms = (term for objective in self.model.objectives for term in objective.terms.values())
-            outer = self.horizon.remember(
-                "outer", lambda: {part for term in terms for part in timeline.outer_sums(term)}
-            )
-            inner = self.rows_of(expr.loop, expr.operands[0], past_matters=expr not in outer)
+            inner = self.rows_of(expr.loop, expr.operands[0], past_matters=expr not in timeline.outer_sums)
             return inner, np.zeros(inner.size, np.int64)
         inner, owner = super().summands(expr, frame)
         early = timeline.periods(inner[axes[0]], expr.span) <= self.last
@@ -117,6 +123,7 @@ class _WindowLinear(Linear):
     def __init__(self, window: Window) -> None:
         super().__init__(window.data, window.draft)
         self.window = window
+        self._under_way: set[Symbol] = set()
 
     def entries(self, symbol: Symbol, rows: Ints) -> Affine:
         data = self.data
@@ -124,13 +131,18 @@ class _WindowLinear(Linear):
         if isinstance(symbol, Variable) and symbol not in self.starts:
             return self.window.entries(symbol, rows)
         timed = data.in_objective or data.horizon.timeline.along.among(symbol.axes)
-        if not (timed and symbol.varies and isinstance(symbol, Definition | Port)):
+        # A port that is met again within itself is expanded whole, which reports the circle.
+        if not (timed and symbol.varies and isinstance(symbol, Definition | Port)) or symbol in self._under_way:
             return super().entries(symbol, rows)
         wanted, position = np.unique(rows, return_inverse=True)
         with self.functions.within(symbol.name):
             if isinstance(symbol, Definition):
                 return self.affine(symbol.body, data.frame(symbol).take(wanted)).take(position)
-            parts = [self._added(data, added, wanted) for added in data.model.contributions(symbol)]
+            self._under_way.add(symbol)
+            try:
+                parts = [self._added(data, added, wanted) for added in data.model.contributions(symbol)]
+            finally:
+                self._under_way.remove(symbol)
         return Affine.sum([Affine.of_constants(np.zeros(len(wanted))), *parts]).take(position)
 
     def _added(self, data: _WindowData, added: Contribution, wanted: Ints) -> Affine:
@@ -160,7 +172,8 @@ class Window(Grounding):
         self._later: list[Ints] = []
 
     def declare(self, statement: Statement) -> None:
-        if self.first == 0 or isinstance(statement, Variable):
+        anew = isinstance(statement, Requirement) and self.horizon.moves(statement.condition, *statement.loop.parts)
+        if self.first == 0 or anew or isinstance(statement, Variable | Random):
             super().declare(statement)
 
     def variable(self, variable: Variable) -> None:
@@ -198,11 +211,15 @@ class Window(Grounding):
     def objective(self, objective: Objective) -> None:
         assert isinstance(self.linear.data, _WindowData)
         self.linear.data.in_objective = True
-        varying = {name: term for name, term in objective.terms.items() if term.varies}
-        super().objective(replace(objective, terms=varying or objective.terms))
+        # A term of data alone is the whole horizon's, and would stretch a shorter window's relative gap.
+        whole = self.last - self.first + 1 == self.horizon.timeline.count
+        own = {name: term for name, term in objective.terms.items() if term.varies or whole}
+        super().objective(replace(objective, terms=own or objective.terms))
         body = self.goals[-1].body
         later = flagged(np.concatenate([body.column[:0], *self._later]), self.draft.width)
-        self.goals[-1] = replace(self.goals[-1], body=body.terms_where(~later[body.column]).terms)
+        self.goals[-1] = replace(
+            self.goals[-1], body=replace(body.terms_where(~later[body.column]), constant=body.constant)
+        )
 
     def try_the_rest(self) -> None:
         """Reports are not a window's concern."""

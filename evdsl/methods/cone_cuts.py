@@ -22,13 +22,19 @@ from evdsl.ir.program import NO_CONES, ConeBlock, Program, RowBlock
 _LONGEST = 3
 _VIOLATED = 1e-7
 _ROOT_ROUNDS, _EXCLUDING_ROUNDS = 5, 200
+# With this many nonzeros for each entry of a cone, a model is mostly linear, and the simplex method is far quicker
+# on its relaxation than an interior-point solver.
+_MOSTLY_LINEAR = 10
 
 
 class CutSession(Session):
+    """`cut_points` are where its solves made planes, so that a similar model can begin with them."""
+
     def __init__(
         self, program: Program, load_linear: Callable[[Program], Session], load_conic: Callable[[Program], Session]
     ) -> None:
         self._load_conic, self._width = load_conic, len(program.cost)
+        self.cut_points: list[Floats] = []
         self._outline = _Outline(program.cones, self._width)
         self._linear = load_linear(
             replace(
@@ -56,12 +62,14 @@ class CutSession(Session):
         self._linear.add_rows(block)
 
     def cut_at(self, point: Floats) -> None:
-        """Add planes where a point, such as an earlier plan, lies on or outside the cones."""
+        """Add planes where a point, such as an earlier plan, lies on or outside the cones. NaN leaves a cone out."""
         self._cut(self._outline.extended(point), -1e-6)
 
     def _cut(self, point: Floats, least_violation: float = _VIOLATED) -> bool:
         planes = self._outline.planes(point, least_violation)
-        self._linear.add_rows(RowBlock.of("cone.cut", planes, "<="))
+        if len(planes):
+            self._linear.add_rows(RowBlock.of("cone.cut", planes, "<="))
+            self.cut_points.append(point[: self._width])
         return len(planes) > 0
 
     def _linear_solve(self, program: Program, limits: Limits, start: Floats | None = None) -> Outcome:
@@ -79,16 +87,15 @@ class CutSession(Session):
 
     def solve(self, limits: Limits, start: Floats | None = None) -> Outcome:
         program, quiet = self.program, limits.quiet()
-        relaxed = replace(program, integer=np.zeros_like(program.integer))
-        root = self._load_conic(relaxed).solve(quiet)
-        if not program.integer.any() or root.ending == "infeasible":
-            return root
-        if root.point is None:
-            return Outcome("stopped" if root.ending == "stopped" else "infeasible_or_unbounded")
-        self.cut_at(root.point)
-        self._cut_rounds(relaxed, quiet, _ROOT_ROUNDS)
-
+        if not program.integer.any():
+            return self._load_conic(program).solve(quiet)
         best = self._with_integers_of(start, quiet) if start is not None else None
+        root = self._root(quiet)
+        if root.point is None:
+            if best is not None and root.ending in ("stopped", "infeasible"):
+                return Outcome("stopped", best)
+            return Outcome(root.ending if root.ending in ("stopped", "infeasible") else "infeasible_or_unbounded")
+
         value, bound, tried = math.inf if best is None else program.value(best), root.bound, set()
         while not is_closed(value, bound, limits.gap) and not limits.over:
             outcome = self._linear_solve(program, replace(quiet, gap=limits.gap / 2), best)
@@ -110,6 +117,19 @@ class CutSession(Session):
                     best, value = plan, program.value(plan)
             limits.monitor.progress(f"cone cuts: best {value * program.scale:.6g}, bound {bound * program.scale:.6g}")
         return Outcome("optimal" if is_closed(value, bound, limits.gap) else "stopped", best, min(bound, value))
+
+    def _root(self, limits: Limits) -> Outcome:
+        """Outline the cones where the relaxation's optimum lies, and give a bound."""
+        relaxed = replace(self.program, integer=np.zeros_like(self.program.integer))
+        if relaxed.size.nonzeros >= _MOSTLY_LINEAR * len(relaxed.cones.body):
+            outcome = self._cut_rounds(relaxed, limits, _ROOT_ROUNDS)
+            if outcome.ending in ("optimal", "infeasible"):
+                return outcome
+        root = self._load_conic(relaxed).solve(limits)
+        if root.point is not None:
+            self.cut_at(root.point)
+            self._cut_rounds(relaxed, limits, _ROOT_ROUNDS)
+        return root
 
     def _with_integers_of(self, point: Floats, limits: Limits) -> Floats | None:
         fixed = self.program.with_integers_fixed(point)

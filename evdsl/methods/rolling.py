@@ -3,24 +3,28 @@
 from __future__ import annotations
 
 import time
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from evdsl.diagnostics import Diagnostic, SpecError
+from evdsl.diagnostics import Diagnostic, SpecError, counted
 from evdsl.ground.timeline import Timeline
 from evdsl.ground.window import Horizon, Window
-from evdsl.ir.arrays import Floats
+from evdsl.ir.arrays import Floats, Ints
 from evdsl.ir.assembly import size_of
-from evdsl.ir.backend import Limits, Outcome
+from evdsl.ir.backend import Limits, Outcome, Session
 from evdsl.ir.keys import Keys, Labels
+from evdsl.ir.model import Variable
 from evdsl.ir.problem import Problem
+from evdsl.ir.program import Program
 from evdsl.ir.result import Series
 from evdsl.ir.traversal import uses
 from evdsl.methods.backends import open_quick
-from evdsl.methods.job import Answer, Job
-from evdsl.methods.levels import solve_level
+from evdsl.methods.cone_cuts import CutSession
+from evdsl.methods.job import Answer, Job, Plan
+from evdsl.methods.levels import Opener, solve_level
 from evdsl.methods.priorities import solve_in_order
 from evdsl.methods.subproblems import solve_held
 from evdsl.passes.chain import applied, reformulate
@@ -28,18 +32,47 @@ from evdsl.passes.compaction import compact
 
 # A window may take this many times its even share of the time that is left.
 _SHARES = 3
+# Of the points at which a window made cone cuts, the next one cuts at this many, the latest.
+_CARRIED = 2
 
 
 def check(job: Job) -> Problem:
-    _Rolling(job)
+    Rolling(job)
     return job.reformulated
 
 
 def solve(job: Job) -> Answer:
-    return _Rolling(job).run()
+    return Rolling(job).run()
 
 
-class _Rolling:
+@dataclass(frozen=True)
+class Built:
+    """A window as it was grounded, and as the solver sees it. It is `exact` unless a reformulation shrinks it."""
+
+    window: Window
+    grounded: Problem
+    problem: Problem
+    exact: bool
+
+    def _places(self) -> Iterator[tuple[Variable, Ints, slice]]:
+        for family in self.problem.columns:
+            # A variable's further families hold entries after the window.
+            if family.variable is not None and family.name == family.variable.name:
+                yield family.variable, self.window.rows[family.variable], family.place
+
+    def point_of(self, plan: Plan) -> Floats:
+        point = np.full(self.problem.width, np.nan)
+        for variable, rows, place in self._places():
+            point[place] = plan[variable][rows]
+        return point
+
+    def written(self, point: Floats, plan: Plan) -> Plan:
+        for variable, rows, place in self._places():
+            plan[variable][rows] = point[place]
+        return plan
+
+
+class Rolling:
     def __init__(self, job: Job) -> None:
         options, span = job.options, job.options.spans.get("method")
         if options.over is None or options.window is None:
@@ -58,77 +91,110 @@ class _Rolling:
             message = f"there is nothing to roll: `{options.over.name}` is empty, or no variable has it as an index"
             raise SpecError(message, options.spans.get("over"))
         self.learns = uses(job.data.model.expressions(), "now")
-        self.log: list[tuple[int, float, float]] = []
+        # Where no data depends on `now`, no window after the first to reach the end would see anything new.
+        end = self.timeline.count if self.learns else max(self.timeline.count - self.length, 0) + self.step
+        self.firsts = range(0, end, self.step)
+        self.log: list[tuple[int, bool, float]] = []
+        self._cut_points: list[Plan] = []
 
     def run(self) -> Answer:
-        job, count = self.job, self.timeline.count
-        for first in range(0, count, self.step):
-            last, began = min(first + self.length, count) - 1, time.monotonic()
-            job.limits.monitor.progress(f"rolling: window {first // self.step + 1} of {-(-count // self.step)}")
-            with job.compiling():
-                window = Window(self.horizon, first, last)
-                grounded = window.run()
-                reformulated = reformulate(grounded)
-                problem = compact(reformulated)
-            if size_of(problem).nonzeros >= job.size.nonzeros:
-                job.size, job.reformulations = size_of(problem), applied(reformulated)
-            outcome = self._solve(window, problem, -(-(count - first) // self.step))
+        for done, first in enumerate(self.firsts):
+            self.job.limits.monitor.progress(f"rolling: window {done + 1} of {len(self.firsts)}")
+            began, built = time.monotonic(), self.build(first)
+            outcome = self.solve(built, self.job.limits.quiet().share(min(1, _SHARES / (len(self.firsts) - done))))
             if outcome.point is None:
-                return self._failed(window, grounded, outcome)
-            for family in problem.columns:
-                if family.variable is not None and family.name == family.variable.name:
-                    self.horizon.values[family.variable][window.rows[family.variable]] = outcome.point[family.place]
-            self.log.append((first, float(outcome.ending == "optimal"), time.monotonic() - began))
-            if last == count - 1 and not self.learns:
-                # No later window would see anything new.
-                break
-        return Answer("feasible", self.horizon.values, tables={"rolling.windows": self._table()})
+                return self._failed(built, outcome)
+            built.written(outcome.point, self.horizon.values)
+            self.log.append((first, outcome.ending == "optimal", time.monotonic() - began))
+        return Answer(
+            "feasible", self.horizon.values, notes=(*self._notes(),), tables={"rolling.windows": self._table()}
+        )
 
-    def _solve(self, window: Window, problem: Problem, windows_left: int) -> Outcome:
-        job, chosen = self.job, self.job.options.backend is not None or self.job.options.solver is not None
-        solve_one = partial(solve_level, job.open if chosen else open_quick)
-        if not chosen:
-            conic = problem.cones and not problem.integer.any()
-            job.backend_name, job.solver_name = ("cvxpy", "clarabel") if conic else ("highs", "highs")
-        limits = job.limits.quiet().share(min(1, _SHARES / windows_left))
-        outcome = solve_in_order(problem, solve_one, limits, self._start(window, problem, limits))
+    def build(self, first: int) -> Built:
+        job = self.job
+        with job.compiling():
+            window = Window(self.horizon, first, min(first + self.length, self.timeline.count) - 1)
+            grounded = window.run()
+            reformulated = reformulate(grounded)
+            problem, made = compact(reformulated), applied(reformulated)
+        if size_of(problem).nonzeros >= job.size.nonzeros:
+            job.size, job.reformulations = size_of(problem), made
+        return Built(window, grounded, problem, all(item.kind != "safe" for item in made))
+
+    def solve(self, built: Built, limits: Limits) -> Outcome:
+        problem, job, sessions = built.problem, self.job, list[tuple[CutSession, int]]()
+
+        def open_with_cuts(program: Program) -> Session:
+            session = self._opener(problem)(program)
+            if isinstance(session, CutSession) and len(program.cost) == problem.width:
+                for plan in self._cut_points:
+                    session.cut_at(built.point_of(plan))
+                sessions.append((session, len(session.cut_points)))
+            return session
+
+        solve_one = partial(solve_level, open_with_cuts)
+        outcome = solve_in_order(problem, solve_one, limits, self.start(built, limits))
         if outcome.point is None and outcome.ending == "stopped" and not job.limits.over:
-            return solve_in_order(problem, solve_one, job.limits.quiet())
+            outcome = solve_in_order(problem, solve_one, job.limits.quiet())
+        points = [point for session, inherited in sessions for point in session.cut_points[inherited:]]
+        self._cut_points = [
+            built.written(point, {variable: values * np.nan for variable, values in self.horizon.values.items()})
+            for point in points[-_CARRIED:]
+        ]
         return outcome
 
-    def _start(self, window: Window, problem: Problem, limits: Limits) -> Floats | None:
-        """The last plan's integers, carried on into the new periods. Cone cuts are then made at this point too."""
-        earlier = np.full(problem.width, np.nan)
-        for family in problem.columns:
-            if family.variable is not None and family.name == family.variable.name:
-                earlier[family.place] = self.horizon.values[family.variable][window.rows[family.variable]]
+    def _opener(self, problem: Problem) -> Opener:
+        job = self.job
+        if job.options.backend is not None or job.options.solver is not None:
+            return job.open
+        conic = problem.cones and not problem.integer.any()
+        job.backend_name, job.solver_name = ("cvxpy", "clarabel") if conic else ("highs", "highs")
+        return open_quick
+
+    def start(self, built: Built, limits: Limits) -> Floats | None:
+        """The last plan's integers, carried on into the new periods."""
+        problem, earlier = built.problem, built.point_of(self.horizon.values)
         held = problem.integer & (earlier >= problem.lower) & (earlier <= problem.upper)
         if not held.any() or problem.contradictions:
             return None
-        return solve_held(problem, problem.goals[0], held, earlier, replace(limits, gap=0.05).share(0.1)).point
+        return solve_held(problem, problem.goals[0], held, earlier, replace(limits, gap=0.05).share(0.3)).point
 
-    def _failed(self, window: Window, grounded: Problem, outcome: Outcome) -> Answer:
-        timeline, first = self.timeline, window.first
-        name = f"the window {timeline.label(first)}..{timeline.label(window.last)} of `{timeline.name}`"
-        cause = {"infeasible": "has no plan", "unbounded": "is unbounded"}.get(
-            outcome.ending, "was stopped without a plan"
-        )
+    def _notes(self) -> Iterator[Diagnostic]:
+        if unproven := sum(not proven for _, proven, _ in self.log):
+            yield Diagnostic(f"{counted(unproven, 'window')} of {len(self.log)} ended before reaching the gap")
+        if self.learns and self.step > 1:
+            message = (
+                f"a step of {self.step} fixes periods after `now` on forecasts, but the check uses actual data"
+            )
+            yield Diagnostic(message, self.job.options.spans.get("step"), "with `step = 1`, only `now` is fixed")
+
+    def _failed(self, built: Built, outcome: Outcome) -> Answer:
+        timeline, first = self.timeline, built.window.first
+        name = f"the window {timeline.label(first)}..{timeline.label(built.window.last)} of `{timeline.name}`"
+        whole = first == 0 and built.window.last == timeline.count - 1
+        cause, hint = {
+            "infeasible": ("has no plan", "a longer `window` sees trouble sooner" if first else ""),
+            "unbounded": (
+                "is unbounded",
+                "" if whole else "a window has no rows of later periods, so give its variables bounds of their own",
+            ),
+        }.get(outcome.ending, ("was stopped without a plan", ""))
         kept = f"; the periods before {timeline.label(first)} are decided, and are in the result" if first else ""
-        hint = "a longer `window` sees trouble sooner" if first and outcome.ending == "infeasible" else ""
-        notes = (
-            Diagnostic(f"{name} {cause}{kept}", self.job.options.spans.get("window"), hint),
-            *grounded.contradictions,
-        )
+        note = Diagnostic(f"{name} {cause}{kept}", self.job.options.spans.get("window"), hint)
         decided = {}
         for variable, values in self.horizon.values.items():
             by_period = self.horizon.by_period(variable)
             decided[variable] = np.where(by_period is not None and by_period.period < first, values, np.nan)
+        answer = Answer("no_solution", notes=(note, *built.grounded.contradictions), decided=decided)
         # The first window relaxes the whole spec, unless its data is a forecast.
-        proven = outcome.ending == "infeasible" and first == 0 and not self.learns
-        infeasible = grounded if outcome.ending == "infeasible" else None
-        return Answer("infeasible" if proven else "no_solution", notes=notes, decided=decided, infeasible=infeasible)
+        relaxes = first == 0 and not self.learns
+        if outcome.ending == "infeasible":
+            return replace(
+                answer, status="infeasible" if relaxes and built.exact else "no_solution", infeasible=built.grounded
+            )
+        return replace(answer, status="unbounded") if outcome.ending == "unbounded" and relaxes and whole else answer
 
     def _table(self) -> dict[str, Series]:
         first, proven, seconds = map(np.array, zip(*self.log))
         labels = Labels(("first",), Keys.of(self.timeline.codes[first]))
-        return {"proven": Series(labels, proven > 0), "seconds": Series(labels, seconds, "s")}
+        return {"proven": Series(labels, proven), "seconds": Series(labels, seconds, "s")}
