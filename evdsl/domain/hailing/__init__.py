@@ -1,0 +1,1 @@
+"""What `hailing` can't say in algebra: the routes of rides, and the policies that serve as baselines."""
