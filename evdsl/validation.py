@@ -17,7 +17,7 @@ from evdsl.ir.backend import Limits, Outcome
 from evdsl.ir.problem import Problem
 from evdsl.ir.program import Program
 from evdsl.ir.result import Result
-from evdsl.methods import backends
+from evdsl.methods import backends, columns
 from evdsl.methods.integrality import solve_exactly
 from evdsl.methods.job import Answer, Job
 from evdsl.run import run
@@ -57,16 +57,18 @@ class _WatchedJob(Job):
 def validate(job: Job) -> Validation:
     """The time limit is shared among the solves of the whole spec. The tests on sampled points always run."""
     first = _WatchedJob(job.data, job.options, job.limits.share(0.5), job.compile_seconds)
-    problem, failure, result = first.reformulated, None, None
+    # A fleet that `columns` merges is tested as it is compiled, with one member for each class.
+    tested = columns.reduced(first) if job.options.method == "columns" else first
+    problem, failure, result = tested.reformulated, None, None
     try:
         result = run(first)
     except SolverError as error:
         failure = error
     started = time.monotonic()
     plan = None
-    if result and result.check:
+    if result and result.check and tested is first:
         plan = {v: result.variables[v.name].values * v.unit.factor for v in job.data.model.variables}
-    bench = Bench(job.data, ground(job.data), problem, partial(_solve_trials, job.limits), job.limits.seed, plan)
+    bench = Bench(tested.data, ground(tested.data), problem, partial(_solve_trials, job.limits), job.limits.seed, plan)
     findings: list[Finding] = []
     with np.errstate(all="ignore"):
         for activity, test in TESTS.items():
@@ -74,7 +76,7 @@ def validate(job: Job) -> Validation:
             findings += test(bench)
     if result:
         first.limits = replace(job.limits, deadline=job.limits.deadline + time.monotonic() - started)
-        findings += _of_solution(first, result)
+        findings += _of_solution(first, result, whole=tested is first)
     validation = Validation(tuple(findings), result, job.limits.seed, result.warnings if result else ())
     # A false reformulation may well be why the solver failed.
     if failure and validation.passed:
@@ -90,10 +92,14 @@ def _solve_trials(limits: Limits, program: Program) -> Floats | None:
     return outcome.point if outcome.ending == "optimal" else None
 
 
-def _of_solution(job: _WatchedJob, result: Result) -> Iterator[Finding]:
+def _of_solution(job: _WatchedJob, result: Result, whole: bool) -> Iterator[Finding]:
     yield from solution.checked(result)
     if job.solved and (error := solution.product_error(*job.solved)):
         yield error
+    if not whole:
+        reason = "the model is too large to solve whole, and its rows were tested with one member for each class"
+        yield Finding("second_backend", "skipped", "second backend", reason)
+        return
     yield _second_opinion(job, result)
     yield from values_of_information(job, result)
 
@@ -103,9 +109,11 @@ def _second_opinion(job: Job, result: Result) -> Finding:
     able = backends.able(job.size)
     limits = job.limits.share(0.5) if job.data.model.scenarios else job.limits
     limits = limits.within(_SECOND_OPINION_SECONDS + 5 * sum(result.seconds.values()))
+    # `columns` always runs on HiGHS, so another backend gets the whole model.
+    method = "direct" if result.method == "columns" else job.options.method
     for name in (name for name in dict.fromkeys([*_SECOND_OPINIONS, *able]) if name in able and name != result.backend):
         job.limits.monitor.progress(f"solving again with {name}")
-        again = Job(job.data, replace(job.options, backend=name, solver=None), limits.quiet())
+        again = Job(job.data, replace(job.options, method=method, backend=name, solver=None), limits.quiet())
         again.reformulated = job.reformulated
         try:
             second = run(again)

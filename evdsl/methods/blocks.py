@@ -77,13 +77,18 @@ class Block:
     columns: Ints
     links: Affine
 
+    def costs(self, prices: Floats, costed: bool) -> Floats:
+        """What each column costs once the linking rows are paid for; with its own cost only if `costed`."""
+        return self.program.cost * costed - self.links.at(prices)
+
 
 @dataclass(frozen=True, eq=False)
 class Decomposition:
-    """`master` has the `shared` columns and, in `links`, their part in each linking row."""
+    """`master` has the `shared` columns and, in `links`, their part in each of the `linking` rows of the whole."""
 
     master: Program
     shared: Ints
+    linking: Ints
     links: Affine
     lower: Floats
     upper: Floats
@@ -128,7 +133,7 @@ def decompose(problem: Problem, whole: Program, owners: Owners, weights: Floats)
     blocks, shared = [part(member) for member in np.unique(owner[owner != SHARED]).tolist()], part(SHARED)
     master = replace(shared.program, offset=whole.offset, scale=whole.scale)
     shared_links = Affine(shared.links.column, shared.links.row, shared.links.value, np.zeros(len(linking)))
-    return Decomposition(master, shared.columns, shared_links, *sides, blocks)
+    return Decomposition(master, shared.columns, linking, shared_links, *sides, blocks)
 
 
 def _positions(owner: Ints, members: int) -> list[Ints]:

@@ -154,7 +154,8 @@ class _Columns:
         self._describe(parts, sorted({pricer.name for pricer in pricers}))
         bound = generation.bound * whole.scale / problem.goals[0].scale
         if not isinstance(mix, Mix):
-            return self._noted(job.answer(problem, Outcome(mix, None, bound)))
+            answer = job.answer(problem, Outcome(mix, None, bound))
+            return self._noted(self._with_cause(answer, generation) if answer.status == "infeasible" else answer)
         choice = Choice.of(generation.master, mix)
         if not is_closed(choice.value, generation.bound, job.limits.gap):
             choice = choice.polished(parts, with_grace(job.limits.quiet()))
@@ -163,6 +164,19 @@ class _Columns:
         if not closed and not job.limits.over:
             self.notes.append(Diagnostic("`columns` does not branch, so it leaves this gap open"))
         return self._noted(self._handed_out(answer, parts, Handout(choice, self.owners, self.like)))
+
+    def _with_cause(self, answer: Answer, generation: Generation) -> Answer:
+        parts, families = generation.parts, self.problem.rows
+        if generation.empty_block is not None:
+            member = self.owners.members.show(parts.blocks[generation.empty_block].member)
+            message = f"the member {member} of `{self.name}` has no plan, even on its own"
+        else:
+            ends = np.cumsum([len(family.body) for family in families])
+            found = np.searchsorted(ends, parts.linking[generation.blocking], "right").tolist()
+            names = ", ".join(dict.fromkeys(f"`{families[position].origin.statement}`" for position in found))
+            message = f"each member has plans of its own, but no mix of them meets {names}"
+        self.notes.append(Diagnostic(message))
+        return replace(answer, infeasible=ground(self.job.data)) if self.width <= _SMALL else answer
 
     def _whole(self, reason: str) -> Answer:
         self.job.backend_name = ""

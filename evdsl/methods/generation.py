@@ -11,11 +11,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from evdsl.ir.arrays import Floats, smallest, total
+from evdsl.ir.arrays import NO_FLOATS, NO_INTS, Floats, total
 from evdsl.ir.backend import Ending, Limits, is_closed, with_grace
-from evdsl.methods.blocks import Decomposition
+from evdsl.methods.blocks import Block, Decomposition
 from evdsl.methods.master import NEGLIGIBLE, Master, Mix, Settled
-from evdsl.methods.pricing import Pricer
+from evdsl.methods.pricing import Pricer, ProgramPricer
 
 _SMOOTHING = 0.8
 _PLANS_PER_ROUND = 16
@@ -35,6 +35,10 @@ class Generation:
         self.parts, self.pricers, self.limits = parts, pricers, limits
         self.master = Master(parts)
         self.bound, self.rounds = -math.inf, 0
+        # Why there is no plan: a block that has none of its own, or the links that have a price in the proof.
+        self.empty_block: int | None = None
+        self.blocking = NO_INTS
+        self._pattern_pricers: dict[int, Pricer] = {}
 
     def run(self) -> Mix | Ending:
         """A mix with whole counts, or why there is none."""
@@ -112,10 +116,7 @@ class Generation:
     def _price(
         self, prices: Floats, mix: Mix | None, settled: Settled, costed: bool, limits: Limits
     ) -> tuple[float, bool]:
-        """The Lagrangian bound at these prices, and whether a plan was found that improves the mix.
-
-        Settled members count with the known plans of their patterns, so with any of them it is only an estimate.
-        """
+        """The Lagrangian bound at these prices, and whether a plan was found that improves the mix."""
         parts, master, improves = self.parts, self.master, False
         prices = np.where(np.isinf(np.where(prices > 0, parts.lower, parts.upper)), 0, prices)
         reduced = parts.master.cost * costed - total(
@@ -124,24 +125,39 @@ class Generation:
         reduced[np.abs(reduced) < NEGLIGIBLE] = 0
         bound = _least(prices, parts.lower, parts.upper) + _least(reduced, parts.master.lower, parts.master.upper)
         bound += parts.master.offset * costed
-        free = master.counts
-        if settled:
-            patterns, counts = np.array(list(settled)), np.array(list(settled.values()), float)
-            costs = master.cost * costed - master.uses.at(np.append(prices, np.zeros(len(free))))
-            bound += counts @ smallest(master.pattern, costs, len(master.plans))[patterns]
-            firsts = np.unique(master.pattern, return_index=True)[1]
-            free = free - total(master.block[firsts[patterns]], counts, len(free))
+        free, known = master.counts.copy(), master.least_costs(prices, costed) if settled else NO_FLOATS
+        for pattern, count in settled.items():
+            first = master.first_plan[pattern]
+            position, least = int(master.block[first]), known[pattern]
+            free[position] -= count
+            block = parts.blocks[position]
+            if not block.program.integer.all():
+                # Members whose integers are settled may still need other values for the rest.
+                priced = self._pricer_within(block, first).price(block.costs(prices, costed), 1, limits)
+                if priced.plans and priced.bound < least - NEGLIGIBLE * max(1.0, abs(least)):
+                    improves |= master.add(position, priced.plans, None, costed)
+                least = priced.bound
+            bound += count * least
         priced_blocks = np.flatnonzero(free > 0).tolist()
         for position in priced_blocks:
             block, wanted = parts.blocks[position], math.ceil(_PLANS_PER_ROUND / math.sqrt(len(priced_blocks)))
-            priced = self.pricers[position].price(block.program.cost * costed - block.links.at(prices), wanted, limits)
+            priced = self.pricers[position].price(block.costs(prices, costed), wanted, limits)
             if priced.ending in ("unbounded", "infeasible_or_unbounded"):
                 raise Unbounded
             if priced.ending == "infeasible":
+                self.empty_block = position
                 return math.inf, False
             bound += free[position] * priced.bound
             improves |= bool(priced.plans) and master.add(position, priced.plans, mix, costed)
+        if not costed and bound > _BROKEN:
+            self.blocking = np.flatnonzero(np.abs(prices) > NEGLIGIBLE)
         return float(bound), improves
+
+    def _pricer_within(self, block: Block, plan: int) -> Pricer:
+        if plan not in self._pattern_pricers:
+            values = total(*self.master.plans[plan], len(block.columns))
+            self._pattern_pricers[plan] = ProgramPricer(block.program.with_integers_fixed(values))
+        return self._pattern_pricers[plan]
 
     def _dive(self, mix: Mix, gap: float, limits: Limits) -> Mix | None:
         """Keep the whole part of each count, round the nearest one up, and find new plans for the members left."""

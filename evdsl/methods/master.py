@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from evdsl.ir.affine import Affine
-from evdsl.ir.arrays import NO_FLOATS, NO_INTS, Bools, Floats, Ints, total
+from evdsl.ir.arrays import NO_FLOATS, NO_INTS, Bools, Floats, Ints, smallest, total
 from evdsl.ir.backend import Ending, Limits
 from evdsl.ir.program import Program, RowBlock
 from evdsl.methods.backends import open_quick
@@ -42,6 +42,7 @@ class Master:
         self.parts, self.links = parts, len(parts.lower)
         self.counts = np.array([block.count for block in parts.blocks], float)
         self.plans: list[Sparse] = []
+        self.first_plan: dict[int, int] = {}  # of each pattern
         self.cost, self.block, self.pattern = NO_FLOATS, NO_INTS, NO_INTS
         # An entry for each plan: its part in the linking rows, and then a 1 in its block's row.
         self.uses = Affine.of_constants(NO_FLOATS)
@@ -58,15 +59,17 @@ class Master:
         uses = (block.links.take(columns) * values).gathered(owner, count)
         uses = (uses + Affine.of_columns(np.full(count, self.links + position))).tidy()
         wanted = np.ones(count, bool) if mix is None else _gains(cost * costed, uses, mix.duals)
-        kept, patterns = [], []
+        kept: list[int] = []
+        patterns: list[int] = []
         for row in np.flatnonzero(wanted).tolist():
             columns, values = plans[row]
             key, whole = (position, columns.tobytes(), values.round(9).tobytes()), block.program.integer[columns]
             if key not in self._known:
                 self._known.add(key)
                 key = (position, columns[whole].tobytes(), values[whole].tobytes())
-                kept.append(row)
                 patterns.append(self._patterns.setdefault(key, len(self._patterns)))
+                self.first_plan.setdefault(patterns[-1], len(self.plans) + len(kept))
+                kept.append(row)
         if kept:
             self._active = np.append(self._active, len(self.plans) + np.arange(len(kept)))
             self.plans += [plans[row] for row in kept]
@@ -101,6 +104,11 @@ class Master:
     def promising(self, mix: Mix, count: int) -> Ints:
         """The mix's plans, and the `count` with the least reduced costs."""
         return np.union1d(mix.plans, np.argsort(self.cost - self.uses.at(mix.duals), kind="stable")[:count])
+
+    def least_costs(self, prices: Floats, costed: bool) -> Floats:
+        """For each pattern, the cost of its best known plan once the linking rows are paid for."""
+        costs = self.cost * costed - self.uses.at(np.append(prices, np.zeros(len(self.counts))))
+        return smallest(self.pattern, costs, len(self.first_plan))
 
     def choose(self, plans: Ints, settled: Settled, limits: Limits, start: Mix | None = None) -> Mix | None:
         """The best mix of these plans with a whole count of each pattern, as far as the limits allow."""
@@ -139,9 +147,8 @@ class Master:
 
     def _elastic(self, program: Program) -> Program:
         rows, width, extra = program.all_rows(), len(program.cost), np.arange(2 * self.links)
-        body = rows.left_side() + Affine(
-            extra // 2, width + extra, np.resize([1.0, -1.0], len(extra)), np.zeros(len(rows))
-        )
+        signs = np.resize([1.0, -1.0], len(extra))
+        body = rows.left_side() + Affine(extra // 2, width + extra, signs, np.zeros(len(rows)))
         program = _widened(replace(program, cost=np.zeros(width), offset=0.0), np.ones(len(extra)))
         return replace(program, rows=(RowBlock.between("links", body, rows.lower, rows.upper),))
 
