@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import sys
 import threading
-import time
 import weakref
 from concurrent.futures import Future, wait
 from queue import SimpleQueue
@@ -15,8 +14,9 @@ import highspy
 import numpy as np
 
 from evdsl.diagnostics import SolverError
-from evdsl.ir.arrays import Floats
 from evdsl.ir.backend import Ending, Limits, Outcome
+
+from .progress import Progress
 
 _Status = highspy.HighsModelStatus
 _Event = highspy.cb.HighsCallbackType
@@ -36,23 +36,14 @@ _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 # An LP with fewer nonzeros ends too soon to be worth a thread and a callback per iteration.
 _BRIEF_LP = 5_000
 _POLL_SECONDS = 0.05
-_BOUND_SECONDS = 1.0
 # Nothing interrupts the root LP of a MILP, so a run that ignores its stop for this long is left behind.
 _GRACE_SECONDS = 1.0
 
 _Job = tuple[highspy.Highs, Future[object]]
 
 
-class _Watch:
-    """Hears from HiGHS on the solving thread, and reports on the caller's."""
-
-    def __init__(self, limits: Limits, scale: float) -> None:
-        self.limits, self.scale = limits, scale
-        self.cancelled = False
-        self.point: Floats | None = None
-        self.best, self.bound = math.inf, -math.inf
-        self._told = self.best, self.bound
-        self._told_at = time.monotonic()
+class _Watch(Progress):
+    cancelled = False
 
     def hear(self, event: _Event, message: str, news: Any, reply: Any, _: object) -> None:
         if event == _Event.kCallbackLogging:
@@ -64,19 +55,6 @@ class _Watch:
             reply.user_interrupt = self.cancelled
             if event == _Event.kCallbackMipInterrupt:
                 self.bound = news.mip_dual_bound
-
-    def tell(self) -> None:
-        best, bound = self.best, self.bound
-        due = time.monotonic() - self._told_at >= _BOUND_SECONDS
-        if best == self._told[0] and (bound == self._told[1] or not due):
-            return
-        self._told, self._told_at = (best, bound), time.monotonic()
-        parts = [f"best {self.scale * best + 0.0:.8g}" if math.isfinite(best) else "no plan yet"]
-        if math.isfinite(bound):
-            parts.append(f"bound {self.scale * bound + 0.0:.8g}")
-            if math.isfinite(best) and best - bound < abs(best):
-                parts.append(f"gap {max(0.0, best - bound) / abs(best):.2%}")
-        self.limits.monitor.progress(", ".join(parts))
 
 
 def _serve(jobs: SimpleQueue[_Job | None]) -> None:

@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import ctypes
 import logging
 import math
-import os
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -23,6 +20,8 @@ from evdsl.ir.backend import Ending, Limits, Outcome
 from evdsl.ir.program import Program
 
 from .linopy_model import Built
+from .logs import output_diverted
+from .points import is_feasible
 
 # Each solver's names for its time limit, relative gap and seed.
 _OPTIONS = {
@@ -83,7 +82,7 @@ def solve(built: Built, program: Program, solver: str, limits: Limits) -> Outcom
     if ending not in ("optimal", "stopped") or result.solution is None or not len(result.solution.primal):
         return Outcome(ending)
     point = result.solution.primal[built.labels]
-    if ending == "stopped" and not _feasible(program, point):
+    if ending == "stopped" and not is_feasible(program, point):
         return Outcome(ending)
     if program.integer.any():
         return Outcome(ending, point, _bound(result, program, point, limits.gap))
@@ -129,21 +128,13 @@ def _options(solver: str, limits: Limits) -> dict[str, float]:
 
 @contextmanager
 def _output_diverted(log: bool) -> Iterator[None]:
-    """Solvers print from C to standard output, which is kept for results."""
     logger = logging.getLogger("linopy")
-    level, saved = logger.level, os.dup(1)
-    sys.stdout.flush()
-    with open(os.devnull, "w") as nowhere:
-        os.dup2(2 if log else nowhere.fileno(), 1)
+    level = logger.level
     logger.setLevel(level if log else logging.CRITICAL)
     try:
-        yield
+        with output_diverted(log):
+            yield
     finally:
-        sys.stdout.flush()
-        if os.name == "posix":
-            ctypes.CDLL(None).fflush(None)
-        os.dup2(saved, 1)
-        os.close(saved)
         logger.setLevel(level)
 
 
@@ -157,17 +148,6 @@ def _bound(result: Any, program: Program, point: Floats, gap: float) -> float:
     if result.status.termination_condition != "optimal":
         return -math.inf
     return program.value(point) - gap * abs(program.value(point))
-
-
-def _feasible(program: Program, point: Floats) -> bool:
-    """Some solvers return a relaxation's point when they are stopped."""
-    rows = program.all_rows()
-    values = np.append(point, rows.left_side().at(point))
-    slack = _TOLERANCE * np.maximum(1.0, np.abs(values))
-    within = (values >= np.append(program.lower, rows.lower) - slack) & (
-        values <= np.append(program.upper, rows.upper) + slack
-    )
-    return bool(within.all() and (np.abs(point - point.round())[program.integer] <= 10 * _TOLERANCE).all())
 
 
 def _proves(duals: Floats, program: Program, point: Floats) -> bool:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import nullcontext, suppress
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -17,7 +19,11 @@ from evdsl.ir.arrays import Floats, offsets
 from evdsl.ir.backend import Ending, Limits, Outcome, Session
 from evdsl.ir.program import Program
 
+from . import highs_range
 from .background import run_watched
+from .logs import output_diverted
+from .points import is_feasible, stopped_at, whole_bounds
+from .progress import Progress
 
 _ENDINGS: dict[str, Ending] = {
     "optimal": "optimal",
@@ -30,6 +36,9 @@ _ENDINGS: dict[str, Ending] = {
     "memlimit": "stopped",
 }
 _INFINITY = 1e20
+# SCIP drops coefficients up to its epsilon of 1e-9.
+_SMALLEST = 2e-9
+_INTERRUPTIBLE = (pyscipopt.SCIP_STAGE.PRESOLVING, pyscipopt.SCIP_STAGE.SOLVING)
 
 
 def _finite(value: float) -> float | None:
@@ -41,12 +50,22 @@ class _Loaded:
         self.program = program
         self.model: Any = pyscipopt.Model()
         self.model.hideOutput()
-        self.model.setParams({"misc/catchctrlc": False, "numerics/feastol": 1e-8})
-        columns = zip(program.lower.tolist(), program.upper.tolist(), program.integer.tolist(), program.cost.tolist())
-        self.columns = [self.model.addVar("", "I" if whole else "C", _finite(low), _finite(high), cost) for low, high, whole, cost in columns]
+        # Below 1e-7, SCIP asks its LP solver for more digits than that has, and each refusal is printed.
+        self.model.setParams({"numerics/feastol": 1e-7, "misc/catchctrlc": False})
+        rows = replace(
+            program, rows=tuple(highs_range.fit(block, "SCIP", _SMALLEST).block for block in program.rows)
+        ).all_rows()
+        numbers = np.abs(np.concatenate([program.lower, program.upper, program.cost, rows.lower, rows.upper]))
+        if (greatest := numbers[np.isfinite(numbers)].max(initial=0)) >= _INFINITY:
+            self.model.setParam("numerics/infinity", min(greatest * 1e10, 1e98))
+        lower, upper = whole_bounds(program)
+        columns = zip(lower.tolist(), upper.tolist(), program.integer.tolist(), program.cost.tolist())
+        self.columns = [
+            self.model.addVar("", "I" if whole else "C", _finite(low), _finite(high), cost)
+            for low, high, whole, cost in columns
+        ]
         self._terms = [Term(column) for column in self.columns]
         self.model.addObjoffset(program.offset)
-        rows = program.all_rows()
         for terms, low, high in zip(self._sums(rows.left_side()), rows.lower.tolist(), rows.upper.tolist()):
             self.model.addCons(ExprCons(Expr(terms), _finite(low), _finite(high)))
         # Each part of a cone gets a variable, which is the form that SCIP recognises as convex.
@@ -74,6 +93,46 @@ class _Loaded:
             self.model.setSolVal(solution, variable, value)
         self.model.addSol(solution)
 
+    def point(self) -> Floats | None:
+        if not self.model.getNSols():
+            return None
+        best = self.model.getBestSol()
+        return np.array([self.model.getSolVal(best, column) for column in self.columns])
+
+    def bound(self) -> float:
+        bound = float(self.model.getDualbound())
+        return -math.inf if self.model.isInfinity(abs(bound)) else bound
+
+    def interrupt(self) -> None:
+        # The stage may change at any moment, and SCIP refuses in some.
+        if self.model.getStage() in _INTERRUPTIBLE:
+            with suppress(Exception):
+                self.model.interruptSolve()
+
+    def run(self, limits: Limits, progress: Progress) -> bool:
+        """False if SCIP ignored its stop, and is still at work."""
+
+        def hear(_: object, event: Any) -> None:
+            if event.getType() != pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND:
+                progress.bound = self.bound()
+            elif (point := self.point()) is not None:
+                progress.point, progress.best = point, self.program.value(point)
+
+        events = [pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND, pyscipopt.SCIP_EVENTTYPE.DUALBOUNDIMPROVED]
+        self.model.attachEventHandlerCallback(hear, events)
+        self.model.hideOutput(not limits.monitor.log)
+        self.model.setParam("limits/time", min(limits.seconds, _INFINITY))
+        self.model.setParams({"limits/gap": limits.gap, "randomization/randomseedshift": limits.seed % 2**31})
+        with output_diverted(True) if limits.monitor.log else nullcontext():
+            return run_watched(self._optimize, limits, self.interrupt, progress.tell) is not None
+
+    def _optimize(self) -> bool:
+        try:
+            self.model.optimizeNogil()
+        except Exception as error:  # PySCIPOpt raises the bare class.
+            raise SolverError(f"SCIP failed: {error}") from error
+        return True
+
 
 class ScipSession(Session):
     def __init__(self, program: Program, solver: str | None) -> None:
@@ -93,27 +152,21 @@ class ScipSession(Session):
         return self._current().model
 
     def solve(self, limits: Limits, start: Floats | None = None) -> Outcome:
-        if (self.program.lower > self.program.upper).any():
+        if np.greater(*whole_bounds(self.program)).any():
             return Outcome("infeasible")
-        loaded, self._loaded = self._current(), None
-        model = loaded.model
         if limits.over:
-            return Outcome("stopped")
-        model.hideOutput(not limits.monitor.log)
-        model.setParams({"limits/time": min(limits.seconds, _INFINITY), "limits/gap": limits.gap, "randomization/randomseedshift": limits.seed})
-        if start is not None:
+            return stopped_at(self.program, start)
+        loaded, self._loaded = self._current(), None
+        progress = Progress(limits, self.program.scale)
+        if start is not None and is_feasible(self.program, start):
             loaded.suggest(start)
-        try:
-            finished = run_watched(lambda: model.optimizeNogil() or True, limits, model.interruptSolve)
-        except Exception as error:  # PySCIPOpt raises the bare class.
-            raise SolverError(f"SCIP failed: {error}") from error
-        if finished is None:
-            return Outcome("stopped")
-        if model.getStatus() not in _ENDINGS:
-            raise SolverError(f"SCIP failed: its status is {model.getStatus()}")
-        ending = _ENDINGS[model.getStatus()]
+            progress.point, progress.best = start, self.program.value(start)
+        if not loaded.run(limits, progress):
+            return Outcome("stopped", progress.point, progress.bound)
+        status = loaded.model.getStatus()
+        if status not in _ENDINGS:
+            raise SolverError(f"SCIP failed: its status is {status}")
+        ending, point = _ENDINGS[status], loaded.point()
         if ending not in ("optimal", "stopped"):
             return Outcome(ending)
-        best, bound = model.getBestSol() if model.getNSols() else None, model.getDualbound()
-        point = None if best is None else np.array([model.getSolVal(best, column) for column in loaded.columns])
-        return Outcome(ending, point, bound if abs(bound) < _INFINITY else -math.inf)
+        return Outcome(ending, progress.point if point is None else point, loaded.bound())

@@ -10,7 +10,7 @@ import evdsl
 SPECS = sorted((Path(__file__).parent / "conformance").rglob("*.ev"))
 
 
-@pytest.mark.parametrize("backend", ["highs", "linopy"])
+@pytest.mark.parametrize("backend", [None, "highs", "cvxpy", "scip"])
 @pytest.mark.parametrize("path", SPECS, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_the_answer_is_the_one_on_the_first_line(path, backend):
     kind, expected, *words = path.read_text(encoding="utf-8").splitlines()[0].split()[2:]
@@ -19,7 +19,12 @@ def test_the_answer_is_the_one_on_the_first_line(path, backend):
             evdsl.load(path).solve(backend=backend)
         assert_said(caught.value, None if expected == "any" else int(expected), *words)
         return
-    result = evdsl.load(path).solve(backend=backend)
+    spec = evdsl.load(path)
+    if backend == "highs" and spec.compile().size.model_class == "SOCP":
+        with pytest.raises(evdsl.SpecError, match="`cvxpy` or `scip` can"):
+            spec.solve(backend=backend)
+        return
+    result = spec.solve(backend=backend)
     assert result.status == {"status": expected, "objective": "optimal"}[kind]
     if kind == "objective":
         assert result.check.passed

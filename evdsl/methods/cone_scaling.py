@@ -2,20 +2,25 @@
 
 With h the head and b the first entry, a cone says `rest^2 <= (h + b)(h - b)`. A solver knows h - b only to the
 digits that h leaves over, so once a solve shows the sizes, the factors are scaled to match and it is solved again.
+Where the first solve finds no point, the size of the model's numbers stands in for the sizes.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from evdsl.diagnostics import SolverError
 from evdsl.ir.affine import Affine
-from evdsl.ir.arrays import Floats, flagged, offsets
+from evdsl.ir.arrays import Floats, flagged, offsets, total
 from evdsl.ir.backend import Limits, Outcome, Session
 from evdsl.ir.program import ConeBlock, Program
 
 _LOPSIDED = 300.0
 _TRIES = 3
+# Below the first size a solver's absolute tolerance matters, and below the second a cone counts as empty.
+_SMALL, _EMPTY = 0.1, 1e-5
 
 
 class BalancedSession(Session):
@@ -34,29 +39,80 @@ class BalancedSession(Session):
         return self._inner
 
     def solve(self, limits: Limits, start: Floats | None = None) -> Outcome:
-        outcome = self._current().solve(limits, start)
+        outcome = self._first_solve(limits, start)
         for _ in range(_TRIES):
             if outcome.point is None or limits.over or (cones := balanced(self._cones, outcome.point)) is None:
                 break
-            self._cones = cones
-            again = self._current().solve(limits, outcome.point)
-            if again.point is None:
+            again = self._solve_with(cones, limits, outcome.point)
+            if again is None:
                 break
             outcome = again
         return outcome
 
+    def _first_solve(self, limits: Limits, start: Floats | None) -> Outcome:
+        try:
+            outcome = self._current().solve(limits, start)
+        except SolverError:
+            if guessed := self._by_guess(limits):
+                return guessed
+            raise
+        return outcome if outcome.point is not None else self._by_guess(limits) or outcome
+
+    def _by_guess(self, limits: Limits) -> Outcome | None:
+        """A solver may fail on a lopsided cone, or even call it infeasible or unbounded."""
+        cones = self.program.cones
+        first = _first_entries(cones)
+        minus = (cones.head - first).tidy()
+        capped = (minus.counts() == 0) & (minus.constant > 0) & (first.counts() > 0)
+        sides = [side for block in self.program.rows for side in (block.lower, block.upper)]
+        bounds = np.maximum(self.program.lower, 0), np.minimum(self.program.upper, 0)
+        numbers = np.abs(np.concatenate([*sides, *bounds, cones.body.constant, self.program.cost]))
+        size = numbers[np.isfinite(numbers)].max(initial=0)
+        while capped.any() and size**2 > _LOPSIDED and not limits.over:
+            ratio = np.where(capped, minus.constant / size, 1.0)
+            outcome = self._solve_with(_scaled(cones, ratio, np.ones(len(cones))), limits, None)
+            if outcome and outcome.point is not None:
+                # If the cones weren't lopsided after all, the first answer stands.
+                if (first.at(outcome.point)[capped] > _LOPSIDED * minus.constant[capped]).any():
+                    return outcome
+                self._cones = cones
+            size /= 100
+        return None
+
+    def _solve_with(self, cones: ConeBlock, limits: Limits, start: Floats | None) -> Outcome | None:
+        """The outcome with these cones, which are kept if they give a point."""
+        before, self._cones = self._cones, cones
+        with suppress(SolverError):
+            outcome = self._current().solve(limits, start)
+            if outcome.point is not None:
+                return outcome
+        self._cones = before
+        return None
+
 
 def balanced(cones: ConeBlock, point: Floats) -> ConeBlock | None:
     """The same cones, scaled for this point; None if they are well enough scaled."""
-    firsts = offsets(cones.owner, len(cones))[:-1]
-    first = cones.body.take(firsts)
-    head, entry = cones.head.at(point), first.at(point)
-    plus, minus = np.maximum(head + entry, 1), np.maximum(head - entry, 1)
+    head, entry, norm = cones.head.at(point), _first_entries(cones).at(point), cones.norms(point)
+    others = ~flagged(offsets(cones.owner, len(cones))[:-1], len(cones.body))
+    rest = np.sqrt(total(cones.owner, cones.body.at(point) ** 2 * others, len(cones)))
+    missed = (rest > _EMPTY) & (rest < _SMALL) & (rest**2 - (head + entry) * (head - entry) > 1e-5 * rest**2)
+    floor = np.where(missed, rest**2 / np.maximum(norm + np.abs(entry), _EMPTY), 1.0)
+    plus, minus = np.maximum(head + entry, floor), np.maximum(head - entry, floor)
     lopsided = (np.maximum(plus / minus, minus / plus) > _LOPSIDED) & (np.diff(offsets(cones.owner, len(cones))) > 1)
-    if not lopsided.any():
+    if not (lopsided | missed).any():
         return None
-    ratio = np.where(lopsided, np.sqrt(minus / plus), 1.0)
+    ratio = np.where(lopsided | missed, np.sqrt(minus / plus), 1.0)
+    return _scaled(cones, ratio, 1 / np.where(missed, rest, 1.0))
+
+
+def _first_entries(cones: ConeBlock) -> Affine:
+    return cones.body.take(offsets(cones.owner, len(cones))[:-1])
+
+
+def _scaled(cones: ConeBlock, ratio: Floats, zoom: Floats) -> ConeBlock:
+    """Multiply h + b by `ratio` and divide h - b by it, then multiply the whole cone by `zoom`."""
+    firsts, first = offsets(cones.owner, len(cones))[:-1], _first_entries(cones)
     up, down = (cones.head + first).tidy() * (ratio / 2), (cones.head - first).tidy() * (0.5 / ratio)
     rest = cones.body * (~flagged(firsts, len(cones.body))).astype(float)
     body = Affine.sum([rest, (up - down).gathered(firsts, len(cones.body))])
-    return ConeBlock((up + down).tidy(), body.tidy(), cones.owner)
+    return ConeBlock(((up + down) * zoom).tidy(), (body * zoom[cones.owner]).tidy(), cones.owner)

@@ -7,14 +7,18 @@ solver's point was a leak, and we branch on the integer at fault ourselves.
 
 import heapq
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from evdsl.ir.arrays import Floats, largest
 from evdsl.ir.backend import Limits, Outcome, Session, is_closed, with_grace
 from evdsl.ir.program import Program
+from evdsl.methods.backends import open_quick
+from evdsl.methods.rays import improving_ray
 
 _FEASIBLE = 1e-7
+_FAR = 1e8
 
 
 def solve_exactly(session: Session, limits: Limits, start: Floats | None = None) -> Outcome:
@@ -26,51 +30,80 @@ def solve_exactly(session: Session, limits: Limits, start: Floats | None = None)
     finished, count = True, 0
     while waiting and finished:
         parent_bound, _, lower, upper = heapq.heappop(waiting)
-        if count:
-            session.set_bounds(lower, upper)
-        outcome = session.solve(limits.quiet() if count else limits, None if count else start)
+        node = replace(program, lower=lower, upper=upper)
+        outcome = _solve_part(node, limits.quiet()) if count else session.solve(limits, start)
         if count == 0 and outcome.point is None:
             return outcome
+        if count == 0 and outcome.point is not None and _is_running_away(program, outcome.point, limits):
+            return Outcome("unbounded")
         if outcome.ending == "infeasible":
             continue
         finished, bound = outcome.ending == "optimal", max(outcome.bound, parent_bound)
-        point = None if outcome.point is None else made_whole(session, outcome.point, limits)
+        point = None if outcome.point is None else made_whole(node, outcome.point, limits)
         if point is not None and program.value(point) < best_value:
             best, best_value = point, program.value(point)
         if finished and outcome.point is not None and not is_closed(best_value, bound, limits.gap):
-            leak = _leaking_column(session.program, outcome.point)
+            leak = _leaking_column(node, outcome.point)
             if leak is not None:
                 below, above = upper.copy(), lower.copy()
-                below[leak], above[leak] = np.floor(outcome.point[leak]), np.ceil(outcome.point[leak])
+                below[leak] = np.clip(np.floor(outcome.point[leak]), np.ceil(lower[leak]), np.floor(upper[leak]) - 1)
+                above[leak] = below[leak] + 1
                 heapq.heappush(waiting, (bound, count + 1, lower, below))
                 heapq.heappush(waiting, (bound, count + 2, above, upper))
                 count += 2
                 continue
             finished = point is not None
         closed_bound = min(closed_bound, bound)
-    if count:
-        session.set_bounds(program.lower, program.upper)
     bound = min(closed_bound, best_value, *(node[0] for node in waiting))
     return Outcome("stopped" if not finished else "infeasible" if best is None else "optimal", best, bound)
 
 
-def made_whole(session: Session, point: Floats, limits: Limits) -> Floats | None:
+def _is_running_away(program: Program, point: Floats, limits: Limits) -> bool:
+    """On an unbounded cone model, a solver may stop where its digits run out, and call that optimal."""
+    reach = np.abs(point).max()
+    if not len(program.cones) or reach < _FAR or (ray := improving_ray(program, limits.quiet())) is None:
+        return False
+    return bool(program.violation(point + reach * ray / np.abs(ray).max()) <= _FEASIBLE * reach)
+
+
+def made_whole(program: Program, point: Floats, limits: Limits) -> Floats | None:
     """A feasible point with these integers, rounded; None if there is none."""
-    program = session.program
     rounded = np.where(program.integer, np.rint(point), point)
     if program.violation(rounded) <= _FEASIBLE:
         return rounded
-    session.set_integer(np.zeros_like(program.integer))
-    session.set_bounds(*(np.where(program.integer, rounded, end) for end in (program.lower, program.upper)))
-    outcome = session.solve(with_grace(limits.quiet()))
-    session.set_bounds(program.lower, program.upper)
-    session.set_integer(program.integer)
-    return None if outcome.point is None else np.where(program.integer, rounded, outcome.point)
+    found = _solve_part(program.with_integers_fixed(point), with_grace(limits.quiet())).point
+    return None if found is None else np.where(program.integer, rounded, found)
+
+
+def _solve_part(program: Program, limits: Limits) -> Outcome:
+    """Solve with the fixed columns taken out of the rows, so that no tolerance is measured against their M."""
+    fixed = program.lower == program.upper
+    values = np.where(fixed, program.lower, 0)
+    rows = []
+    for block in program.rows:
+        part = block.left_side().at(values)
+        rows.append(replace(block, lower=block.lower - part, upper=block.upper - part))
+    head, body = (replace(side, constant=side.at(values)) for side in (program.cones.head, program.cones.body))
+    shifted = replace(
+        program,
+        lower=program.lower - values,
+        upper=program.upper - values,
+        offset=program.value(values),
+        rows=tuple(rows),
+        cones=replace(program.cones, head=head, body=body),
+    )
+    outcome = open_quick(shifted).solve(limits)
+    return outcome if outcome.point is None else replace(outcome, point=outcome.point + values)
 
 
 def _leaking_column(program: Program, point: Floats) -> int | None:
-    rows = program.all_rows()
-    weight = largest(rows.columns, np.abs(rows.values), len(point), 1.0)
-    inside = program.integer & (point > program.lower) & (point < program.upper)
-    harm = np.where(inside, np.abs(point - np.rint(point)) * weight, 0)
-    return int(np.argmax(harm)) if harm.max() > 0 else None
+    """The free integer that does most harm: by being a little off, or else by its M in a row that is broken."""
+    rows, free = program.all_rows(), program.integer & (np.floor(program.upper) > np.ceil(program.lower))
+    body, size = rows.left_side(), np.abs(rows.values)
+    harm = np.abs(point - np.rint(point)) * largest(rows.columns, size, len(point), 1.0)
+    harm[~free | (point <= program.lower) | (point >= program.upper)] = 0
+    if not harm.any():
+        activity = body.at(np.where(program.integer, np.rint(point), point))
+        miss = np.maximum(rows.lower - activity, activity - rows.upper)
+        harm = largest(rows.columns, size * (miss > _FEASIBLE)[body.row], len(point), 0.0) * free
+    return int(np.argmax(harm)) if harm.any() else None

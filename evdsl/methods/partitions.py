@@ -21,6 +21,8 @@ from evdsl.passes.envelope import envelope
 # A new interval reaches this share of the old one's width to either side of the point.
 _REACH = 1 / 8
 _NARROWEST = 1e-7
+# A shared factor is split without its partners until its interval is this share of its range.
+_SPLIT_ALONE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -87,10 +89,11 @@ class Grid:
     def refine(self, point: Floats, wrong: Ints) -> bool:
         """Split the intervals that hold the factors of the `wrong` products. False if none is wide enough."""
         owner, points, starts = self._breaks()
-        chosen = np.union1d(self.products.left[wrong], self.products.right[wrong])
         at = np.clip(point[self.products.factors], self.low, self.high)
         passed = np.bincount(owner, points <= at[owner], len(at)).astype(np.int64)
-        below = np.clip(starts[:-1] + passed - 1, starts[:-1], starts[1:] - 2)[chosen]
+        below = np.clip(starts[:-1] + passed - 1, starts[:-1], starts[1:] - 2)
+        chosen = self._to_split(wrong, points[below + 1] - points[below])
+        below = below[chosen]
         low, high, at = points[below], points[below + 1], at[chosen]
         reach = _REACH * (high - low)
         added = False
@@ -103,6 +106,15 @@ class Grid:
             )
             added |= bool(useful.any())
         return added
+
+    def _to_split(self, wrong: Ints, widths: Floats) -> Ints:
+        """A factor that many products share, such as a pool's quality, goes first: few binaries tighten them all."""
+        left, right = self.products.left, self.products.right
+        uses = np.bincount(np.append(left, right))
+        smallest = 100 * _NARROWEST * np.maximum(np.maximum(-self.low, self.high), 1)
+        wide = widths > np.maximum(_SPLIT_ALONE * (self.high - self.low), smallest)
+        pairs = ((left[wrong], right[wrong]), (right[wrong], left[wrong]))
+        return np.union1d(*(one[~(wide[other] & (uses[other] > uses[one]))] for one, other in pairs))
 
     def enveloped(self) -> Draft:
         """The problem with one envelope per product, over the factors' present ranges."""

@@ -17,6 +17,8 @@ from evdsl.ir.program import NO_CONES, RowBlock
 from evdsl.methods.backends import open_quick
 from evdsl.methods.partitions import Grid, with_factor_columns
 from evdsl.methods.recovery import EXACT, recover
+from evdsl.methods.spatial import Boxes
+from evdsl.methods.tangents import Tangents
 
 # Narrowing costs two linear programs per factor, so it is for models with few.
 _MOST_NARROWED = 400
@@ -39,12 +41,23 @@ def refine(
     if best is not None and (products.errors(best).max() > 1e-6 or program.violation(best) > 1e-5):
         best = None
     value, bound = math.inf if best is None else float(goal.body.at(best)[0]), -math.inf
-    finished = False
-    while not finished:
+    tangents, finished = Tangents(problem, products), False
+    boxes, scale = Boxes(assemble(tangents.added_to(problem), goal), grid), program.scale / goal.scale
+
+    def improve_from(point: Floats) -> None:
+        nonlocal best, value
+        hurry = with_grace(quiet) if best is None else quiet
+        is_plan = products.errors(point).max() <= EXACT
+        for plan in [point] if is_plan else recover(program, products, point, grid.high - grid.low, hurry):
+            if goal.body.at(plan)[0] < value:
+                best, value = plan, float(goal.body.at(plan)[0])
+                tangents.cut_at(plan, touching=True)
+
+    while not finished and not is_closed(value, bound, limits.gap):
         # The first rounds need only a rough answer, and must leave time to find a plan.
         distance = (value - bound) / max(abs(value), 1e-9) if math.isfinite(value - bound) else 0.0
         gap = max(limits.gap / 2, min(distance / 10, 0.01))
-        outcome = solve(grid.relaxation(), goal, replace(quiet, gap=gap).share(0.8))
+        outcome = solve(tangents.added_to(grid.relaxation()), goal, replace(quiet, gap=gap).share(0.8))
         if outcome.ending == "infeasible" and best is not None:
             bound = value
         elif outcome.point is None and outcome.ending != "stopped":
@@ -54,30 +67,32 @@ def refine(
             break
         point = outcome.point[: problem.width]
         errors = products.errors(point)
-        hurry = with_grace(quiet) if best is None else quiet
-        for plan in (
-            [point] if errors.max() <= EXACT else recover(program, products, point, grid.high - grid.low, hurry)
-        ):
-            if goal.body.at(plan)[0] < value:
-                best, value = plan, float(goal.body.at(plan)[0])
+        improve_from(point)
         limits.monitor.progress(f"refining products: best {value * goal.scale:.6g}, bound {bound * goal.scale:.6g}")
         if is_closed(value, bound, limits.gap) or limits.over:
             break
+        cut = tangents.cut_at(point)
         for _ in range(_NARROWINGS):
-            if not _narrow(grid, goal, value, quiet.share(0.1)):
+            if not _narrow(grid, tangents, goal, value, quiet.share(0.1)):
                 break
-        wrong = np.flatnonzero(errors > max(_WRONG, 1e-3 * errors.max()))
-        finished = not grid.refine(point, wrong) and gap <= limits.gap / 2
+        searched, promising = boxes.search(value / scale, quiet.share(0.5))
+        if searched == math.inf:
+            return Outcome("infeasible")
+        bound = max(bound, searched * scale)
+        if promising is not None and not is_closed(value, bound, limits.gap):
+            improve_from(promising)
+        wrong = np.flatnonzero((errors > max(_WRONG, 1e-3 * errors.max())) & ~cut)
+        finished = not grid.refine(point, wrong) and not cut.any() and gap <= limits.gap / 2
     ending = "optimal" if is_closed(value, bound, limits.gap) else "stopped"
     return Outcome(ending, None if best is None else best[:width], min(bound, value))  # type: ignore[arg-type]
 
 
-def _narrow(grid: Grid, goal: Goal, cutoff: float, limits: Limits) -> bool:
+def _narrow(grid: Grid, tangents: Tangents, goal: Goal, cutoff: float, limits: Limits) -> bool:
     """Shrink each factor's range to what a plan at least as good as `cutoff` can use. True if much was gained."""
     columns = grid.products.factors
     if len(columns) > _MOST_NARROWED:
         return False
-    program = assemble(grid.enveloped().problem(), goal)
+    program = assemble(tangents.added_to(grid.enveloped().problem()), goal)
     program = replace(program, integer=np.zeros_like(program.integer), cones=NO_CONES)
     if math.isfinite(cutoff) and goal.body.counts()[0]:
         program = program.with_rows(RowBlock.of("cutoff", goal.body - (cutoff + 1e-7 * max(abs(cutoff), 1e-3)), "<="))

@@ -1,0 +1,63 @@
+"""HiGHS and SCIP, loaded from the matrices that CVXPY makes for them.
+
+CVXPY's own calls can't be stopped, report nothing, hide the objective's constant from the gap, and load cones into
+SCIP in quadratic time.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from evdsl.diagnostics import SpecError
+from evdsl.ir.affine import Affine
+from evdsl.ir.arrays import Floats, flagged
+from evdsl.ir.backend import Backend, Limits, Outcome
+from evdsl.ir.program import NO_CONES, ConeBlock, Program, RowBlock
+
+from . import highs, highs_range, scip
+from .cvxpy_model import CvxpyModel
+
+SOLVERS: dict[str, Backend] = {"HIGHS": highs.BACKEND, "SCIP": scip.BACKEND}
+
+
+def solve(model: CvxpyModel, solver: str, limits: Limits, start: Floats | None) -> Outcome:
+    try:
+        session = SOLVERS[solver].load(_from_matrices(model, solver))
+    except SpecError:
+        # CVXPY's rows have no names, so find the row at fault among the spec's.
+        for block in model.program.rows:
+            highs_range.fit(block, solver.lower())
+        raise
+    outcome = session.solve(limits, None if start is None else start[model.free])
+    point = None if outcome.point is None else model.point(outcome.point)
+    return replace(outcome, point=point, duals=None if outcome.duals is None else model.row_duals(outcome.duals))
+
+
+def _from_matrices(model: CvxpyModel, solver: str) -> Program:
+    """CVXPY's form is that `b - A x` is zero, then nonnegative, then in each cone."""
+    data = model.problem.get_problem_data(solver)[0]
+    dims, width = data["dims"], len(data["c"])
+    matrix = csr_array(data["A"]).tocoo()
+    body = Affine(matrix.row.astype(np.int64), matrix.col.astype(np.int64), matrix.data, -data["b"]).tidy()
+    linear = dims.zero + dims.nonneg
+    equal, at_most = body.take(np.arange(dims.zero)), body.take(np.arange(dims.zero, linear))
+    cones = NO_CONES
+    if dims.soc:
+        sizes = np.array(dims.soc, np.int64)
+        heads = linear + np.cumsum(sizes) - sizes
+        entries = np.flatnonzero(~flagged(heads, len(body)))[linear:]
+        cones = ConeBlock(-body.take(heads), -body.take(entries), np.repeat(np.arange(len(sizes)), sizes - 1))
+    lower, upper = data["lower_bounds"], data["upper_bounds"]
+    return Program(
+        np.full(width, -np.inf) if lower is None else lower,
+        np.full(width, np.inf) if upper is None else upper,
+        flagged(np.array(list(data["int_vars_idx"]), np.int64), width),
+        data["c"],
+        model.constant,
+        model.program.scale,
+        (RowBlock.of("equalities", equal, "=="), RowBlock.of("inequalities", at_most, "<=")),
+        cones,
+    )
