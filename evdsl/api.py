@@ -6,6 +6,7 @@ import math
 import os
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -27,6 +28,7 @@ from evdsl.plans import values_of
 from evdsl.run import run
 from evdsl.semantics.analysis import Analysis
 from evdsl.semantics.goals import with_option
+from evdsl.simulation.instance import refuse_simulation
 from evdsl.stack import deep_stack
 from evdsl.syntax import tree
 from evdsl.syntax.parser import parse
@@ -110,7 +112,11 @@ class Spec:
 
     def job(self, monitor: Monitor | None = None, **flags: Any) -> Job:
         """A run of this spec, with flags in place of the fields of its `solve` block."""
-        options = self.model.options
+        options, method = self.model.options, flags.get("method")
+        if options.method_param and method in registry.METHODS and method != options.method:
+            # A `let` can't be set, and then only the method changes.
+            with suppress(SpecError):
+                return self.with_values({options.method_param: method}).job(monitor, **flags)
         for name, value in flags.items():
             if value is not None:
                 options = with_option(options, name, value)
@@ -133,13 +139,20 @@ class Spec:
         solver: str | None = None,
         seed: int | None = None,
         monitor: Monitor | None = None,
+        method: str | None = None,
+        whole: bool = True,
     ) -> Compiled:
-        job = self.job(monitor, backend=backend, solver=solver, seed=seed)
+        """Without `whole`, a large model is built as its method would: with identical members merged."""
+        refuse_simulation(self.model)
+        full = self.job(monitor, backend=backend, solver=solver, method=method, seed=seed)
+        job = full if whole else registry.reduced(full)
         problem = job.problem
         with job.compiling():
             program = assemble(problem, problem.goals[0])
         session = job.open(program)
         warnings = (*self.model.warnings, *problem.contradictions, *job.data.warnings)
+        if job is not full:
+            warnings += (Diagnostic("this model has one member for each class of equal ones; `-o` writes them all"),)
         seconds = {"compile": job.compile_seconds}
         return Compiled(session, job.size, job.reformulations, job.backend_name, job.solver_name, seconds, warnings)
 
@@ -165,16 +178,24 @@ class Spec:
 
         `brief` leaves out what takes further solves: shadow prices, and the cause of a spec's having no plan.
         """
+        refuse_simulation(self.model)
         limits = {"time_limit": time_limit, "gap": gap, "seed": seed, "workers": workers, "scheduler": scheduler}
         job = self.job(monitor, backend=backend, solver=solver, method=method, **limits)
         return run(job, explained=not brief)
+
+    @deep_stack()
+    def simulate(self, monitor: Monitor | None = None, **flags: Any) -> Result:
+        """Run the day that the spec describes. The flags are those of `solve`."""
+        from evdsl.simulation.day import simulate
+
+        return simulate(self.job(monitor, **flags), load)
 
     @deep_stack()
     def explain(self, name: str | None = None, seed: int | None = None) -> tuple[Explanation, ...]:
         """What a constraint, let, port or objective term became; one entry, as in `clock[1, 2]`; or all of them."""
         from evdsl.explanation import explain
 
-        job = self.job(seed=seed)
+        job = registry.reduced(self.job(seed=seed))
         return explain(job.data, job.reformulated, name)
 
     @deep_stack()
@@ -182,6 +203,7 @@ class Spec:
         """Solve, and test every reformulation and the solution. The flags are those of `solve`."""
         from evdsl.validation import validate
 
+        refuse_simulation(self.model)
         return validate(self.job(monitor, **flags))
 
     @deep_stack()

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from evdsl.diagnosis import diagnosed
 from evdsl.diagnostics import Diagnostic, SpecError
 from evdsl.ground.evaluator import Evaluator, Undecided
 from evdsl.ground.frame import SCALAR
@@ -16,6 +17,7 @@ from evdsl.methods import registry
 from evdsl.methods.job import Answer, Job, Plan
 from evdsl.verify.check import check
 from evdsl.verify.replays import Findings, replay
+from evdsl.verify.risks import risks
 
 _NOISE = 1e-9
 
@@ -47,6 +49,10 @@ def run(job: Job, explained: bool = False) -> Result:
         "solve": solved - started - (job.compile_seconds - compiled_before),
         "check": time.monotonic() - solved,
     }
+    if explained:
+        checked = time.monotonic()
+        result = diagnosed(result, job, answer, seconds["solve"])
+        seconds["solve"] += time.monotonic() - checked
     return replace(result, seconds=seconds, warnings=(*job.data.model.warnings, *job.data.warnings, *result.warnings))
 
 
@@ -95,6 +101,8 @@ def _with_plan(result: Result, job: Job, answer: Answer, values: Plan) -> Result
         warnings=(*warnings, *findings.faults),
         tables={**answer.tables, **findings.tables},
         replay_faults=tuple(findings.faults),
+        figures=tuple(findings.figures),
+        risks=risks(plan) if verdict.passed else (),
     )
     if not verdict.passed:
         return replace(result, status="error")

@@ -16,7 +16,7 @@ from evdsl.commands.run import Run
 from evdsl.diagnostics import SpecError
 
 # Each names a module of this package with a function `command(run, [flags,] its own options) -> Answer`.
-COMMANDS = ("solve", "check", "compile", "validate", "explain")
+COMMANDS = ("solve", "check", "compile", "validate", "explain", "sweep", "simulate", "new")
 _SETTINGS: dict[str, Any] = {"help_option_names": ["-h", "--help"]}
 
 

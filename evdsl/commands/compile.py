@@ -27,7 +27,9 @@ def command(
     backend = flags.backend
     if backend is None and output and Path(output).suffix.lower() == ".nc":
         backend = "linopy"
-    compiled = flags.load(run).compile(backend=backend, solver=flags.solver, seed=flags.seed, monitor=run.monitor())
+    compiled = flags.load(run).compile(
+        backend, flags.solver, flags.seed, run.monitor(), flags.method, output is not None
+    )
     if output is not None:
         run.progress.hear(f"writing {output}")
         try:

@@ -19,26 +19,36 @@ if TYPE_CHECKING:
     from evdsl.ir.result import Result
 
 
-def command(
-    run: Run,
-    flags: Flags,
-    output: Annotated[
-        str | None, Option("--output", "-o", metavar="DIR", help="Write result.json and CSV files to this folder.")
-    ] = None,
-) -> Answer:
+Output = Annotated[
+    str | None, Option("--output", "-o", metavar="DIR", help="Write JSON, CSV files and report.html to this folder.")
+]
+
+
+def command(run: Run, flags: Flags, output: Output = None) -> Answer:
     """Compile, solve, check and print the plan."""
-    from evdsl.output.folder import require_usable, write_folder
+    require_folder(output)
+    result = flags.load(run).solve(**flags.options(), monitor=run.monitor(stoppable=True))
+    return answer_with(run, result, flags, output)
+
+
+def require_folder(output: str | None) -> None:
+    """Before the work, so that none is lost over it."""
+    from evdsl.output.folder import require_usable
 
     if output == "":
         raise SpecError("-o needs the name of a folder", help="`-o .` writes to the current one")
     if output:
         require_usable(Path(output))
-    result = flags.load(run).solve(**flags.options(), monitor=run.monitor(stoppable=True))
+
+
+def answer_with(run: Run, result: "Result", flags: Flags, output: str | None) -> Answer:
+    from evdsl.output.folder import write_folder
+
     if not output:
         return _answer(result)
     run.progress.hear(f"writing {output}")
     try:
-        warnings = write_folder(result, Path(output))
+        warnings = write_folder(result, Path(output), title=Path(flags.spec).name)
     except SpecError as error:
         # The plan may have taken hours, so it is printed all the same.
         errors = error.diagnostics

@@ -5,33 +5,45 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from evdsl.diagnostics import Span, SpecError
 
 # By the path as it was asked for.
 Files = dict[str, bytes]
-_current: ContextVar[tuple[Files, bool] | None] = ContextVar("files", default=None)
+
+
+@dataclass
+class Record:
+    """`lacking` lists the files that were asked for, and had not been sent."""
+
+    sent: Mapping[str, bytes] | None
+    files: Files = field(default_factory=dict)
+    lacking: list[str] = field(default_factory=list)
+
+
+_current: ContextVar[Record | None] = ContextVar("record", default=None)
 
 
 @contextmanager
-def recording(sent: Mapping[str, bytes] | None = None) -> Iterator[Files]:
-    """Yield the files read so far. With `sent`, files come from there and never from the disk."""
-    files = dict(sent or {})
-    token = _current.set((files, sent is not None))
+def recording(sent: Mapping[str, bytes] | None = None) -> Iterator[Record]:
+    """With `sent`, files come from there and never from the disk."""
+    record = Record(sent)
+    token = _current.set(record)
     try:
-        yield files
+        yield record
     finally:
         _current.reset(token)
 
 
 def fetched(path: Path, span: Span | None, from_disk: Callable[[Path, Span | None], bytes]) -> bytes:
-    current = _current.get()
-    if current is None:
+    record, name = _current.get(), str(path)
+    if record is None:
         return from_disk(path, span)
-    files, sealed = current
-    if str(path) not in files:
-        if sealed:
-            raise SpecError(f"`{path}` is not among the files that were sent to this worker", span)
-        files[str(path)] = from_disk(path, span)
-    return files[str(path)]
+    if record.sent is not None and name not in record.sent:
+        record.lacking.append(name)
+        raise SpecError(f"file not found: `{path}`", span)
+    if name not in record.files:
+        record.files[name] = from_disk(path, span) if record.sent is None else record.sent[name]
+    return record.files[name]

@@ -33,7 +33,7 @@ from evdsl.ir.model import (
     Table,
     Variable,
 )
-from evdsl.ir.problem import Columns, Goal, Problem
+from evdsl.ir.problem import Columns, Contradiction, Goal, Problem
 
 _WEIGHT_TOLERANCE = 1e-6
 
@@ -118,7 +118,9 @@ class Grounding:
             message = (
                 f"`{origin.labels.show(variable.name, row)}` has no value between its bounds, {ends} {variable.unit}"
             )
-            self.draft.contradictions.append(Diagnostic(message.strip(), variable.span).for_user())
+            excess = float(np.broadcast_to(lower - upper, frame.size)[row])
+            found = Contradiction(message.strip(), variable.span, origin=origin.take(np.array([row])), excess=excess)
+            self.draft.contradictions.append(found.for_user())
             lower, upper = np.where(crossed, 0, lower), np.where(crossed, 0, upper)
         return self.draft.add_columns(
             variable.name, origin, np.minimum(lower, upper), upper, variable.integer, variable=variable

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from evdsl.diagnostics import Diagnostic, SpecError
+from evdsl.diagnostics import SpecError
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Array, Bools, Floats
 from evdsl.ir.atoms import Atom, Conditional, Origin
 from evdsl.ir.model import Variable
-from evdsl.ir.problem import Columns, Cones, Problem, Rows
+from evdsl.ir.problem import Columns, Cones, Contradiction, Problem, Rows
 from evdsl.limits import require_size
 
 # Rounding in a row without variables, such as 0.1 + 0.2 <= 0.3, is not a contradiction.
@@ -96,7 +96,7 @@ class Draft:
             excess = {"<=": body.constant, ">=": -body.constant, "==": np.abs(body.constant)}[sense]
             failing = np.flatnonzero(decided & (excess > self.tolerance))
             if len(failing):
-                self.contradict(origin, failing)
+                self.contradict(origin, failing, float(excess[failing[0]]))
             origin, body = origin.take(kept), body.take(kept)
         rows = Rows(self._distinct("rows", name), origin, body, sense)
         if len(kept):
@@ -132,12 +132,13 @@ class Draft:
         if len(cones.block):
             self.cones.append(cones)
 
-    def contradict(self, origin: Origin, failing: Array) -> None:
+    def contradict(self, origin: Origin, failing: Array, excess: float) -> None:
         others = f", nor in {len(failing) - 1:,} more cases" if len(failing) > 1 else ""
         message = (
             f"`{origin.statement}` can't hold{origin.labels.where(failing[0])}{others}, whatever the variables are"
         )
-        self.contradictions.append(Diagnostic(message, origin.span).for_user())
+        found = Contradiction(message, origin.span, origin=origin.take(failing[:1]), excess=excess)
+        self.contradictions.append(found.for_user())
 
 
 def require_finite(body: Affine, origin: Origin, constant_too: bool = False) -> Affine:

@@ -199,6 +199,8 @@ class Options:
     over: Symbol | None = None
     window: int | None = None
     step: int | None = None
+    # The param that `method` was given as, which `--method` then sets.
+    method_param: str | None = None
     workers: int | None = None
     scheduler: str | None = None
     spans: Mapping[str, Span] = field(default_factory=dict)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -60,6 +60,14 @@ class Rows:
 class Cones:
     origin: Origin
     block: ConeBlock
+
+
+@dataclass(frozen=True)
+class Contradiction(Diagnostic):
+    """One entry that fails whatever the variables are, by `excess` working units."""
+
+    origin: Origin = field(kw_only=True)
+    excess: float = field(kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ import numpy as np
 
 from evdsl.diagnostics import Diagnostic, Span, nearest
 from evdsl.ir.arrays import Array
+from evdsl.ir.figures import Figure
 from evdsl.ir.keys import Keys, Labels
 from evdsl.ir.program import Size
 from evdsl.limits import require_size
@@ -77,7 +78,8 @@ class Applied:
 class Culprit:
     """One entry of a constraint or bound that is part of a conflict, or a variable that runs away.
 
-    `move` is how far, in `unit`, this statement's entries in the conflict must give way for the rest to hold.
+    `move` is how far, in `unit`, this statement alone must give way. If that is `enough`, the whole spec then has a
+    plan; if not, it only ends this conflict.
     """
 
     name: str
@@ -86,6 +88,7 @@ class Culprit:
     index: dict[str, int | str] = field(default_factory=dict)
     move: float | None = None
     unit: str = ""
+    enough: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,6 +135,8 @@ class Result:
     risks: tuple[Risk, ...] = ()
     conflict: tuple[Culprit, ...] = ()
     runaway: tuple[Culprit, ...] = ()
+    # Maps, schedules and charts of the plan, for the report.
+    figures: tuple[Figure, ...] = ()
 
     @property
     def has_plan(self) -> bool:

@@ -41,6 +41,8 @@ class Answer:
     decided: Plan | None = None
     infeasible: Problem | None = None
     data: Evaluator | None = None
+    # Of the rows of the job's Problem, if it is continuous.
+    duals: Floats | None = None
 
 
 @dataclass
@@ -79,6 +81,10 @@ class Job:
         self.size, self.reformulations = size_of(problem), applied(reformulated)
         return problem
 
+    @property
+    def built_whole(self) -> bool:
+        return "problem" in vars(self)
+
     def backend_for(self, size: Size) -> Backend:
         backend = backends.choose(size, self.options)
         self.backend_name = self.backend_name or backend.name
@@ -101,7 +107,8 @@ class Job:
             notes.append(Diagnostic("a safe reformulation shrinks this model, so the spec itself may allow more"))
         if outcome.point is not None:
             proven = outcome.ending == "optimal" and exact
-            return Answer("optimal" if proven else "feasible", plan_of(problem, outcome.point), bound, tuple(notes))
+            plan = plan_of(problem, outcome.point)
+            return Answer("optimal" if proven else "feasible", plan, bound, tuple(notes), duals=outcome.duals)
         if outcome.ending == "unbounded":
             return Answer("unbounded")
         if outcome.ending == "infeasible" and (exact or problem.contradictions):

@@ -30,4 +30,6 @@ def solve_as_built(
         return Outcome("optimal", problem.lower, float(goal.body.constant[0]))
     program = assemble(problem, goal)
     outcome = solve_exactly(open_session(program), limits, start)
-    return Outcome(outcome.ending, outcome.point, outcome.bound * program.scale / goal.scale)
+    factor = program.scale / goal.scale
+    duals = None if outcome.duals is None else outcome.duals * factor
+    return Outcome(outcome.ending, outcome.point, outcome.bound * factor, duals)

@@ -27,6 +27,12 @@ def check(job: Job) -> Problem:
     return own(job) if own else job.reformulated
 
 
+def reduced(job: Job) -> Job:
+    """The job, or a smaller one with the same statements if its method never builds the whole model."""
+    own: Callable[[Job], Job] | None = getattr(import_module(METHODS[method_name(job.options)]), "reduced", None)
+    return own(job) if own else job
+
+
 def find(name: str) -> Callable[[Job], Answer]:
     solve: Callable[[Job], Answer] = import_module(METHODS[name]).solve
     return solve

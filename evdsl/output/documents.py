@@ -12,7 +12,7 @@ from evdsl.diagnostics import Diagnostic, Span
 
 if TYPE_CHECKING:
     from evdsl.ir.program import Size
-    from evdsl.ir.result import Applied, Result, Series
+    from evdsl.ir.result import Applied, Culprit, Result, Risk, Series
 
 FORMAT = 1
 Document = dict[str, Any]
@@ -68,6 +68,10 @@ def result_document(result: Result) -> Document:
         "variables": {name: _series(series, zeros=False) for name, series in result.variables.items()},
         "reports": {name: _series(series, zeros=True) for name, series in result.reports.items()},
         "tables": {name: _table(columns) for name, columns in result.tables.items()},
+        "prices": {name: _series(series, zeros=False) for name, series in result.prices.items()},
+        "risks": [_risk(risk) for risk in result.risks],
+        "conflict": [_culprit(culprit) for culprit in result.conflict] or None,
+        "runaway": [_culprit(culprit) for culprit in result.runaway] or None,
         "check": check,
         "reformulations": reformulations(result.reformulations),
         "size": size(result.size),
@@ -84,6 +88,26 @@ def _place(span: Span | None) -> Document:
     if span is None:
         return {"file": "", "line": None, "column": None}
     return {"file": span.source.name, "line": int(span.line), "column": int(span.column)}
+
+
+def _culprit(culprit: Culprit) -> Document:
+    span = culprit.span
+    return {
+        "name": culprit.name,
+        "kind": culprit.kind,
+        "index": culprit.index,
+        **_place(span.users),
+        "text": span.brief,
+        "library": _place(span) if span.source.library else None,
+        "move": finite(culprit.move),
+        "unit": culprit.unit,
+        "enough": culprit.enough,
+    }
+
+
+def _risk(risk: Risk) -> Document:
+    table = _table({"promised": risk.promised, "reached": risk.reached})
+    return {"name": risk.name, **_place(risk.span.users), **table}
 
 
 def _table(table: Mapping[str, Series]) -> Document:

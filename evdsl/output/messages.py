@@ -14,11 +14,15 @@ Label = tuple[Span, str]
 MOST_SHOWN = 50
 LINE_WIDTH = 120
 _MARGIN = 20
-_STYLES = {"error": "bold red", "warning": "bold yellow", "note": "bold cyan"}
+_STYLES = {
+    "warning": "bold yellow",
+    "note": "bold cyan",
+    **dict.fromkeys(("error", "conflict", "unbounded"), "bold red"),
+}
 
 
 def messages(diagnostics: Sequence[Diagnostic], level: str) -> Iterator[Text]:
-    """Each diagnostic as an "error", "warning" or "note", with an empty line between them."""
+    """Each diagnostic under a word such as "error" or "note", with an empty line between them."""
     for position, diagnostic in enumerate(diagnostics[:MOST_SHOWN]):
         if position:
             yield Text()

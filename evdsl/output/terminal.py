@@ -1,6 +1,7 @@
 """A result for people."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from rich.console import RenderableType
@@ -8,17 +9,22 @@ from rich.table import Table
 from rich.text import Text
 
 from evdsl.diagnostics import counted
+from evdsl.ir.arrays import Array
+from evdsl.ir.problem import Contradiction
 from evdsl.ir.program import Size
 from evdsl.ir.result import Applied, Result, Series
+from evdsl.output.causes import conflict_items, runaway_item
 from evdsl.output.messages import messages
 from evdsl.output.render import plain
-from evdsl.output.rows import take, without_zeros
+from evdsl.output.rows import without_zeros
 from evdsl.output.text import heading, number, quantity
 
-MOST_ROWS = 30
+MOST_ROWS = 50
 _ROWS_WHEN_SHORTENED = 20
 _MOST_TABLE_ROWS = 200
 _LONGEST_CELL = 60
+_SIDE_BY_SIDE = 5
+_FOR_FILES_ONLY = ("rolling.windows",)
 _MEANINGS = {
     "feasible": "a plan, not proven to be the best",
     "infeasible": "no plan meets every constraint",
@@ -33,16 +39,48 @@ def result_view(result: Result) -> Iterator[RenderableType]:
         if result.terms:
             yield Text()
             yield _scalars({name: (value, result.term_units.get(name, "")) for name, value in result.terms.items()})
-        for name, table in result.tables.items():
+        tables = {name: table for name, table in result.tables.items() if name not in _FOR_FILES_ONLY}
+        for name, table in tables.items():
             yield from (Text(), plain(name, "bold"))
-            yield from _columns(table)
-        has_summary = bool(result.reports or result.tables)
+            yield from _columns(table) if len(table) > 1 else _indexed(table)
+        has_summary = bool(result.reports or tables)
         yield from _all_series(result.reports if has_summary else result.variables, is_report=has_summary)
+        yield from _prices(result)
+    elif result.variables and result.check is None:
+        yield from (Text(), plain("decided so far, and not checked", "bold"))
+        yield from _all_series(result.variables, is_report=False)
     violations = result.check.violations if result.check else ()
-    for level, found in (("error", violations), ("note", result.notes), ("warning", result.warnings)):
+    notes, conflict = list(result.notes), list(conflict_items(result.conflict))
+    if conflict and notes and isinstance(notes[0], Contradiction):
+        # The note is the conflict.
+        notes[0], conflict = replace(notes[0], help=conflict[0].help), []
+    for level, found in (("error", violations), ("note", notes), ("warning", result.warnings)):
         if found:
             yield Text()
             yield from messages(found, level)
+    if conflict:
+        yield from (Text(), Text("These can't all hold:", "bold"), Text())
+        yield from messages(conflict, "conflict")
+    if result.runaway:
+        yield Text()
+        yield from messages([runaway_item(result.runaway)], "unbounded")
+
+
+def _prices(result: Result) -> Iterator[RenderableType]:
+    """The largest of each constraint that the spec itself states."""
+    own = {name: without_zeros(series) for name, series in result.prices.items() if not _of_component(name)}
+    table = table_of(["shadow price, integers fixed" if result.size.integers else "shadow price"], "largest")
+    table.add_column()
+    for name, series in own.items():
+        if len(series.values):
+            row = int(np.argmax(np.abs(series.values)))
+            table.add_row(plain(series.labels.show(name, row)), plain(number(series.values[row])), plain(series.unit))
+    if table.row_count:
+        yield from (Text(), table)
+
+
+def _of_component(name: str) -> bool:
+    return "." in name.rstrip("0123456789").rstrip(".")
 
 
 def model_facts(size: Size, applied: Sequence[Applied]) -> list[tuple[str, str | Text]]:
@@ -64,7 +102,8 @@ def fact_table(facts: Sequence[tuple[str, str | Text]]) -> Table:
 
 def _summary(result: Result) -> Table:
     status = Text.assemble((result.status, "bold green" if result.has_plan else "bold red"))
-    if result.status in _MEANINGS:
+    simulated = result.method == "simulation"
+    if result.status in _MEANINGS and not simulated:
         status.append(f": {_MEANINGS[result.status]}")
     facts: list[tuple[str, str | Text]] = [("status", status)]
     if result.has_plan and result.objective is not None:
@@ -76,9 +115,16 @@ def _summary(result: Result) -> Table:
     elif bound:
         facts.append(("bound", bound))
     if result.check:
-        verdict = "passed" if result.check.passed else "FAILED, so the solver's answer is not a plan"
+        verdict = (
+            "passed"
+            if result.check.passed
+            else "FAILED"
+            if simulated
+            else "FAILED, so the solver's answer is not a plan"
+        )
         facts.append(("check", f"{verdict} (largest violation {result.check.max_violation:.2g})"))
-    facts += model_facts(result.size, result.reformulations)
+    if not simulated:
+        facts += model_facts(result.size, result.reformulations)
     tools = [("method", result.method), ("backend", result.backend), ("solver", result.solver)]
     run = [*(f"{kind} {name}" for kind, name in tools if name), f"{sum(result.seconds.values()):.2f} s"]
     return fact_table([*facts, ("run", ", ".join(run))])
@@ -90,39 +136,57 @@ def _all_series(named: Mapping[str, Series], is_report: bool) -> Iterator[Render
         values = {name: (series.values.tolist()[0], series.unit) for name, series in scalars.items()}
         yield Text()
         yield _scalars(values, "report" if is_report else "variable")
+    groups: list[dict[str, Series]] = []
     for name, series in named.items():
-        if name not in scalars:
-            yield Text()
-            yield from _indexed(name, series, series if is_report else without_zeros(series))
+        if name in scalars:
+            continue
+        if not (is_report and groups and _fits(series, groups[-1])):
+            groups.append({})
+        groups[-1][name] = series if is_report else without_zeros(series)
+    for group in groups:
+        yield Text()
+        yield from _indexed(group, zeros=sum(len(named[name].values) - len(group[name].values) for name in group))
+
+
+def _fits(series: Series, group: Mapping[str, Series]) -> bool:
+    """Whether it can be one more column of a table."""
+    one, other = series.labels, next(iter(group.values())).labels
+    same = one.names == other.names and all(map(np.array_equal, one.keys.columns, other.keys.columns))
+    return same and len(one) > 0 and len(group) < _SIDE_BY_SIDE
 
 
 def _scalars(values: Mapping[str, tuple[object, str]], title: str = "term") -> Table:
-    table = _table([title], "value")
+    table = table_of([title], "value")
     table.add_column()
     for name, (value, unit) in values.items():
-        table.add_row(plain(name), plain(_cell(value)), plain(unit))
+        table.add_row(plain(name), plain(_text(value)), plain(unit))
     return table
 
 
-def _indexed(name: str, whole: Series, listed: Series) -> Iterator[RenderableType]:
-    count, zeros = len(listed.values), len(whole.values) - len(listed.values)
+def _indexed(columns: Mapping[str, Series], zeros: int = 0) -> Iterator[RenderableType]:
+    """Series over one index. `zeros` counts the rows that were left out."""
+    name, first = next(iter(columns.items()))
+    count = len(first.values)
     if not count:
         yield plain(f"{name}: {'zero everywhere' if zeros else 'no entries'}")
         return
-    shown = take(listed, np.arange(count if count <= MOST_ROWS else _ROWS_WHEN_SHORTENED))
-    values = shown.values
-    if values.dtype.kind == "f":
-        # What lies twelve digits below its neighbours is rounding error.
-        largest = np.abs(values[np.isfinite(values)]).max(initial=0)
-        values = np.where(np.abs(values) < min(1e-12 * largest, 1e-9), 0.0, values)
-    table = _table(shown.labels.names, heading(name, shown.unit))
-    for row, value in enumerate(values.tolist()):
-        table.add_row(*(plain(_clipped(_cell(cell))) for cell in (*shown.labels.keys.at(row), value)))
+    shown = count if count <= MOST_ROWS else _ROWS_WHEN_SHORTENED
+    table = table_of(first.labels.names, *(heading(name, series.unit) for name, series in columns.items()))
+    for row, values in enumerate(zip(*(_without_noise(series.values[:shown]).tolist() for series in columns.values()))):
+        table.add_row(*map(cell, (*first.labels.keys.at(row), *values)))
     yield table
-    if count > len(values):
-        yield Text(f"... and {counted(count - len(values), 'more row')}; -o DIR writes them all", "dim")
+    if count > shown:
+        yield Text(f"... and {counted(count - shown, 'more row')}; -o DIR writes them all", "dim")
     if zeros:
         yield Text(f"({counted(zeros, 'zero')} left out)", "dim")
+
+
+def _without_noise(values: Array) -> Array:
+    """What lies twelve digits below its neighbours is rounding error."""
+    if values.dtype.kind != "f":
+        return values
+    largest = np.abs(values[np.isfinite(values)]).max(initial=0)
+    return np.where(np.abs(values) < min(1e-12 * largest, 1e-9), 0.0, values)
 
 
 def _columns(columns: Mapping[str, Series]) -> Iterator[RenderableType]:
@@ -136,25 +200,27 @@ def _columns(columns: Mapping[str, Series]) -> Iterator[RenderableType]:
     for row in range(min(len(labels), _MOST_TABLE_ROWS)):
         values = (series.values[row] for series in columns.values())
         cells = (*labels.keys.at(row), *(round(float(v), 2) + 0.0 if isinstance(v, float) else v for v in values))
-        table.add_row(*(plain(_clipped(_cell(cell))) for cell in cells))
+        table.add_row(*map(cell, cells))
     yield table
     if len(labels) > _MOST_TABLE_ROWS:
         yield Text(f"... and {counted(len(labels) - _MOST_TABLE_ROWS, 'more row')}; -o DIR writes them all", "dim")
 
 
-def _table(index: Sequence[str], value: str) -> Table:
+def table_of(index: Sequence[str], *values: str) -> Table:
     table = Table(box=None, pad_edge=False)
     for name in index:
         table.add_column(plain(name))
-    table.add_column(plain(value), justify="right")
+    for name in values:
+        table.add_column(plain(name), justify="right")
     return table
 
 
-def _cell(value: object) -> str:
+def _text(value: object) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     return number(value) if isinstance(value, float) else str(value)
 
 
-def _clipped(text: str) -> str:
-    return text if len(text) <= _LONGEST_CELL else f"{text[: _LONGEST_CELL - 3]}..."
+def cell(value: object) -> Text:
+    text = _text(value)
+    return plain(text if len(text) <= _LONGEST_CELL else f"{text[: _LONGEST_CELL - 3]}...")

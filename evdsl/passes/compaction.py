@@ -33,15 +33,19 @@ def with_affines(problem: Problem, change: Callable[[Affine], Affine]) -> Proble
     )
 
 
-def compact(problem: Problem) -> Problem:
+def compact(problem: Problem, keep_stated: bool = True) -> Problem:
+    """Without `keep_stated`, unused variables of the spec go too, and what is left can't give a plan."""
     problem = replace(problem, reformulations=(), pressure=None)
-    if all(family.variable for family in problem.columns):
+    if keep_stated and all(family.variable for family in problem.columns):
         return problem
     used = np.zeros(problem.width, bool)
     for family in problem.columns:
-        used[family.place] = family.variable is not None
+        used[family.place] = keep_stated and family.variable is not None
     for body in affines(problem):
         used[body.column] = True
+    for atom in problem.atoms:
+        if isinstance(atom, Function):
+            used[atom.result] = True
     if used.all():
         return problem
     number = np.cumsum(used) - 1
@@ -51,7 +55,7 @@ def compact(problem: Problem) -> Problem:
         if len(kept) < len(family):
             parts = {"lower": family.lower[kept], "upper": family.upper[kept], "whole": family.whole[kept]}
             family = replace(family, origin=family.origin.take(kept), **parts)  # type: ignore[arg-type]
-        if len(kept) or family.variable:
+        if len(kept) or (keep_stated and family.variable):
             columns.append(replace(family, start=start))
         start += len(kept)
     problem = with_affines(problem, lambda body: replace(body, column=number[body.column]))

@@ -98,10 +98,13 @@ class Goals:
             if earlier and not earlier.via and not scope.via:
                 raise SpecError(f"`{name}` is already set, on line {earlier.line}", span)
             assert field.value is not None
-            value = self._option(name, kinds.data(self._translate.expr(field.value, scope), "`solve`"))
+            written = kinds.data(self._translate.expr(field.value, scope), "`solve`")
+            value = self._option(name, written)
             # The spec's own choice beats a component's.
             if not earlier or earlier.via:
                 self.options = with_option(self.options, name, value, span)
+                if name == "method" and isinstance(written, Ref) and not written.indices and not scope.via:
+                    self.options = replace(self.options, method_param=written.symbol.name)
 
     def _option(self, name: str, value: Expr) -> Any:
         if name == "over":

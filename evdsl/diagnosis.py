@@ -1,0 +1,55 @@
+"""What takes further solves to say of a result: its shadow prices, or why it has no plan or no best one."""
+
+from dataclasses import replace
+
+from evdsl.diagnostics import Diagnostic
+from evdsl.ground.problem import ground
+from evdsl.ir.backend import Limits, with_grace
+from evdsl.ir.problem import Problem
+from evdsl.ir.result import Result
+from evdsl.methods.job import Answer, Job
+
+# Without a time limit, each of these may take this long, or as long as the solve did if that is more.
+_SECONDS = 15.0
+
+
+def diagnosed(result: Result, job: Job, answer: Answer, solve_seconds: float) -> Result:
+    if job.limits.monitor.stop.is_set():
+        return result
+    limits = job.limits.within(max(_SECONDS, solve_seconds))
+    if result.has_plan:
+        return _with_prices(result, job, answer, limits)
+    if answer.infeasible is not None:
+        return _with_conflict(result, job, answer.infeasible, with_grace(limits))
+    if result.status == "infeasible" and job.built_whole:
+        return _with_conflict(result, job, ground(job.data), with_grace(limits))
+    if result.status == "unbounded" and job.built_whole:
+        from evdsl.verify.runaway import find_runaway
+
+        return replace(result, runaway=find_runaway(job.problem, with_grace(limits)))
+    return result
+
+
+def _with_conflict(result: Result, job: Job, grounded: Problem, limits: Limits) -> Result:
+    from evdsl.verify.conflicts import find_conflict
+
+    limits.monitor.progress("there is no plan; looking for the conflict")
+    conflict = find_conflict(job.data.model, grounded, limits)
+    hurried = Diagnostic("time ran out, so the conflict may hold more than it needs to")
+    return replace(
+        result, conflict=conflict.culprits, notes=result.notes if conflict.minimal else (*result.notes, hurried)
+    )
+
+
+def _with_prices(result: Result, job: Job, answer: Answer, limits: Limits) -> Result:
+    model = job.data.model
+    if result.method != "direct" or not model.objectives or not model.constraints or answer.plan is None:
+        return result
+    from evdsl.verify.prices import prices_of, prices_with_integers_fixed
+
+    if answer.duals is not None and not job.reformulations and not job.size.integers:
+        return replace(result, prices=prices_of(model, job.problem, answer.duals))
+    if limits.over or job.problem.atoms:
+        return result
+    limits.monitor.progress("finding shadow prices")
+    return replace(result, prices=prices_with_integers_fixed(model, ground(job.data), answer.plan, limits))

@@ -1,0 +1,48 @@
+"""A conflict, or the variables that run away, for people."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+from evdsl.diagnostics import Diagnostic
+from evdsl.ir import members
+from evdsl.ir.result import Culprit
+from evdsl.output.text import quantity
+
+_MOST_ENTRIES = 6
+
+
+def conflict_items(conflict: Sequence[Culprit]) -> Iterator[Diagnostic]:
+    """One for each statement, with its entries."""
+    for _, same in groupby(conflict, lambda culprit: (culprit.name, culprit.kind, culprit.span)):
+        first, *others = same
+        subject = f"`{first.name}`" if first.kind == "constraint" else f"the {first.kind} of `{first.name}`"
+        effect = "there is a plan" if first.enough else "this conflict ends"
+        hint = "" if first.move is None else f"{effect} if it gives way by {quantity(first.move, first.unit)}"
+        yield Diagnostic(subject + _entries([first, *others]), first.span, hint).for_user()
+
+
+def runaway_item(runaway: Sequence[Culprit]) -> Diagnostic:
+    first, *others = runaway
+    message = f"`{_entry(first)}` {first.kind} without end"
+    if others:
+        message += ", while " + ", ".join(f"`{_entry(other)}` {other.kind}" for other in others)
+    side = "an upper" if first.kind == "rises" else "a lower"
+    return Diagnostic(message, first.span, f"give it {side} bound, or a constraint that holds it").for_user()
+
+
+def _entry(culprit: Culprit) -> str:
+    return f"{culprit.name}[{_values(culprit)}]" if culprit.index else culprit.name
+
+
+def _values(culprit: Culprit) -> str:
+    return ", ".join(map(members.show, culprit.index.values()))
+
+
+def _entries(same: Sequence[Culprit]) -> str:
+    names = list(same[0].index)
+    if not names:
+        return ""
+    pattern = "{}" if len(names) == 1 else "({})"
+    listed = ", ".join(pattern.format(_values(culprit)) for culprit in same[:_MOST_ENTRIES])
+    more = f" and {len(same) - _MOST_ENTRIES:,} more" if len(same) > _MOST_ENTRIES else ""
+    return f" for {pattern.format(', '.join(names))} = {listed}{more}"

@@ -1,0 +1,1 @@
+"""Solving a spec for every combination of some values."""

@@ -1,0 +1,208 @@
+"""Why there is no plan: a small set of constraints and bounds that can't all hold.
+
+The set starts as the whole spec and only ever shrinks to one that a solver has proven impossible, so it is a true
+conflict whenever time runs out. A linear relaxation's certificate makes the first cut; the rest is by deletion.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from evdsl.diagnostics import SolverError, Span, SpecError
+from evdsl.ir.affine import Affine
+from evdsl.ir.arrays import Bools, Ints, flagged, total
+from evdsl.ir.assembly import assemble
+from evdsl.ir.atoms import Origin, Piecewise
+from evdsl.ir.backend import Limits, Outcome
+from evdsl.ir.model import Model
+from evdsl.ir.problem import Columns, Contradiction, Problem, Rows
+from evdsl.ir.program import Program, RowBlock
+from evdsl.ir.result import Culprit
+from evdsl.ir.units import Unit
+from evdsl.methods.backends import open_quick
+from evdsl.methods.levels import solve_level
+from evdsl.methods.priorities import NO_GOAL, solve_in_order
+from evdsl.passes.chain import reformulate
+from evdsl.passes.compaction import compact
+from evdsl.verify.gauges import Gauge, gauges
+from evdsl.verify.parts import Group, Parts
+
+# A set larger than this explains nothing, so only its statements are named.
+MOST_ENTRIES = 2_000
+_SHARE_FOR_SHRINKING, _SHARE_PER_SOLVE = 0.6, 0.2
+
+
+@dataclass(frozen=True)
+class Conflict:
+    """It is `minimal` unless a solve that might have shrunk it ran out of time."""
+
+    culprits: tuple[Culprit, ...]
+    minimal: bool = True
+
+
+def find_conflict(model: Model, grounded: Problem, limits: Limits) -> Conflict:
+    """`grounded` is known to have no feasible point."""
+    measures = gauges(model)
+    for contradiction in grounded.contradictions:
+        if isinstance(contradiction, Contradiction):
+            return Conflict(tuple(_of_contradiction(contradiction, model, measures)))
+    whole = Parts(grounded)
+    search = _Search(whole, limits.quiet().share(_SHARE_FOR_SHRINKING))
+    search.run()
+    return Conflict(tuple(_culprits(search.parts, whole, measures, limits.quiet())), search.minimal)
+
+
+def _solve(problem: Problem, limits: Limits) -> Outcome | None:
+    """None where the problem can't be reformulated, for want of a bound."""
+    try:
+        return solve_in_order(compact(reformulate(problem)), partial(solve_level, open_quick), limits)
+    except SpecError:
+        return None
+    except SolverError:
+        return Outcome("stopped")
+
+
+class _Search:
+    def __init__(self, parts: Parts, limits: Limits) -> None:
+        self.parts, self.limits, self.minimal = parts, limits, True
+        self.kept = np.ones(parts.count, bool)
+
+    def run(self) -> None:
+        self._drop(np.flatnonzero(_idle_in_relaxation(self.parts, self.limits.share(0.5))))
+        self._settle()
+        for group in sorted(self.parts.groups, key=lambda group: -len(group.entries)):
+            self._drop(np.arange(group.place.start, group.place.stop))
+        self._settle()
+        self.minimal = True
+        waiting = [np.arange(group.place.start, group.place.stop) for group in self.parts.groups]
+        while waiting and not self.limits.over:
+            chunk = waiting.pop(0)
+            if not self._drop(chunk) and len(chunk) > 1:
+                waiting += np.array_split(chunk, 2)
+        self.minimal &= not waiting
+        self._settle()
+
+    def _settle(self) -> None:
+        """Go on from the smaller problem, which is quicker to take apart."""
+        self.parts = Parts(self.parts.only(self.kept))
+        self.kept = np.ones(self.parts.count, bool)
+
+    def _drop(self, chunk: Ints) -> bool:
+        chunk = chunk[~self.parts.firm[chunk]]
+        if not len(chunk):
+            return True
+        if self.limits.over:
+            return False
+        rest = self.kept & ~flagged(chunk, len(self.kept))
+        outcome = _solve(self.parts.only(rest), self.limits.share(_SHARE_PER_SOLVE))
+        if outcome is not None and outcome.ending == "infeasible":
+            self.kept = rest
+            return True
+        self.minimal &= outcome is None or outcome.point is not None or len(chunk) > 1
+        return False
+
+
+def _idle_in_relaxation(parts: Parts, limits: Limits) -> Bools:
+    """The rows and bounds that play no part in proving the linear relaxation impossible, if it is.
+
+    Every row may give way by one common amount, which is minimised. The rows with a dual are then a conflict.
+    """
+    idle, lowered = np.zeros(parts.count, bool), reformulate(parts.problem)
+    if not lowered.rows or lowered.contradictions:
+        return idle
+    program = assemble(lowered, NO_GOAL)
+    rows, width = program.all_rows(), lowered.width
+    above, below = np.flatnonzero(np.isfinite(rows.upper)), np.flatnonzero(np.isfinite(rows.lower))
+    body = rows.left_side()
+    excess = Affine.stack([body.take(above) - rows.upper[above], -body.take(below) + rows.lower[below]])
+    elastic = Program(
+        np.append(program.lower, 0),
+        np.append(program.upper, np.inf),
+        np.zeros(width + 1, bool),
+        np.append(np.zeros(width), 1.0),
+        rows=(RowBlock.of("rows", excess - Affine.of_columns(np.full(len(excess), width)), "<="),),
+    )
+    try:
+        outcome = open_quick(elastic).solve(limits)
+    except (SolverError, SpecError):
+        return idle
+    if outcome.duals is None or outcome.bound <= 1e-9:
+        return idle
+    needed = flagged(np.concatenate([above, below])[np.abs(outcome.duals) > 1e-11], len(rows))
+    firsts = np.cumsum([0, *(len(family.body) for family in lowered.rows)])
+    first_of = {family.name: (family, first) for family, first in zip(lowered.rows, firsts)}
+    pull = total(excess.column, excess.value * outcome.duals[excess.row], width)
+    for group in parts.groups:
+        # A pass may have used any bound for an M.
+        if isinstance(group.family, Columns) and not lowered.reformulations:
+            idle[group.place] = np.abs(pull[group.family.start + group.entries]) <= 1e-11
+        elif isinstance(group.family, Rows) and group.family.name in first_of:
+            family, first = first_of[group.family.name]
+            if len(family.body) == len(group.entries):
+                idle[group.place] = ~needed[first : first + len(family.body)]
+    return idle
+
+
+def _by_statement(parts: Parts) -> dict[tuple[str, str, Span], list[Group]]:
+    together: dict[tuple[str, str, Span], list[Group]] = {}
+    for group in parts.groups:
+        origin = group.family.origin
+        together.setdefault((origin.statement, group.kind, origin.span), []).append(group)
+    return together
+
+
+def _culprits(parts: Parts, whole: Parts, measures: dict[Span, Gauge], limits: Limits) -> Iterator[Culprit]:
+    """The user's own statements come first, and so get the most time."""
+    in_whole, together = _by_statement(whole), _by_statement(parts)
+    for key in sorted(together, key=lambda key: (key[2].source.library, key[2].users.line, key[2].line)):
+        groups = together[key]
+        culprit, unit = Culprit(key[0], groups[0].kind, key[2]), _unit(groups[0], measures)
+        if unit is not None and (move := _move(parts, groups, limits)) is not None:
+            for_a_plan = _move(whole, in_whole[key], limits)
+            culprit = replace(culprit, move=(for_a_plan or move) / unit.factor, unit=str(unit), enough=bool(for_a_plan))
+        if parts.count > MOST_ENTRIES:
+            yield culprit
+            continue
+        indices = [_index(group.origin, row) for group in groups for row in range(len(group.entries))]
+        yield from (replace(culprit, index=index) for index in {str(index): index for index in indices}.values())
+
+
+def _unit(group: Group, measures: dict[Span, Gauge]) -> Unit | None:
+    family = group.family
+    if isinstance(family, Columns):
+        return None if family.variable is None else family.variable.unit
+    gauge = None if isinstance(family, Piecewise) else measures.get(family.origin.span)
+    return None if gauge is None else gauge.unit
+
+
+def _move(parts: Parts, groups: list[Group], limits: Limits) -> float | None:
+    if limits.over or any(parts.firm[group.place].any() for group in groups):
+        return None
+    problem = parts.giving_way(groups)
+    outcome = _solve(problem, replace(limits, gap=1e-6).share(0.3))
+    if outcome is None or outcome.point is None or outcome.ending != "optimal":
+        return None
+    return float(f"{outcome.bound:.9g}")
+
+
+def _index(origin: Origin, row: int) -> dict[str, int | str]:
+    return dict(zip(origin.labels.names, origin.labels.keys.at(row)))
+
+
+def _of_contradiction(found: Contradiction, model: Model, measures: dict[Span, Gauge]) -> Iterator[Culprit]:
+    """A row without variables is a conflict by itself, and so are two bounds that cross."""
+    origin = found.origin
+    variable = next((one for one in model.variables if one.span == origin.span), None)
+    gauge = measures.get(origin.span)
+    unit = variable.unit if variable else gauge.unit if gauge else None
+    culprit = Culprit(origin.statement, "constraint", origin.span, _index(origin, 0))
+    if unit is not None and 0 < found.excess < np.inf:
+        culprit = replace(culprit, move=found.excess / unit.factor, unit=str(unit))
+    if variable is None:
+        yield culprit
+    else:
+        yield from (replace(culprit, kind="lower bound"), replace(culprit, kind="upper bound"))

@@ -1,0 +1,119 @@
+"""Shadow prices: how the objective changes with the constant side of each constraint, the integers staying fixed."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from evdsl.diagnostics import SolverError, Span, SpecError
+from evdsl.ir.arrays import Bools, Floats, flagged, total
+from evdsl.ir.atoms import Product
+from evdsl.ir.backend import Limits, Outcome
+from evdsl.ir.keys import Keys, Labels
+from evdsl.ir.model import Model
+from evdsl.ir.problem import Problem
+from evdsl.ir.result import Series
+from evdsl.ir.units import Unit
+from evdsl.methods.backends import open_quick
+from evdsl.methods.job import Plan
+from evdsl.methods.levels import solve_level
+from evdsl.methods.priorities import solve_in_order
+from evdsl.passes.chain import LOWERING, PREPARING, reformulate
+from evdsl.passes.compaction import compact
+from evdsl.verify.gauges import gauges
+
+# Relative to the largest. An interior-point solver leaves this much on rows that are slack.
+_NOISE = 1e-8
+
+
+def prices_with_integers_fixed(model: Model, grounded: Problem, plan: Plan, limits: Limits) -> dict[str, Series]:
+    """Empty where there are none to be had: with continuous products, or for lack of time."""
+    solve = partial(solve_level, open_quick)
+    try:
+        problem = compact(reformulate(grounded, (*PREPARING, _with_room, *LOWERING)))
+        if problem.atoms:
+            return {}
+        point = np.zeros(problem.width)
+        for family in problem.columns:
+            if family.variable is not None:
+                point[family.place] = plan[family.variable]
+        problem = _fixed(problem, problem.integer & problem.stated, point)
+        outcome: Outcome = solve_in_order(problem, solve, limits.quiet())
+        if problem.integer.any() and outcome.point is not None:
+            problem = _fixed(problem, problem.integer, outcome.point)
+            outcome = solve_in_order(problem, solve, limits.quiet())
+    except (SolverError, SpecError):
+        return {}
+    return {} if outcome.duals is None else prices_of(model, problem, outcome.duals)
+
+
+def _with_room(problem: Problem) -> Problem:
+    """Widen the derived bounds. An M that is as tight as the constraint it came from could take that one's price."""
+    box = problem.box
+    assert box is not None
+    with np.errstate(invalid="ignore"):
+        lower, upper = box.lower - 1 - 0.1 * np.abs(box.lower), box.upper + 1 + 0.1 * np.abs(box.upper)
+    known = len(box.lower)
+    # Whole factors keep their range, which decides how a product is lowered.
+    kept = np.zeros(problem.width, bool)
+    for atom in problem.atoms:
+        if isinstance(atom, Product):
+            kept[atom.left.column] = kept[atom.right.column] = True
+    kept = (kept & problem.whole)[:known]
+    lower = np.where(kept, box.lower, np.maximum(lower, problem.lower[:known]))
+    upper = np.where(kept, box.upper, np.minimum(upper, problem.upper[:known]))
+    return replace(problem, box=replace(box, lower=lower, upper=upper))
+
+
+def _fixed(problem: Problem, held: Bools, point: Floats) -> Problem:
+    lower, upper = (np.where(held, np.rint(point), end) for end in (problem.lower, problem.upper))
+    columns = [
+        replace(family, lower=lower[family.place], upper=upper[family.place], integer=False)
+        if held[family.place].all()
+        else family
+        for family in problem.columns
+    ]
+    return replace(problem, columns=tuple(columns))
+
+
+def prices_of(model: Model, problem: Problem, duals: Floats) -> dict[str, Series]:
+    """`duals` are the slopes of the last goal's body in the sides of the problem's rows."""
+    measures, objective = gauges(model), model.objectives[-1].unit
+    names = {constraint.name for constraint in model.constraints}
+    duals = np.where(np.abs(duals) > _NOISE * np.abs(duals).max(initial=0), duals, 0.0) * problem.goals[-1].scale
+    found: dict[tuple[str, tuple[str, ...], Unit], list[tuple[Keys, Floats]]] = {}
+    halves: Counter[tuple[str, Span]] = Counter()
+    first, free = 0, problem.lower != problem.upper
+    for rows in problem.rows:
+        origin, size = rows.origin, len(rows.body)
+        slopes, first = duals[first : first + size], first + size
+        gauge = measures.get(origin.span)
+        if gauge is None or origin.statement not in names:
+            continue
+        # A switched or chance row is always written `<=`, and a switched equality as two such rows.
+        turned = rows.sense == "<=" and gauge.operator in (">=", ">")
+        if rows.sense == "<=" and gauge.operator == "==":
+            halves[origin.statement, origin.span] += 1
+            turned = halves[origin.statement, origin.span] % 2 == 0
+        live = flagged(rows.body.row[free[rows.body.column]], size)
+        values = slopes * live * gauge.unit.factor * (-1 if turned != gauge.constant_on_left else 1)
+        if live.any():
+            key = (origin.statement, origin.labels.names, gauge.unit)
+            found.setdefault(key, []).append((origin.labels.keys, values))
+    prices, uses = {}, Counter[str]()
+    for (name, index, unit), parts in found.items():
+        uses[name] += 1
+        shown = f"{name}.{uses[name]}" if uses[name] > 1 else name
+        prices[shown] = _merged(index, parts, str(objective * unit**-1))
+    return prices
+
+
+def _merged(index: tuple[str, ...], parts: list[tuple[Keys, Floats]], unit: str) -> Series:
+    """The two sides of `low <= e <= high` are one constraint, of which at most one has a price."""
+    values = np.concatenate([values for _, values in parts])
+    keys = Keys(tuple(np.concatenate(columns) for columns in zip(*(keys.columns for keys, _ in parts))), len(values))
+    distinct = keys.distinct()
+    return Series(Labels(index, distinct), total(distinct.find(keys), values, distinct.size) + 0.0, unit)
