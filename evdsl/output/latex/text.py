@@ -1,0 +1,54 @@
+"""Users' text as plain ASCII that TeX prints and never obeys, in the fonts that every installation has."""
+
+import unicodedata
+
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc"))
+_GREEK = (
+    "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi pi rho varsigma sigma tau upsilon "
+    "varphi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+)
+_SIGNS = {"≤": "le", "≥": "ge", "×": "times", "±": "pm", "·": "cdot", "→": "to", "µ": "mu", "∞": "infty"}
+_LETTERS = {"ß": "ss", "æ": "ae", "Æ": "AE", "œ": "oe", "Œ": "OE", "ø": "o", "Ø": "O", "ł": "l", "Ł": "L", "ı": "i"}
+GREEK = {letter: f"\\{name}" for letter, name in zip("αβγδεζηθικλμνξπρςστυφχψωΓΔΘΛΞΠΣΥΦΨΩ", _GREEK.split())}
+_SPELLED = {
+    **{letter: rf"\texttt{{\upshape\char{ord(letter)}}}" for letter in '\\{}$^~<>|"'},
+    **{letter: f"\\{letter}" for letter in "%&#_"},
+    # Braces keep these from joining their neighbours, or the command before them.
+    **{letter: f"{{{letter}}}" for letter in "[]*"},
+    **{letter: f"{letter}{{}}" for letter in "-`'"},
+    **{letter: rf"\ensuremath{{{command}}}" for letter, command in GREEK.items()},
+    **{letter: rf"\ensuremath{{\{name}}}" for letter, name in _SIGNS.items()},
+    **{letter: rf"{{\{name}}}" for letter, name in _LETTERS.items()},
+    **{"–": "--{}", "—": "---{}", "‘": "`{}", "’": "'{}", "“": "``{}", "”": "''{}", "\u00a0": "~", "…": r"\dots{}"},
+    **{"°": r"\ensuremath{{}^\circ}", "²": r"\ensuremath{{}^2}", "³": r"\ensuremath{{}^3}"},
+}
+
+
+def escaped(text: str) -> str:
+    """A character that those fonts lack is given by its code point, so that different names stay different."""
+    return "".join(map(_letter, unicodedata.normalize("NFC", text)))
+
+
+def width(text: str) -> float:
+    """Roughly, in points, at a size of 10."""
+    return sum(map(_width, text))
+
+
+def _letter(letter: str) -> str:
+    if letter in _SPELLED:
+        return _SPELLED[letter]
+    if " " <= letter <= "~":
+        return letter
+    parts = unicodedata.normalize("NFD", letter)
+    base, mark = parts[0], parts[1:]
+    if base.isascii() and base.isalpha() and mark in _ACCENTS:
+        return f"\\{_ACCENTS[mark]}{{{base}}}"
+    return rf"\texttt{{\upshape<U+{ord(letter):04X}>}}"
+
+
+def _width(letter: str) -> float:
+    if "<U+" in _letter(letter):
+        return 44
+    if letter in "mwMW%@&":
+        return 9
+    return 3.4 if letter in "fijlrt.,:;!'()[] " else 7.4 if letter.isupper() else 5.6 if letter in "bdhnpu" else 5
