@@ -199,6 +199,13 @@ class Spec:
         return explain(job.data, job.reformulated, name)
 
     @deep_stack()
+    def latex(self, name: str | None = None) -> str:
+        """The model, or one statement, as a LaTeX document."""
+        from evdsl.output.latex import latex
+
+        return latex(self.model, name)
+
+    @deep_stack()
     def validate(self, monitor: Monitor | None = None, **flags: Any) -> Validation:
         """Solve, and test every reformulation and the solution. The flags are those of `solve`."""
         from evdsl.validation import validate

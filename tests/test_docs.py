@@ -56,3 +56,23 @@ def test_the_api_page_runs_as_one_script(tmp_path, monkeypatch):
     for line, code in blocks(page, "python"):
         # The padding makes a traceback give the page's own line.
         exec(compile("\n" * line + code, str(page), "exec"), names)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", FENCE.sub("", page.read_text("utf-8"))):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            titles = re.findall(r"^#+ (.*)$", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles], file
+
+
+def test_the_tutorials_figures():
+    page = ROOT / "docs/tutorial.md"
+    assert blocks(page, "csv")[0][1] == (ROOT / "docs/tutorial/vans.csv").read_text()
+    night = evdsl.loads(blocks(page, "ev")[1][1])
+    result = night.solve()
+    assert (result.objective, result.prices["filled"].values.item()) == pytest.approx((28.2, 0.12))
+    moves = {one.name: one.move for one in night.with_values(plug="50 kW").solve().conflict}
+    assert moves == pytest.approx({"power": 310 / 6 - 50, "filled": 10})

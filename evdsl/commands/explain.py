@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 from evdsl.commands.answer import Answer, Code
 from evdsl.commands.flags import Flags
@@ -16,8 +16,12 @@ def command(
         str | None,
         Argument(metavar="[NAME]", help="A constraint, let, port or objective term, or one entry: 'clock[1, 2]'."),
     ] = None,
+    latex: Annotated[bool, Option("--latex", help="Print the model as mathematics, in a LaTeX document.")] = False,
 ) -> Answer:
     """Show what a constraint became, and why."""
+    if latex:
+        text = flags.load(run).latex(name)
+        return Answer(Code.DONE, lambda: {"latex": text}, text.splitlines)
     explanations = flags.load(run).explain(name, seed=flags.seed)
     from evdsl.output.explanation import explanations_document, explanations_view
 

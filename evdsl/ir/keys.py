@@ -96,7 +96,7 @@ class Labels:
 
     names: tuple[str, ...]
     keys: Keys
-    # The Model's own indices, by which a method tells which position is a period or a member of a fleet.
+    # The Model's own indices, by which a method tells which position is a period or a block.
     axes: tuple[Hashable, ...] = ()
 
     def __len__(self) -> int:

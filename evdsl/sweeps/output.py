@@ -13,6 +13,7 @@ from rich.console import RenderableType
 from evdsl.diagnostics import SpecError, counted
 from evdsl.output.atomic import SWAPPING, replacing
 from evdsl.output.documents import Document, diagnostics, dumps
+from evdsl.output.folder import report_path
 from evdsl.output.render import plain
 from evdsl.output.sheets import inert
 from evdsl.output.terminal import cell, table_of
@@ -68,9 +69,10 @@ def write_sweep(sweep: Sweep, folder: Path, title: str) -> None:
 
     try:
         folder.mkdir(parents=True, exist_ok=True)
+        texts = {folder / "sweep.json": dumps(sweep_document(sweep)), report_path(folder): sweep_page(sweep, title)}
         with ExitStack() as drafts:
-            for name, text in (("sweep.json", dumps(sweep_document(sweep))), ("report.html", sweep_page(sweep, title))):
-                drafts.enter_context(replacing(folder / name)).write_text(text, "utf-8", "backslashreplace")
+            for path, text in texts.items():
+                drafts.enter_context(replacing(path)).write_text(text, "utf-8", "backslashreplace")
             _write_table(sweep, drafts.enter_context(replacing(folder / "sweep.csv")))
             with SWAPPING:
                 drafts.close()
