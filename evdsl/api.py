@@ -24,15 +24,12 @@ from evdsl.ir.program import Program, Size
 from evdsl.ir.result import Applied, Check, Result
 from evdsl.methods import registry
 from evdsl.methods.job import Job
-from evdsl.plans import values_of
-from evdsl.run import run
 from evdsl.semantics.analysis import Analysis
 from evdsl.semantics.goals import with_option
 from evdsl.simulation.instance import refuse_simulation
 from evdsl.stack import deep_stack
 from evdsl.syntax import tree
 from evdsl.syntax.parser import parse
-from evdsl.verify.check import check
 
 if TYPE_CHECKING:
     from evdsl.verify.accounts import Explanation
@@ -178,6 +175,8 @@ class Spec:
 
         `brief` leaves out what takes further solves: shadow prices, and the cause of a spec's having no plan.
         """
+        from evdsl.run import run
+
         refuse_simulation(self.model)
         limits = {"time_limit": time_limit, "gap": gap, "seed": seed, "workers": workers, "scheduler": scheduler}
         job = self.job(monitor, backend=backend, solver=solver, method=method, **limits)
@@ -216,12 +215,15 @@ class Spec:
     @deep_stack()
     def verify(self, plan: Mapping[str, Any], seed: int | None = None) -> Check:
         """Check a plan of your own: for each variable, its values in its unit, with labels or in index order."""
+        from evdsl.plans import values_of
+        from evdsl.verify.check import check
+
         data = self.job(seed=seed).data
         variables = {variable.name: variable for variable in self.model.variables}
         for name in plan.keys() - variables.keys():
             raise SpecError(f"the spec has no variable `{name}`", help=nearest(name, variables))
         values = {
-            variable: values_of(variable, data.labels(variable), plan.get(name, ())) * variable.unit.factor
+            variable: values_of(variable, data.labels(variable), plan.get(name, ()))
             for name, variable in variables.items()
         }
         return check(data.at(values))

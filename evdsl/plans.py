@@ -11,9 +11,21 @@ from evdsl.ir import members
 from evdsl.ir.arrays import Floats
 from evdsl.ir.keys import Labels
 from evdsl.ir.model import Variable
+from evdsl.ir.unit_names import describe, parse_unit
 
 
 def values_of(variable: Variable, labels: Labels, given: Any) -> Floats:
+    """In working units. Values that carry no unit, as a result's do in `attrs`, are in the variable's."""
+    attributes = getattr(given, "attrs", {})
+    stated = attributes.get("units") or attributes.get("unit")
+    unit = parse_unit(stated, variable.span) if stated else variable.unit
+    if unit.dimension != variable.unit.dimension:
+        message = f"`{variable.name}` is {describe(variable.unit)}, but the plan gives {describe(unit)}"
+        raise SpecError(message, variable.span)
+    return _in_order(variable, labels, given) * unit.factor
+
+
+def _in_order(variable: Variable, labels: Labels, given: Any) -> Floats:
     """Values with labels are matched by them, and any others by position."""
     if hasattr(given, "dims"):
         given = given.transpose(*labels.names) if set(given.dims) == set(labels.names) else given

@@ -279,3 +279,14 @@ def test_the_recursion_limit_returns_when_the_last_call_ends(spec):
     release.set()
     other.join()
     assert during > before == sys.getrecursionlimit()
+
+
+def test_a_result_keeps_its_unit_in_another_spec():
+    text = "var p[1..2]: MW in [2, 2]\nvar q: MW in [1, 1]"
+    first = evdsl.loads(text).solve(backend="highs")
+    other = evdsl.loads("param p[1..2]: kW = 0\nparam q: kW = 0\nreport total = p[2] + q")
+    assert other.with_values(p=first["p"], q=first["q"]).solve()["total"].item() == pytest.approx(3000)
+    in_kilowatts = evdsl.loads("var p[1..2]: kW in [2000, 2000]")
+    assert in_kilowatts.verify({"p": first["p"]}).passed and in_kilowatts.verify({"p": first.frame("p")}).passed
+    with pytest.raises(evdsl.SpecError, match="the plan gives a power"):
+        evdsl.loads("var p[1..2]: kWh").verify({"p": first["p"]})

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from statistics import NormalDist
 
 import numpy as np
 
@@ -68,6 +67,8 @@ def normal_quantile(level: Floats) -> Floats:
     levels = distinct(level)
     if len(levels) < 10_000:
         # Quicker than importing SciPy.
+        from statistics import NormalDist
+
         return np.array(list(map(NormalDist().inv_cdf, levels.tolist())), np.float64)[np.searchsorted(levels, level)]
     from scipy.special import ndtri
 

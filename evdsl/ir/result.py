@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from evdsl.diagnostics import Diagnostic, Span, nearest
 from evdsl.ir.arrays import Array
-from evdsl.ir.figures import Figure
 from evdsl.ir.keys import Keys, Labels
 from evdsl.ir.program import Size
 from evdsl.limits import require_size
+
+if TYPE_CHECKING:
+    from evdsl.ir.figures import Figure
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "no_solution", "error"]
 Kind = Literal["exact", "safe", "relaxation"]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from importlib import import_module
+from typing import Any
 
 from evdsl.diagnostics import SpecError, nearest
 from evdsl.ir.model import Options
@@ -21,15 +22,20 @@ def method_name(options: Options) -> str:
     return name
 
 
+def _hook(job: Job, name: str) -> Any:
+    # The default method has none, and importing it would slow down `check` and `compile`.
+    return job.options.method and getattr(import_module(METHODS[method_name(job.options)]), name, None)
+
+
 def check(job: Job) -> Problem:
     """Build what the method would, without a solver. One that needs more or less than the whole has its own `check`."""
-    own: Callable[[Job], Problem] | None = getattr(import_module(METHODS[method_name(job.options)]), "check", None)
+    own: Callable[[Job], Problem] | None = _hook(job, "check")
     return own(job) if own else job.reformulated
 
 
 def reduced(job: Job) -> Job:
     """The job, or a smaller one with the same statements if its method never builds the whole model."""
-    own: Callable[[Job], Job] | None = getattr(import_module(METHODS[method_name(job.options)]), "reduced", None)
+    own: Callable[[Job], Job] | None = _hook(job, "reduced")
     return own(job) if own else job
 
 

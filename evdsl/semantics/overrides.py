@@ -83,6 +83,12 @@ def _is_value(node: tree.Node, text: str, known: Callable[[str], bool]) -> bool:
 
 
 def _from_python(name: str, value: Any, span: Span, kind: str | None = None) -> tree.Node:
+    if hasattr(value, "dims") and (unit := value.attrs.get("units")):
+        node = _from_python(name, value.drop_attrs(), span, kind)
+        for number in node.items[1::2] if isinstance(node, tree.Collection) else [node]:
+            if isinstance(number, tree.Number):
+                number.unit = tree.Word(span, str(unit))
+        return node
     if getattr(value, "ndim", None) == 0:
         value = value.item()
     if hasattr(value, "to_series"):
