@@ -40,10 +40,17 @@ class _AlongTime(Along):
         while isinstance(periods, Definition) and isinstance(periods.body, Ref) and not periods.body.indices:
             periods = periods.body.symbol
         self._made_of_time = cache(partial(_made_of, periods))
+        loops = [part.loop for part in (*model.statements, *model.expressions()) if hasattr(part, "loop")]
+        self._direct = {
+            generator.pattern[0]
+            for loop in loops
+            for generator in loop.generators
+            if self._made_of_time(generator.source)
+        }
         super().__init__(model, periods)
 
     def __contains__(self, axis: Axis) -> bool:
-        return super().__contains__(axis) or any(map(self._made_of_time, axis.origins))
+        return super().__contains__(axis) or axis in self._direct or any(map(self._made_of_time, axis.origins))
 
 
 def _made_of(periods: Symbol, part: Symbol | Expr) -> bool:

@@ -89,7 +89,7 @@ class CutSession(Session):
         program, quiet = self.program, limits.quiet()
         if not program.integer.any():
             return self._load_conic(program).solve(quiet)
-        best = self._with_integers_of(start, quiet) if start is not None else None
+        best = None if start is None else self._from_start(start, quiet)
         root = self._root(quiet)
         if root.point is None:
             if best is not None and root.ending in ("stopped", "infeasible"):
@@ -117,6 +117,13 @@ class CutSession(Session):
                     best, value = plan, program.value(plan)
             limits.monitor.progress(f"cone cuts: best {value * program.scale:.6g}, bound {bound * program.scale:.6g}")
         return Outcome("optimal" if is_closed(value, bound, limits.gap) else "stopped", best, min(bound, value))
+
+    def _from_start(self, start: Floats, limits: Limits) -> Floats | None:
+        whole = np.where(self.program.integer, np.rint(start), start)
+        if not self.program.violation(whole) <= _VIOLATED:
+            return self._with_integers_of(start, limits)
+        self.cut_at(whole)
+        return whole
 
     def _root(self, limits: Limits) -> Outcome:
         """Outline the cones where the relaxation's optimum lies, and give a bound."""

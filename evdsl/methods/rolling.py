@@ -66,10 +66,19 @@ class Built:
             point[place] = plan[variable][rows]
         return point
 
-    def written(self, point: Floats, plan: Plan) -> Plan:
+    def write(self, point: Floats, plan: Plan) -> None:
         for variable, rows, place in self._places():
             plan[variable][rows] = point[place]
-        return plan
+
+
+def _counterparts(problem: Problem, before: Problem) -> Ints:
+    """For each column, the one of that name and index in the window before, or -1. A cut is valid at any point."""
+    found, families = np.full(problem.width, -1), {family.name: family for family in before.columns}
+    for family in problem.columns:
+        if (other := families.get(family.name)) and other.origin.labels.names == family.origin.labels.names != ():
+            rows = other.origin.labels.keys.find(family.origin.labels.keys)
+            found[family.place] = np.where(rows < 0, -1, other.start + rows)
+    return found
 
 
 class Rolling:
@@ -95,7 +104,7 @@ class Rolling:
         end = self.timeline.count if self.learns else max(self.timeline.count - self.length, 0) + self.step
         self.firsts = range(0, end, self.step)
         self.log: list[tuple[int, bool, float]] = []
-        self._cut_points: list[Plan] = []
+        self._before, self._cut_points = Problem(), list[Floats]()
 
     def run(self) -> Answer:
         for done, first in enumerate(self.firsts):
@@ -104,7 +113,7 @@ class Rolling:
             outcome = self.solve(built, self.job.limits.quiet().share(min(1, _SHARES / (len(self.firsts) - done))))
             if outcome.point is None:
                 return self._failed(built, outcome)
-            built.written(outcome.point, self.horizon.values)
+            built.write(outcome.point, self.horizon.values)
             self.log.append((first, outcome.ending == "optimal", time.monotonic() - began))
         return Answer(
             "feasible", self.horizon.values, notes=(*self._notes(),), tables={"rolling.windows": self._table()}
@@ -127,8 +136,8 @@ class Rolling:
         def open_with_cuts(program: Program) -> Session:
             session = self._opener(problem)(program)
             if isinstance(session, CutSession) and len(program.cost) == problem.width:
-                for plan in self._cut_points:
-                    session.cut_at(built.point_of(plan))
+                for point in self._cut_points:
+                    session.cut_at(np.append(point, np.nan)[_counterparts(problem, self._before)])
                 sessions.append((session, len(session.cut_points)))
             return session
 
@@ -137,10 +146,7 @@ class Rolling:
         if outcome.point is None and outcome.ending == "stopped" and not job.limits.over:
             outcome = solve_in_order(problem, solve_one, job.limits.quiet())
         points = [point for session, inherited in sessions for point in session.cut_points[inherited:]]
-        self._cut_points = [
-            built.written(point, {variable: values * np.nan for variable, values in self.horizon.values.items()})
-            for point in points[-_CARRIED:]
-        ]
+        self._before, self._cut_points = problem, points[-_CARRIED:]
         return outcome
 
     def _opener(self, problem: Problem) -> Opener:
@@ -162,10 +168,8 @@ class Rolling:
     def _notes(self) -> Iterator[Diagnostic]:
         if unproven := sum(not proven for _, proven, _ in self.log):
             yield Diagnostic(f"{counted(unproven, 'window')} of {len(self.log)} ended before reaching the gap")
-        if self.learns and self.step > 1:
-            message = (
-                f"a step of {self.step} fixes periods after `now` on forecasts, but the check uses actual data"
-            )
+        if self.learns and self.step > 1 and self.log:
+            message = f"a step of {self.step} fixes periods after `now` on forecasts, but the check uses actual data"
             yield Diagnostic(message, self.job.options.spans.get("step"), "with `step = 1`, only `now` is fixed")
 
     def _failed(self, built: Built, outcome: Outcome) -> Answer:
@@ -185,7 +189,7 @@ class Rolling:
         for variable, values in self.horizon.values.items():
             by_period = self.horizon.by_period(variable)
             decided[variable] = np.where(by_period is not None and by_period.period < first, values, np.nan)
-        answer = Answer("no_solution", notes=(note, *built.grounded.contradictions), decided=decided)
+        answer = Answer("no_solution", notes=(note, *built.grounded.contradictions, *self._notes()), decided=decided)
         # The first window relaxes the whole spec, unless its data is a forecast.
         relaxes = first == 0 and not self.learns
         if outcome.ending == "infeasible":
