@@ -61,10 +61,10 @@ def snapshots() -> None:
             seen.setdefault(Path(self.source.name).stem, []).append(values or {})
             return super().with_values(values, **more)
 
-    day = evdsl.load(DATA.parent / "taxi_day.ev", {"requests": 10_000, "day.decide_every": "15 min"})
+    day = evdsl.load(DATA.parent / "taxi_day.ev", {"requests": 10_000, "day.decide_every": "30 min"})
     run_day(day.job(seed=SEED), lambda path: Watched(evdsl.load(path).source))
     flows = ("relocations", "to_station", "from_station")
-    counts = [math.prod(len(tables[name]["taxis"]) for name in flows) for tables in seen["taxi_assignment"]]
+    counts = [math.prod(1 + len(tables[name]["taxis"]) for name in flows) for tables in seen["taxi_assignment"]]
     for spec in ("taxi_zone_flows", "taxi_assignment"):
         for name, table in seen[spec][counts.index(max(counts))].items():
             rows = ([cell if isinstance(cell, str) else f"{cell:.4g}" for cell in row] for row in zip(*table.values()))

@@ -17,8 +17,10 @@ from evdsl.ir.backend import Limits
 from evdsl.ir.program import Size
 from evdsl.ir.result import Result
 from evdsl.methods.job import Job
+from evdsl.run import run
 from evdsl.simulation.audit import audit
 from evdsl.simulation.case import Case, read_case
+from evdsl.simulation.figures import charts
 from evdsl.simulation.forecast import Forecast, measured
 from evdsl.simulation.instance import the_simulation
 from evdsl.simulation.lazy import Lazy
@@ -63,11 +65,20 @@ def simulate(job: Job, load: Loader) -> Result:
         return replace(result, notes=(Diagnostic(f"{cause} before the day began"),))
     job.limits.monitor.progress("checking the day")
     day, check = Day(case, log), audit(case, log)
+    series = day.by_step(simulated.planned)
+    reports, own = {**day.totals(), **series}, run(job, explained=False) if job.data.model.reports else result
+    hidden = [
+        Diagnostic(f"the simulation has its own report `{report.name}`, so this one is left out", report.span)
+        for report in job.data.model.reports
+        if report.name in reports
+    ]
     partial = f"{cause}, so the reports cover only the first {clock(log.ending)} of {clock(case.closing)}"
     return replace(
         result,
         status="feasible" if check.passed else "error",
-        reports={**day.totals(), **day.by_step(simulated.planned)},
+        reports=own.reports | reports,
+        figures=charts(series),
+        warnings=(*dict.fromkeys((*result.warnings, *own.warnings)), *hidden),
         check=check,
         seconds={**result.seconds, "check": time.monotonic() - ran},
         notes=(Diagnostic(partial),) if log.ending < case.closing else (),
