@@ -14,6 +14,7 @@ from evdsl.passes import (
     maximum,
     mccormick,
     piecewise,
+    quotients,
     reverse_norms,
     sharing,
     squares,
@@ -31,6 +32,7 @@ PREPARING: tuple[Pass, ...] = (
     find_pressure,
     reverse_norms.run,
     squares.run,
+    quotients.run,
     sharing.run,
     digits.run,
 )

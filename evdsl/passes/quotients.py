@@ -1,0 +1,102 @@
+"""Products whose result is known far better than their continuous factor. Exact.
+
+Before:  r = f(n) y,  f(n) = a + b n never 0,  n an integer with few values,  y a sum
+After:   n = n_0 + sum z_k, z_1 >= z_2 >= ...;  y = r / f(n_0) + sum (1 / f(n_k) - 1 / f(n_k-1)) z_k r
+
+A difference such as `u - v` has only the wide range that its terms give it, while the rows may pin r down.
+Dividing by f puts the envelopes on r. For a binary n, they are then the convex hull.
+"""
+
+import numpy as np
+
+from evdsl.ir.affine import Affine
+from evdsl.ir.arrays import Bools, Ints, offsets, runs
+from evdsl.ir.atoms import Product
+from evdsl.ir.draft import Draft
+from evdsl.ir.problem import Problem
+from evdsl.passes.pressure import find_pressure
+from evdsl.passes.propagation import propagate
+from evdsl.passes.rewrite import box_of
+
+_MOST_STEPS = 8
+
+
+def run(problem: Problem) -> Problem:
+    box = box_of(problem)
+    turned = {atom: _integer_first(problem, atom) for atom in problem.atoms if isinstance(atom, Product)}
+    judged = {atom: _judge(problem, product) for atom, product in turned.items()}
+    # One integer gets one kind of binaries, so a product that gains takes the others along.
+    stepped = np.zeros(problem.width, bool)
+    for product, (_, gains) in judged.items():
+        stepped[turned[product].left.leading()[0][gains]] = True
+    if not stepped.any():
+        return problem
+    draft, counts = Draft(problem), np.where(stepped, box.upper - box.lower, 0).astype(np.int64)
+    first_step = _add_steps(draft, counts)
+    draft.atoms = []
+    for atom in problem.atoms:
+        if not isinstance(atom, Product):
+            draft.atoms.append(atom)
+            continue
+        chosen = judged[atom][0] & stepped[turned[atom].left.leading()[0]]
+        if not chosen.all():
+            draft.atoms.append(atom.take(np.flatnonzero(~chosen)))
+        if chosen.any():
+            _divide(draft, turned[atom].take(np.flatnonzero(chosen)), first_step, counts)
+    return find_pressure(propagate(draft.problem()))
+
+
+def _integer_first(problem: Problem, atom: Product) -> Product:
+    swap, own = len(atom) * ~_is_one_integer(problem, atom.left), np.arange(len(atom))
+    if not swap.any():
+        return atom
+    factors = Affine.stack([atom.left, atom.right]).tidy()
+    return Product(atom.origin, atom.result, factors.take(own + swap), factors.take(own + len(atom) - swap))
+
+
+def _is_one_integer(problem: Problem, factor: Affine) -> Bools:
+    return np.asarray((factor.counts() == 1) & problem.whole[factor.leading()[0]])
+
+
+def _judge(problem: Problem, atom: Product) -> tuple[Bools, Bools]:
+    """Which entries can be divided, and which of those would have their factor's range narrowed."""
+    box = box_of(problem)
+    with np.errstate(all="ignore"):
+        spread = box.upper - box.lower
+        least, most = atom.left.range(box.lower, box.upper)
+        low, high = atom.right.range(box.lower, box.upper)
+        steps = spread[atom.left.leading()[0]]
+        able = _is_one_integer(problem, atom.left) & (steps >= 1) & (steps <= _MOST_STEPS) & (least * most > 0)
+        able &= (atom.right.counts() > 1) & ~atom.right.only_uses(problem.whole) & np.isfinite(spread[atom.result])
+        return able, able & (spread[atom.result] < 0.99 * (high - low) * np.minimum(np.abs(least), np.abs(most)))
+
+
+def _add_steps(draft: Draft, counts: Ints) -> Ints:
+    """Spell each column with so many binaries, which fill up in order. Gives each column's first."""
+    problem, first = draft.base, draft.width
+    owner, place = runs(np.zeros(problem.width, np.int64), counts)
+    starts = offsets(owner, problem.width)
+    for family in problem.columns:
+        if len(rows := np.flatnonzero(counts[family.place])):
+            ours, columns = np.arange(starts[family.start], starts[family.start + len(family)]), family.start + rows
+            origin = family.origin.take(owner[ours] - family.start)
+            steps = Affine.of_columns(draft.add_columns(f"{family.name}.step", origin, 0, 1, integer=True).ids)
+            spelt = steps.gathered(np.searchsorted(columns, owner[ours]), len(rows)) + box_of(problem).lower[columns]
+            draft.add_rows(f"{family.name}.steps", family.origin.take(rows), Affine.of_columns(columns) - spelt, "==")
+            later = np.flatnonzero(place[ours])
+            draft.add_rows(f"{family.name}.order", origin.take(later), steps.take(later) - steps.take(later - 1), "<=")
+    return first + starts
+
+
+def _divide(draft: Draft, atom: Product, first_step: Ints, counts: Ints) -> None:
+    (column, slope), name = atom.left.leading(), f"{atom.origin.statement}.quotient"
+    start = atom.left.constant + slope * box_of(draft.base).lower[column]
+    entry, place = runs(np.zeros(len(atom), np.int64), counts[column])
+    before = start[entry] + slope[entry] * place
+    origin, result = atom.origin.take(entry), Affine.of_columns(atom.result)
+    parts = draft.add_columns(name, origin).ids
+    draft.atoms.append(Product(origin, parts, Affine.of_columns(first_step[column[entry]] + place), result.take(entry)))
+    change = (Affine.of_columns(parts) * (1 / (before + slope[entry]) - 1 / before)).gathered(entry, len(atom))
+    # In the product's own scale, so that a solver's tolerance means the same as before.
+    top = np.maximum(np.abs(start), np.abs(start + slope * counts[column]))
+    draft.add_rows(f"{name}s", atom.origin, (result * (1 / start) + change - atom.right) * top, "==")
