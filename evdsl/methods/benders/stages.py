@@ -80,8 +80,15 @@ def _spread(rows: Affine, stated: Ints, open_columns: Bools) -> Ints:
 
 
 def _refuse_what_joins(problem: Problem, scenario: Ints, members: Symbol) -> None:
+    stated = np.where(problem.stated, scenario, FIRST)
+    for goal in problem.goals[:-1]:
+        low, high = extent(goal.body, stated)
+        if (low < high).any():
+            message = f"holding this objective for the next would join scenarios of `{members.name}`"
+            hint = f"weigh the objectives into one, or {_DIRECT}"
+            raise SpecError(f"{message}, which `benders` must split", goal.span, hint)
     for rows in problem.rows:
-        low, high = extent(rows.body, np.where(problem.stated, scenario, FIRST))
+        low, high = extent(rows.body, stated)
         if (low < high).any():
             where = rows.origin.labels.where(int(np.argmax(low < high)))
             message = (
@@ -122,6 +129,7 @@ class Stages:
     scenarios: list[Recourse]
     implied: Ints
     definitions: Affine
+    width: int
 
 
 def split(problem: Problem, scenario: Ints, whole: Program) -> Stages:
@@ -198,7 +206,7 @@ def split(problem: Problem, scenario: Ints, whole: Program) -> Stages:
                 program, cost=np.append(cost[own], np.zeros(len(links))), integer=np.zeros(len(program.cost), bool)
             )
             scenarios.append(Recourse(program, own, in_master[links]))
-    return Stages(master, first, scenarios, implied, definitions)
+    return Stages(master, first, scenarios, implied, definitions, problem.width)
 
 
 def _grouped(items: Ints, group: Ints, count: int) -> list[Ints]:

@@ -1,0 +1,126 @@
+"""Benders decomposition by scenario.
+
+The master holds the first stage and an estimate of each batch of scenarios' cost. The scenarios answer its point
+with cuts: on the estimates, or on the first stage where they have no plan. Integers are relaxed at first, and then
+branched on. If that tree grows large, the difficulty lies in the first stage, and a MILP solver takes over the master.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+from evdsl.diagnostics import Diagnostic
+from evdsl.ir.arrays import Floats
+from evdsl.ir.assembly import assemble
+from evdsl.ir.backend import Limits, Outcome
+from evdsl.ir.problem import Goal, Problem
+from evdsl.methods.backends import open_quick
+from evdsl.methods.benders.batches import Batches, BatchesOnCluster
+from evdsl.methods.benders.branching import Tree
+from evdsl.methods.benders.master import Runaway
+from evdsl.methods.benders.recourse import Batch
+from evdsl.methods.benders.rounds import Ended, Rounds
+from evdsl.methods.benders.stages import Stages, scenario_of_columns, split
+from evdsl.methods.cluster import connected
+from evdsl.methods.job import Answer, Job
+from evdsl.methods.levels import solve_level
+from evdsl.methods.priorities import solve_in_order
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+# More batches take fewer rounds but a larger master, which pays only where a round is dear.
+_FEWEST_BATCHES, _MOST_BATCHES, _BATCH_SIZE = 24, 64, 4
+_ROOT_ROUNDS, _ROOT_GAP = 100, 1e-3
+_MOST_NODES = 5_000
+
+
+def check(job: Job) -> Problem:
+    scenario_of_columns(job.data, job.problem)
+    return job.reformulated
+
+
+def solve(job: Job) -> Answer:
+    scenario_of_columns(job.data, job.problem)
+    if job.options.backend is not None:
+        job.backend_for(job.size)
+    job.backend_name = job.solver_name = "highs"
+    notes: list[Diagnostic] = []
+    if {job.options.backend, (job.options.solver or "highs").lower()} - {None, "highs"}:
+        notes.append(Diagnostic("`benders` uses the backend `highs`, which keeps its models between rounds"))
+    with connected(job.options.workers, job.options.scheduler) as client:
+        outcome = solve_in_order(job.problem, partial(_solve_level, job, client, notes), job.limits)
+    answer = job.answer(job.problem, outcome)
+    return replace(answer, notes=(*answer.notes, *{note.message: note for note in notes}.values()))
+
+
+def _solve_level(
+    job: Job,
+    client: Client | None,
+    notes: list[Diagnostic],
+    problem: Problem,
+    goal: Goal,
+    limits: Limits,
+    start: Floats | None,
+) -> Outcome:
+    with job.compiling():
+        whole = assemble(problem, goal)
+        stages = split(problem, scenario_of_columns(job.data, problem), whole)
+    reason = "no variable is decided per scenario"
+    if stages.scenarios:
+        parts = _batched(stages)
+        batches = Batches(parts) if client is None else BatchesOnCluster(parts, client, limits.monitor.progress)
+        rounds = Rounds(stages, batches, limits)
+        try:
+            outcome = _outcome(rounds)
+            if outcome.ending != "stopped" or limits.over:
+                return replace(outcome, bound=outcome.bound * whole.scale / goal.scale)
+            reason = "its cuts no longer moved the bound"
+        except Runaway:
+            reason = "its cuts put no bound on the first stage"
+        start = start if rounds.best is None else rounds.best
+    notes.append(Diagnostic(f"`benders` solved the model whole, as {reason}"))
+    return solve_level(open_quick, problem, goal, limits, start)
+
+
+def _batched(stages: Stages) -> list[Batch]:
+    """Neighbours share a batch, as they tend to be alike, and then their one cut loses least."""
+    size = len(stages.scenarios)
+    count = min(size, max(_FEWEST_BATCHES, size // _BATCH_SIZE), _MOST_BATCHES)
+    ends = [size * part // count for part in range(count + 1)]
+    return [Batch(stages.scenarios[begin:end], len(stages.first)) for begin, end in pairwise(ends)]
+
+
+def _outcome(rounds: Rounds) -> Outcome:
+    try:
+        _search(rounds)
+    except Ended as end:
+        if end.ending != "stopped":
+            return Outcome(end.ending)
+    rounds.tell()
+    if rounds.best is None and rounds.bound == math.inf:
+        return Outcome("infeasible")
+    bound = min(rounds.bound, rounds.value)
+    return Outcome("optimal" if rounds.closes(bound) else "stopped", rounds.best, bound)
+
+
+def _search(rounds: Rounds) -> None:
+    program, gap = rounds.master.program, rounds.limits.gap
+    if (program.lower == program.upper)[program.integer].all():
+        rounds.converge(program.lower, program.upper, gap)
+        return
+    rounds.converge(program.lower, program.upper, max(gap / 4, _ROOT_GAP), _ROOT_ROUNDS)
+    if not len(program.cones):
+        Tree(rounds).search(_MOST_NODES)
+    while not rounds.closes(rounds.bound):
+        cuts = len(rounds.master.pool)
+        outcome = rounds.master.solve_whole(replace(rounds.quiet, gap=gap / 2).share(0.8), rounds.start)
+        rounds.bound = max(rounds.bound, math.inf if outcome.ending == "infeasible" else outcome.bound)
+        if outcome.point is not None and not rounds.closes(rounds.bound):
+            rounds.complete(outcome.point)
+        if rounds.limits.over or (outcome.ending != "stopped" and len(rounds.master.pool) == cuts):
+            return

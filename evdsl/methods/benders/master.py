@@ -1,0 +1,126 @@
+"""Benders' master: the first stage, an estimate of each batch's cost, and a pool of cuts.
+
+The LP holds only the cuts that were tight of late. The others wait in the pool until a point breaks them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from evdsl.ir.affine import Affine
+from evdsl.ir.arrays import NO_INTS, Bools, Floats, Ints
+from evdsl.ir.backend import Limits, Outcome
+from evdsl.ir.program import Program, RowBlock
+from evdsl.methods.backends import open_quick
+from evdsl.methods.benders.recourse import Reply
+from evdsl.methods.integrality import solve_exactly
+
+_WIDEST_BOX = 1e9
+_TIGHT = 1e-7
+
+
+class Runaway(Exception):
+    """The first stage runs off without end, which only the whole model can confirm."""
+
+
+class Master:
+    def __init__(self, first: Program, floors: Floats) -> None:
+        self.size, count = len(first.cost), len(floors)
+        self.program = replace(
+            first,
+            lower=np.append(first.lower, floors),
+            upper=np.append(first.upper, np.full(count, np.inf)),
+            integer=np.append(first.integer, np.zeros(count, bool)),
+            cost=np.append(first.cost, np.ones(count)),
+        )
+        self.pool = Affine.stack([]).tidy()
+        self.matrix = self.pool.matrix(len(self.program.cost))
+        self.last_tight: Ints = NO_INTS
+        self.solves, self.box, self.room = 0, 1e3, 4 * count + self.size
+        self._load(np.zeros(0, bool))
+
+    def _load(self, chosen: Bools) -> None:
+        self.loaded = chosen
+        relaxed = replace(self.program, integer=np.zeros_like(self.program.integer))
+        self.session = open_quick(relaxed.with_rows(self._rows(np.flatnonzero(chosen))))
+
+    def _rows(self, cuts: Ints) -> RowBlock:
+        return RowBlock.of("benders.cut", self.pool.take(cuts), "<=")
+
+    def _excess(self, point: Floats) -> Floats:
+        """By how much a point breaks each cut, beyond rounding."""
+        excess: Floats = self.matrix @ point + self.pool.constant
+        return excess - 1e-10 * np.abs(self.pool.constant)
+
+    def add_cuts(self, trial: Floats, replies: Sequence[Reply], point: Floats) -> bool:
+        """Whether any of the replies to `trial` cuts off the master's `point`."""
+        parts = []
+        for position, reply in enumerate(replies):
+            for value, slope in reply.breaches:
+                parts.append(_plane(value, slope, trial) * (1 / max(np.abs(slope).max(initial=0), 1e-9)))
+            if reply.slope is not None:
+                estimate = Affine.of_columns(np.array([self.size + position]))
+                parts.append(_plane(reply.value, reply.slope, trial) - estimate)
+        cuts = Affine.stack(parts).tidy()
+        useful = np.flatnonzero(cuts.at(point) > 2 * _TIGHT + 1e-9 * np.abs(cuts.constant))
+        if len(useful):
+            self.pool = Affine.stack([self.pool, cuts.take(useful)]).tidy()
+            self.matrix = self.pool.matrix(len(point))
+            self.loaded = np.append(self.loaded, np.ones(len(useful), bool))
+            self.last_tight = np.append(self.last_tight, np.full(len(useful), self.solves))
+            self.session.add_rows(self._rows(np.arange(len(self.pool) - len(useful), len(self.pool))))
+        return bool(len(useful))
+
+    def solve_relaxed(self, lower: Floats, upper: Floats, limits: Limits) -> Outcome:
+        """Within these bounds, without integrality."""
+        if self.loaded.sum() > 2 * self.room:
+            self._load(self.last_tight >= np.sort(self.last_tight)[-self.room])
+        self.solves += 1
+        while True:
+            outcome = self._solve_bounded(lower, upper, limits)
+            if outcome.point is None:
+                return outcome
+            excess = self._excess(outcome.point)
+            broken = np.flatnonzero((excess > _TIGHT) & ~self.loaded)
+            if not len(broken):
+                self.last_tight[excess > -_TIGHT - 1e-8 * np.abs(self.pool.constant)] = self.solves
+                return outcome
+            broken = broken[np.argsort(-excess[broken], kind="stable")[: self.room // 4 + 1]]
+            self.loaded[broken] = True
+            self.session.add_rows(self._rows(broken))
+
+    def _solve_bounded(self, lower: Floats, upper: Floats, limits: Limits) -> Outcome:
+        self.session.set_bounds(lower, upper)
+        outcome = self.session.solve(limits)
+        while outcome.ending in ("unbounded", "infeasible_or_unbounded"):
+            # Too few cuts yet. A point from within a box gives more, but no bound.
+            if self.box > _WIDEST_BOX:
+                raise Runaway
+            self.session.set_bounds(
+                np.where(np.isinf(lower), np.minimum(upper, 0) - self.box, lower),
+                np.where(np.isinf(upper), np.maximum(lower, 0) + self.box, upper),
+            )
+            boxed = self.session.solve(limits)
+            self.box *= 2
+            if boxed.ending != "infeasible":
+                return Outcome(boxed.ending, boxed.point)
+        return outcome
+
+    def solve_whole(self, limits: Limits, start: Floats | None) -> Outcome:
+        """With integrality, and with every cut."""
+        program = self.program.with_rows(self._rows(np.arange(len(self.pool))))
+        outcome = solve_exactly(open_quick(program), limits, start)
+        if outcome.ending in ("unbounded", "infeasible_or_unbounded"):
+            raise Runaway
+        return outcome
+
+
+def _plane(value: float, slope: Floats, at: Floats) -> Affine:
+    """`value + slope @ (x - at)`."""
+    columns = np.flatnonzero(np.abs(slope) > 1e-12 * np.abs(slope).max(initial=0))
+    return Affine(
+        np.zeros(len(columns), np.int64), columns, slope[columns], np.array([value - slope[columns] @ at[columns]])
+    )
