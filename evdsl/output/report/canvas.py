@@ -109,12 +109,12 @@ class Canvas:
             self.axes.set_xlabel(label(title, 50))
             self.bottom += 16
 
-    def y_axis(self, title: str, names: Sequence[str] = ()) -> None:
+    def y_axis(self, title: str, names: Sequence[str] = (), whole: bool = False) -> None:
         if names:
             rows = _spaced(len(names), (self.height - 45) // 12)
             places, texts = [float(row) for row in rows], [label(names[row]) for row in rows]
         else:
-            places, texts = round_numbers(*self.axes.get_ylim())
+            places, texts = round_numbers(*self.axes.get_ylim(), whole)
             self.axes.grid(axis="y")
         self.axes.set_yticks(places, texts)
         self.axes.set_ylabel(label(title, int(self.height / LETTER) - 5))

@@ -53,7 +53,8 @@ def chart(figure: Chart) -> Canvas:
             canvas.key("╍", LIMIT, limit.name)
     _scale(canvas, figure)
     canvas.x_axis(figure.x_label, figure.ticks, all((line.x == np.round(line.x)).all() for line in lines))
-    canvas.y_axis(figure.y_label)
+    heights = np.concatenate([np.zeros(0), *(line.y for line in (*lines, *figure.limits))])
+    canvas.y_axis(figure.y_label, whole=bool((np.nan_to_num(heights) % 1 == 0).all() and np.ptp(axes.get_ylim()) >= 1))
     return canvas
 
 
@@ -61,7 +62,7 @@ def _scale(canvas: Canvas, figure: Chart) -> None:
     axes = canvas.axes
     axes.margins(x=0.02)
     axes.autoscale_view()
-    low, high = axes.get_ylim()
+    low, high = axes.get_ylim() if np.abs(axes.dataLim.intervaly).max() > 1e-9 else (0.0, 1.0)
     # Rounding error in a constant must not look like a change.
     if high - low < (least := max(1e-5 * max(abs(low), abs(high)), 1e-7)):
         low, high = low - 1e3 * least, high + 1e3 * least

@@ -9,7 +9,8 @@ import numpy as np
 
 from evdsl.diagnostics import counted
 from evdsl.ir.figures import Chart, Figure, Line, Map, captions
-from evdsl.ir.result import Culprit, Result, Risk, Series
+from evdsl.ir.result import Result, Risk, Series
+from evdsl.output.causes import conflict_items, runaway_item
 from evdsl.output.report.page import MOST_ROWS, Block, Fact, Facts, Marked, Messages, Section, Share, Table, Tone, page
 from evdsl.output.report.series import figure_of, time_position
 from evdsl.output.rows import table_columns, take, without_zeros
@@ -17,6 +18,7 @@ from evdsl.output.terminal import model_facts
 from evdsl.output.text import heading, number, quantity
 
 _MOST_FIGURES, _MOST_VARIABLE_FIGURES, _MOST_TABLES, _ROWS_WHEN_FOLDED = 40, 8, 60, 50
+_MOST_CARDS, _ROWS_WHEN_OPEN = 36, 8
 _STATUSES: dict[str, tuple[str, Tone]] = {
     "optimal": ("The plan is proven to be the best, within the gap.", "good"),
     "feasible": ("A plan, not proven to be the best.", "good"),
@@ -41,7 +43,8 @@ def report(result: Result, title: str = "Results") -> str:
 
 
 def _headlines(result: Result) -> Iterator[Fact]:
-    yield Fact("Status", result.status.replace("_", " "), *_STATUSES[result.status])
+    (meaning, tone), simulated = _STATUSES[result.status], result.method == "simulation"
+    yield Fact("Status", result.status.replace("_", " "), "Of a simulated run." if simulated else meaning, tone)
     bound = "" if result.bound is None or math.isinf(result.bound) else quantity(result.bound, result.unit)
     if result.has_plan and result.objective is not None and result.terms:
         gap = "" if result.gap is None or math.isinf(result.gap) else f"Gap {number(round(100 * result.gap, 4))} %. "
@@ -50,12 +53,13 @@ def _headlines(result: Result) -> Iterator[Fact]:
     elif bound and not result.has_plan:
         yield Fact("Bound", bound)
     if result.check:
-        detail = f"Against the spec as written. Largest violation {result.check.max_violation:.2g}."
+        detail = f"Largest violation {result.check.max_violation:.2g}."
+        detail = detail if simulated else f"Against the spec as written. {detail}"
         yield Fact("Check", *(("passed", detail, "good") if result.check.passed else ("failed", detail, "bad")))
     if result.replay_faults:
         detail = "The plan would not work in the real system: see below."
         yield Fact("Replay", counted(len(result.replay_faults), "fault"), detail, "bad")
-    yield Fact("Time", f"{sum(result.seconds.values()):,.2f} s", f"By the method {result.method}.")
+    yield Fact("Time", f"{sum(result.seconds.values()):,.2f} s", f"Method: {result.method}.")
 
 
 def _messages(result: Result) -> Iterator[Block]:
@@ -65,22 +69,16 @@ def _messages(result: Result) -> Iterator[Block]:
 
 
 def _causes(result: Result) -> Iterator[Section]:
-    def cells(one: Culprit) -> list[object]:
-        index = ", ".join(f"{name} = {value}" for name, value in one.index.items())
-        return [one.name, index, one.kind, one.span.users.place, one.span.brief]
-
-    header = ["Name", "Index", "What", "Line", "Text"]
     if result.conflict:
-        rows = [[*cells(one), None if one.move is None else quantity(one.move, one.unit)] for one in result.conflict]
-        note = "A move is how far all of one statement's entries must give way for the others here to hold."
-        yield Section("Conflict", [Table([*header, "Move"], rows, "These can't all hold", note)])
+        yield Section("Conflict", ["These can't all hold:", Messages(list(conflict_items(result.conflict)), "bad")])
     if result.runaway:
-        yield Section("Runaway", [Table(header, list(map(cells, result.runaway)), "Nothing limits these")])
+        yield Section("Cause", [Messages([runaway_item(result.runaway)], "bad")])
 
 
 def _plan(result: Result) -> Iterator[Section]:
     yield Section("Objective", [_terms(result)] if result.terms else [])
     scalars = {name: series for name, series in result.reports.items() if not series.labels.names}
+    indexed = {name: series for name, series in result.reports.items() if name not in scalars}
     yield Section("Key figures", [_scalars(scalars)] if scalars else [])
     # A spec builds up to its main component, so the last topic comes first.
     figures = result.figures[-_MOST_FIGURES:]
@@ -91,7 +89,7 @@ def _plan(result: Result) -> Iterator[Section]:
     yield Section("Risk", list(_risks(result.risks)))
     tables = [_table(name, table, folded=len(result.tables) > 3) for name, table in result.tables.items()]
     yield Section("Tables", tables[:_MOST_TABLES])
-    yield Section("Reports", _listed({name: one for name, one in result.reports.items() if name not in scalars}))
+    yield Section("Reports", _listed(indexed, open_up_to=_ROWS_WHEN_OPEN))
     yield Section("Shadow prices", _prices(result))
     decisions = {name: without_zeros(one) if one.labels.names else one for name, one in result.variables.items()}
     decisions = {name: one for name, one in decisions.items() if len(one.values)}
@@ -117,7 +115,7 @@ def _terms(result: Result) -> Table:
 
 def _scalars(named: Mapping[str, Series]) -> Block:
     rows = [(name, one.values.tolist()[0], one.unit) for name, one in named.items() if len(one.values)]
-    if len(rows) > 24 or any(isinstance(value, str) and len(value) > 80 for _, value, _ in rows):
+    if len(rows) > _MOST_CARDS or any(isinstance(value, str) and len(value) > 80 for _, value, _ in rows):
         return Table(["Name", "Value", "Unit"], rows)
 
     def fact(name: str, value: object, unit: str) -> Fact:
@@ -187,11 +185,14 @@ def _prices(result: Result) -> list[Block]:
     return _listed(binding, text + (" The integers are fixed at the plan's." if result.size.integers else ""))
 
 
-def _listed(named: Mapping[str, Series], text: str = "") -> list[Block]:
+def _listed(named: Mapping[str, Series], text: str = "", open_up_to: int = 0) -> list[Block]:
     scalars = {name: series for name, series in named.items() if not series.labels.names}
     indexed = [name for name in named if name not in scalars]
     blocks: list[Block] = [_scalars(scalars)] if scalars else []
-    blocks += [_table(name, {name: named[name]}, folded=True) for name in indexed[:_MOST_TABLES]]
+    blocks += [
+        _table(name, {name: named[name]}, not 0 < len(named[name].values) <= open_up_to)
+        for name in indexed[:_MOST_TABLES]
+    ]
     if len(indexed) > _MOST_TABLES:
         blocks.append(f"And {len(indexed) - _MOST_TABLES:,} more, which result.json has.")
     return [text, *blocks] if text and blocks else blocks

@@ -17,7 +17,7 @@ _TIME = re.compile(
 _CLOCK_OR_DATE = re.compile(r"\d\d?:\d\d|\d{4}-\d\d")
 # An amount held, such as a charge, moves smoothly from one period to the next; most else holds for a period.
 _LEVEL = re.compile(r"[kMG]?Wh|%|pu")
-_MOST_CELLS, _MOST_STEPPED_LINES, _MOST_KINDS = 2_000_000, 6, 10
+_MOST_CELLS, _MOST_STEPPED_LINES, _MOST_KINDS, _MOST_ROWS_OF_ZEROS = 2_000_000, 6, 10, 24
 
 
 def time_position(labels: Labels) -> int | None:
@@ -45,12 +45,15 @@ def figure_of(name: str, series: Series) -> Figure | None:
     columns = _in_order(distinct[across], timed)
     column = columns.find(Keys.of(labels.keys.columns[across]))
     rest = Keys(tuple(labels.keys.columns[position] for position in others), len(labels))
-    rows = rest.distinct() if others else Keys.of()
+    rows, note = rest.distinct() if others else Keys.of(), ""
+    if rows.size > _MOST_ROWS_OF_ZEROS and len(used := np.flatnonzero(series.values != 0)) > 0:
+        every, rows = rows.size, rows.take(np.unique(rows.find(rest.take(used))))
+        note = f"Of {every:,} rows, {every - rows.size:,} are zero and left out. " if rows.size < every else ""
     row = rows.find(rest) if others else np.zeros(len(labels), np.int64)
-    count, note = min(rows.size, max(1, _MOST_CELLS // columns.size)), ""
+    count = min(rows.size, max(1, _MOST_CELLS // columns.size))
     if count < rows.size:
-        note = f"The first {count:,} of {rows.size:,} rows."
-    kept, names = np.flatnonzero(row < count), captions(rows.take(np.arange(count))) or ("",)
+        note += f"The first {count:,} of {rows.size:,} rows."
+    kept, names = np.flatnonzero((row >= 0) & (row < count)), captions(rows.take(np.arange(count))) or ("",)
     x_label, y_label = labels.names[across], ", ".join(labels.names[position] for position in others)
 
     if series.values.dtype == object:
