@@ -20,7 +20,7 @@ HEADER = ["Taxis", "Method", "Status", "Objective per 150", "Above −320,282", 
 
 def run(taxis: int, method: str, seconds: float) -> tuple[list[str], bool]:
     """A row for the whole process, and whether its plan is near enough in time."""
-    command = [EVDSL, "solve", SPEC, f"--set=taxis={taxis}", f"--set=method={method}", f"--time-limit={seconds}"]
+    command = [EVDSL, "solve", SPEC, f"--set=taxis={taxis}", f"--method={method}", f"--time-limit={seconds}"]
     began = time.perf_counter()
     answer = json.loads(subprocess.run([*command, "--json"], stdout=subprocess.PIPE, text=True, check=False).stdout)
     wall = time.perf_counter() - began

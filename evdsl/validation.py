@@ -17,7 +17,7 @@ from evdsl.ir.backend import Limits, Outcome
 from evdsl.ir.problem import Problem
 from evdsl.ir.program import Program
 from evdsl.ir.result import Result
-from evdsl.methods import backends, columns
+from evdsl.methods import backends, registry
 from evdsl.methods.integrality import solve_exactly
 from evdsl.methods.job import Answer, Job
 from evdsl.run import run
@@ -58,7 +58,7 @@ def validate(job: Job) -> Validation:
     """The time limit is shared among the solves of the whole spec. The tests on sampled points always run."""
     first = _WatchedJob(job.data, job.options, job.limits.share(0.5), job.compile_seconds)
     # A fleet that `columns` merges is tested as it is compiled, with one member for each class.
-    tested = columns.reduced(first) if job.options.method == "columns" else first
+    tested = registry.reduced(first)
     problem, failure, result = tested.reformulated, None, None
     try:
         result = run(first)

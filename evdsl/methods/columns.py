@@ -63,7 +63,7 @@ class _Columns:
     def __init__(self, job: Job) -> None:
         over, model, spans = job.options.over, job.data.model, job.options.spans
         if over is None:
-            hint = 'name it in the spec: `solve { method = "columns", over = Taxis }`'
+            hint = 'name it in the spec: `solve { method = "columns", over = Members }`'
             raise SpecError("`columns` needs the set whose members are its blocks", spans.get("method"), hint)
         if len(model.objectives) > 1:
             hint = "weigh the terms, or use `--method direct`"
@@ -152,17 +152,18 @@ class _Columns:
                 return self._whole(reason)
             self.notes.append(Diagnostic(reason, help="let the shared limits be missed at a cost"))
         self._describe(parts, sorted({pricer.name for pricer in pricers}))
-        bound = generation.bound * whole.scale / problem.goals[0].scale
+        bound = generation.proven_bound * whole.scale / problem.goals[0].scale
         if not isinstance(mix, Mix):
             answer = job.answer(problem, Outcome(mix, None, bound))
             return self._noted(self._with_cause(answer, generation) if answer.status == "infeasible" else answer)
         choice = Choice.of(generation.master, mix)
-        if not is_closed(choice.value, generation.bound, job.limits.gap):
+        if not is_closed(choice.value, generation.proven_bound, job.limits.gap):
             choice = choice.polished(parts, with_grace(job.limits.quiet()))
-        closed = is_closed(choice.value, generation.bound, job.limits.gap)
+        closed = is_closed(choice.value, generation.proven_bound, job.limits.gap)
         answer = job.answer(problem, Outcome("optimal" if closed else "stopped", np.zeros(problem.width), bound))
         if not closed and not job.limits.over:
-            self.notes.append(Diagnostic("`columns` does not branch, so it leaves this gap open"))
+            hint = "the model is small enough to try `--method direct`" if self.width <= _SMALL else ""
+            self.notes.append(Diagnostic("`columns` does not branch, so it leaves this gap open", help=hint))
         return self._noted(self._handed_out(answer, parts, Handout(choice, self.owners, self.like)))
 
     def _with_cause(self, answer: Answer, generation: Generation) -> Answer:

@@ -64,8 +64,17 @@ class Generation:
             best = _better(best, master.choose(plans, {}, with_grace(limits).within(_FINISH_SECONDS), best))
         return best or "stopped"
 
+    @property
+    def proven_bound(self) -> float:
+        """The bound, rounded up if every plan's cost is a whole number."""
+        programs, offset = [self.parts.master, *(b.program for b in self.parts.blocks)], self.parts.master.offset
+        whole = all((p.cost == np.where(p.integer, np.rint(p.cost), 0)).all() for p in programs)
+        if not (whole and math.isfinite(self.bound)):
+            return self.bound
+        return max(self.bound, offset + math.ceil(self.bound - offset - 1e-6 * max(1.0, abs(self.bound))))
+
     def _proven(self, mix: Mix | None) -> bool:
-        return mix is not None and is_closed(mix.value, self.bound, self.limits.gap)
+        return mix is not None and is_closed(mix.value, self.proven_bound, self.limits.gap)
 
     def _tell(self, news: str) -> None:
         self.limits.monitor.progress(f"columns: {news}")

@@ -41,9 +41,8 @@ def pricer_for(program: Program) -> Pricer:
 
 
 class ProgramPricer:
-    name = "its MILP"
-
     def __init__(self, program: Program) -> None:
+        self.name = "its MILP" if program.integer.any() else "its LP"
         self._session = open_quick(program)
 
     def price(self, cost: Floats, wanted: int, limits: Limits) -> Priced:

@@ -126,6 +126,19 @@ def test_continuous_parts_are_not_held_to_the_corners_of_a_block():
     assert result.objective == pytest.approx(3 * 7 + 25) and "does not branch" in notes(result)
 
 
+def test_whole_costs_round_the_bound_up():
+    result = solved("""
+        set Vans = 1..9
+        var used[Vans]: binary
+        var parcels[Vans]: integer >= 0
+        constraint room[v in Vans]: parcels[v] <= 4 * used[v]
+        constraint delivered: sum(parcels[v] for v in Vans) >= 9
+        minimize vans: sum(used[v] for v in Vans)
+        solve { method = "columns", over = Vans }
+    """)
+    assert (result.status, result.objective, result.bound) == ("optimal", 3, 3)
+
+
 def test_linking_rows_bound_a_block_that_is_unbounded_alone():
     result = solved("""
         set Vans = 1..300000

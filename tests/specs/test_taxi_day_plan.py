@@ -129,6 +129,13 @@ def test_the_charge_of_starters_and_leavers_is_reported():
         assert entries(result.reports["leaving_charge"])[2, "fast"] == pytest.approx(44)
 
 
+def test_an_empty_battery_is_not_rounded_up_to_the_grid():
+    profile = {"step": [1], "active_share": [0], "ready_share": [1], "price": [0]}
+    text = SPEC.source.text.replace("knee = knee", "knee = knee, ready_from = 1 %")
+    spec = evdsl.loads(text, {"taxis": 1, "grid": 9, "profile": profile}, ROOT / "specs")
+    assert [spec.with_values(start_charge=charge).solve().objective for charge in (0, 1)] == [20, 0]
+
+
 @pytest.mark.parametrize("drain", [0, 0.2, 2, 7, 7.83, 100])
 def test_the_grid_fits_any_drain(drain):
     result = SPEC.with_values(drain=drain, first_step=31).solve()
