@@ -1,6 +1,9 @@
 """How large a spec may be. Each limit lies well above real use, and an environment variable moves it."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 
 from evdsl.diagnostics import Span, SpecError
 
@@ -34,6 +37,18 @@ def require_size(count: float, span: Span | None) -> None:
     """Refuse before the memory is spent."""
     if count > limit("SIZE"):
         raise refusal("SIZE", f"this is too large: it has {int(count):,} entries", span, "use smaller or sparser sets")
+
+
+@contextmanager
+def located_at(span: Span) -> Iterator[None]:
+    """Gives a place to a refusal from code that knows none."""
+    try:
+        yield
+    except TooLarge as error:
+        error.diagnostics = tuple(
+            fault if fault.span else replace(fault, span=span).for_user() for fault in error.diagnostics
+        )
+        raise
 
 
 def require_bytes(count: int, subject: str, span: Span | None) -> None:

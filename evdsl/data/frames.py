@@ -1,6 +1,7 @@
 """The paths that use Polars: Parquet, and large delimited files."""
 
 import io
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,9 +10,11 @@ import polars as pl
 
 from evdsl.data.grid import Column, Grid
 from evdsl.data.memory import ArrayColumn, unplaced
+from evdsl.data.parquet_size import unpacked_size
 from evdsl.diagnostics import Span, SpecError
 from evdsl.ir.arrays import Floats, Ints
 from evdsl.ir.members import LARGEST_INTEGER
+from evdsl.limits import require_bytes
 
 POLARS_FAULTS = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
 
@@ -74,18 +77,42 @@ def _simply_quoted(data: bytes, separator: str) -> bool:
 
 
 def read_parquet(data: bytes, path: Path, span: Span | None) -> Grid:
+    damaged = SpecError(f"`{path}` is a damaged Parquet file", span, "export it again")
+    if (size := unpacked_size(data)) is None:
+        raise damaged
+    require_bytes(size, f"unpacked, `{path}`", span)
     try:
         frame = pl.read_parquet(io.BytesIO(data))
-    except POLARS_FAULTS:
-        raise SpecError(f"`{path}` is a damaged Parquet file", span, "export it again") from None
-    return unplaced(f"`{path}`", frame.columns, [_column(cells) for cells in frame], frame.height)
+        # A text that many rows share is stored once.
+        require_bytes(sum(map(_text_bytes, frame)), f"unpacked, `{path}`", span)
+        columns = [_column(cells) for cells in frame]
+    except (*POLARS_FAULTS, ValueError, OverflowError):
+        raise damaged from None
+    return unplaced(f"`{path}`", frame.columns, columns, frame.height)
+
+
+def _text_bytes(cells: pl.Series) -> int:
+    if cells.dtype in (pl.Categorical, pl.Enum):
+        return int(cells.cat.len_bytes().cast(pl.Int64).sum())
+    return int(cells.cast(pl.Binary).bin.size().cast(pl.Int64).sum()) if cells.dtype in (pl.String, pl.Binary) else 0
 
 
 def _column(cells: pl.Series) -> Column:
+    if cells.dtype == pl.Binary:
+        # Older writers don't mark their text as text.
+        with suppress(*POLARS_FAULTS):
+            cells = cells.cast(pl.String)
     if cells.dtype == pl.String:
         return SeriesColumn(cells if cells.str.contains(r"^[[:ascii:]]*$").all() else cells.str.normalize("NFC"))
+    if cells.dtype == pl.Float32:
+        # By way of its shortest spelling, 0.1 stays 0.1.
+        cells = cells.cast(pl.String).cast(pl.Float64)
     # With a null among them, integers would become floats and long ones would lose digits.
-    if cells.dtype.is_nested() or (cells.dtype.is_integer() and cells.null_count()):
+    if (
+        cells.dtype.is_nested()
+        or cells.dtype in (pl.Int128, pl.UInt128)
+        or (cells.dtype.is_integer() and cells.null_count())
+    ):
         return ArrayColumn(np.fromiter(cells.to_list(), object, len(cells)))
     if isinstance(cells.dtype, pl.Datetime):
         cells = cells.dt.replace_time_zone(None)

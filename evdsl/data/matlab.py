@@ -9,6 +9,7 @@ import numpy as np
 
 from evdsl.diagnostics import Source, Span, SpecError
 from evdsl.ir.arrays import Floats, Ints
+from evdsl.limits import require_size
 
 _TOKEN = re.compile(
     r"""(?P<gap>^[ \t]*%\{[ \t]*\n(?s:.*?)^[ \t]*%\}[ \t]*$|[^\S\n]+|[%\#].*|\.\.\..*\n?)
@@ -26,6 +27,7 @@ _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "
 _CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan}
 _STATEMENT_ENDS = ("\n", ";", ",", "")
 _DEEPEST = 50
+_MOST_JOINED = 100_000
 _HELP = "only assignments of numbers, matrices and arithmetic are read; write the values into the matrices"
 
 
@@ -71,7 +73,7 @@ class _Reader:
     ) -> None:
         self.source, self.lists, self.scripts = source, lists, scripts
         self.tokens, self.position, self.depth = list(_tokens(source.text)), 0, 0
-        self.space = Workspace()
+        self.space, self.joined = Workspace(), 0
         self.written_rows: list[Span] = []
 
     @property
@@ -200,6 +202,7 @@ class _Reader:
             chosen.append(places.astype(np.int64) - 1)
             self.expect(closing)
         self.space.matrices.pop("end", None)
+        require_size(len(chosen[0]) * len(chosen[1]), self.span(start))
         return np.ix_(*chosen)
 
     def sum(self, in_matrix: bool = False) -> Floats:
@@ -281,6 +284,9 @@ class _Reader:
             start, value = self.next, self.sum(in_matrix=True)
             if len(value) != 1:
                 raise self.refusal(start, "joining matrices is not understood")
+            self.joined += value.size - 1
+            if self.joined > max(len(self.source.text), _MOST_JOINED):
+                raise self.refusal(start, "the rows that this file joins grow far longer than the file itself")
             numbers += value[0].tolist()
             if not (self.accept(",") or self.next.after_gap or self.next.text in ("\n", ";", "]")):
                 raise self.refusal(self.next)

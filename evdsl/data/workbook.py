@@ -5,34 +5,54 @@ import posixpath
 import re
 import zipfile
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from datetime import datetime
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
 from pathlib import Path
 from xml.etree import ElementTree
 
 import fastexcel
+import polars as pl
 
 from evdsl.data.grid import Grid, tidy
 from evdsl.data.headers import ROWS_SEARCHED, find_header
 from evdsl.data.memory import cell_text, column_of, unplaced
 from evdsl.diagnostics import Span, SpecError
+from evdsl.limits import require_bytes
 
 _DATE_AND_TIME = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(?:\.\d+)?")
-_DAY_ZERO = datetime(1899, 12, 31)
+_LONGEST_DURATION = timedelta(days=60)
+_BYTES_PER_CELL = 100
 _PERCENT_FORMATS = {"9", "10"}
+
+
+@dataclass
+class _Sheet:
+    """What a sheet's XML shows. A change is a cell's text as fastexcel gives it, and as it is meant."""
+
+    last_row: int = -1
+    columns: set[int] = field(default_factory=set)
+    changes: dict[tuple[int, int], tuple[str, str]] = field(default_factory=dict)
 
 
 def read_workbook(data: bytes, path: Path, span: Span | None, wanted: Sequence[str]) -> Grid:
     """The first visible sheet with the most `wanted` columns."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))
-        parts, book = _visible_sheets(archive), fastexcel.read_excel(data)
-        found = {name: find_header(_rows(book, name, ROWS_SEARCHED), wanted) for name in parts}
+        require_bytes(sum(part.file_size for part in archive.infolist()), f"unpacked, `{path}`", span)
+        # This also fails where a part is larger than it says.
+        if archive.testzip():
+            raise ValueError("a part is damaged")
+        sheets = _surveyed(archive, path, span)
+        book, day_zero = fastexcel.read_excel(data), _day_zero(archive)
+        tops = {name: _rows(book, name, day_zero, ROWS_SEARCHED) for name in sheets}
+        found = {
+            name: find_header([top.get(k, []) for k in range(ROWS_SEARCHED)], wanted) for name, top in tops.items()
+        }
         name = max(found, key=lambda name: (found[name][0] >= 0, found[name][1][0]))
-        rows = _rows(book, name)
-        _restore_hidden_meanings(rows, archive, parts[name])
+        rows = _rows(book, name, day_zero)
+        _restore_hidden_meanings(rows, sheets[name])
     except BaseException as error:  # The readers raise many kinds for a damaged file, and Rust panics are no Exception.
-        if isinstance(error, KeyboardInterrupt | SystemExit | MemoryError):
+        if isinstance(error, KeyboardInterrupt | SystemExit | MemoryError | SpecError):
             raise
         raise SpecError(
             f"`{path}` can't be read as an .xlsx workbook",
@@ -42,33 +62,48 @@ def read_workbook(data: bytes, path: Path, span: Span | None, wanted: Sequence[s
     start = found[name][0]
     if start < 0:
         raise SpecError(f"`{path}` is empty", span, "its first row must name the columns")
-    kept = [k for k in range(start + 1, len(rows)) if any(map(tidy, rows[k]))]
+    kept = [k for k in sorted(rows) if k > start and any(map(tidy, rows[k]))]
     columns = [column_of([rows[k][position] for k in kept]) for position in range(len(rows[start]))]
     grid = unplaced(f"sheet `{name}` of `{path}`", list(map(tidy, rows[start])), columns, len(kept))
     return replace(grid, row_name=lambda row: f"row {kept[row] + 1}")
 
 
-def _rows(book: fastexcel.ExcelReader, name: str, count: int | None = None) -> list[list[str]]:
-    """Cells from the first row and the first used column."""
+def _rows(book: fastexcel.ExcelReader, name: str, day_zero: datetime, count: int | None = None) -> dict[int, list[str]]:
+    """The rows that hold anything, by their positions, each from the sheet's first used column."""
     # As strings, numbers are rounded to nine decimals; as floats, `007` is 7. So both are read.
     texts, numbers = (
-        book.load_sheet(name, header_row=None, skip_rows=0, n_rows=count, dtypes=kind).to_polars().rows()
+        book.load_sheet(name, header_row=None, skip_rows=0, n_rows=count, dtypes=kind).to_polars()
         for kind in ("string", "float")
     )
-    return [list(map(_cell, *pair)) for pair in zip(texts, numbers)]
+    if not texts.width:
+        return {}
+    filled = texts.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
+    return {
+        position: [_cell(text, number, day_zero) for text, number in zip(*row)]
+        for position, *row in zip(filled.arg_true(), texts.filter(filled).rows(), numbers.filter(filled).rows())
+    }
 
 
-def _cell(text: str | None, number: float | None) -> str:
+def _day_zero(archive: zipfile.ZipFile) -> datetime:
+    settings = _elements(archive, "xl/workbook.xml", "{*}workbookPr")
+    return (
+        datetime(1904, 1, 1)
+        if any(one.get("date1904") in ("1", "true") for one in settings)
+        else datetime(1899, 12, 31)
+    )
+
+
+def _cell(text: str | None, number: float | None, day_zero: datetime) -> str:
     if text is None:
         return ""
     if number is not None and f"{number:.9f}".rstrip("0").rstrip(".") == text:
         return cell_text(number) if abs(number) < 2**53 or not text.isdecimal() else text
     if _DATE_AND_TIME.fullmatch(text):
-        if text >= "1900-03":
-            return text.removesuffix(" 00:00:00")
         # Clock times and durations are stored as moments just after the calendar's start.
-        seconds = (datetime.fromisoformat(text) - _DAY_ZERO).total_seconds()
-        if seconds >= 0:
+        elapsed = datetime.fromisoformat(text) - day_zero
+        if elapsed >= _LONGEST_DURATION:
+            return text.removesuffix(" 00:00:00")
+        if (seconds := elapsed.total_seconds()) >= 0:
             clock = f"{seconds // 3600:02.0f}:{seconds // 60 % 60:02.0f}"
             return clock + (f":{seconds % 60:06.3f}".removesuffix(".000") if seconds % 60 else "")
     return text
@@ -89,8 +124,7 @@ def _visible_sheets(archive: zipfile.ZipFile) -> dict[str, str]:
     }
 
 
-def _restore_hidden_meanings(rows: list[list[str]], archive: zipfile.ZipFile, part: str) -> None:
-    """Put back errors and formulas without a result, which would pass as empty, and the % of percentages."""
+def _surveyed(archive: zipfile.ZipFile, path: Path, span: Span | None) -> dict[str, _Sheet]:
     formats = _PERCENT_FORMATS | {
         style.get("numFmtId")
         for style in _elements(archive, "xl/styles.xml", "{*}numFmts/*")
@@ -98,24 +132,40 @@ def _restore_hidden_meanings(rows: list[list[str]], archive: zipfile.ZipFile, pa
     }
     styles = _elements(archive, "xl/styles.xml", "{*}cellXfs/*")
     percent = {str(number) for number, style in enumerate(styles) if style.get("numFmtId") in formats}
-    changes, used = {}, set()
+    sheets = {name: _survey(archive, part, percent) for name, part in _visible_sheets(archive).items()}
+    for name, sheet in sheets.items():
+        # fastexcel stores the empty cells between the used ones too.
+        height, width = sheet.last_row + 1, max(sheet.columns, default=0) - min(sheet.columns, default=0) + 1
+        subject = f"with cells across {height:,} rows and {width:,} columns, sheet `{name}` of `{path}`"
+        require_bytes(height * width * _BYTES_PER_CELL, subject, span)
+    return sheets
+
+
+def _survey(archive: zipfile.ZipFile, part: str, percent: set[str]) -> _Sheet:
+    sheet = _Sheet()
     for row, column, cell in _cells(archive, part):
         value, kind = cell.findtext("{*}v"), cell.get("t", "n")
         if value or (value is not None and kind == "str") or cell.find("{*}is") is not None:
-            used.add(column)
+            sheet.columns.add(column)
+            sheet.last_row = max(sheet.last_row, row)
         if kind == "e":
-            changes[row, column] = "", value or "#ERROR"
+            sheet.changes[row, column] = "", value or "#ERROR"
         elif not value and kind == "n" and cell.find("{*}f") is not None:
-            changes[row, column] = "", "#UNCALCULATED"
+            sheet.changes[row, column] = "", "#UNCALCULATED"
         elif value and kind == "n" and cell.get("s") in percent:
-            changes[row, column] = cell_text(float(value)), f"{float(value) * 100:.14e} %"
-    first = min(used, default=0)
-    for (row, column), (before, text) in changes.items():
-        if rows and 0 <= column - first < len(rows[0]):
-            rows.extend([""] * len(rows[0]) for _ in range(row + 1 - len(rows)))
-            if rows[row][column - first] != before:
+            sheet.changes[row, column] = cell_text(float(value)), f"{float(value) * 100:.14e} %"
+    return sheet
+
+
+def _restore_hidden_meanings(rows: dict[int, list[str]], sheet: _Sheet) -> None:
+    """Put back errors and formulas without a result, which would pass as empty, and the % of percentages."""
+    first, width = min(sheet.columns, default=0), len(next(iter(rows.values()), ()))
+    for (row, column), (before, text) in sheet.changes.items():
+        if 0 <= column - first < width:
+            cells = rows.setdefault(row, [""] * width)
+            if cells[column - first] != before:
                 raise ValueError("the sheet's two readings disagree")
-            rows[row][column - first] = text
+            cells[column - first] = text
 
 
 def _cells(archive: zipfile.ZipFile, part: str) -> Iterator[tuple[int, int, ElementTree.Element]]:

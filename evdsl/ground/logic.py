@@ -22,6 +22,7 @@ from evdsl.ir.arrays import Array
 from evdsl.ir.draft import require_finite
 from evdsl.ir.expressions import COMPARISONS, LOGIC, Aggregate, Apply, Expr, Ref
 from evdsl.ir.model import Definition, is_probability
+from evdsl.limits import limit, located_at, refusal
 
 OPPOSITE = {"<": ">=", "<=": ">", "==": "!=", "!=": "==", ">=": "<", ">": "<="}
 
@@ -48,8 +49,19 @@ class Logic:
         self.linear, self.data, self.functions = linear, linear.data, linear.functions
         self.draft = linear.functions.draft
         self._special = special
+        self._depth = self._unfoldings = 0
 
     def require(self, formula: Expr, place: Place, holds: bool = True) -> None:
+        if not self._depth:
+            self._unfoldings = 0
+        self._depth += 1
+        try:
+            with located_at(formula.span):
+                self._require(formula, place, holds)
+        finally:
+            self._depth -= 1
+
+    def _require(self, formula: Expr, place: Place, holds: bool) -> None:
         frame = place.frame
         if frame.size == 0:
             return
@@ -76,6 +88,10 @@ class Logic:
     def unfolded(self, name: Ref, place: Place) -> tuple[Expr, Place]:
         """The body of a let, at the indices that it is used with."""
         assert isinstance(name.symbol, Definition)
+        self._unfoldings += 1
+        if self._unfoldings > limit("INSTANCES"):
+            message = "a constraint spells out too many named conditions"
+            raise refusal("INSTANCES", message, name.span, "use each name once, or stand a binary variable in for it")
         rows = self.data.positions(name, place.frame)
         return name.symbol.body, replace(place, frame=self.data.frame(name.symbol).take(rows))
 

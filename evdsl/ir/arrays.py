@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from evdsl.limits import require_size
+
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Bools = NDArray[np.bool_]
@@ -16,6 +18,7 @@ NO_FLOATS: Floats = np.zeros(0)
 
 def runs(starts: Array, counts: Array) -> tuple[Ints, Ints]:
     """Spell out the ranges `starts[k] .. starts[k] + counts[k] - 1` as (k, position) pairs."""
+    require_size(counts.sum(dtype=float), None)
     owner = np.repeat(np.arange(len(counts)), counts)
     shift = starts - (np.cumsum(counts) - counts)
     position = np.repeat(shift.astype(np.int64, copy=False), counts)

@@ -57,7 +57,7 @@ class Analysis:
         self._importing: list[Path] = []
         self._imported: set[tuple[Path, str]] = set()
         self._expanding: list[Fields] = []
-        self._too_deep = False
+        self._expansions, self._too_large = 0, False
         self._inputs = Inputs(
             self._translate,
             self._overrides,
@@ -272,14 +272,18 @@ class Analysis:
             known = [*library_names(), *(name for place in scope.chain() for name in place.components)]
             hint = nearest(kind, known) or f"define it first with `component {kind} {{ ... }}`, or import it"
             raise SpecError(f"unknown component `{kind}`", scope.at(node.component), hint)
-        if self._too_deep:
+        if self._too_large:
             # Or a component that contains itself twice would fail once per leaf.
             raise AlreadyReported
         if len(self._expanding) >= limit("DEPTH"):
-            self._too_deep = True
+            self._too_large = True
             raise refusal(
                 "DEPTH", "components are nested too deeply", span, f"see that `{kind}` doesn't contain itself"
             )
+        self._expansions += 1
+        if self._expansions > limit("INSTANCES"):
+            self._too_large = True
+            raise refusal("INSTANCES", "the spec has too many instances of components", span, "index one by a set")
         if node.name.text in scope.values:
             scope.declare(node.name, Faulty())
         name = scope.prefix + node.name.text

@@ -6,6 +6,7 @@ from dataclasses import replace
 from evdsl.diagnostics import Span, SpecError, counted
 from evdsl.ir.expressions import LOGIC, MEMBER, Aggregate, Apply, Axis, Expr, Generator, Index, Loop, Ref, Type
 from evdsl.ir.model import Table
+from evdsl.limits import limit, refusal
 from evdsl.semantics import kinds
 from evdsl.semantics.kinds import Translator
 from evdsl.semantics.scope import Items, Scope
@@ -146,6 +147,8 @@ def _bind(translate: Translator, pattern: tree.Node, source: Expr, scope: Scope,
             raise SpecError("an index is a name, or a tuple such as `(i, j)`", span)
         _refuse_taken(name, scope)
         axes = axes_of(source)
+        if len(axes) > limit("NESTING"):
+            raise refusal("NESTING", f"these tuples have {len(axes):,} parts", span, "number them instead")
         axes = (replace(axes[0], name=name.text),) if len(axes) == 1 else axes
         parts = indices(axes, span)
         scope.declare(name, parts[0] if len(parts) == 1 else Items(span, "tuple", parts))
