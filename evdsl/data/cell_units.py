@@ -13,6 +13,19 @@ _SIGNS = str.maketrans({"€": "EUR", "£": "GBP", "₹": "INR", "²": "^2", "³
 # Only names whose case can't matter: `mW` and `MW` differ.
 _ANY_CASE = {name.lower(): name for name in (*COMMON, *CURRENCIES, "kvar") if len(name) > 1 and name[0] != "M"}
 _ANY_CASE |= {"p.u.": "pu", "mins": "min", "hrs": "h", "h": "h"}
+# A heading such as `power_mw` has lost its case, and no grid is planned in milliwatts.
+_ENDINGS = {
+    name.lower(): name
+    for name in (*COMMON, "var", "kvar", "Mvar", "V", "ft", "mi", "USD", "EUR", "GBP", "km/h", "kWh/km", "mph")
+    if name != "day"
+}
+_ENDINGS |= {"pu": "pu", "pct": "%", "percent": "%", "ohms": "ohm", "sec": "s", "kmh": "km/h", "kph": "km/h"}
+_ENDINGS |= {f"{name}s": name for name in ("second", "minute", "hour", "meter", "metre", "mile")}
+
+
+def unit_in_heading(word: str) -> str:
+    """The common unit that the end of a heading names in any case, or ""."""
+    return _ENDINGS.get(word.lower(), "")
 
 
 @lru_cache(maxsize=1024)
@@ -27,7 +40,8 @@ def factor_of(written: str, declared: Unit) -> float:
     try:
         unit = parse_unit(text[:200])
     except SpecError:
-        raise CellError(written, f"has the unknown unit `{written}`", "write a unit like `kW` or `USD/kWh`") from None
+        help = f"write `{cased}`" if (cased := unit_in_heading(written)) else "write a unit like `kW` or `USD/kWh`"
+        raise CellError(written, f"has the unknown unit `{written}`", help) from None
     if unit.dimension != declared.dimension:
         help = "" if declared.dimension else f"declare the column with its unit, `: {unit}`"
         raise CellError(written, f"is {describe(unit)}, but the column is declared as {describe(declared)}", help)

@@ -18,6 +18,7 @@ from evdsl.ir.arrays import Ints
 LARGE = 3_000_000
 _SEPARATORS = ",;\t|"
 _DECLARED_SEPARATOR = re.compile(r'\s*"?sep=([^\w\n"])"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
+_MARKDOWN_RULE = re.compile(r"\A(.*\n)(?=.*---)[ |:-]+$", re.MULTILINE)
 _QUOTED = r' *"(?:[^"]|"")*+" *'
 _QUOTE_HELP = 'close the quote; a quote inside a quoted cell is written twice, as `""`'
 
@@ -94,6 +95,8 @@ def _find_body(source: Source, text: str, wanted: Sequence[str], literal: Span |
     # A table copied from a document may still be in its code fence.
     if any(line.startswith("```") for line in first[:start]):
         text = text.removesuffix("\n```")
+    if separator == "|":
+        text = _MARKDOWN_RULE.sub(r"\1", text)
     if separator != "\t" and "\t" in text:
         # The csv module finds a quote behind spaces, but not behind tabs.
         text = re.sub(r'(?<![ \t])[ \t]++(?=")', lambda padding: " " * len(padding[0]), text)

@@ -5,15 +5,18 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 
+from evdsl.data.cell_units import unit_in_heading
 from evdsl.data.grid import tidy
 
 ROWS_SEARCHED = 100
 _WITH_UNIT = re.compile(r"([^\[(]+)(?:\[([^\[\]]*)\]|\((.*)\))", re.DOTALL)
+_ENDS_IN_UNIT = re.compile(r"(.*?[^\s_,/])(?:[\s_]+in[\s_]+|\s*[,/]\s*|[\s_]+)([^\s_,]+)")
+_BRACKETS = str.maketrans("（）［］【】", "()[][]")
 
 
 def split_unit(heading: str) -> tuple[str, str]:
     """The name and the unit in `power [MW]` or `power (MW)`."""
-    match = _WITH_UNIT.fullmatch(tidy(heading))
+    match = _WITH_UNIT.fullmatch(tidy(heading).translate(_BRACKETS))
     return (match[1].strip(), (match[2] or match[3] or "").strip()) if match else (tidy(heading), "")
 
 
@@ -29,6 +32,24 @@ def positions(header: Sequence[str], name: str) -> list[int]:
     return exact or [k for k, own in enumerate(names) if folded(own) == folded(name)]
 
 
+def ending_in_unit(header: Sequence[str], name: str) -> dict[int, str]:
+    """The columns headed like `power_MW`, `power in MW` or `power / MW`, each with its unit."""
+    endings = {
+        position: match[2].lower()
+        for position, heading in enumerate(header)
+        if (match := _ENDS_IN_UNIT.fullmatch(tidy(heading)[:200])) and folded(match[1]) == folded(name)
+    }
+    # Beside `time_max`, `time_min` is the least time.
+    bounded = "max" in endings.values()
+    units = {position: unit_in_heading(word) for position, word in endings.items() if not (bounded and word == "min")}
+    return {position: unit for position, unit in units.items() if unit}
+
+
+def _names_in(cell: str) -> set[str]:
+    match = _ENDS_IN_UNIT.fullmatch(tidy(cell)[:200])
+    return {folded(split_unit(cell)[0]), *([folded(match[1])] if match and unit_in_heading(match[2]) else [])}
+
+
 def find_header(rows: Sequence[Sequence[str]], wanted: Sequence[str]) -> tuple[int, tuple[int, int]]:
     """The header's position among a file's first rows, or -1, and a score to compare ways of splitting them.
 
@@ -38,7 +59,7 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Sequence[str]) -> tuple[i
     if not filled:
         return -1, (0, 0)
     names = set(map(folded, wanted))
-    found = {k: len(names & {folded(split_unit(cell)[0]) for cell in rows[k]}) if names else 0 for k in filled}
+    found = {k: len(names & {name for cell in rows[k] for name in _names_in(cell)}) if names else 0 for k in filled}
     best = max(found, key=found.__getitem__)
     if not found[best]:
         usual = Counter(reversed(filled.values())).most_common(1)[0][0]

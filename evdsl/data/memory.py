@@ -23,7 +23,7 @@ class ArrayColumn:
     def distinct(self) -> tuple[list[str], Ints]:
         cells = self.cells
         if cells.dtype.kind in "mM":
-            cells = cells.astype(f"{cells.dtype.kind}8[us]")
+            cells = _plain_times(cells)
         items = cells.tolist()
         if set(map(type, items)) - {str, StoredNumber}:
             items = list(map(cell_text, items))
@@ -54,6 +54,16 @@ class ArrayColumn:
         if len(cells) and max(-cells.min().item(), cells.max().item()) > LARGEST_INTEGER:
             return None
         return cells.astype(np.int64)
+
+
+def _plain_times(cells: Array) -> Array:
+    """Durations for `cell_text`, and moments as text in the spelling that keys have."""
+    if cells.dtype.kind == "m":
+        return cells.astype("m8[us]")
+    known = cells[~np.isnat(cells)]
+    step = next((step for step in ("D", "m", "s") if (known == known.astype(f"M8[{step}]")).all()), "us")
+    texts = np.datetime_as_string(cells.astype(f"M8[{step}]")).tolist()
+    return np.array(["" if text == "NaT" else text.replace("T", " ") for text in texts], object)
 
 
 def cell_text(value: object) -> str:

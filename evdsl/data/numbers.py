@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from evdsl.data.cell_units import factor_of
+from evdsl.data.cell_units import factor_of, unit_in_heading
 from evdsl.data.grid import CellError, StoredNumber, tidy
 from evdsl.ir.arrays import Floats
 from evdsl.ir.units import Unit
@@ -18,7 +18,17 @@ _NUMBER = re.compile(
     r"(?P<sign>[-+]?) ?(?:(?P<money>[$€£¥₹]|[A-Z]{3}) ?(?P<late_sign>-?))?"
     r"(?P<digits>[.,]?\d(?:[\d.,']|[ ](?=\d{3}))*+)(?P<exponent>[eE][-+]?\d+)? *(?P<unit>(?:[^\W\d_]|[%$€£¥₹/]).*)?"
 )
-_CLOCK = re.compile(r"(\d{1,4})(?::([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?)? ?(?:([ap])\.? ?m\.?|h)?", re.IGNORECASE)
+_CLOCK = re.compile(
+    r"(\d{1,4})(?::([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?)? ?(?:([ap])\.? ?m\.?|h|hrs|uhr)?", re.IGNORECASE
+)
+# Other spellings of a clock time, each with what it becomes: 8h30, 8.30 pm, and a spreadsheet's time on its day zero.
+_OTHER_CLOCKS = (
+    (re.compile(r"(\d{1,4}) ?h ?([0-5]\d)(?: ?m(?:in)?)?", re.IGNORECASE), r"\1:\2"),
+    (re.compile(r"(\d\d?)\.([0-5]\d ?(?:[ap]\.? ?m\.?|uhr))", re.IGNORECASE), r"\1:\2"),
+    (re.compile(r"1899-12-3[01][ T](.*)"), r"\1"),
+)
+_DAYS_AND_CLOCK = re.compile(r"(\d{1,5}) days?,? (\d\d?:.*)")
+_PADDED_CLOCK = re.compile(r"(0\d)\.?([0-5]\d)")
 _TRUTHS = {"true": 1.0, "false": 0.0}
 _MISSING = {"nan", "na", "n/a", "#n/a", "null", "none", "-", "—", "?"}
 
@@ -70,6 +80,10 @@ def parse_numbers(texts: Sequence[str], unit: Unit, factor: float, usual_mark: C
 
 def hours_on_clock(text: str) -> float | None:
     """Hours since midnight for `08:30`, `8:30 PM` or `25:10:00`."""
+    if days := _DAYS_AND_CLOCK.fullmatch(text):
+        rest = hours_on_clock(days[2])
+        return None if rest is None else 24 * int(days[1]) + rest
+    text = next((found.expand(usual) for other, usual in _OTHER_CLOCKS if (found := other.fullmatch(text))), text)
     match = _CLOCK.fullmatch(text)
     if not match or not (match[2] or match[4]):
         return None
@@ -79,6 +93,19 @@ def hours_on_clock(text: str) -> float | None:
             return None
         hours = hours % 12 + (12 if match[4] in "pP" else 0)
     return (hours * 3600 + int(match[2] or 0) * 60 + float((match[3] or "0").replace(",", "."))) / 3600
+
+
+def refuse_padded_clocks(texts: Iterable[str]) -> None:
+    """Among durations, the leading zero of `08.30` or `0830` hints at a clock time."""
+    for text in texts:
+        if (match := _PADDED_CLOCK.fullmatch(text.strip())) and float(match[0]):
+            plain = f"{float(match[0]):g}"
+            help = f"write `{match[1]}:{match[2]}` or `{plain}`"
+            raise CellError(text, f"could mean the time {match[1]}:{match[2]} or the number {plain}", help)
+
+
+def is_duration(unit: Unit) -> bool:
+    return dict(unit.dimension) == {"time": Fraction(1)}
 
 
 def _readings(digits: str) -> dict[str, str]:
@@ -96,7 +123,7 @@ def _value(text: str, unit: Unit, factor: float, decimal_mark: Callable[[], str 
     if not text:
         return math.nan
     if (hours := hours_on_clock(text)) is not None:
-        if dict(unit.dimension) != {"time": Fraction(1)}:
+        if not is_duration(unit):
             raise CellError(text, "is a clock time, but the column is no duration", "declare it in `h` or `min`")
         return hours
     if text.lower() in _TRUTHS and not unit.symbols:
@@ -147,4 +174,6 @@ def _hint(text: str) -> str:
         return "this is a spreadsheet's error; correct the formula"
     if re.fullmatch(r"\([\d.,]+\)|[\d.,]+-", word):
         return "write a negative number with a minus in front"
+    if re.fullmatch(r"\[\D*\]|\(\D*\)", word) or unit_in_heading(text):
+        return "units go in the header, as in `power [kW]`, and not in a row of their own"
     return "correct the cell, or declare the column as `text`"

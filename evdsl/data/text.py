@@ -22,15 +22,18 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
+_ARCHIVES = (b"PK\x03\x04", b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 _STRING_COMMENT_OR_STRAY_BYTE = re.compile(r'""".*?"""|"(?:[^"\\\n]|\\.)*"|#[^\n]*|[\udc80-\udcff]', re.DOTALL)
+_OTHER_LINE_END = re.compile("[\x0b\x85\u2028\u2029]")
 _STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 
 
 def read_source(path: Path, span: Span | None = None) -> Source:
     """A spec's text. A code page can't be told from the bytes, so one is accepted only inside `#` comments."""
     text, legacy = _decode(fetched(path, span, partial(_from_disk, require=_require_spec_bytes)), path, span)
+    text = _OTHER_LINE_END.sub("\n", text)
     if not legacy:
         return _source(path, text)
     source = _source(path, text.translate(_WINDOWS_1252))
@@ -111,9 +114,14 @@ def _decode(data: bytes, path: Path, span: Span | None) -> tuple[str, bool]:
         legacy = encoding == "utf-8"
         text = data.decode(encoding, "surrogateescape") if legacy else "\0"
     if "\0" in text or _CONTROL.search(text, 0, 4096):
+        if data.startswith(_ARCHIVES):
+            hint = "unpack it; if it is a document, save it as plain text"
+            raise SpecError(f"`{path}` is not a text file: it is compressed", span, hint)
         raise SpecError(f"`{path}` is not a text file: it is binary or damaged", span, SAVE_AS_UTF8)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    elif "\n" not in text.rstrip():
+        text = _OTHER_LINE_END.sub("\n", text)
     # DOS tools end a file with Ctrl-Z.
     return text.removesuffix("\x1a"), legacy
 

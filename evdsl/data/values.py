@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,13 +11,14 @@ from evdsl.data import headers
 from evdsl.data.cell_units import factor_of
 from evdsl.data.dates import iso_dates
 from evdsl.data.grid import CellError, Grid, tidy
-from evdsl.data.numbers import decimal_marks, parse_numbers
+from evdsl.data.numbers import decimal_marks, is_duration, parse_numbers, refuse_padded_clocks
 from evdsl.data.sheet import Cells, ColumnSpec, TableData, TableSpec
 from evdsl.data.text import SAVE_AS_UTF8
 from evdsl.diagnostics import Diagnostic, Span, SpecError, nearest
 from evdsl.ir import members
 from evdsl.ir.arrays import Floats, Ints
 from evdsl.ir.keys import Keys
+from evdsl.ir.unit_names import parse_unit
 
 _TOTAL = re.compile(r"(grand )?(totals?|sum)\W*", re.IGNORECASE)
 _LARGEST_KEPT_BY_HAND = 50_000
@@ -24,7 +26,7 @@ _LARGEST_KEPT_BY_HAND = 50_000
 
 def interpret(grid: Grid, spec: TableSpec, units: Mapping[str, str] | None = None) -> TableData:
     """`units` gives a column's own unit, by its heading or its declared name."""
-    reader = _Reader(grid, spec, units or {})
+    reader = _Reader(_with_units_in_brackets(grid, spec), spec, units or {})
     keys = reader.keys()
     columns = {column.name: reader.cells(column) for column in spec.columns}
     # The look-up outlives the reading, so it must not keep the cells alive.
@@ -34,6 +36,18 @@ def interpret(grid: Grid, spec: TableSpec, units: Mapping[str, str] | None = Non
         return place(row, positions.get(name, 0))
 
     return TableData(keys, columns, locate, tuple(reader.warnings))
+
+
+def _with_units_in_brackets(grid: Grid, spec: TableSpec) -> Grid:
+    """`power_MW` stands in for a missing column `power`, if it has its dimension and is not declared itself."""
+    header = list(grid.header)
+    missing = [column for column in spec.columns if not column.text and not headers.positions(header, column.name)]
+    declared = {headers.folded(column.name) for column in (*spec.keys, *spec.columns)}
+    for column in missing:
+        for position, unit in headers.ending_in_unit(grid.header, column.name).items():
+            if headers.folded(header[position]) not in declared and parse_unit(unit).dimension == column.unit.dimension:
+                header[position] = f"{column.name} [{unit}]"
+    return replace(grid, header=header)
 
 
 class _Reader:
@@ -56,6 +70,8 @@ class _Reader:
             elif not column.optional or column in spec.keys:
                 listed = ", ".join(f"`{name[:40]}`" for name in names[:12]) + (", ..." if len(names) > 12 else "")
                 help = nearest(column.name, set(names) - exact) or f"its columns are {listed or 'none'}"
+                if len(names) == 1 and column.name.lower() in re.split(r"\W+", names[0].lower()):
+                    help = f"its one column is `{names[0][:60]}`; separate columns with commas, semicolons or tabs"
                 if grid.legacy and not column.name.isascii():
                     help = SAVE_AS_UTF8
                 faults.append(Diagnostic(f"{grid.name} has no column `{column.name}`", column.span, help))
@@ -148,6 +164,11 @@ class _Reader:
 
     def _numbers(self, column: ColumnSpec) -> Floats:
         cells, factor = self.grid.columns[self.positions[column.name]], self._factor(column)
+        if is_duration(column.unit) and self.grid.size <= _LARGEST_KEPT_BY_HAND:
+            try:
+                refuse_padded_clocks(cells.distinct()[0])
+            except CellError as error:
+                raise SpecError.of([self._about(error, column, *cells.distinct())]) from None
         values = cells.floats()
         if values is not None and not self._may_be_thousands(values):
             with np.errstate(over="ignore"):
@@ -158,6 +179,8 @@ class _Reader:
         try:
             return parse_numbers(texts, column.unit, factor, lambda: self._usual_mark(texts))[rows]
         except CellError as error:
+            if tidy(error.text) == self.grid.header[self.positions[column.name]]:
+                error.help = "remove this second header"
             raise SpecError.of([self._about(error, column, texts, rows)]) from None
 
     def _may_be_thousands(self, values: Floats) -> bool:

@@ -4,6 +4,7 @@ import math
 import re
 from itertools import pairwise
 from typing import Any
+from unicodedata import normalize
 
 from lark import Token, Tree
 
@@ -11,8 +12,11 @@ from evdsl.diagnostics import Source, Span, SpecError
 from evdsl.ir.members import LARGEST_INTEGER
 from evdsl.limits import limit, refusal
 from evdsl.syntax import tree
+from evdsl.syntax.mistakes import refuse_raised
 
 _NUMBER = re.compile(r"([0-9_.]+(?:[eE][+-]?[0-9]+)?)[ \t]*(.*)")
+# Ligatures from a PDF, and the italics of an equation editor, stand for plain letters.
+_TYPESET = re.compile("[\\ufb00-\\ufb06\\u210e\\U0001d400-\\U0001d7ff]")
 _DECLARATIONS = {
     "set": ("clause", "value"),
     "param": ("clause", "annotation", "value"),
@@ -37,6 +41,9 @@ class Builder:
         if item is None:
             return None
         if isinstance(item, Token):
+            if not item.isascii() and item.type not in ("STRING", "TEXT"):
+                refuse_raised(str(item), self._span(item))
+                return tree.Word(self._span(item), _TYPESET.sub(lambda found: normalize("NFKC", found[0]), str(item)))
             return tree.Word(self._span(item), str(item))
         assert isinstance(item, Tree)
         rule = str(item.data)

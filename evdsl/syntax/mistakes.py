@@ -5,7 +5,7 @@ import unicodedata
 
 from lark import UnexpectedInput, UnexpectedToken
 
-from evdsl.diagnostics import Diagnostic, Source, Span, nearest
+from evdsl.diagnostics import Diagnostic, Source, Span, SpecError, nearest
 
 STATEMENT_KEYWORDS = (
     *("set", "param", "table", "var", "let", "constraint", "minimize", "maximize", "report", "random"),
@@ -32,17 +32,26 @@ _TOKEN_NAMES = {
 }
 _REPLACEMENTS = {
     **dict.fromkeys("“”„″«»'‘’", '"'),
-    **dict.fromkeys("−–—‑", "-"),
+    **dict.fromkeys("−–—‑‐‒", "-"),
     **dict.fromkeys("×·∙⋅∗", "*"),
-    **dict.fromkeys(("≤", "⩽", "=<"), "<="),
-    **dict.fromkeys(("≥", "⩾"), ">="),
+    **dict.fromkeys(("≤", "⩽", "≦", "=<", "&lt;="), "<="),
+    **dict.fromkeys(("≥", "⩾", "≧", "&gt;="), ">="),
     **dict.fromkeys(("≠", "<>"), "!="),
     **dict.fromkeys(("⇒", "→", "=>", "->", "==>"), "implies"),
     **{"÷": "/", "∈": "in", "∉": "not in", "…": "..", "...": "..", "∪": "union", "∩": "intersect", "∑": "sum"},
     **{"**": "^", "&&": "and", "&": "and", "||": "or", "|": "or", "!": "not", ":=": "=", "//": "#", "∞": "inf"},
-    **{"$": "USD", "€": "EUR", "£": "GBP"},
+    **{"$": "USD", "€": "EUR", "£": "GBP", "&lt;": "<", "&gt;": ">", "&quot;": '"', "/*": "#"},
+    **{"∧": "and", "∨": "or", "¬": "not", "√": "sqrt(...)", "∅": "{}", "∖": "except", "⁄": "/", "∕": "/", "⁻": "^-"},
 }
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
+
+
+def refuse_raised(word: str, span: Span) -> None:
+    """Superscripts and fractions pass for letters, so `x²` would be a name of its own."""
+    if match := re.search("[⁰¹²³⁴-⁹]+|[¼-¾⅐-⅞]", word):
+        plain = unicodedata.normalize("NFKC", match[0])
+        typed = f"({plain.replace('⁄', '/')})" if "⁄" in plain else f"^{plain}"
+        raise SpecError(f"unexpected `{match[0]}` in `{word[:40]}`", span, f"write `{typed}` for `{match[0]}`")
 
 
 def explain(error: UnexpectedInput, source: Source) -> Diagnostic:
@@ -58,7 +67,13 @@ def explain(error: UnexpectedInput, source: Source) -> Diagnostic:
     rest = source.lines[line - 1][column - 1 :]
 
     typo = re.search(r"(?:^|\n)[ \t]*(\w+)[ \t]*(?:\w+[ \t]*)?$", before[-200:])
-    if typo and "NUMBER" not in expected and typo[1] not in STATEMENT_KEYWORDS and len(expected) < 6:
+    if (
+        typo
+        and found[:1].isascii()
+        and "NUMBER" not in expected
+        and typo[1] not in STATEMENT_KEYWORDS
+        and len(expected) < 6
+    ):
         start = source.lines[line - 1].find(typo[1]) + 1
         word = Span(source, line, start, line, start + len(typo[1]))
         hint = nearest(typo[1], STATEMENT_KEYWORDS) or "start it with a keyword such as `param`, `var` or `constraint`"
@@ -98,7 +113,7 @@ def _wanted(expected: set[str]) -> str:
 def _number_remedy(before: str, rest: str) -> str:
     """For a number written as in a spreadsheet, at which the parser stopped."""
     line = before.rpartition("\n")[2]
-    for match in re.finditer(r"(?<![\w.])\d[\d.]*(?:[,:' ]\d[\d.]*)+", line + rest):
+    for match in re.finditer(r"(?<![\w.])\d[\d.]*(?:[,:' ]\d[\d.]*)+", re.sub(r"\s", " ", line + rest)):
         if not match.start() < len(line) < match.end():
             continue
         written = match[0]
@@ -117,6 +132,8 @@ def _remedy(found: str, before: str, rest: str, expected: set[str]) -> str:
     for written in sorted(_REPLACEMENTS, key=len, reverse=True):
         if found and any((before[len(before) - k :] + rest).startswith(written) for k in range(len(written))):
             return f"write `{_REPLACEMENTS[written]}` for `{written}`"
+    if pasted := _pasting_remedy(found, before, rest):
+        return pasted
     statement = re.findall(rf"\b({'|'.join(STATEMENT_KEYWORDS)})\b", re.sub(r"#.*", "", before))[-1:]
     if found == "=" and "PLUS" in expected:
         return "to compare two values, write `==`"
@@ -124,6 +141,8 @@ def _remedy(found: str, before: str, rest: str, expected: set[str]) -> str:
         return "statements need no semicolons; remove it"
     if found == "%":
         return "for a remainder, write `mod`"
+    if found == '"' and (curly := re.search("[“”]", rest)):
+        return f'write `"` for `{curly[0]}`'
     if found == '"':
         return 'close the string with `"` on the same line'
     if found == "°":
@@ -143,6 +162,22 @@ def _remedy(found: str, before: str, rest: str, expected: set[str]) -> str:
     if statement == ["var"] and found in ("=", "==", "<", ">", ","):
         return "bound a variable with `>= low`, `<= high` or `in [low, high]`"
     return _unclosed(before, expected)
+
+
+def _pasting_remedy(found: str, before: str, rest: str) -> str:
+    if len(found) == 1 and unicodedata.category(found) in ("Cf", "Cc"):
+        return f"delete this invisible character, U+{ord(found):04X}"
+    if len(found) == 1 and not found.isascii() and (plain := unicodedata.normalize("NFKC", found)).isascii():
+        return f"write `{plain}` for `{found}`"
+    if before.rpartition("\n")[2].strip():
+        return ""
+    if rest.startswith("```"):
+        return "remove the lines of the code fence"
+    if rest.startswith("{\\rtf"):
+        return "this is a rich-text document; save it as plain text"
+    if re.match(rf"(?:\d+[.:|]?|[>•]+)\s+(?:#|(?:{'|'.join(STATEMENT_KEYWORDS)})\b)", rest):
+        return "remove the numbers or marks in front of the lines"
+    return ""
 
 
 def _unclosed(before: str, expected: set[str]) -> str:

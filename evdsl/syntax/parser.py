@@ -16,6 +16,8 @@ from evdsl.syntax.mistakes import STATEMENT_KEYWORDS, explain
 
 GRAMMAR = Path(__file__).with_name("grammar.lark")
 _MOST_ERRORS = 10
+# Documents put these between a number and its unit. They become plain spaces, as they do in a table's cells.
+_SPACES = dict.fromkeys((0xA0, 0x2007, 0x2009, 0x202F), " ")
 _STATEMENT_START = re.compile(rf"(?:{'|'.join(STATEMENT_KEYWORDS)})\b|\w+ +\w+ *\{{")
 
 
@@ -63,7 +65,7 @@ def _parse(source: Source, text: str, start: str) -> Any:
     collecting = gc.isenabled()
     gc.disable()  # Collections while a large tree grows would take most of the time.
     try:
-        return Builder(source).build(_lark().parse(text, start=start))
+        return Builder(source).build(_lark().parse(text if text.isascii() else text.translate(_SPACES), start=start))
     finally:
         if collecting:
             gc.enable()

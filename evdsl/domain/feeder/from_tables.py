@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from evdsl.data.headers import split_unit
 from evdsl.data.readers import Argument, Arguments
 from evdsl.data.sheet import ColumnSpec, TableData, TableSpec
 from evdsl.diagnostics import Diagnostic, Span, SpecError
@@ -19,16 +20,16 @@ _NAME = "name"
 # Each column's unit, then the other headings that it may have.
 _Columns = Mapping[str, tuple[str, ...]]
 _LOADS: _Columns = {
-    "load": ("kW", "p", "p_kw", "pd", "load_kw"),
-    "reactive_load": ("kvar", "q", "q_kvar", "qd", "load_kvar"),
+    "load": ("kW", "p", "pd", "pl", "p_load", "active_load", "active_power", "demand"),
+    "reactive_load": ("kvar", "q", "qd", "ql", "q_load", "reactive_power", "load_kvar"),
 }
 _LINES: _Columns = {
     "from": (_NAME, "from_bus", "fbus", "tail"),
     "to": (_NAME, "to_bus", "tbus", "head"),
-    "resistance": ("ohm", "r", "r_ohm"),
-    "reactance": ("ohm", "x", "x_ohm"),
+    "resistance": ("ohm", "r"),
+    "reactance": ("ohm", "x"),
     "charging": ("kvar",),
-    "rating": ("kVA", "rating_kva"),
+    "rating": ("kVA",),
     "current_limit": ("A", "max_current", "ampacity"),
     "tap": ("", "ratio"),
     "status": ("", "in_service"),
@@ -134,9 +135,19 @@ def _roots(root: Argument, lines: list[Line], buses: list[Member]) -> list[Membe
 
 
 def _read(given: Argument, columns: _Columns) -> tuple[list[_Row], list[Diagnostic]]:
-    grid = grid_from(Arguments(given.span, [given]), {name: others for name, (_, *others) in columns.items()})
+    headings = {name: others for name, (_, *others) in columns.items()}
+    # The reactive load is matched first, or `load_kvar` would pass for `load` in kvar.
+    grid = grid_from(Arguments(given.span, [given]), {"reactive_load": [], **headings})
     specs = tuple(_column(name, unit, given.span) for name, (unit, *_) in columns.items())
     table = read(grid, TableSpec("feeder", given.span, (), specs))
+    # An optional column under another heading, such as the loads, would otherwise be lost without a word.
+    hint = f"the columns that are read are {', '.join(columns)}"
+    unread = [
+        Diagnostic(f"the column `{heading}` is ignored", grid.place(-1, position), hint)
+        for position, heading in enumerate(grid.header)
+        if heading and split_unit(heading)[0] not in columns and given.declared is None
+    ]
+    warnings = {warning.span or warning.message: warning for warning in (*unread, *table.warnings)}
     rows: list[_Row] = [{"place": table.locate(row, specs[0].name)} for row in range(table.keys.size)]
     for spec in specs:
         cells = table.columns[spec.name]
@@ -145,7 +156,7 @@ def _read(given: Argument, columns: _Columns) -> tuple[list[_Row], list[Diagnost
                 row[spec.name] = members.member(value) if spec.text else value
             elif not spec.optional:
                 raise SpecError(f"`{spec.name}` is empty", table.locate(position, spec.name))
-    return rows, list(table.warnings)
+    return rows, list(warnings.values())
 
 
 def _column(name: str, unit: str, span: Span) -> ColumnSpec:

@@ -15,9 +15,10 @@ from evdsl.data.text import read_bytes
 from evdsl.diagnostics import SpecError, nearest
 from evdsl.domain.feeder import from_matpower, from_tables, ieee33
 from evdsl.domain.feeder.circuit import Bus, Circuit, Generator, Line
-from evdsl.domain.transport.sources import at_users_line, path_of
+from evdsl.domain.transport.sources import at_users_line, for_library, path_of
 from evdsl.ir import members
 from evdsl.ir.keys import Keys
+from evdsl.limits import require_size
 
 _BUILT_IN = {"ieee33": ieee33.circuit}
 _TABLE_FIELDS = ("bus_file", "root", "nominal_voltage")
@@ -39,9 +40,11 @@ def feeder_generators(spec: TableSpec, arguments: Arguments) -> TableData:
     return _table(spec, _circuit(arguments).generators, "number")
 
 
+@for_library
 def polygon_faces(spec: TableSpec, arguments: Arguments) -> TableData:
     """The faces `along * x + across * y <= 1` of a regular polygon in the unit circle, with a corner at (1, 0)."""
     sides = int(arguments.number(0))
+    require_size(sides, arguments.span)
     normals = np.exp(1j * np.pi * (2 * np.arange(sides) + 1) / sides) / np.cos(np.pi / sides)
     return read_columns({"along": normals.real.round(14), "across": normals.imag.round(14)}, spec)
 

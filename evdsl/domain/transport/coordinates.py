@@ -10,8 +10,8 @@ from evdsl.data.grid import Grid
 from evdsl.data.memory import grid_of
 from evdsl.data.readers import Arguments
 from evdsl.data.sheet import ColumnSpec, TableData, TableSpec
-from evdsl.data.text import read_bytes, read_source
-from evdsl.diagnostics import Diagnostic, SpecError
+from evdsl.data.text import decode_leniently, read_bytes
+from evdsl.diagnostics import Diagnostic, Span, SpecError
 from evdsl.domain.transport import sources, tntp
 from evdsl.domain.transport.sources import at_users_line, cells_of, numbers
 from evdsl.ir.arrays import Floats
@@ -76,15 +76,19 @@ def _grid(arguments: Arguments) -> Grid:
 
 def _geojson_points(path: Path) -> Grid:
     names, points = [], []
+    source, legacy = decode_leniently(read_bytes(path), path)
     try:
-        for feature in json.loads(read_source(path).text)["features"]:
+        for feature in json.loads(source.text)["features"]:
             properties = feature.get("properties") or {}
             names.append(properties.get("id", properties.get("name", feature.get("id"))))
             points.append([float(value) for value in feature["geometry"]["coordinates"]])
         columns = {"name": names, "longitude": [point[0] for point in points], "latitude": [p[1] for p in points]}
-    except (ValueError, LookupError, TypeError, AttributeError):
+    except json.JSONDecodeError as error:
+        place = Span(source, error.lineno, error.colno, error.lineno, error.colno + 1)
+        raise SpecError(f"this is not valid JSON: {error.msg.lower()}", place) from None
+    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
         raise SpecError(f"`{path}` is not a GeoJSON collection of points") from None
-    return grid_of(columns, f"`{path}`", None)
+    return replace(grid_of(columns, f"`{path}`", None), legacy=legacy)
 
 
 def _merged_zones(table: TableData) -> TableData:
@@ -105,6 +109,7 @@ def _projected(longitude: Floats, latitude: Floats) -> dict[str, Floats]:
     return {"x": EARTH_RADIUS * np.cos(north.mean()) * (east - east.mean()), "y": EARTH_RADIUS * (north - north.mean())}
 
 
+@sources.for_library
 def straight_roads(spec: TableSpec, arguments: Arguments) -> TableData:
     """Takes the stops, the speed and the detour factor. Gives a road from every stop to every other."""
     stops = arguments.table(0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from evdsl.data.readers import Arguments
 from evdsl.data.sheet import Cells, TableData, TableSpec
-from evdsl.domain.transport.sources import cells_of, nowhere, numbers
+from evdsl.domain.transport.sources import cells_of, for_library, nowhere, numbers
 from evdsl.ir.arrays import NO_INTS, Floats, Ints
 from evdsl.ir.keys import Keys
 from evdsl.limits import require_size
@@ -17,6 +17,7 @@ _REMEDIES = {
 }
 
 
+@for_library
 def quickest_paths(spec: TableSpec, arguments: Arguments) -> TableData:
     """Takes the nodes, the roads and the origins; for paths by period, also the periods and each road's times."""
     nodes, roads, origins = arguments.table(0), arguments.table(1), arguments.table(2).keys
@@ -79,6 +80,7 @@ def _summed_to_root(values: Floats, before: Ints) -> Floats:
         ancestor = further
 
 
+@for_library
 def direct_paths(spec: TableSpec, arguments: Arguments) -> TableData:
     """Takes the nodes, the roads and the origins, where every path is one road or none."""
     nodes, roads, origins = (arguments.table(position) for position in range(3))
@@ -94,6 +96,7 @@ def direct_paths(spec: TableSpec, arguments: Arguments) -> TableData:
     return TableData(Keys.of(starts[order], ends[order]), _advised(columns), nowhere)
 
 
+@for_library
 def path_roads(spec: TableSpec, arguments: Arguments) -> TableData:
     """Takes the paths and a set of nodes. Gives the roads of each path between two of those, in driving order."""
     paths, among = arguments.table(0), arguments.table(1).keys

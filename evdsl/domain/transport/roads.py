@@ -1,9 +1,11 @@
 """Roads and their nodes, from TNTP or a table."""
 
+import unicodedata
 from dataclasses import replace
 
 import numpy as np
 
+from evdsl.data import headers
 from evdsl.data.cell_units import factor_of
 from evdsl.data.grid import CellError
 from evdsl.data.readers import Arguments
@@ -11,9 +13,12 @@ from evdsl.data.sheet import Cells, ColumnSpec, TableData, TableSpec
 from evdsl.diagnostics import Diagnostic, SpecError, counted
 from evdsl.domain.transport import sources, tntp
 from evdsl.domain.transport.sources import at_users_line, cells_of, numbers
+from evdsl.ir import members
 from evdsl.ir.arrays import Ints
 from evdsl.ir.keys import Keys
+from evdsl.ir.members import Member
 from evdsl.ir.units import Unit
+from evdsl.limits import require_size
 
 HEADINGS = {
     "tail": sources.ORIGINS,
@@ -97,11 +102,31 @@ def road_nodes(spec: TableSpec, arguments: Arguments) -> TableData:
             row = int(outside.argmax())
             message = f"the link ({roads.keys.show(row)}) leaves the file's nodes, which are 1 to {stated}"
             raise SpecError(message, roads.locate(row, "tail"))
+        require_size(stated or 0, None)
         nodes = np.sort(nodes) if stated is None else np.arange(1, stated + 1)
         zones = document.count("NUMBER OF ZONES")
         zone = (nodes <= (nodes.max() if zones is None else zones)).astype(float)
         through = (nodes >= (document.count("FIRST THRU NODE") or 1)).astype(float)
-    return TableData(Keys.of(nodes), {"zone": cells_of(zone), "through": cells_of(through)}, sources.nowhere)
+    return TableData(
+        Keys.of(nodes), {"zone": cells_of(zone), "through": cells_of(through)}, sources.nowhere, _lookalikes(roads)
+    )
+
+
+def _lookalikes(roads: TableData) -> tuple[Diagnostic, ...]:
+    """A slip in a node's name would otherwise cut its road off without a word."""
+    ends = np.column_stack(roads.keys.columns).ravel()
+    if not members.has_text(ends):
+        return ()
+    seen: dict[str, Member] = {}
+    for position in np.unique(Keys.of(ends).first_occurrence()).tolist():
+        name = members.member(int(ends[position]))
+        spelling = unicodedata.normalize("NFKC", str(name)).rstrip(".")
+        first = seen.setdefault(headers.folded(spelling.removesuffix(".0")) if spelling[:1] != "-" else spelling, name)
+        if first != name:
+            message = f"{members.show(first)} and {members.show(name)} are read as two nodes"
+            place = roads.locate(position // 2, ("tail", "head")[position % 2])
+            return (Diagnostic(message, place, "if they are one, spell them alike"),)
+    return ()
 
 
 @at_users_line

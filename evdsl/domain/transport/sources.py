@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache, wraps
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,26 @@ ORIGINS = ("origin", "tail", "from", "from_node", "init_node", "source")
 DESTINATIONS = ("destination", "head", "to", "to_node", "term_node", "target")
 
 
+def for_library(reader: Reader) -> Reader:
+    """The reader relies on the keys, columns and arguments that the library declares, which a spec may get wrong."""
+
+    @wraps(reader)
+    def guarded(spec: TableSpec, arguments: Arguments) -> TableData:
+        if spec.span.source.library:
+            return reader(spec, arguments)
+        try:
+            table = reader(spec, arguments)
+            needed = {column.name for column in spec.columns}
+            if len(table.keys.columns) == max(len(spec.keys), 1) and needed <= table.columns.keys():
+                return table
+        except (LookupError, ValueError, TypeError, ArithmeticError):
+            pass
+        message = f"the reader `{reader.__name__}` doesn't fit the keys, columns or arguments of `{spec.name}`"
+        raise SpecError(message, spec.span, "declare the table as the library's component does")
+
+    return guarded
+
+
 def at_users_line(reader: Reader) -> Reader:
     """Faults point at the field that is the reader's first argument, and name the data file's line."""
 
@@ -36,7 +57,7 @@ def at_users_line(reader: Reader) -> Reader:
         inside = field.source is instance.source and instance.line <= field.line <= instance.end_line
         place = field if inside else instance
         try:
-            table = reader(spec, arguments)
+            table = for_library(reader)(spec, arguments)
         except SpecError as error:
             raise SpecError.of(_moved(fault, place, instance) for fault in error.diagnostics) from None
         return replace(table, warnings=tuple(_moved(warning, place, instance) for warning in table.warnings))
@@ -74,10 +95,9 @@ def grid_from(arguments: Arguments, headings: Headings) -> Grid:
         grid = _file_grid(path, hash(read_bytes(path)), wanted)
     header, taken = list(grid.header), set[int]()
     for own, others in headings.items():
-        for name in others if own in others else (own, *others):
-            found = [k for k in headers.positions(grid.header, name) if k not in taken]
-            for position in found:
-                unit = headers.split_unit(grid.header[position])[1]
+        for match, name in product((_headed, headers.ending_in_unit), others if own in others else (own, *others)):
+            found = {position: unit for position, unit in match(grid.header, name).items() if position not in taken}
+            for position, unit in found.items():
                 header[position] = f"{own} [{unit}]" if unit else own
             if found:
                 taken.update(found)
@@ -87,6 +107,10 @@ def grid_from(arguments: Arguments, headings: Headings) -> Grid:
         if position not in taken and headers.folded(headers.split_unit(heading)[0]) in claimed:
             header[position] = f"unused {heading}"
     return replace(grid, header=header)
+
+
+def _headed(header: Sequence[str], name: str) -> dict[int, str]:
+    return {position: headers.split_unit(header[position])[1] for position in headers.positions(header, name)}
 
 
 @lru_cache(maxsize=1)
