@@ -51,7 +51,7 @@ class Atlas:
         if not self.has_roads:
             return stops
         origins, trail = stops[:-1], [stops[1:]]
-        while len(away := np.flatnonzero(trail[-1] != origins)):
+        while len(away := np.flatnonzero(trail[-1] != origins)) and len(trail) <= self.nodes.size:
             trail.append(trail[-1].copy())
             trail[-1][away] = self.network.values("previous", Keys.of(origins[away], trail[-2][away]))
         nodes = np.append(stops[0], np.array(trail[::-1]).T)

@@ -96,7 +96,9 @@ class Canvas:
         room = WIDTH - 70
         if names:
             longest = min(max(map(len, names)), 16)
-            slanted = (longest > 5 or len(names) <= 16) and len(names) * (longest + 1.5) * LETTER > room
+            slanted = (longest > 5 or (longest > 2 and len(names) <= 16)) and len(names) * (
+                longest + 1.5
+            ) * LETTER > room
             places = _spaced(len(names), 16 if slanted else room // ((longest + 1.5) * LETTER))
             turn: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
             self.axes.set_xticks(places, [label(names[place]) for place in places], **turn)

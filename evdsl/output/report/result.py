@@ -173,7 +173,8 @@ def _risks(risks: tuple[Risk, ...]) -> Iterator[Block]:
             )
     if rows:
         header = ["Closest entry", "Promised [%]", "Reached [%]", "Promise", "Entries", "Line"]
-        yield Table(header, rows, "The probability that each chance constraint holds")
+        note = "Of the event as written. Where it holds a helper variable, the real margin may be wider."
+        yield Table(header, rows, "The probability that each chance constraint holds", note)
         yield from charts
 
 
