@@ -46,12 +46,12 @@ def shuttles(generator: random.Random) -> dict[str, str]:
 
 
 def parcels(generator: random.Random) -> dict[str, str]:
-    names, points = [f"c{number}" for number in range(1, 11)], scattered(generator, 10, 40)
-    sites = [(name, generator.randint(4, 10)) for name in names[::2]]
+    names, points = [f"c{number}" for number in range(1, 9)], scattered(generator, 8, 40)
+    sites = [(name, generator.randint(4, 10), "") for name in names[::2]]
     return {
         "places.csv": lines([("name", "x", "y"), ("depot", 0, 0), *((n, *p) for n, p in zip(names, points))]),
         "orders.csv": lines([("stop", "dropoff"), *((name, generator.randrange(100, 450, 50)) for name in names)]),
-        "sites.csv": lines([("node", "cost"), ("depot", 0), *sites]),
+        "sites.csv": lines([("node", "cost", "plugs"), ("depot", 0, 1), *sites]),
         "trucks.csv": lines([("kind", "count", "payload"), ("small", 3, 1000), ("large", 1, 2000)]),
     }
 

@@ -32,10 +32,14 @@ def published(name: str) -> list[dict[str, str]]:
         return list(csv.DictReader(file))
 
 
+def run(command: str, spec: str, *flags: str) -> subprocess.CompletedProcess[str]:
+    return subprocess.run([EVDSL, command, SPECS / spec, *flags], capture_output=True, text=True, check=False)
+
+
 def solve(spec: str, **values: object) -> tuple[dict[str, Any], float]:
     flags = [word for name, value in values.items() for word in ("--set", f"{name}={value}")]
     began = time.perf_counter()
-    done = subprocess.run([EVDSL, "solve", SPECS / spec, "--json", *flags], capture_output=True, text=True, check=False)
+    done = run("solve", spec, "--json", *flags)
     return json.loads(done.stdout), time.perf_counter() - began
 
 
@@ -58,11 +62,22 @@ def electric(group: str, only: str) -> int:
         if re.search(pattern, name) and re.search(only, name):
             result, seconds = solve("evrptw.ev", instance=shared(f"data/evrptw/{name}.txt"), recharge=recharge)
             terms = result.get("terms") or {"vehicles": float("inf"), "distance": float("inf")}
-            found, target = (terms["vehicles"], terms["distance"]), (int(known["vehicles"]), float(known["distance"]) + 0.011)
+            found, target = (
+                (terms["vehicles"], terms["distance"]),
+                (int(known["vehicles"]), float(known["distance"]) + 0.011),
+            )
             good = result["status"] in ("optimal", "feasible") and found <= target and seconds <= allowed
             misses += not good
             theirs = f"{known['vehicles']}, {known['distance']}"
-            row(name, f"{found[0]:g}", f"{found[1]:.2f}", theirs, result["status"], f"{seconds:.0f}", "yes" if good else "no")
+            row(
+                name,
+                f"{found[0]:g}",
+                f"{found[1]:.2f}",
+                theirs,
+                result["status"],
+                f"{seconds:.0f}",
+                "yes" if good else "no",
+            )
     return misses
 
 
@@ -95,7 +110,9 @@ def pyvrp_alone(path: Path, seconds: float) -> float:
     ]
     kind, matrix = case.kinds[0], np.rint(10 * case.distance).astype(np.int64)
     fleet = [pyvrp.VehicleType(kind.number, [round(kind.capacity * step)], tw_late=tenths(case.closes[0]))]
-    problem = pyvrp.ProblemData([pyvrp.Location(0, 0)] * case.size, clients, [pyvrp.Depot(0)], fleet, [matrix], [matrix])
+    problem = pyvrp.ProblemData(
+        [pyvrp.Location(0, 0)] * case.size, clients, [pyvrp.Depot(0)], fleet, [matrix], [matrix]
+    )
     return pyvrp.solve(problem, MaxRuntime(seconds), collect_stats=False).cost() / 10
 
 
@@ -103,7 +120,9 @@ def classical(only: str, peer_seconds: float) -> int:
     heading("Instance", "Distance", "Published", "Above", "Status", "Seconds", f"PyVRP alone, {peer_seconds:g} s")
     misses = 0
     for folder in ("cvrp", "vrpspd"):
-        files = [path for path in shared(f"data/{folder}").rglob("*") if path.suffix in (".vrp", ".vrptw", ".txt", ".vrpspd")]
+        files = [
+            path for path in shared(f"data/{folder}").rglob("*") if path.suffix in (".vrp", ".vrptw", ".txt", ".vrpspd")
+        ]
         for known in published(f"{folder}/published.csv"):
             name, target = known["instance"], float(known.get("cost_in_file_units") or known["distance"])
             if re.search(only, name):
@@ -112,7 +131,15 @@ def classical(only: str, peer_seconds: float) -> int:
                 found = result["objective"] if result["status"] in ("optimal", "feasible") else float("inf")
                 misses += found > 1.005 * target or seconds > VRP_SECONDS
                 alone = pyvrp_alone(path, peer_seconds)
-                row(name, f"{found:.10g}", f"{target:.10g}", f"{found / target - 1:.2%}", result["status"], f"{seconds:.0f}", f"{alone:.10g}")
+                row(
+                    name,
+                    f"{found:.10g}",
+                    f"{target:.10g}",
+                    f"{found / target - 1:z.2%}",
+                    result["status"],
+                    f"{seconds:.0f}",
+                    f"{alone:.10g}",
+                )
     return misses
 
 

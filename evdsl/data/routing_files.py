@@ -5,7 +5,6 @@ The `vrplib` package drops node numbers and gives no line for a fault, so these 
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -17,7 +16,7 @@ import numpy as np
 from evdsl.data.readers import Arguments
 from evdsl.data.sheet import TableData, TableSpec
 from evdsl.data.tables import read_columns
-from evdsl.data.text import read_source
+from evdsl.data.text import read_text
 from evdsl.diagnostics import Source, Span, SpecError, counted
 from evdsl.ir.arrays import Floats
 from evdsl.ir.members import from_text
@@ -95,7 +94,7 @@ def _apart(x: Any, y: Any, span: Span) -> Floats:
 
 def read_vrp(spec: TableSpec, arguments: Arguments) -> TableData:
     """`vrp(file, part)`: the `stops`, the `distances`, or one row of `facts`."""
-    lines = _lines(read_source(arguments.path(0), arguments[0].span), arguments[0].span)
+    lines = _lines(read_text(arguments.path(0), arguments[0].span), arguments[0].span)
     is_solomon = any(line.text.upper() == "VEHICLE" for line in lines[:3])
     ids, places, distance, facts = _solomon(lines) if is_solomon else _Vrplib(lines).read()
     depot = ids.index(facts["depot"])
@@ -135,6 +134,8 @@ def _solomon(lines: list[_Line]) -> _Instance:
     table = np.array([line.numbers(7) for line in rows[1:]])
     ids = table[:, 0].astype(int).tolist()
     for position, line in enumerate(rows[1:]):
+        if ids[position] != table[position, 0]:
+            raise SpecError("a customer's number must be a whole number", line.span)
         if ids.index(ids[position]) < position:
             raise SpecError(f"the customer {ids[position]} is listed twice", line.span)
     # Published values for these files cut each distance to one decimal.
@@ -158,7 +159,7 @@ class _Vrplib:
                 break
             if name != word.upper() and name in (*_SECTIONS, "EDGE_WEIGHT", "DEPOT") and name not in self.sections:
                 rows = self.sections[name] = [line]
-            elif colon and word.upper() in _HEADINGS:
+            elif colon and word.upper() in _HEADINGS and (name == "COMMENT" or name not in self.headings):
                 self.headings[name], rows = _Line(line.span, value), None
             elif rows is not None and not word[:1].isalpha():
                 rows.append(line)
@@ -264,16 +265,23 @@ class _Vrplib:
 
 def read_evrptw(spec: TableSpec, arguments: Arguments) -> TableData:
     """`evrptw(file, part)`: all `places`, the `stops`, the `stations`, or one row of `facts`."""
-    heading, *lines = _lines(read_source(arguments.path(0), arguments[0].span), arguments[0].span)
+    heading, *lines = _lines(read_text(arguments.path(0), arguments[0].span), arguments[0].span)
     if not heading.text.lower().startswith("stringid"):
         raise SpecError("an E-VRPTW file starts with the heading `StringID Type x y ...`", heading.span)
     facts: dict[str, Any] = {}
+    names: set[str] = set()
     places: dict[str, list[tuple[Any, ...]]] = {"d": [], "f": [], "c": []}
     for line in lines:
         words, figure = line.text.split(), re.fullmatch(r"(\w)\s[^/]*/([^/]*)/", line.text)
         if figure and figure[1] in _VEHICLE_FIGURES:
-            facts[_VEHICLE_FIGURES[figure[1]]] = line.numbers(1, figure[2].split())[0]
+            name, (value,) = _VEHICLE_FIGURES[figure[1]], line.numbers(1, figure[2].split())
+            if name in facts or value < 0 or (value == 0 and name != "consumption"):
+                raise SpecError(f"the figure `{figure[1]}` must be given once, and be above 0", line.span)
+            facts[name] = value
         elif len(words) > 1 and words[1].lower() in places:
+            if words[0] in names:
+                raise SpecError(f"the place {words[0]} is listed twice", line.span)
+            names.add(words[0])
             places[words[1].lower()].append((from_text(words[0]), *line.numbers(6, words[2:]), line.span))
         else:
             raise SpecError(
@@ -296,7 +304,7 @@ def read_evrptw(spec: TableSpec, arguments: Arguments) -> TableData:
     def columns(rows: list[tuple[Any, ...]], *titles: str) -> dict[str, Any]:
         return {title: [row[position] for row in rows] for position, title in enumerate(titles) if title}
 
-    power = 1 / facts["pace"] if facts["pace"] > 0 else math.nan
+    power = 1 / facts["pace"]
     stations = columns(places["f"], "station")
     parts: Parts = {
         "places": columns([row for rows in places.values() for row in rows], "stop", "x", "y"),

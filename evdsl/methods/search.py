@@ -33,6 +33,8 @@ Neighbourhoods = Callable[[Floats, int, np.random.Generator], Bools]
 
 _START_SHARE, _BOUND_SHARE = 0.75, 0.15
 _FIRST_SIZE = 5
+# A model with no more integers than this is worth a try at a proof, even if its neighbourhoods were hard.
+_PROVABLE = 2500
 _PART_SECONDS, _PROOF_SECONDS = 3.0, 10.0
 # The search ends when it has gained nothing for this long, and for this share of its time.
 _PATIENCE_SECONDS, _PATIENCE_SHARE = 4.0, 0.25
@@ -70,7 +72,7 @@ class _Search:
             best, seconds, self.bound = outcome.point, 4 * seconds, outcome.bound
         self._find_bound()
         best, exhausted = self._improve(problem, self.goal, best, self._is_proven)
-        if exhausted:
+        if exhausted or (problem.integer.sum() <= _PROVABLE and not self._is_proven(best) and not self.limits.over):
             outcome = self._whole(self.limits.within(_PROOF_SECONDS), best)
             if outcome.ending in ("optimal", "unbounded"):
                 return outcome

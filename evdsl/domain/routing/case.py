@@ -116,5 +116,5 @@ def _read(task: View) -> Case:
         stations_in_a_row=task.scalar("stations_in_a_row"),
         longest_leg=task.scalar("longest_leg"),
         longest_tour=task.scalar("longest_tour"),
-        longest_session=task.scalar("longest_session"),
+        longest_session=task.scalar("longest_session") if task.scalar("power") == "chosen" else np.inf,
     )

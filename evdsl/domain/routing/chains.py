@@ -54,6 +54,23 @@ def shortcut(case: Case, kind: Kind, start: Ints | int, by: Ints | int, end: Int
     return np.asarray(no_worse[0] & no_worse[1] & np.isfinite(kind.energy[start, end]))
 
 
+def never_charges(case: Case, kind: Kind) -> bool:
+    """Whether the first charge lasts for any tour, and no way through a station is quicker or shorter."""
+    points, size = np.arange(len(case.time)), case.size
+    for station in points[size:]:
+        if not shortcut(case, kind, points[:, None], station, points).all():
+            return False
+    energy, time = kind.energy[:size, :size], case.time[:size, :size]
+    room = kind.capacity * (1 + ROUNDING)
+    most_stops = min(int((np.sort(loads[1:]).cumsum() <= room).sum()) for loads in (case.pickup, case.dropoff))
+    dearest = energy.max(axis=1)
+    most = dearest[0] + np.sort(dearest[1:])[::-1][:most_stops].sum()
+    driving, uses = min(case.closes[0] - case.opens[0], case.longest_tour), energy > 0
+    if np.isfinite(driving) and np.isfinite(time).all() and time[uses].all():
+        most = min(most, driving * (energy[uses] / time[uses]).max(initial=0))
+    return bool(most <= kind.starting - kind.lowest)
+
+
 def needless(costs: Floats, fastest: Floats, slowest: Floats) -> Bools:
     """Which rows have a rival that is no worse in any column, and whose every station is as fast as any of theirs."""
     beats = (costs[:, None] <= costs[None] + ROUNDING).all(axis=2) & (

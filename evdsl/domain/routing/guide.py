@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
+from itertools import starmap
 
 import numpy as np
 
 from evdsl.domain.routing.case import case_of
 from evdsl.domain.routing.improve import Improver
+from evdsl.domain.routing.recombine import recombined
 from evdsl.domain.routing.tables import legs_of
-from evdsl.domain.routing.tours import Planner, Tour
+from evdsl.domain.routing.tours import Planner, Tour, cost_of
 from evdsl.ground.view import View
 from evdsl.ir.arrays import Bools, Floats, Ints, flagged
 from evdsl.ir.backend import Limits
@@ -49,12 +51,12 @@ class RoutingGuide:
         improver, stops = Improver(planner, limits.seed), self.parts
         unseen = any(kind.full for kind in case.kinds) or case.squared_margin.any() or math.isfinite(case.longest_tour)
         patience = int(effort * min(15 * stops**2, 40_000) / (10 if unseen else 1)) + 50
-        proposed = first_tours(
-            planner, self._view.scalar("task.load_step"), limits.share(0.15 if unseen else 0.95), patience
+        proposed, others = first_tours(
+            planner, self._view.scalar("task.load_step"), limits.share(0.15 if unseen else 0.85), patience
         )
         tours, left = improver.repair(proposed)
         if not left and not unseen and len(tours) == len(proposed):
-            return tours
+            return recombined(case, tours, filter(None, starmap(planner.plan, others)), limits)
         tries = int(effort * min(60 * stops**2, 60_000)) + 50
         found = improver.place_all(tours, left, math.inf, limits.share(0.8), 2 * tries)
         if found is None:
@@ -64,8 +66,9 @@ class RoutingGuide:
                 max(case.pickup.sum(), case.dropoff.sum()) / max(kind.capacity for kind in case.kinds) - 1e-9
             )
             fewer = improver.fewer_vehicles(found, limits.share(0.4), tries // 2) if len(found) > fewest else found
-            found = min(found, fewer, key=lambda plan: sum(tour.cost for tour in plan))
-        return improver.anneal(found, limits, tries)
+            found = min(found, fewer, key=cost_of)
+        found = improver.anneal(found, limits.share(0.9), tries)
+        return recombined(case, found, improver.seen, limits)
 
     def variants(self, chosen: Bools) -> Bools:
         """The same stops in the same order, by any station and any kind of vehicle."""

@@ -14,16 +14,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from evdsl.domain.routing.tours import Planner, Stops, Tour
+from evdsl.domain.routing.tours import Planner, Stops, Tour, cost_of
 from evdsl.ir.backend import Limits
 
 _MEAN_REMOVED, _LONGEST_STRING = 8, 10
 _BLINK = 0.02
 _MOST_TRIED = 12
-
-
-def cost_of(tours: list[Tour]) -> float:
-    return sum(tour.cost for tour in tours)
 
 
 class Improver:
@@ -41,6 +37,7 @@ class Improver:
         ]
         inner = planner.cheapest[:, 1:, 1:]
         self.typical_cost = float(np.median(np.abs(inner[np.isfinite(inner)]))) if np.isfinite(inner).any() else 1.0
+        self.seen: set[Tour] = set()
         self._gaps = lru_cache(5_000)(self._gaps_of)
 
     def repair(self, proposed: list[tuple[int, Stops]]) -> tuple[list[Tour], list[int]]:
@@ -92,6 +89,7 @@ class Improver:
             changed, removed = self._ruin(tours, self.random.choice(self.stops))
             if not self._recreate(changed, removed, math.inf, allowed):
                 tours = changed
+                self.seen.update(tours if progress > 0.3 else ())
                 best = tours if cost_of(tours) < cost_of(best) - 1e-9 else best
             if step % 200 == 0:
                 limits.monitor.progress(f"routing: improving {len(best)} tours, {progress:.0%} done")

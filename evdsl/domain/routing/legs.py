@@ -15,7 +15,7 @@ import numpy as np
 
 from evdsl.diagnostics import Span
 from evdsl.domain.routing.case import Case, Kind
-from evdsl.domain.routing.chains import ROUNDING, Chains, chains_of, needless, shortcut
+from evdsl.domain.routing.chains import ROUNDING, Chains, chains_of, needless, never_charges, shortcut
 from evdsl.ir.arrays import NO_INTS, Bools, Floats, Ints
 from evdsl.limits import require_size
 
@@ -35,6 +35,15 @@ class Legs:
 
     def hops(self, leg: int) -> list[tuple[int, int]]:
         return list(pairwise((int(self.origin[leg]), *self.via[leg], int(self.destination[leg]))))
+
+
+@dataclass(frozen=True)
+class Pruning:
+    """Whether to drop legs at all; whether one station may stand in for another; whether charging only serves range."""
+
+    enabled: bool
+    interchangeable: bool
+    only_for_range: bool
 
 
 def closure(matrix: Floats) -> Floats:
@@ -64,14 +73,14 @@ class Reach:
         self.in_range = self.most_charge >= self.least_charge - ROUNDING
 
 
-def find_legs(case: Case, prune: bool, interchangeable: bool, span: Span) -> Legs:
+def find_legs(case: Case, pruning: Pruning, span: Span) -> Legs:
     require_size(case.size**2 * len(case.kinds), span)
     quickest = closure(case.time)
     found: list[tuple[Ints, ...]] = []
     via: list[tuple[int, ...]] = []
     for position, kind in enumerate(case.kinds):
         with np.errstate(invalid="ignore"):
-            finder = _Finder(case, kind, Reach(case, kind, quickest), prune, interchangeable, span)
+            finder = _Finder(case, kind, Reach(case, kind, quickest), pruning, span)
             for origin in range(case.size if kind.number else 0):
                 for destinations, chains, *measures in finder.leaving(origin):
                     found.append(
@@ -88,12 +97,27 @@ def find_legs(case: Case, prune: bool, interchangeable: bool, span: Span) -> Leg
     return Legs(columns[0], columns[1], columns[2], via, *(column.astype(float) for column in columns[3:]))
 
 
+def charge_on_arrival(case: Case, legs: Legs) -> tuple[Floats, Floats]:
+    """The least and the most that a battery can hold at the end of each leg."""
+    least, most, quickest = np.zeros(len(legs.via)), np.zeros(len(legs.via)), closure(case.time)
+    charges = np.array([bool(via) for via in legs.via], bool)
+    for position, kind in enumerate(case.kinds):
+        with np.errstate(invalid="ignore"):
+            reach, own = Reach(case, kind, quickest), legs.kind == position
+        least[own] = reach.least_charge[legs.destination[own]]
+        most[own] = np.where(charges, kind.full, reach.most_charge[legs.origin])[own] - legs.since_charge[own]
+    return least, most
+
+
 class _Finder:
-    def __init__(self, case: Case, kind: Kind, reach: Reach, prune: bool, interchangeable: bool, span: Span) -> None:
-        self.case, self.kind, self.reach, self.prune = case, kind, reach, prune
-        self.compare = prune and case.steady
-        self.interchangeable = self.compare and interchangeable
-        self.chains = chains_of(case, kind, self.compare, self.interchangeable, span)
+    def __init__(self, case: Case, kind: Kind, reach: Reach, pruning: Pruning, span: Span) -> None:
+        self.case, self.kind, self.reach, self.prune = case, kind, reach, pruning.enabled
+        self.compare = self.prune and case.steady
+        self.interchangeable = self.compare and pruning.interchangeable
+        if self.prune and pruning.only_for_range and never_charges(case, kind):
+            self.chains = Chains.of(case, kind, [])
+        else:
+            self.chains = chains_of(case, kind, self.compare, self.interchangeable, span)
 
     def leaving(self, origin: int) -> Iterator[tuple]:  # type: ignore[type-arg]
         """Destinations, stations, time, distance, energy, and energy since the last charge."""

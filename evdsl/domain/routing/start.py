@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import math
-import time
 import warnings
-from collections.abc import Callable
 
 import numpy as np
 import pyvrp
-from pyvrp.stop import StoppingCriterion
 
 from evdsl.domain.routing.tours import Planner, Stops
 from evdsl.ir.arrays import Array, Floats
 from evdsl.ir.backend import Limits
 
 _FORBIDDEN = 10**11
+_IDLE_PER_STOP = 20
+# Tours are kept from plans that cost at most this many times the best.
+_GOOD = 1.03
+
+# A kind of vehicle, and its stops.
+Route = tuple[int, Stops]
 
 
 def _scale(typical: float, digits: int) -> float:
@@ -79,27 +82,55 @@ def _problem(planner: Planner, load_step: float) -> pyvrp.ProblemData:
     )
 
 
-def first_tours(planner: Planner, load_step: float, limits: Limits, patience: int) -> list[tuple[int, Stops]]:
-    """Each tour's kind of vehicle and stops. It stops once `patience` iterations have brought nothing."""
+def first_tours(planner: Planner, load_step: float, limits: Limits, patience: int) -> tuple[list[Route], set[Route]]:
+    """The best plan, and the tours of other good ones. It stops once `patience` iterations have brought nothing."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         data = _problem(planner, load_step)
-        result = pyvrp.solve(data, _stopper(limits, patience), limits.seed, collect_stats=False)
-    return [
-        (data.vehicle_type(route.vehicle_type()).profile, tuple(visit.idx + 1 for visit in route if visit.is_client()))
-        for route in result.best.routes()
-    ]
+        watch = _Watch(data, limits, patience)
+        settings = pyvrp.SolveParams(pyvrp.IteratedLocalSearchParams(callbacks=watch))
+        runs: list[pyvrp.Result] = []
+        # A run soon settles, so several short ones beat a long one.
+        while not runs or not watch.finished:
+            watch.restart()
+            seed = (limits.seed + 7919 * len(runs)) % 2**31
+            runs.append(pyvrp.solve(data, watch.stop, seed, collect_stats=False, params=settings))
+            watch.seen.update(watch.routes(runs[-1].best))
+    return watch.routes(min(runs, key=lambda run: run.cost()).best), watch.seen
 
 
-def _stopper(limits: Limits, patience: int) -> StoppingCriterion:
-    best, idle, told = math.inf, 0, time.monotonic()
+class _Watch(pyvrp.IteratedLocalSearchCallbacks):
+    """Collects tours, and counts the iterations without gain: in this run, and in all."""
 
-    def stop(best_cost: int) -> bool:
-        nonlocal best, idle, told
-        best, idle = (best_cost, 0) if best_cost < best else (best, idle + 1)
-        if time.monotonic() > told + 1:
-            told = time.monotonic()
-            limits.monitor.progress(f"routing: first tours, {idle:,} of {patience:,} tries without gain")
-        return idle >= patience or limits.over
+    def __init__(self, data: pyvrp.ProblemData, limits: Limits, patience: int) -> None:
+        self.data, self.limits, self.patience = data, limits, patience
+        self.seen: set[Route] = set()
+        self.best, self.idle, self.iterations = math.inf, 0, 0
+        self.restart()
 
-    return stop
+    def restart(self) -> None:
+        self.run_best, self.run_idle = math.inf, 0
+
+    @property
+    def finished(self) -> bool:
+        return self.idle >= self.patience or self.limits.over
+
+    def routes(self, plan: pyvrp.Solution) -> list[Route]:
+        return [
+            (self.data.vehicle_type(tour.vehicle_type()).profile, tuple(v.idx + 1 for v in tour if v.is_client()))
+            for tour in plan.routes()
+        ]
+
+    def on_iteration(
+        self, current: pyvrp.Solution, candidate: pyvrp.Solution, best: pyvrp.Solution, costs: pyvrp.CostEvaluator
+    ) -> None:
+        self.iterations += 1
+        if self.iterations % 5 == 0 and costs.penalised_cost(candidate) <= _GOOD * self.best:
+            self.seen.update(self.routes(candidate))
+        if self.iterations % 500 == 0:
+            self.limits.monitor.progress(f"routing: first tours, {self.idle:,} of {self.patience:,} tries without gain")
+
+    def stop(self, best_cost: int) -> bool:
+        self.best, self.idle = (best_cost, 0) if best_cost < self.best else (self.best, self.idle + 1)
+        self.run_best, self.run_idle = min(best_cost, self.run_best), (best_cost >= self.run_best) * (self.run_idle + 1)
+        return self.finished or self.run_idle > _IDLE_PER_STOP * self.data.num_clients

@@ -1,4 +1,4 @@
-"""The readers `routing_legs` and `routing_visits`, which hand the legs to the library as tables."""
+"""The readers `routing_legs`, `routing_visits` and `routing_clusters`, which hand the library its tables."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ from evdsl.data.readers import Arguments
 from evdsl.data.sheet import Cells, TableData, TableSpec
 from evdsl.diagnostics import Diagnostic, Span, SpecError
 from evdsl.domain.routing.case import Case, case_of
-from evdsl.domain.routing.legs import Legs, Reach, closure, find_legs
+from evdsl.domain.routing.clusters import find_clusters
+from evdsl.domain.routing.legs import Legs, Pruning, Reach, charge_on_arrival, closure, find_legs
 from evdsl.ground.view import View
 from evdsl.ir import members
 from evdsl.ir.arrays import Array, flagged
@@ -25,9 +26,11 @@ def _find(task: View) -> Legs:
     case, span = case_of(task), task.instance.span
     owner = task.instance.name.rpartition(".")[0]
     tours = [View(task.data, instance) for instance in task.data.model.instances if instance.name == owner]
-    told_apart = task.scalar("stations_differ") or any(tour.is_stated("sessions_at") for tour in tours)
+    # A spec that speaks of single stations or of the charge may want a session that no battery needs.
+    asked = any(tour.is_stated("sessions_at") for tour in tours)
+    pruning = Pruning(task.scalar("prune"), not (asked or task.scalar("stations_differ")), not asked)
     _refuse_impossible_stops(case, span)
-    legs = find_legs(case, task.scalar("prune"), not told_apart, span)
+    legs = find_legs(case, pruning, span)
     linked = flagged(legs.origin, case.size) & flagged(legs.destination, case.size)
     _refuse(case, span, {stop: _NO_LEG for stop in np.flatnonzero(~linked).tolist() if stop})
     return legs
@@ -35,7 +38,7 @@ def _find(task: View) -> Legs:
 
 _NO_LEG = (
     "has no way in or no way out that is short enough, in range and in time",
-    "see to `longest_leg`, its time window and the stations near it",
+    "see to its time window, the stations near it, `longest_leg`, `detours` and `stations_in_a_row`",
 )
 
 
@@ -105,8 +108,17 @@ def read_legs(spec: TableSpec, arguments: Arguments) -> TableData:
     task = _task(arguments)
     case, legs = case_of(task), legs_of(task)
     sessions = np.array(list(map(len, legs.via)), float)
-    measures = {"time": legs.time, "distance": legs.distance, "energy": legs.energy, "since_charge": legs.since_charge}
-    return _table(_keys(case, legs), sessions=sessions, **measures)
+    least, most = charge_on_arrival(case, legs)
+    measures = {"time": legs.time, "distance": legs.distance, "energy": legs.energy}
+    return _table(_keys(case, legs), sessions=sessions, least_left=least, most_left=most, **measures)
+
+
+def read_clusters(spec: TableSpec, arguments: Arguments) -> TableData:
+    """A row per cluster and stop in it."""
+    task = _task(arguments)
+    case = case_of(task)
+    number, stop = np.nonzero(find_clusters(case, legs_of(task)))
+    return _table(Keys.of(number + 1, case.places[stop]))
 
 
 def read_visits(spec: TableSpec, arguments: Arguments) -> TableData:

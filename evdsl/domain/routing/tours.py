@@ -33,6 +33,10 @@ class Tour(NamedTuple):
     legs: tuple[int, ...]
 
 
+def cost_of(tours: list[Tour]) -> float:
+    return sum(tour.cost for tour in tours)
+
+
 class _Option(NamedTuple):
     """A leg. Each hop is (time, energy, pace of the station at its end); the last ends at the stop."""
 
@@ -153,7 +157,7 @@ class Planner:
     ) -> list[_Label]:
         lowest, full, to_full = vehicle.lowest, vehicle.full, self.case.full_recharge
         opens, service, longest = self.opens[end], self.service[end], self.case.longest_tour + _SLACK
-        found = []
+        found, longest_session = [], self.case.longest_session
         for cost_before, time_before, charge_before, room_before, pace_before, driven, path in labels:
             for cost, leg, duration, hops, ceiling in choices:
                 if cost_before + cost >= budget:
@@ -169,9 +173,13 @@ class Planner:
                             break
                         time, room, charge = time + (lowest - charge) * pace, room - (lowest - charge), lowest
                     if station_pace >= 0 and to_full:
-                        time, charge = time + self._effort_to_fill(charge, full) * station_pace, full
+                        session = self._effort_to_fill(charge, full) * station_pace
+                        if session > longest_session:
+                            break
+                        time, charge = time + session, full
                     elif station_pace >= 0:
-                        room, pace = max(ceiling - charge, 0.0), max(station_pace, 1e-12)
+                        pace = max(station_pace, 1e-12)
+                        room = max(min(ceiling - charge, longest_session / pace), 0.0)
                 else:
                     if time > latest + _SLACK:
                         continue
