@@ -81,6 +81,21 @@ def test_a_weak_feeder_moves_the_charging_to_another_station():
     assert strong.objective == pytest.approx(20.5) and weak.objective == pytest.approx(10.5 + 40**0.5 + 20**0.5)
 
 
+def test_station_choices_keeps_the_quickest_ways_only():
+    stations = {"near": Station("way", cost=9), "other": Station("aside")}
+    town = replace(OUT_AND_BACK, vans=(Van(battery=15),), stations=stations, siting=True)
+    assert places_of(planned(town, fields="station_choices = 1"), "charge") == [["near"]]
+    assert places_of(planned(town), "charge") == [["other"]]
+
+
+def test_too_many_legs_are_refused_with_a_remedy(monkeypatch):
+    stations = {f"S{k}": Station(f"n{k}") for k in range(12)}
+    roads = on_plane(far=(14, 0), **{f"n{k}": (k + 1, 0) for k in range(12)})
+    monkeypatch.setenv("EVDSL_MAX_SIZE", "10000")
+    text = spec_of(Town(roads, {"far": Stop()}, (Van(battery=14),), stations, siting=True))
+    expect_error(text, None, "too many ways", "station_choices")
+
+
 def test_chosen_power_slows_the_session_to_suit_the_feeder():
     town = replace(OUT_AND_BACK, stations={"near": Station("way", 150, bus=18)})
     feeder = 'file = "ieee33", supply_limit = 3745 kW'  # The file's loads take 3715 kW, which leaves 30.

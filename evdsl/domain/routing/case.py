@@ -49,6 +49,7 @@ class Case:
     detours: bool
     chosen_power: bool
     stations_in_a_row: float
+    station_choices: float
     longest_leg: float
     longest_tour: float
     longest_session: float
@@ -114,6 +115,7 @@ def _read(task: View) -> Case:
         detours=task.scalar("detours"),
         chosen_power=task.scalar("power") == "chosen",
         stations_in_a_row=task.scalar("stations_in_a_row"),
+        station_choices=task.scalar("station_choices"),
         longest_leg=task.scalar("longest_leg"),
         longest_tour=task.scalar("longest_tour"),
         longest_session=task.scalar("longest_session") if task.scalar("power") == "chosen" else np.inf,

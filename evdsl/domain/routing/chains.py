@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from evdsl.diagnostics import Span
+from evdsl.diagnostics import Diagnostic, Span, SpecError
 from evdsl.domain.routing.case import Case, Kind
 from evdsl.ir.arrays import Bools, Floats, Ints
 from evdsl.limits import require_size
@@ -44,6 +44,16 @@ class Chains:
         fastest, slowest = np.array([pace.min() for pace in paces]), np.array([pace.max() for pace in paces])
         time, distance, energy = along(case.time), along(case.distance), along(kind.energy)
         return cls(points, at(0), at(1), at(-2), at(-1), count, time, distance, energy, fastest, slowest)
+
+
+def require_few(legs: int, span: Span) -> None:
+    """A leg takes about as much memory as 250 entries of a set."""
+    try:
+        require_size(250 * legs, span)
+    except SpecError:
+        remedy = "narrow them with `station_choices = 3`, `stations_in_a_row = 1` or `detours = false`"
+        message = f"there are too many ways between these stops and stations: {legs:,} and counting"
+        raise SpecError.of([Diagnostic(message, span, f"{remedy}, or raise EVDSL_MAX_SIZE").for_user()]) from None
 
 
 def shortcut(case: Case, kind: Kind, start: Ints | int, by: Ints | int, end: Ints | int) -> Bools:
@@ -99,7 +109,7 @@ def chains_of(case: Case, kind: Kind, prune: bool, interchangeable: bool, span: 
         )
 
     while latest and case.detours and len(latest[0]) < case.stations_in_a_row:
-        require_size(100 * len(latest) * len(stations), span)
+        require_few(len(latest) * len(stations) // 4, span)
         latest = [(*chain, station) for chain in latest for station in stations if can_follow(chain, station)]
         if interchangeable and latest:
             kept = set(_best_between_ends(Chains.of(case, kind, found + latest)))

@@ -15,7 +15,7 @@ import numpy as np
 
 from evdsl.diagnostics import Span
 from evdsl.domain.routing.case import Case, Kind
-from evdsl.domain.routing.chains import ROUNDING, Chains, chains_of, needless, never_charges, shortcut
+from evdsl.domain.routing.chains import ROUNDING, Chains, chains_of, needless, never_charges, require_few, shortcut
 from evdsl.ir.arrays import NO_INTS, Bools, Floats, Ints
 from evdsl.limits import require_size
 
@@ -92,7 +92,7 @@ def find_legs(case: Case, pruning: Pruning, span: Span) -> Legs:
                         )
                     )
                     via += chains
-                require_size(10 * len(via), span)
+                require_few(len(via), span)
     columns = [np.concatenate(column) for column in zip(*found)] or [NO_INTS] * 7
     return Legs(columns[0], columns[1], columns[2], via, *(column.astype(float) for column in columns[3:]))
 
@@ -194,6 +194,9 @@ class _Finder:
                 rivals = np.flatnonzero(possible[end])
                 chosen = rows[rivals]
                 possible[end, rivals] = ~needless(costs[end, rivals], chains.fastest[chosen], chains.slowest[chosen])
+        if case.station_choices < len(rows):
+            rank = np.argsort(np.where(possible, time, np.inf), axis=1, kind="stable").argsort(axis=1)
+            possible &= rank + 1 <= case.station_choices
         reached, chain = np.nonzero(possible)
         yield (
             ends[reached],

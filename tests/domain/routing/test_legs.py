@@ -48,6 +48,7 @@ def case_of(town):
         detours=town.detours,
         chosen_power=False,
         stations_in_a_row=math.inf,
+        station_choices=math.inf,
         longest_leg=town.longest_leg / 60,
         longest_tour=town.longest_tour / 60,
         longest_session=math.inf,
