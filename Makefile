@@ -19,7 +19,7 @@ $(VENV)/installed: pyproject.toml constraints.txt
 	@touch $@
 
 demo: install
-	$(BIN)/evdsl solve specs/depot_charging.ev
+	$(BIN)/evdsl solve specs/shuttle_routing.ev
 
 test: install
 	$(BIN)/pytest -n 2
