@@ -113,7 +113,8 @@ def studies() -> Iterator[Sequence[str]]:
 
 
 def figures_of(values: dict[str, object]) -> list[float]:
-    solved = evdsl.load(SPEC, values).solve()
+    # A policy's plan is the same by any method.
+    solved = evdsl.load(SPEC, values).solve(method="direct" if "policy" in values else None, brief=True)
     if not solved.has_plan:
         raise SystemExit(f"{values}: {solved.status}")
     reports = {name: series.values for name, series in solved.reports.items()}

@@ -30,8 +30,8 @@ from evdsl.methods.subproblems import solve_held
 from evdsl.passes.chain import applied, reformulate
 from evdsl.passes.compaction import compact
 
-# A window may take this many times its even share of the time that is left.
-_SHARES = 3
+# The gap of a window's start, and of a window that has used up its time.
+_ROUGH = 0.05
 # Of the points at which a window made cone cuts, the next one cuts at this many, the latest.
 _CARRIED = 2
 
@@ -109,8 +109,10 @@ class Rolling:
     def run(self) -> Answer:
         for done, first in enumerate(self.firsts):
             self.job.limits.monitor.progress(f"rolling: window {done + 1} of {len(self.firsts)}")
+            # Under a time limit the windows share what is left, less a share kept back for those that overrun.
+            spare = done + 1 < len(self.firsts)
             began, built = time.monotonic(), self.build(first)
-            outcome = self.solve(built, self.job.limits.quiet().share(min(1, _SHARES / (len(self.firsts) - done))))
+            outcome = self.solve(built, self.job.limits.quiet().share(1 / (len(self.firsts) - done + spare)))
             if outcome.point is None:
                 return self._failed(built, outcome)
             built.write(outcome.point, self.horizon.values)
@@ -144,7 +146,11 @@ class Rolling:
         solve_one = partial(solve_level, open_with_cuts)
         outcome = solve_in_order(problem, solve_one, limits, self.start(built, limits))
         if outcome.point is None and outcome.ending == "stopped" and not job.limits.over:
-            outcome = solve_in_order(problem, solve_one, job.limits.quiet())
+            # Any plan will do, as the time that it takes is the later windows'.
+            rest = replace(job.limits.quiet(), gap=max(limits.gap, _ROUGH))
+            point = self.start(built, rest)
+            outcome = solve_in_order(problem, solve_one, rest) if point is None else Outcome("stopped", point)
+            outcome = outcome if outcome.point is None else Outcome("stopped", outcome.point)
         points = [point for session, inherited in sessions for point in session.cut_points[inherited:]]
         self._before, self._cut_points = problem, points[-_CARRIED:]
         return outcome
@@ -163,7 +169,7 @@ class Rolling:
         held = problem.integer & (earlier >= problem.lower) & (earlier <= problem.upper)
         if not held.any() or problem.contradictions:
             return None
-        return solve_held(problem, problem.goals[0], held, earlier, replace(limits, gap=0.05).share(0.3)).point
+        return solve_held(problem, problem.goals[0], held, earlier, replace(limits, gap=max(limits.gap, _ROUGH))).point
 
     def _notes(self) -> Iterator[Diagnostic]:
         if unproven := sum(not proven for _, proven, _ in self.log):

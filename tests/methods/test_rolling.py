@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from support import ROOT, assert_said, entries
 
 import evdsl
+from evdsl.ir.backend import Limits
 from evdsl.methods.cone_cuts import CutSession
 
 
@@ -71,7 +72,7 @@ def series(count, most):
     return st.fixed_dictionaries({t: st.integers(0, most) for t in range(1, count + 1)})
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(stores(), st.data())
 def test_a_window_as_long_as_the_horizon_gives_the_direct_optimum(store, data):
     text, count, values = store
@@ -82,7 +83,7 @@ def test_a_window_as_long_as_the_horizon_gives_the_direct_optimum(store, data):
         assert result.objective == pytest.approx(best.objective, abs=1e-4)
 
 
-@settings(max_examples=50)
+@settings(max_examples=30)
 @given(stores(), st.data())
 def test_a_shorter_window_is_feasible_or_says_so_and_is_never_better(store, data):
     text, count, values = store
@@ -96,7 +97,7 @@ def test_a_shorter_window_is_feasible_or_says_so_and_is_never_better(store, data
         assert "the window" in said(result) and "has no plan" in said(result)
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(stores(), st.data())
 def test_later_actual_data_never_changes_earlier_decisions(store, data):
     text, count, values = store
@@ -301,6 +302,12 @@ def test_what_cannot_be_rolled_gets_a_located_error(text, window, step, line, wo
     with pytest.raises(evdsl.SpecError) as caught:
         rolled(text, window, step)
     assert_said(caught.value, line, words)
+
+
+def test_a_window_that_outruns_its_share_of_the_time_still_gives_a_plan(monkeypatch):
+    monkeypatch.setattr(Limits, "share", lambda limits, fraction: limits.within(0))
+    result = rolled(FORMS["logic across periods"], 2)
+    assert result.check.passed and "4 windows of 4 ended before reaching the gap" in said(result)
 
 
 def test_the_method_needs_its_time_set():

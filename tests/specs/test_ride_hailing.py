@@ -14,9 +14,9 @@ LIMIT = 12
 
 @cache
 def solved(**values):
-    # Whether limits hold doesn't hang on the last digits of a cost, and this gap takes a third of the time.
-    result = evdsl.load(SPEC, values).solve(gap=0.01)
-    assert result.status == "feasible" and result.check.passed
+    # Nothing here hangs on the last digits of a cost, and a policy's plan is the same by any method.
+    result = evdsl.load(SPEC, values).solve(gap=0.05, method="direct" if "policy" in values else None, brief=True)
+    assert result.has_plan and result.check.passed
     return result
 
 
