@@ -31,7 +31,7 @@ from random import Random
 from typing import Any
 
 from harness import table
-from mutations import mutated
+from mutations import mutated, reworded
 
 import evdsl
 from evdsl.data.text import read_source
@@ -71,6 +71,8 @@ class Target:
         # Shipped specs take long to check, so they are drawn less often.
         weights = [0.1 if case.sample.parent == ROOT / "specs" else 1 for case in self.samples]
         chosen = rng.choices(self.samples, weights)[0]
+        if self.name == "spec" and rng.random() < 0.6:
+            return Case(chosen.sample, reworded(rng, chosen.data))
         return Case(chosen.sample, mutated(rng, chosen.data, [case.data for case in self.samples]))
 
     def accepts(self, case: Case, folder: Path) -> bool:

@@ -21,10 +21,38 @@ _WORDS = (
     *("sum", "min", "max", "abs", "norm", "sqrt", "log", "count", "first", "any", "prob", "expect", "cvar", "given"),
     *("piecewise", "normal", "poisson", "binary", "integer", "text", "set", "var", "param", "let", "XFD1048576"),
 )
+_VALUES = ("0", "1", "-1", "0.5", "1e15", "1e300", "inf", "2 h", *_WORDS[1:17])
 _MARKS = (
     *" \t\n\r,;:|'\"()[]{}<>=+-*/^%#~.\\?&\0\x0b\x0c\x1a\x1c\x85\u00a0\u2028\ufeff\u202e“”≤",
     *("<=", ">=", "==", "!=", "+=", "..", "??", '"""', "%{\n", "...", " [MW]", " (h)", " []", "\n\n"),
     *(f" {word} " for word in ("in", "not", "and", "or", "implies", "if", "for", "mod", "div", "union", "except")),
+)
+# `@` is the operand that gives way, and each `$` is another from the same spec.
+_OPERAND = re.compile(r'(?<=[-=+*/(\[,:<>] )(?:[^\W\d][\w.]*(?:\[[^\[\]]*\]|\([^()]*\))?|\d[\d.]*|"\w*")|(?<=[(\[])\w+')
+_EXPRESSIONS = (
+    *(f"(@ {sign} $)" for sign in ("+", "-", "*", "/", "^", "div", "mod", "??", "..", "==", "!=", "<", ">=", "in")),
+    *(f"(@ {word} $)" for word in ("and", "or", "implies", "union", "except", "intersect")),
+    *(f"{name}(@)" for name in ("abs", "sqrt", "log", "round", "count", "first", "given", "prob", "expect", "max")),
+    *(f"{name}(@, $)" for name in ("min", "max", "norm", "normal", "uniform", "cvar", "piecewise", "rows")),
+    *(f"{name}(@ for k in $)" for name in ("sum", "min", "norm", "any", "all", "count", "prob", "expect")),
+    *(
+        "$",
+        "$",
+        "$",
+        "(-@)",
+        "(not @)",
+        "(@)^2",
+        "(@ * @)",
+        "(0 * @)",
+        "(@ * inf)",
+        "(@, $)",
+        "[@, $]",
+        "{@}",
+        "{@: $}",
+    ),
+    *("$[@]", "{k for k in @ if $ > k}", "{(k, @) for k in $}", "[@ for k in $]", "sum(@ for k in 1..0)"),
+    *("(if $ then @ else $)", "(if $ > 0 then @ else $)", "(if false then $ else @)", "(if true then @ else none)"),
+    *("piecewise(@, [(0, $), ($, 1)])", "max(@ for k in 1..2)", "(@ ?? $)"),
 )
 _ENCODINGS = ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "shift_jis")
 
@@ -39,6 +67,21 @@ def mutated(rng: Random, sample: bytes, others: Sequence[bytes]) -> bytes:
         rng.choice(_ENCODINGS) if rng.random() < 0.05 else "utf-8", "replace"
     )
     return _damaged(rng, data) if rng.random() < 0.05 else data
+
+
+def reworded(rng: Random, spec: bytes) -> bytes:
+    """A spec that still parses, with other expressions in place of a few operands."""
+    text = spec.decode()
+    for _ in range(rng.choice((1, 1, 2, 3))):
+        if not (operands := list(_OPERAND.finditer(text))):
+            break
+        old, spare = rng.choice(operands), [operand[0] for operand in operands]
+        parts = (
+            old[0] if part == "@" else rng.choice(spare if rng.random() < 0.75 else _VALUES) if part == "$" else part
+            for part in re.split("([@$])", rng.choice(_EXPRESSIONS))
+        )
+        text = text[: old.start()] + "".join(parts) + text[old.end() :]
+    return text.encode()
 
 
 def _edited(rng: Random, text: str, other: str) -> str:

@@ -1,32 +1,63 @@
-"""How large a Parquet file is once unpacked, from its footer, which is a struct in Thrift's compact protocol."""
+"""How large a Parquet file is once unpacked, from its footer and the headers of its pages.
+
+Polars trusts those figures, and ends the process if it can't allocate what a damaged one asks for.
+They are structs in Thrift's compact protocol, whose fields have the numbers of the format's `parquet.thrift`.
+"""
 
 from typing import Any
 
 _TRUE, _FALSE, _BYTE, _SHORT, _INTEGER, _LONG, _DOUBLE, _BINARY, _LIST, _SET, _MAP, _STRUCT = range(1, 13)
-# The numbers of the fields, from the format's `parquet.thrift`.
-_ROWS_OF_FILE, _ROW_GROUPS, _COLUMNS, _ROWS_OF_GROUP, _METADATA, _VALUES, _UNPACKED_BYTES = 3, 4, 1, 3, 3, 5, 6
+_FILE_ROWS, _FILE_GROUPS = 3, 4
+_GROUP_COLUMNS, _GROUP_ROWS = 1, 3
+_COLUMN_CHUNK = 3
+_CHUNK_VALUES, _CHUNK_FIRST_PAGE, _CHUNK_DICTIONARY = 5, 9, 11
+_PAGE_KIND, _PAGE_UNPACKED, _PAGE_STORED = 1, 2, 3
+# For each kind of page, the field with its details, of which the first is its number of values.
+_DETAILS, _DICTIONARY_PAGE = {0: 5, 2: 7, 3: 8}, 2
 _BYTES_PER_VALUE = 8
 
 
 def unpacked_size(data: bytes) -> int | None:
-    """None if the footer is damaged. Runs of equal values are stored once, so the values are counted too."""
-    length = int.from_bytes(data[-8:-4], "little")
+    """None if the file is damaged. Runs of equal values are stored once, so the values are counted too."""
     try:
-        footer = _Thrift(data[-8 - length : -8]).struct()
-        groups = footer[_ROW_GROUPS]
-        chunks = [(group[_ROWS_OF_GROUP], column[_METADATA]) for group in groups for column in group[_COLUMNS]]
-        if footer[_ROWS_OF_FILE] != sum(group[_ROWS_OF_GROUP] for group in groups):
+        footer = _Thrift(data, len(data) - 8 - int.from_bytes(data[-8:-4], "little")).struct()
+        groups = footer[_FILE_GROUPS]
+        if footer[_FILE_ROWS] != sum(group[_GROUP_ROWS] for group in groups):
             return None
-        if any(not 0 <= rows <= chunk[_VALUES] or chunk[_UNPACKED_BYTES] < 0 for rows, chunk in chunks):
-            return None
-        return int(sum(max(chunk[_UNPACKED_BYTES], _BYTES_PER_VALUE * chunk[_VALUES]) for _, chunk in chunks))
-    except (LookupError, TypeError, RecursionError):
+        return sum(
+            _chunk_size(data, column[_COLUMN_CHUNK], group[_GROUP_ROWS])
+            for group in groups
+            for column in group[_GROUP_COLUMNS]
+        )
+    except (LookupError, TypeError, ValueError, RecursionError):
         return None
 
 
+def _chunk_size(data: bytes, chunk: dict[int, Any], rows: int) -> int:
+    first = chunk[_CHUNK_FIRST_PAGE]
+    pages, size, values = _Thrift(data, min(first, chunk.get(_CHUNK_DICTIONARY) or first)), 0, 0
+    while values < chunk[_CHUNK_VALUES]:
+        page = pages.struct()
+        count = page[_DETAILS[page[_PAGE_KIND]]][1]
+        if min(count, page[_PAGE_UNPACKED]) < 0:
+            raise ValueError("a page has a negative size")
+        pages.skip(page[_PAGE_STORED])
+        size += max(page[_PAGE_UNPACKED], _BYTES_PER_VALUE * count)
+        values += 0 if page[_PAGE_KIND] == _DICTIONARY_PAGE else count
+    if not 0 <= rows <= values == chunk[_CHUNK_VALUES]:
+        raise ValueError("the pages don't hold the rows")
+    return size
+
+
 class _Thrift:
-    def __init__(self, data: bytes) -> None:
+    def __init__(self, data: bytes, start: int) -> None:
         self.data, self.position = data, 0
+        self.skip(start)
+
+    def skip(self, length: int) -> None:
+        if not 0 <= length <= len(self.data) - self.position:
+            raise ValueError("this lies outside the file")
+        self.position += length
 
     def byte(self) -> int:
         self.position += 1
@@ -38,7 +69,7 @@ class _Thrift:
             number |= ((byte := self.byte()) & 127) << shift
             if byte < 128:
                 return number
-        raise IndexError("the number is too long")
+        raise ValueError("the number is too long")
 
     def struct(self) -> dict[int, Any]:
         fields, number = {}, 0
@@ -58,8 +89,5 @@ class _Thrift:
         if kind in (_LIST, _SET):
             size, inner = divmod(self.byte(), 16)
             return [self.value(inner) for _ in range(self.unsigned() if size == 15 else size)]
-        length = self.unsigned() if kind == _BINARY else {_TRUE: 1, _FALSE: 1, _BYTE: 1, _DOUBLE: 8}[kind]
-        self.position += length
-        if self.position > len(self.data):
-            raise IndexError("the footer is cut short")
+        self.skip(self.unsigned() if kind == _BINARY else {_TRUE: 1, _FALSE: 1, _BYTE: 1, _DOUBLE: 8}[kind])
         return None

@@ -96,9 +96,11 @@ def _kilovolts(bus: Bus) -> float:
     if bus.nominal_voltage is None:
         message = f"bus {show(bus.name)} has no nominal voltage, which is needed for impedances in ohms"
         raise SpecError(message, None, "add the field `nominal_voltage = ... kV`, measured between lines")
-    if bus.nominal_voltage <= 0:
-        raise SpecError("a nominal voltage must be above 0", bus.place)
-    return bus.nominal_voltage / parse_unit("kV").factor
+    kilovolts = bus.nominal_voltage / parse_unit("kV").factor
+    if not 0.001 <= kilovolts <= 1500:
+        message = f"a nominal voltage must lie between 1 V and 1,500 kV, but is {kilovolts:g} kV"
+        raise SpecError(message, bus.place, "a bare number is in kV")
+    return kilovolts
 
 
 def _line(row: _Row, kilovolts: float) -> Line:
