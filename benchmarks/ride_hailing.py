@@ -18,7 +18,7 @@ from harness import EVDSL, measure, result, table
 
 import evdsl
 from evdsl.ir.arrays import Floats
-from evdsl.ir.backend import Limits, Outcome, is_closed
+from evdsl.ir.backend import DEFAULT_GAP, Limits, Outcome, is_closed
 from evdsl.methods import backends
 from evdsl.methods.job import Job
 from evdsl.methods.levels import solve_level
@@ -71,7 +71,7 @@ def timings(flags: argparse.Namespace) -> Iterator[Sequence[str]]:
     )
     for cars in flags.cars:
         for case in flags.case or CASES:
-            job = evdsl.load(SPEC, {"cars": cars, "peak": CASES[case]}).job()
+            job = evdsl.load(SPEC, {"cars": cars, "peak": CASES[case]}).job(gap=flags.gap)
             race = Race(job, time.process_time if flags.cpu else time.perf_counter, flags.every, flags.peer_limit)
             if race.run().plan is None or race.disagreements:
                 raise SystemExit(f"{cars} cars, {case}: no plan, or one solver's plan beats the other's bound")
@@ -80,12 +80,18 @@ def timings(flags: argparse.Namespace) -> Iterator[Sequence[str]]:
                 ours, peers = map(fmean, zip(*race.pairs))
                 raced = [f"{ours:.2f}", f"{peers:.2f}", str(race.unfinished), f"{peers / ours:.1f}"]
             figures = [f"{fmean(race.ours):.2f}", f"{max(race.ours):.2f}", str(len(race.pairs)), *raced]
-            yield str(cars), case, str(len(race.ours)), *figures, whole(cars, case) if flags.whole else "not run"
+            yield (
+                str(cars),
+                case,
+                str(len(race.ours)),
+                *figures,
+                whole(cars, case, flags.gap) if flags.whole else "not run",
+            )
 
 
-def whole(cars: int, case: str) -> str:
+def whole(cars: int, case: str, gap: float) -> str:
     settings = ["--set", f"cars={cars}", "--set", f"peak={str(CASES[case]).lower()}"]
-    run = measure([EVDSL, "solve", SPEC, *settings, "--json"], repeats=1)
+    run = measure([EVDSL, "solve", SPEC, *settings, "--gap", str(gap), "--json"], repeats=1)
     if not result(run)["check"]["passed"]:
         raise SystemExit(f"{cars} cars, {case}: the plan fails the check")
     return f"{run.seconds:.1f}"
@@ -132,7 +138,8 @@ def figures_of(values: dict[str, object]) -> list[float]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cars", type=int, nargs="+", default=[10, 20, 50])
+    parser.add_argument("--cars", type=int, nargs="+", default=[10])
+    parser.add_argument("--gap", type=float, default=DEFAULT_GAP, help="of each window, for both solvers")
     parser.add_argument("--case", choices=CASES, action="append", help="by default, both")
     parser.add_argument("--every", type=int, default=1, help="race every so many windows; 0 for none")
     parser.add_argument("--peer-limit", type=float, default=20, help="the seconds that SCIP gets for a window")
