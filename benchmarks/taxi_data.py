@@ -63,8 +63,10 @@ def snapshots() -> None:
 
     day = evdsl.load(DATA.parent / "taxi_day.ev", {"requests": 10_000, "day.decide_every": "30 min"})
     run_day(day.job(seed=SEED), lambda path: Watched(evdsl.load(path).source))
-    flows = ("relocations", "to_station", "from_station")
-    counts = [math.prod(1 + len(tables[name]["taxis"]) for name in flows) for tables in seen["taxi_assignment"]]
+    telling = ("relocations", "to_station", "from_station", "plugged")
+    counts = [
+        math.prod(1 + len(next(iter(tables[name].values()))) for name in telling) for tables in seen["taxi_assignment"]
+    ]
     for spec in ("taxi_zone_flows", "taxi_assignment"):
         for name, table in seen[spec][counts.index(max(counts))].items():
             rows = ([cell if isinstance(cell, str) else f"{cell:.4g}" for cell in row] for row in zip(*table.values()))

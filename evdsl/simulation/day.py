@@ -87,9 +87,10 @@ def simulate(job: Job, load: Loader) -> Result:
 
 def run_day(job: Job, load: Loader) -> Simulated:
     view, limits, options = View(job.data, the_simulation(job.data.model)), job.limits, job.options
-    if options.method:
-        hint = "each spec that the simulation names has its own `solve` block"
-        raise SpecError("a simulation takes no `method`", options.spans.get("method"), hint)
+    for name in ("method", "workers", "scheduler"):
+        if getattr(options, name) is not None:
+            hint = "each spec that the simulation names has its own `solve` block"
+            raise SpecError(f"a simulation takes no `{name}`", options.spans.get(name), hint)
     # Grounding is what enforces the spec's own `require` statements.
     ground(job.data)
     case = read_case(view)

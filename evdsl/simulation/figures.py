@@ -18,6 +18,13 @@ _CHARTS = (
 def charts(series: Mapping[str, Series]) -> tuple[Figure, ...]:
     lines = {name: Line(name, one.labels.keys.columns[0].astype(float), one.values) for name, one in series.items()}
     return tuple(
-        Chart(title, "The day", lines=tuple(lines[n] for n in names if n in lines), x_label="step", y_label=counted)
+        Chart(
+            title,
+            "The day",
+            covers=names,
+            lines=tuple(lines[name] for name in names if name in lines),
+            x_label="step",
+            y_label=counted,
+        )
         for title, counted, names in _CHARTS
     )

@@ -111,7 +111,7 @@ def test_a_generated_day_keeps_every_limit(tmp_path, policy, seed, form):
 @pytest.mark.parametrize("policy", ["lazy", "smart"])
 def test_the_same_seed_gives_the_same_day(tmp_path, policy):
     town = generated_town(tmp_path, 1)
-    first, second = (town.run(7, policy=policy, decide_every="30 min").log for _ in range(2))
+    first, second = (town.run(7, policy=policy, decide_every="30 min", plan_every="4 h").log for _ in range(2))
     assert first.sessions and replace(first, draw=None) == replace(second, draw=None)
     assert town.run(7).log.draw.requests == first.draw.requests != town.run(8).log.draw.requests
 
