@@ -168,6 +168,14 @@ def test_a_user_may_ask_for_charge_that_the_range_does_not_need():
     assert places_of(result, "charge") == [["near"]]
 
 
+def test_an_objective_that_rewards_driving_needs_every_leg():
+    town = replace(OUT_AND_BACK, vans=(Van(battery=100),), stations={"other": Station("aside")})
+    with pytest.raises(evdsl.SpecError, match="prune = false"):
+        solve(spec_of(town).replace("minimize", "maximize"))
+    longest = solve(spec_of(town, fields="prune = false").replace("minimize", "maximize"))
+    assert longest.objective == pytest.approx(2 * (40**0.5 + 20**0.5 + 0.5))
+
+
 def test_vehicles_have_no_index_unless_a_spec_names_them():
     assert not any("named" in name or "clock" in name for name in solve(spec_of(SQUARE)).variables)
 

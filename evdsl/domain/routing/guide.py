@@ -8,6 +8,7 @@ from itertools import starmap
 
 import numpy as np
 
+from evdsl.diagnostics import Diagnostic, SpecError
 from evdsl.domain.routing.case import case_of
 from evdsl.domain.routing.improve import Improver
 from evdsl.domain.routing.recombine import recombined
@@ -39,10 +40,18 @@ class RoutingGuide:
     ) -> Iterator[Floats]:
         if not self.parts:
             return
+        self._refuse_rewards(costs[self.choice])
         cost = np.where(np.minimum(*self._per_leg(upper)) < 0.5, np.inf, np.add(*self._per_leg(costs)))
         tours = self._tours(cost, limits, effort)
         if tours:
             yield flagged(np.array([leg for tour in tours for leg in tour.legs]), len(cost)).astype(float)
+
+    def _refuse_rewards(self, leg_costs: Floats) -> None:
+        """Pruning has dropped the longer ways by stations, which this objective would prefer."""
+        if len(self.case.stations) and self._view.scalar("task.prune") and (leg_costs < 0).any():
+            message = f"the objective gains from more driving or charging, but `{self._view.instance.name}` avoids both"
+            remedy = "add `prune = false` to keep every way by stations, or see to the objective's signs"
+            raise SpecError.of([Diagnostic(message, self._view.instance.span, remedy).for_user()])
 
     def _tours(self, cost: Floats, limits: Limits, effort: float) -> list[Tour] | None:
         from evdsl.domain.routing.start import first_tours
