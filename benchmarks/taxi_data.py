@@ -53,7 +53,7 @@ def profile() -> None:
 
 
 def snapshots() -> None:
-    """The tables that algorithms B and C got at the moment with the most flows, on a day busy enough to need them."""
+    """The tables that algorithms B and C got on a busy day, when many taxis were charging and more were sent."""
     seen: dict[str, list[Mapping[str, Any]]] = {}
 
     class Watched(evdsl.Spec):
@@ -61,11 +61,11 @@ def snapshots() -> None:
             seen.setdefault(Path(self.source.name).stem, []).append(values or {})
             return super().with_values(values, **more)
 
-    day = evdsl.load(DATA.parent / "taxi_day.ev", {"requests": 10_000, "day.decide_every": "30 min"})
+    day = evdsl.load(DATA.parent / "taxi_day.ev", {"requests": 10_000, "day.decide_every": "15 min"})
     run_day(day.job(seed=SEED), lambda path: Watched(evdsl.load(path).source))
-    telling = ("relocations", "to_station", "from_station", "plugged")
     counts = [
-        math.prod(1 + len(next(iter(tables[name].values()))) for name in telling) for tables in seen["taxi_assignment"]
+        (min(len(tables["to_station"]["taxis"]), len(tables["plugged"]["name"])), len(tables["to_station"]["taxis"]))
+        for tables in seen["taxi_assignment"]
     ]
     for spec in ("taxi_zone_flows", "taxi_assignment"):
         for name, table in seen[spec][counts.index(max(counts))].items():
