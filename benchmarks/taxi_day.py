@@ -17,6 +17,11 @@ RUNS = {
     "overestimated": ["demand_error=-27"],
     "underestimated": ["demand_error=29"],
 }
+# Not in the thesis. They tell what lazy charging loses to its batteries, and how it fares on a busier day.
+FURTHER_RUNS = {
+    "lazy-unlimited": ["policy=lazy", "cabs.battery=4000 kWh"],
+    "lazy-underestimated": ["policy=lazy", "demand_error=29"],
+}
 FILES = {"roads": "net", "trips": "trips"}
 PER_DAY = ("requests", "accepted_share", "stranded", "seconds")
 
@@ -40,7 +45,7 @@ def mean(values: Sequence[float | None]) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", nargs="+", choices=RUNS, default=list(RUNS))
+    parser.add_argument("--runs", nargs="+", choices=RUNS | FURTHER_RUNS, default=list(RUNS))
     parser.add_argument("--seeds", nargs="+", type=int, default=[1, 2, 3])
     parser.add_argument("--timed", action="store_true", help="only the smart run with the first seed")
     options = parser.parse_args()
@@ -50,7 +55,7 @@ def main() -> None:
     print(table(["run", "seed", *PER_DAY], []), flush=True)
     for seed in seeds:
         for name in names:
-            days[name].append(totals := day(RUNS[name], seed))
+            days[name].append(totals := day((RUNS | FURTHER_RUNS)[name], seed))
             print(f"| {' | '.join([name, str(seed), *(mean([totals[key]]) for key in PER_DAY)])} |", flush=True)
     if not options.timed:
         rows = [[key, *(mean([totals[key] for totals in days[name]]) for name in names)] for key in days[names[0]][0]]
