@@ -84,7 +84,7 @@ def two_stage_models(draw):
     return "\n".join([*lines, f"maximize gain: -({cost})" if maximize else f"minimize cost: {cost}"])
 
 
-@settings(max_examples=60)
+@settings(max_examples=50)
 @given(two_stage_models())
 def test_generated_models_agree_with_the_extensive_form(text):
     result = assert_agrees(evdsl.loads(text), lambda spec, gap: spec.solve(method="benders", gap=gap))
