@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from evdsl.ir.backend import Limits
 
 T = TypeVar("T")
-_POLL_SECONDS, _GRACE_SECONDS = 0.05, 1.5
+_POLL_SECONDS, _GRACE_SECONDS, _EXIT_SECONDS = 0.05, 1.5, 60
 _Jobs = SimpleQueue[tuple[Callable[[], Any], Future[Any]]]
 # Threads are used again, as solvers keep state for each thread that has ever called them.
 _idle: SimpleQueue[_Jobs] = SimpleQueue()
@@ -30,6 +30,11 @@ def _do(jobs: _Jobs, work: Callable[[], T], result: Future[T]) -> None:
     else:
         _idle.put(jobs)
         result.set_result(value)
+
+
+def hold_exit_for(abandoned: Future[Any]) -> None:
+    """Python aborts if it shuts down under a solver that is still at work, so let its exit wait a while."""
+    threading.Thread(target=wait, args=([abandoned], _EXIT_SECONDS), name="exit guard", daemon=False).start()
 
 
 def run_watched(
@@ -55,5 +60,7 @@ def run_watched(
         while not result.done() and time.monotonic() < patience:
             interrupt()
             wait([result], _POLL_SECONDS)
+    if not result.done():
+        hold_exit_for(result)
     report()
     return result.result() if result.done() else None

@@ -16,6 +16,7 @@ import numpy as np
 from evdsl.diagnostics import SolverError
 from evdsl.ir.backend import Ending, Limits, Outcome
 
+from .background import hold_exit_for
 from .progress import Progress
 
 _Status = highspy.HighsModelStatus
@@ -137,6 +138,7 @@ class Runner:
             # Presolve makes no callbacks, but it does watch the time limit.
             self.set(time_limit=0.0)
             if not wait([running], _GRACE_SECONDS).done:
+                hold_exit_for(running)
                 return
             self.abandoned = False
         self.highs.setCallback(None, None)

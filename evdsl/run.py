@@ -101,6 +101,7 @@ def _with_plan(result: Result, job: Job, answer: Answer, values: Plan) -> Result
         warnings=(*warnings, *findings.faults),
         tables={**answer.tables, **findings.tables},
         replay_faults=tuple(findings.faults),
+        replayed=frozenset(findings.reports),
         figures=tuple(findings.figures),
         risks=risks(plan) if verdict.passed else (),
     )

@@ -302,3 +302,11 @@ def test_very_wide_bounds_raise_no_false_alarm_and_hide_no_fault(monkeypatch):
 
     monkeypatch.setattr(integer_product, "factor_ranges", halved)
     assert "integer_product" in of_topic(validated(text), "reformulation", "fails")[0].subject
+
+
+def test_another_name_for_the_scenarios_changes_nothing():
+    text = "set S = 1..2\nscenarios S\nset Days = S\nvar bought in [0, 9]\nvar late[Days] >= 0\n"
+    text += "constraint need[d in Days]: bought + late[d] >= 2 * d\n"
+    text += "minimize cost: bought + expect(3 * late[s] for s in S)"
+    # Not knowing costs 4; knowing costs the mean need, 3.
+    assert evdsl.loads(text).validate(backend="highs").evpi == pytest.approx(1)

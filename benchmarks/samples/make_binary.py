@@ -54,7 +54,7 @@ def write_workbook(path: Path) -> None:
         "xl/workbook.xml": f'<workbook {MAIN} xmlns:r="{KINDS}">{sheets}</workbook>',
         "xl/styles.xml": f"<styleSheet {MAIN}><cellXfs>{styles}</cellXfs></styleSheet>",
         "xl/sharedStrings.xml": f"<sst {MAIN}>{''.join(f'<si><t>{text}</t></si>' for text in strings)}</sst>",
-        "xl/worksheets/sheet1.xml": f'<worksheet {MAIN}><sheetData>{rows}</sheetData></worksheet>',
+        "xl/worksheets/sheet1.xml": f"<worksheet {MAIN}><sheetData>{rows}</sheetData></worksheet>",
     }
     with zipfile.ZipFile(path, "w") as archive:
         for name, content in parts.items():

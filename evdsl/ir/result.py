@@ -132,6 +132,8 @@ class Result:
     warnings: tuple[Diagnostic, ...] = ()
     # Those warnings which say that the plan would not work in the real system.
     replay_faults: tuple[Diagnostic, ...] = ()
+    # The names of the reports that replays added.
+    replayed: frozenset[str] = frozenset()
     # Per constraint: the objective's change for each unit that is added to its constant side.
     prices: dict[str, Series] = field(default_factory=dict)
     risks: tuple[Risk, ...] = ()

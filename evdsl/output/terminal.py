@@ -43,12 +43,13 @@ def result_view(result: Result) -> Iterator[RenderableType]:
         for name, table in tables.items():
             yield from (Text(), plain(name, "bold"))
             yield from _columns(table) if len(table) > 1 else _indexed(table)
-        has_summary = bool(result.reports or tables)
-        yield from _all_series(result.reports if has_summary else result.variables, is_report=has_summary)
+        stated = {name: series for name, series in result.reports.items() if name not in result.replayed}
+        yield from _all_series(stated if stated or tables else result.variables, is_report=bool(stated or tables))
+        yield from _ranges({name: series for name, series in result.reports.items() if name in result.replayed})
         yield from _prices(result)
-    elif result.variables and result.check is None:
+    elif not result.check and (decided := {name: one for name, one in result.variables.items() if len(one.values)}):
         yield from (Text(), plain("decided so far, and not checked", "bold"))
-        yield from _all_series(result.variables, is_report=False)
+        yield from _all_series(decided, is_report=False)
     violations = result.check.violations if result.check else ()
     notes, conflict = list(result.notes), list(conflict_items(result.conflict))
     if conflict and notes and isinstance(notes[0], Contradiction):
@@ -64,6 +65,17 @@ def result_view(result: Result) -> Iterator[RenderableType]:
     if result.runaway:
         yield Text()
         yield from messages([runaway_item(result.runaway)], "unbounded")
+
+
+def _ranges(replayed: Mapping[str, Series]) -> Iterator[RenderableType]:
+    """Replays give many values, which `-o DIR` writes."""
+    table = table_of(["replay"], "least", "greatest")
+    table.add_column()
+    for name, series in replayed.items():
+        if series.values.dtype.kind == "f" and len(known := series.values[~np.isnan(series.values)]):
+            table.add_row(plain(name), cell(float(known.min())), cell(float(known.max())), plain(series.unit))
+    if table.row_count:
+        yield from (Text(), table)
 
 
 def _prices(result: Result) -> Iterator[RenderableType]:

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from evdsl.diagnostics import Span, SpecError, counted
-from evdsl.ir.expressions import LOGIC, MEMBER, Aggregate, Apply, Axis, Expr, Generator, Index, Loop, Ref, Type
-from evdsl.ir.model import Table
+from evdsl.ir.expressions import LOGIC, MEMBER, Aggregate, Apply, Axis, Expr, Generator, Index, Loop, Ref, Symbol, Type
+from evdsl.ir.model import Definition, Table
 from evdsl.limits import limit, refusal
 from evdsl.semantics import kinds
 from evdsl.semantics.kinds import Translator
@@ -100,7 +100,14 @@ def axes_of(source: Expr) -> tuple[Axis, ...]:
     name = source.symbol.name.rpartition(".")[2]
     if len(axes) > 1:
         return tuple(Axis(axis.name or f"{name}_{k}", axis.origins) for k, axis in enumerate(axes, 1))
-    return (Axis(axes[0].name if isinstance(source.symbol, Table) else name, axes[0].origins | {source.symbol}),)
+    return (Axis(axes[0].name if isinstance(source.symbol, Table) else name, axes[0].origins | _names_of(source)),)
+
+
+def _names_of(source: Expr) -> set[Symbol]:
+    """After `set A = B`, an index over A runs over B too."""
+    if not isinstance(source, Ref) or source.indices:
+        return set()
+    return {source.symbol, *(_names_of(source.symbol.body) if isinstance(source.symbol, Definition) else ())}
 
 
 def over(source: Expr) -> Loop:

@@ -69,7 +69,8 @@ def test_a_hailed_ride_fills_its_periods(tmp_path):
 def test_a_battery_day_shows_its_steps(form, method):
     text = f"""
         set V = 1..2
-        battery_rules rules {{ vehicles = V, steps = 1..3, chargers = {{"slow"}}, drain = 40 %, rate = 20 %, start = 60 % }}
+        battery_rules rules {{ vehicles = V, steps = 1..3, chargers = {{"slow"}}
+            drain = 40 %, rate = 20 %, start = 60 % }}
         {form} day {{ rules = rules }}
         constraint early: sum(day.serving[v, 1] for v in V) >= 2
         maximize served: sum(day.serving[v, t] for v in V, t in 1..3)
