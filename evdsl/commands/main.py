@@ -49,6 +49,8 @@ def main() -> NoReturn:
     # Imports make many objects and little garbage, so frequent collections only cost time.
     gc.set_threshold(200_000)
     _reuse_freed_memory()
+    # Little here is dense algebra, and idle BLAS threads spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for name in _UNUSED_EXTRAS:
         sys.modules.setdefault(name, None)  # type: ignore[arg-type]
     words = sys.argv[1:]
