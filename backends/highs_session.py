@@ -9,7 +9,7 @@ import highspy
 import numpy as np
 
 from evdsl.diagnostics import SolverError
-from evdsl.ir.arrays import NO_FLOATS, Array, Bools, Floats
+from evdsl.ir.arrays import NO_FLOATS, Bools, Floats
 from evdsl.ir.backend import Limits, Outcome, Session
 from evdsl.ir.program import Program, RowBlock
 
@@ -20,6 +20,7 @@ _LOOSEST_INTEGRALITY = 1e-6
 _TIGHTEST_INTEGRALITY = 1e-9
 # How far a row may move when an integer column is off by the tolerance.
 _LEAK = 1e-3
+_SMALL = 100_000
 
 
 class HighsSession(Session):
@@ -54,25 +55,34 @@ class HighsSession(Session):
         _require_numbers(program.cost, program.lower, program.upper)
         firsts = np.cumsum([0, *map(len, program.rows)])
         blocks = [self._fitted(block, int(first)) for block, first in zip(program.rows, firsts)]
-        terms = np.cumsum([0, *(len(block.values) for block in blocks)])
+        none = np.zeros(0, np.int32)
         status = self._highs.passModel(
             len(program.cost),
-            int(firsts[-1]),
-            int(terms[-1]),
+            0,
+            0,
             int(highspy.MatrixFormat.kRowwise),
             int(highspy.ObjSense.kMinimize),
             program.offset,
             program.cost,
             program.lower,
             program.upper,
-            np.concatenate([NO_FLOATS, *(block.lower for block in blocks)]),
-            np.concatenate([NO_FLOATS, *(block.upper for block in blocks)]),
-            _int32([block.starts[:-1] + first for block, first in zip(blocks, terms)]),
-            _int32([block.columns for block in blocks]),
-            np.concatenate([NO_FLOATS, *(block.values for block in blocks)]),
+            NO_FLOATS,
+            NO_FLOATS,
+            np.zeros(1, np.int32),
+            none,
+            NO_FLOATS,
             program.integer.astype(np.int32),
         )
         _accepted(status, "the model")
+        # Rows that are added load in half the time of rows that are passed. Small families aren't worth a call each.
+        is_small = len(blocks) > 1 and program.size.nonzeros < _SMALL
+        for block in [replace(program, rows=tuple(blocks)).all_rows()] if is_small else blocks:
+            self._append(block)
+
+    def _append(self, rows: RowBlock) -> None:
+        starts, columns = rows.starts[:-1].astype(np.int32), rows.columns.astype(np.int32)
+        status = self._highs.addRows(len(rows), rows.lower, rows.upper, len(columns), starts, columns, rows.values)
+        _accepted(status, f"the rows `{rows.name}`")
 
     def _fitted(self, block: RowBlock, first: int) -> RowBlock:
         fitted = highs_range.fit(block)
@@ -84,10 +94,7 @@ class HighsSession(Session):
         return fitted.block
 
     def add_rows(self, block: RowBlock) -> None:
-        rows = self._fitted(block, self._highs.getNumRow())
-        starts, columns = rows.starts[:-1].astype(np.int32), rows.columns.astype(np.int32)
-        status = self._highs.addRows(len(rows), rows.lower, rows.upper, len(columns), starts, columns, rows.values)
-        _accepted(status, f"the rows `{block.name}`")
+        self._append(self._fitted(block, self._highs.getNumRow()))
         super().add_rows(block)
 
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
@@ -140,10 +147,6 @@ class HighsSession(Session):
             return _LOOSEST_INTEGRALITY
         greatest = max(np.abs(rows.values[self._integer[rows.columns]]).max(initial=1.0) for rows in self.program.rows)
         return float(np.clip(_LEAK / greatest, _TIGHTEST_INTEGRALITY, _LOOSEST_INTEGRALITY))
-
-
-def _int32(parts: list[Array]) -> Array:
-    return np.concatenate([np.zeros(0, np.int32), *parts], dtype=np.int32)
 
 
 def _require_numbers(cost: Floats, *bounds: Floats) -> None:

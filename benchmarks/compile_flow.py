@@ -30,7 +30,7 @@ def require_same_optimum() -> None:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=3, help="runs of each command; the quickest counts")
+    parser.add_argument("--repeats", type=int, default=5, help="runs of each command; the quickest counts")
     parser.add_argument("--horizon", type=int, default=48)
     flags = parser.parse_args()
     horizon, backends = flags.horizon, ("highs", "linopy")
