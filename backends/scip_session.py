@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import nullcontext, suppress
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,8 @@ class _Loaded:
         self.model.hideOutput()
         # Below 1e-7, SCIP asks its LP solver for more digits than that has, and each refusal is printed.
         self.model.setParams({"numerics/feastol": 1e-7, "misc/catchctrlc": False})
+        with suppress(KeyError):  # SCIP may be built without Ipopt.
+            self.model.setParam("nlpi/ipopt/optfile", str(Path(__file__).with_name("ipopt.opt")))
         rows = replace(
             program, rows=tuple(highs_range.fit(block, "SCIP", _SMALLEST).block for block in program.rows)
         ).all_rows()
