@@ -173,7 +173,7 @@ def _risks(risks: tuple[Risk, ...]) -> Iterator[Block]:
             )
     if rows:
         header = ["Closest entry", "Promised [%]", "Reached [%]", "Promise", "Entries", "Line"]
-        note = "Of the event as written. Where it holds a helper variable, the real margin may be wider."
+        note = "Of the event as written. Where it holds an auxiliary variable, the real margin may be wider."
         yield Table(header, rows, "The probability that each chance constraint holds", note)
         yield from charts
 
