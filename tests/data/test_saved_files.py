@@ -99,5 +99,5 @@ def test_nodes_that_look_alike_give_a_warning(tmp_path, name, other, warned):
 
 
 def test_broken_geojson_is_told_at_its_line(tmp_path):
-    (tmp_path / "a.json").write_text('{"features": [\n  {},\n]}')
+    (tmp_path / "a.json").write_text('{"features": [\n  {}\n  {}]}')
     expect_error('network n { stops = "a.json" }', 1, "a.json:3", "JSON", folder=tmp_path)
