@@ -140,7 +140,13 @@ def table_source(translate: Expressions, node: tree.Node, scope: Scope) -> Table
         if path.type.kind not in ("text", "member"):
             raise SpecError("a table's source is a path, CSV text between triple quotes, or a reader", span)
         return TableSource(span, arguments=(path,))
-    arguments = [part for argument in node.arguments for part in _reader_argument(translate, argument, scope)]
+    arguments: list[Expr | Symbol | Instance] = []
+    for argument in node.arguments:
+        parts = _reader_argument(translate, argument, scope)
+        # The items of any but the last would take the places of the arguments after it.
+        if len(parts) != 1 and argument is not node.arguments[-1]:
+            raise SpecError(f"`{argument.span.brief}` takes one value, but has {len(parts)}", scope.at(argument))
+        arguments += parts
     return TableSource(span, reader=node.function, arguments=tuple(arguments))
 
 

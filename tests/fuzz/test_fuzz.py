@@ -55,3 +55,8 @@ def test_a_parquet_page_with_a_wrong_count_of_values(tmp_path, count):
 def test_a_nominal_voltage_whose_square_can_not_be_held(voltage):
     text = f'feeder grid {{ file = "lines.csv", nominal_voltage = {voltage} kV }}'
     expect_error(text, 1, "nominal voltage must lie", folder=SAMPLES / "feeder_lines")
+
+
+@pytest.mark.parametrize("files", ['["a.csv", "b.csv"]', '("a.csv", "b.csv")'])
+def test_several_values_in_a_field_that_a_reader_takes(files):
+    expect_error(f"network city {{ file = {files} }}\nreport n = count(city.nodes)", 1, "`file` takes one value")
