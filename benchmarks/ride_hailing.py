@@ -19,11 +19,11 @@ from harness import EVDSL, measure, result, table
 import evdsl
 from evdsl.ir.arrays import Floats
 from evdsl.ir.backend import DEFAULT_GAP, Limits, Outcome, is_closed
-from evdsl.methods import backends
-from evdsl.methods.job import Job
-from evdsl.methods.levels import solve_level
-from evdsl.methods.priorities import solve_in_order
 from evdsl.methods.rolling import Built, Rolling
+from evdsl.solving import backends
+from evdsl.solving.goals import solve_level
+from evdsl.solving.job import Job
+from evdsl.solving.priorities import solve_in_order
 
 SPEC = Path(__file__).parents[1] / "specs" / "ride_hailing.ev"
 CASES = {"off-peak": False, "peak": True}

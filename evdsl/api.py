@@ -22,11 +22,11 @@ from evdsl.ir.backend import DEFAULT_GAP, Limits, Monitor, Session
 from evdsl.ir.model import Model
 from evdsl.ir.program import Program, Size
 from evdsl.ir.result import Applied, Check, Result
-from evdsl.methods import registry
-from evdsl.methods.job import Job
 from evdsl.semantics.analysis import Analysis
 from evdsl.semantics.goals import with_option
 from evdsl.simulation.instance import refuse_simulation
+from evdsl.solving import registry
+from evdsl.solving.job import Job
 from evdsl.stack import deep_stack
 from evdsl.syntax import tree
 from evdsl.syntax.parser import parse

@@ -7,7 +7,7 @@ from evdsl.ground.problem import ground
 from evdsl.ir.backend import Limits, with_grace
 from evdsl.ir.problem import Problem
 from evdsl.ir.result import Result
-from evdsl.methods.job import Answer, Job
+from evdsl.solving.job import Answer, Job
 
 # Without a time limit, each of these may take this long, or as long as the solve did if that is more.
 _SECONDS = 15.0

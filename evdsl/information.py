@@ -16,9 +16,9 @@ from evdsl.ground.evaluator import Evaluator
 from evdsl.ground.problem import ground
 from evdsl.ir import members
 from evdsl.ir.result import Result
-from evdsl.methods.job import Job
 from evdsl.passes.chain import reformulate
 from evdsl.run import run
+from evdsl.solving.job import Job
 from evdsl.verify.findings import Finding
 from evdsl.verify.scenarios import MeanScenario, OneScenario, chances, of_scenarios, why_inseparable
 

@@ -13,8 +13,8 @@ from evdsl.ir import members
 from evdsl.ir.backend import is_closed, relative_gap
 from evdsl.ir.expressions import Symbol
 from evdsl.ir.result import Check, Result, Series
-from evdsl.methods import registry
-from evdsl.methods.job import Answer, Job, Plan
+from evdsl.solving import registry
+from evdsl.solving.job import Answer, Job, Plan
 from evdsl.verify.check import check
 from evdsl.verify.replays import Findings, replay
 from evdsl.verify.risks import risks

@@ -17,10 +17,10 @@ from evdsl.ir.backend import Limits, Outcome
 from evdsl.ir.problem import Problem
 from evdsl.ir.program import Program
 from evdsl.ir.result import Result
-from evdsl.methods import backends, registry
-from evdsl.methods.integrality import solve_exactly
-from evdsl.methods.job import Answer, Job
 from evdsl.run import run
+from evdsl.solving import backends, registry
+from evdsl.solving.integrality import solve_exactly
+from evdsl.solving.job import Answer, Job
 from evdsl.verify import solution
 from evdsl.verify.bench import Bench
 from evdsl.verify.claims import claims_hold

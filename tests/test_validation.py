@@ -12,7 +12,6 @@ from evdsl import validation
 from evdsl.diagnostics import Diagnostic
 from evdsl.ground import logic
 from evdsl.ir.problem import Pressure
-from evdsl.methods import job
 from evdsl.passes import (
     chain,
     chance,
@@ -25,6 +24,7 @@ from evdsl.passes import (
     sharing,
     squares,
 )
+from evdsl.solving import job
 from evdsl.verify.simulation import interval
 
 CONFORMANCE = Path(__file__).parent / "conformance"

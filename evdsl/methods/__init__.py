@@ -1,1 +1,1 @@
-"""Solution methods, which drive backends over a Problem."""
+"""One module or package for each value of `--method`."""

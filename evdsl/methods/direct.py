@@ -3,10 +3,10 @@
 from functools import partial
 
 from evdsl.ir.arrays import Floats
-from evdsl.methods.guides import guides_of
-from evdsl.methods.job import Answer, Job
-from evdsl.methods.levels import solve_level
-from evdsl.methods.priorities import solve_in_order
+from evdsl.solving.goals import solve_level
+from evdsl.solving.guides import guides_of
+from evdsl.solving.job import Answer, Job
+from evdsl.solving.priorities import solve_in_order
 
 # A start is worth a part of a full search's effort, and of the time.
 _EFFORT, _SHARE_OF_TIME = 0.25, 0.4
@@ -22,7 +22,7 @@ def _start(job: Job) -> Floats | None:
     guides = guides_of(job.data)
     if not guides or job.problem.contradictions:
         return None
-    from evdsl.methods.starts import Guided
+    from evdsl.solving.starts import Guided
 
     guided = Guided(job.problem, guides)
     proposal = guided.propose(job.limits.share(_SHARE_OF_TIME), _EFFORT)

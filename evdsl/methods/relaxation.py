@@ -6,9 +6,9 @@ from functools import partial
 from evdsl.diagnostics import Diagnostic
 from evdsl.ir.backend import Outcome
 from evdsl.methods import direct
-from evdsl.methods.job import Answer, Job
-from evdsl.methods.levels import solve_as_built
-from evdsl.methods.priorities import solve_in_order
+from evdsl.solving.goals import solve_as_built
+from evdsl.solving.job import Answer, Job
+from evdsl.solving.priorities import solve_in_order
 
 
 def solve(job: Job) -> Answer:

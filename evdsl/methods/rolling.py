@@ -21,14 +21,14 @@ from evdsl.ir.problem import Problem
 from evdsl.ir.program import Program
 from evdsl.ir.result import Series
 from evdsl.ir.traversal import uses
-from evdsl.methods.backends import open_quick
-from evdsl.methods.cone_cuts import CutSession
-from evdsl.methods.job import Answer, Job, Plan
-from evdsl.methods.levels import Opener, solve_level
-from evdsl.methods.priorities import solve_in_order
-from evdsl.methods.subproblems import solve_held
 from evdsl.passes.chain import applied, reformulate
 from evdsl.passes.compaction import compact
+from evdsl.solving.backends import open_quick
+from evdsl.solving.cones.cuts import CutSession
+from evdsl.solving.goals import Opener, solve_level
+from evdsl.solving.job import Answer, Job, Plan
+from evdsl.solving.priorities import solve_in_order
+from evdsl.solving.subproblems import solve_held
 
 # The gap of a window's start, and of a window that has used up its time.
 _ROUGH = 0.05

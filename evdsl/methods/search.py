@@ -20,13 +20,13 @@ from evdsl.ir.arrays import Bools, Floats, flagged
 from evdsl.ir.assembly import assemble
 from evdsl.ir.backend import Limits, Outcome, is_closed
 from evdsl.ir.problem import Goal, Problem
-from evdsl.methods.backends import open_quick
-from evdsl.methods.guides import guides_of
-from evdsl.methods.job import Answer, Job
-from evdsl.methods.levels import solve_level
-from evdsl.methods.priorities import solve_in_order
-from evdsl.methods.starts import Guided
-from evdsl.methods.subproblems import blended, elastic, is_better, solve_held
+from evdsl.solving.backends import open_quick
+from evdsl.solving.goals import solve_level
+from evdsl.solving.guides import guides_of
+from evdsl.solving.job import Answer, Job
+from evdsl.solving.priorities import solve_in_order
+from evdsl.solving.starts import Guided
+from evdsl.solving.subproblems import blended, elastic, is_better, solve_held
 
 # Which columns to hold at a point, when so many parts are set free.
 Neighbourhoods = Callable[[Floats, int, np.random.Generator], Bools]

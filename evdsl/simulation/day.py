@@ -16,7 +16,6 @@ from evdsl.ir.arrays import Floats
 from evdsl.ir.backend import Limits
 from evdsl.ir.program import Size
 from evdsl.ir.result import Result
-from evdsl.methods.job import Job
 from evdsl.run import run
 from evdsl.simulation.audit import audit
 from evdsl.simulation.case import Case, read_case
@@ -30,6 +29,7 @@ from evdsl.simulation.reports import Day
 from evdsl.simulation.requests import Draw, actual_day, forecast_day
 from evdsl.simulation.smart import Levels, Relocating, Smart
 from evdsl.simulation.world import Policy, World
+from evdsl.solving.job import Job
 
 Loader = Callable[[Path], Solvable]
 

@@ -13,8 +13,8 @@ from evdsl.api import load
 from evdsl.diagnostics import Diagnostic, SpecError, counted
 from evdsl.ir.backend import Monitor
 from evdsl.ir.model import Options
-from evdsl.methods.cluster import connected
 from evdsl.semantics.goals import with_option
+from evdsl.solving.cluster import connected
 from evdsl.sweeps.progress import Progress
 from evdsl.sweeps.runs import Request, Row
 from evdsl.sweeps.spread import in_turn, on_workers

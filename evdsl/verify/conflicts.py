@@ -23,11 +23,11 @@ from evdsl.ir.problem import Columns, Contradiction, Problem, Rows
 from evdsl.ir.program import Program, RowBlock
 from evdsl.ir.result import Culprit
 from evdsl.ir.units import Unit
-from evdsl.methods.backends import open_quick
-from evdsl.methods.levels import solve_level
-from evdsl.methods.priorities import NO_GOAL, solve_in_order
 from evdsl.passes.chain import reformulate
 from evdsl.passes.compaction import compact
+from evdsl.solving.backends import open_quick
+from evdsl.solving.goals import solve_level
+from evdsl.solving.priorities import NO_GOAL, solve_in_order
 from evdsl.verify.gauges import Gauge, gauges
 from evdsl.verify.parts import Group, Parts
 

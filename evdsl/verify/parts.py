@@ -15,8 +15,8 @@ from evdsl.ir.arrays import Bools, Ints, flagged
 from evdsl.ir.atoms import Atom, Chance, Conditional, Function, Origin, Piecewise
 from evdsl.ir.draft import Draft
 from evdsl.ir.problem import Columns, Goal, Problem, Rows
-from evdsl.methods.priorities import NO_GOAL
 from evdsl.passes.compaction import compact
+from evdsl.solving.priorities import NO_GOAL
 
 Kind = Literal["constraint", "lower bound", "upper bound"]
 

@@ -17,12 +17,12 @@ from evdsl.ir.model import Model
 from evdsl.ir.problem import Problem
 from evdsl.ir.result import Series
 from evdsl.ir.units import Unit
-from evdsl.methods.backends import open_quick
-from evdsl.methods.job import Plan
-from evdsl.methods.levels import solve_level
-from evdsl.methods.priorities import solve_in_order
 from evdsl.passes.chain import LOWERING, PREPARING, reformulate
 from evdsl.passes.compaction import compact
+from evdsl.solving.backends import open_quick
+from evdsl.solving.goals import solve_level
+from evdsl.solving.job import Plan
+from evdsl.solving.priorities import solve_in_order
 from evdsl.verify.gauges import gauges
 
 # Relative to the largest. An interior-point solver leaves this much on rows that are slack.

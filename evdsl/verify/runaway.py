@@ -10,7 +10,7 @@ from evdsl.ir.assembly import assemble
 from evdsl.ir.backend import Limits
 from evdsl.ir.problem import Problem
 from evdsl.ir.result import Culprit
-from evdsl.methods.rays import improving_ray
+from evdsl.solving.rays import improving_ray
 
 _MOST_NAMED = 5
 

@@ -7,7 +7,8 @@ import pytest
 from support import entries, expect_error
 
 import evdsl
-from evdsl.methods import columns, pricing
+from evdsl.methods import columns
+from evdsl.methods.columns import pricing
 from evdsl.output.documents import dumps, result_document
 from evdsl.output.folder import write_folder
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import evdsl
 from evdsl.ir.backend import Limits
 from evdsl.methods import columns
-from evdsl.methods.pricing import PathPricer, ProgramPricer
+from evdsl.methods.columns.pricing import PathPricer, ProgramPricer
 
 small = st.integers(-4, 6)
 # What a member may do, as `x[v, t]`, and any cost of its own.

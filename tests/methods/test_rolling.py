@@ -8,7 +8,7 @@ from support import ROOT, assert_said, entries
 
 import evdsl
 from evdsl.ir.backend import Limits
-from evdsl.methods.cone_cuts import CutSession
+from evdsl.solving.cones.cuts import CutSession
 
 
 def rolled(text, window, step=1, **values):

@@ -7,7 +7,7 @@ import pytest
 from support.routing import Station, Stop, Town, Van, on_plane, places_of, simulate, spec_of
 
 import evdsl
-from evdsl.methods.subproblems import solve_held
+from evdsl.solving.subproblems import solve_held
 
 
 def searched(text, **options):

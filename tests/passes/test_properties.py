@@ -8,9 +8,9 @@ from support.nonlinear import Writer, variables
 import evdsl
 from evdsl.ground.problem import ground
 from evdsl.ir.backend import Limits
-from evdsl.methods.backends import open_quick
-from evdsl.methods.integrality import solve_exactly
 from evdsl.passes.propagation import implied_bounds
+from evdsl.solving.backends import open_quick
+from evdsl.solving.integrality import solve_exactly
 
 randoms = strategies.randoms(use_true_random=True)
 EVERYTHING = ["logic", "extreme", "piecewise", "product", "square"]

@@ -8,7 +8,7 @@ from support import compiled, solve
 
 import evdsl
 from evdsl.ir.backend import Limits
-from evdsl.methods.backends import open_quick
+from evdsl.solving.backends import open_quick
 
 
 def divider(factor, product="({factor}) * (u - v)", count="var n: integer in [1, 4]"):

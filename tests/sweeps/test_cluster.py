@@ -12,7 +12,7 @@ from distributed import Client
 from support import ROOT
 
 import evdsl
-from evdsl.methods.cluster import connected
+from evdsl.solving.cluster import connected
 
 VARY = {"connection": [f"{kilowatts} kW" for kilowatts in range(200, 600, 25)]}
 

@@ -18,17 +18,17 @@ from evdsl.ir.arrays import Floats
 from evdsl.ir.assembly import assemble
 from evdsl.ir.backend import Limits, Outcome
 from evdsl.ir.problem import Goal, Problem
-from evdsl.methods.backends import open_quick
 from evdsl.methods.benders.batches import Batches, BatchesOnCluster
 from evdsl.methods.benders.branching import Tree
 from evdsl.methods.benders.master import Runaway
 from evdsl.methods.benders.recourse import Batch
 from evdsl.methods.benders.rounds import Ended, Rounds
 from evdsl.methods.benders.stages import Stages, scenario_of_columns, split
-from evdsl.methods.cluster import connected
-from evdsl.methods.job import Answer, Job
-from evdsl.methods.levels import solve_level
-from evdsl.methods.priorities import solve_in_order
+from evdsl.solving.backends import open_quick
+from evdsl.solving.cluster import connected
+from evdsl.solving.goals import solve_level
+from evdsl.solving.job import Answer, Job
+from evdsl.solving.priorities import solve_in_order
 
 if TYPE_CHECKING:
     from distributed import Client

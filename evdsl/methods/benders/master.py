@@ -14,9 +14,9 @@ from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import NO_INTS, Bools, Floats, Ints
 from evdsl.ir.backend import Limits, Outcome
 from evdsl.ir.program import Program, RowBlock
-from evdsl.methods.backends import open_quick
 from evdsl.methods.benders.recourse import Reply
-from evdsl.methods.integrality import solve_exactly
+from evdsl.solving.backends import open_quick
+from evdsl.solving.integrality import solve_exactly
 
 _WIDEST_BOX = 1e9
 _TIGHT = 1e-7

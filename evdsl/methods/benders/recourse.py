@@ -13,8 +13,8 @@ import numpy as np
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Floats, flagged, total
 from evdsl.ir.backend import Limits, Outcome, Session
-from evdsl.methods.backends import open_quick
 from evdsl.methods.benders.stages import Recourse
+from evdsl.solving.backends import open_quick
 
 # About what HiGHS holds for a solved model.
 _BYTES_PER_TERM = 400

@@ -16,9 +16,9 @@ from evdsl.diagnostics import SolverError
 from evdsl.ir.arrays import Bools, Floats, flagged
 from evdsl.ir.backend import Limits
 from evdsl.ir.program import Program, RowBlock
-from evdsl.methods.backends import open_quick
-from evdsl.methods.integrality import solve_exactly
-from evdsl.methods.partitions import Products
+from evdsl.solving.backends import open_quick
+from evdsl.solving.bilinear.partitions import Products
+from evdsl.solving.integrality import solve_exactly
 
 EXACT = 1e-10
 _CLOSE_ENOUGH = 1e-7

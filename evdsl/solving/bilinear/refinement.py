@@ -14,11 +14,11 @@ from evdsl.ir.assembly import assemble
 from evdsl.ir.backend import Limits, Outcome, is_closed, with_grace
 from evdsl.ir.problem import Goal, Problem
 from evdsl.ir.program import NO_CONES, RowBlock
-from evdsl.methods.backends import open_quick
-from evdsl.methods.partitions import Grid, with_factor_columns
-from evdsl.methods.recovery import EXACT, recover
-from evdsl.methods.spatial import Boxes
-from evdsl.methods.tangents import Tangents
+from evdsl.solving.backends import open_quick
+from evdsl.solving.bilinear.partitions import Grid, with_factor_columns
+from evdsl.solving.bilinear.recovery import EXACT, recover
+from evdsl.solving.bilinear.spatial import Boxes
+from evdsl.solving.bilinear.tangents import Tangents
 
 # Narrowing costs two linear programs per factor, so it is for models with few.
 _MOST_NARROWED = 400

@@ -7,7 +7,7 @@ from typing import Any
 from evdsl.diagnostics import SpecError, nearest
 from evdsl.ir.model import Options
 from evdsl.ir.problem import Problem
-from evdsl.methods.job import Answer, Job
+from evdsl.solving.job import Answer, Job
 
 METHODS = {
     name: f"evdsl.methods.{name}" for name in ("direct", "relaxation", "search", "benders", "rolling", "columns")

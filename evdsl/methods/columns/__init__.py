@@ -22,14 +22,14 @@ from evdsl.ir.model import Definition
 from evdsl.ir.problem import Problem
 from evdsl.ir.traversal import Along
 from evdsl.methods import direct
-from evdsl.methods.blocks import Decomposition, Owners, decompose, require_linear
-from evdsl.methods.generation import Generation, Unbounded
-from evdsl.methods.handout import Choice, Handout
-from evdsl.methods.job import Answer, Job
-from evdsl.methods.master import Mix
-from evdsl.methods.pricing import pricer_for
+from evdsl.methods.columns.blocks import Decomposition, Owners, decompose, require_linear
+from evdsl.methods.columns.disaggregation import Choice, Handout
+from evdsl.methods.columns.generation import Generation, Unbounded
+from evdsl.methods.columns.master import Mix
+from evdsl.methods.columns.pricing import pricer_for
 from evdsl.passes.chain import applied, reformulate
 from evdsl.passes.compaction import compact
+from evdsl.solving.job import Answer, Job
 
 # Up to this many columns in all, a result has every member's own values, and the whole model is the last resort.
 _SMALL = 200_000

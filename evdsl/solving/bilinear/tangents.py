@@ -12,8 +12,8 @@ from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Bools, Floats
 from evdsl.ir.draft import Draft
 from evdsl.ir.problem import Problem
-from evdsl.methods.partitions import Products
 from evdsl.passes.propagation import implied_bounds
+from evdsl.solving.bilinear.partitions import Products
 
 _FIRST_PLANES = 8
 _VIOLATED = 1e-6

@@ -14,10 +14,10 @@ from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import NO_FLOATS, NO_INTS, Bools, Floats, Ints, smallest, total
 from evdsl.ir.backend import Ending, Limits
 from evdsl.ir.program import Program, RowBlock
-from evdsl.methods.backends import open_quick
-from evdsl.methods.blocks import Decomposition
-from evdsl.methods.integrality import solve_exactly
-from evdsl.methods.pricing import Sparse
+from evdsl.methods.columns.blocks import Decomposition
+from evdsl.methods.columns.pricing import Sparse
+from evdsl.solving.backends import open_quick
+from evdsl.solving.integrality import solve_exactly
 
 NEGLIGIBLE = 1e-7
 # The LP keeps this many plans for each of its rows. The others wait until their reduced cost calls them back.

@@ -8,8 +8,8 @@ from evdsl.ir.assembly import assemble
 from evdsl.ir.backend import Limits, Outcome, Session
 from evdsl.ir.problem import Goal, Problem
 from evdsl.ir.program import Program
-from evdsl.methods.integrality import solve_exactly
-from evdsl.methods.refinement import refine
+from evdsl.solving.bilinear.refinement import refine
+from evdsl.solving.integrality import solve_exactly
 
 Opener = Callable[[Program], Session]
 

@@ -7,8 +7,8 @@ from evdsl.diagnostics import SolverError, Span, SpecError, nearest
 from evdsl.ir.backend import Backend, Session
 from evdsl.ir.model import Options
 from evdsl.ir.program import Program, Size
-from evdsl.methods.cone_cuts import CutSession
-from evdsl.methods.cone_scaling import BalancedSession
+from evdsl.solving.cones.balance import BalancedSession
+from evdsl.solving.cones.cuts import CutSession
 
 # `docs/performance.md` has the measurement behind the choice for mixed-integer cones.
 _DEFAULTS = {"LP": "linopy", "MILP": "linopy", "SOCP": "cvxpy", "MISOCP": "scip"}

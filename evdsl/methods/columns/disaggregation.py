@@ -16,10 +16,10 @@ from evdsl.ir.keys import Keys, Labels
 from evdsl.ir.problem import Problem
 from evdsl.ir.program import Program, RowBlock
 from evdsl.ir.result import Series
-from evdsl.methods.backends import open_quick
-from evdsl.methods.blocks import Block, Decomposition, Owners
-from evdsl.methods.job import Plan
-from evdsl.methods.master import Master, Mix
+from evdsl.methods.columns.blocks import Block, Decomposition, Owners
+from evdsl.methods.columns.master import Master, Mix
+from evdsl.solving.backends import open_quick
+from evdsl.solving.job import Plan
 
 
 @dataclass(frozen=True, eq=False)

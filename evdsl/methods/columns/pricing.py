@@ -11,9 +11,9 @@ import numpy as np
 from evdsl.ir.arrays import Floats, Ints, flagged
 from evdsl.ir.backend import Limits
 from evdsl.ir.program import Program
-from evdsl.methods.backends import open_quick
-from evdsl.methods.integrality import solve_exactly
-from evdsl.methods.paths import Graph, graph_of
+from evdsl.methods.columns.paths import Graph, graph_of
+from evdsl.solving.backends import open_quick
+from evdsl.solving.integrality import solve_exactly
 
 # A plan's columns that are not 0, and their values.
 Sparse = tuple[Ints, Floats]

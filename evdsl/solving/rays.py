@@ -12,7 +12,7 @@ from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Floats
 from evdsl.ir.backend import Limits
 from evdsl.ir.program import ConeBlock, Program, RowBlock
-from evdsl.methods.backends import open_quick
+from evdsl.solving.backends import open_quick
 
 
 def improving_ray(program: Program, limits: Limits, held: Sequence[Affine] = ()) -> Floats | None:

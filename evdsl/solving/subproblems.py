@@ -12,9 +12,9 @@ from evdsl.ir.arrays import Bools, Floats
 from evdsl.ir.backend import Limits, Outcome
 from evdsl.ir.draft import Draft
 from evdsl.ir.problem import Goal, Problem
-from evdsl.methods.backends import open_quick
-from evdsl.methods.levels import solve_level
-from evdsl.methods.restriction import restrict
+from evdsl.solving.backends import open_quick
+from evdsl.solving.goals import solve_level
+from evdsl.solving.restriction import restrict
 
 
 def blended(problem: Problem, steps: int) -> Goal:

@@ -16,9 +16,9 @@ from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Floats, total
 from evdsl.ir.backend import Limits, is_closed
 from evdsl.ir.program import Program, RowBlock
-from evdsl.methods.backends import open_quick
-from evdsl.methods.partitions import Grid
 from evdsl.passes.envelope import envelope
+from evdsl.solving.backends import open_quick
+from evdsl.solving.bilinear.partitions import Grid
 
 _MOST_FACTORS, _MOST_NONZEROS = 40, 2_000
 _BOXES_PER_TURN = 400

@@ -13,9 +13,9 @@ import numpy as np
 
 from evdsl.ir.arrays import NO_FLOATS, NO_INTS, Floats, total
 from evdsl.ir.backend import Ending, Limits, is_closed, with_grace
-from evdsl.methods.blocks import Block, Decomposition
-from evdsl.methods.master import NEGLIGIBLE, Master, Mix, Settled
-from evdsl.methods.pricing import Pricer, ProgramPricer
+from evdsl.methods.columns.blocks import Block, Decomposition
+from evdsl.methods.columns.master import NEGLIGIBLE, Master, Mix, Settled
+from evdsl.methods.columns.pricing import Pricer, ProgramPricer
 
 _SMOOTHING = 0.8
 _PLANS_PER_ROUND = 16

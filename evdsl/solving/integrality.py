@@ -14,8 +14,8 @@ import numpy as np
 from evdsl.ir.arrays import Floats, largest
 from evdsl.ir.backend import Limits, Outcome, Session, is_closed, with_grace
 from evdsl.ir.program import Program
-from evdsl.methods.backends import open_quick
-from evdsl.methods.rays import improving_ray
+from evdsl.solving.backends import open_quick
+from evdsl.solving.rays import improving_ray
 
 _FEASIBLE = 1e-7
 _FAR = 1e8

@@ -18,9 +18,9 @@ from evdsl.ir.model import Options, Variable
 from evdsl.ir.problem import Problem
 from evdsl.ir.program import Program, Size
 from evdsl.ir.result import Applied, Series, Status
-from evdsl.methods import backends
 from evdsl.passes.chain import applied, reformulate
 from evdsl.passes.compaction import compact
+from evdsl.solving import backends
 
 Plan = Mapping[Variable, Floats]
 

@@ -1,0 +1,1 @@
+"""What the methods share: a job, backends, priorities, integrality, warm starts, cones and continuous products."""

@@ -1,0 +1,1 @@
+"""Global optimisation of products of continuous variables."""
