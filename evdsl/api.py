@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from evdsl.data.text import read_source
 from evdsl.diagnostics import Diagnostic, Source, SpecError, nearest
-from evdsl.evaluation import new_evaluator, with_seed
+from evdsl.ground.evaluation import new_evaluator, with_seed
 from evdsl.ground.problem import ground
 from evdsl.ground.requirements import enforce
 from evdsl.ir.assembly import assemble
@@ -32,8 +32,8 @@ from evdsl.syntax import tree
 from evdsl.syntax.parser import parse
 
 if TYPE_CHECKING:
-    from evdsl.verify.accounts import Explanation
-    from evdsl.verify.findings import Validation
+    from evdsl.explain.explanation import Explanation
+    from evdsl.validate.findings import Validation
 
 
 def load(path: str | os.PathLike[str], values: Mapping[str, Any] | None = None) -> Spec:
@@ -192,7 +192,7 @@ class Spec:
     @deep_stack()
     def explain(self, name: str | None = None, seed: int | None = None) -> tuple[Explanation, ...]:
         """What a constraint, let, port or objective term became; one entry, as in `clock[1, 2]`; or all of them."""
-        from evdsl.explanation import explain
+        from evdsl.explain.statements import explain
 
         job = registry.reduced(self.job(seed=seed))
         return explain(job.data, job.reformulated, name)
@@ -207,7 +207,7 @@ class Spec:
     @deep_stack()
     def validate(self, monitor: Monitor | None = None, **flags: Any) -> Validation:
         """Solve, and test every reformulation and the solution. The flags are those of `solve`."""
-        from evdsl.validation import validate
+        from evdsl.validate.suite import validate
 
         refuse_simulation(self.model)
         return validate(self.job(monitor, **flags))
@@ -215,8 +215,8 @@ class Spec:
     @deep_stack()
     def verify(self, plan: Mapping[str, Any], seed: int | None = None) -> Check:
         """Check a plan of your own: for each variable, its values in its unit, with labels or in index order."""
-        from evdsl.plans import values_of
         from evdsl.verify.check import check
+        from evdsl.verify.given_plan import values_of
 
         data = self.job(seed=seed).data
         variables = {variable.name: variable for variable in self.model.variables}

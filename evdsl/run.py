@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from evdsl.diagnosis import diagnosed
+from evdsl.diagnose.result import diagnosed
 from evdsl.diagnostics import Diagnostic, SpecError
 from evdsl.ground.evaluator import Evaluator, Undecided
 from evdsl.ground.frame import SCALAR

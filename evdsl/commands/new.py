@@ -7,8 +7,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from evdsl.commands.answer import Answer, Code
+from evdsl.commands.examples import copy_example, summaries
 from evdsl.commands.run import Run
-from evdsl.examples import copy_example, summaries
 from evdsl.output.text import printable
 
 

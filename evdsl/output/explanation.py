@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from evdsl.diagnostics import Span, counted
+from evdsl.explain.explanation import Bound, Entry, Explanation, Line, Step
 from evdsl.output.documents import Document
 from evdsl.output.text import quantity
 from evdsl.output.validation import value_document
-from evdsl.verify.accounts import Bound, Entry, Explanation, Line, Step
 
 if TYPE_CHECKING:
     from rich.console import RenderableType

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from evdsl.diagnostics import counted
 from evdsl.output import documents
 from evdsl.output.text import quantity
-from evdsl.verify.findings import Finding, Validation, Value
+from evdsl.validate.findings import Finding, Validation, Value
 
 if TYPE_CHECKING:
     from rich.console import RenderableType

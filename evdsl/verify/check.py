@@ -13,12 +13,12 @@ from evdsl.diagnostics import Diagnostic, Span
 from evdsl.ground.evaluator import PLAN_TOLERANCE, Evaluator
 from evdsl.ground.frame import SCALAR, Frame
 from evdsl.ground.loops import expand
+from evdsl.ground.probability import Event
 from evdsl.ir.arrays import Floats, largest, smallest
 from evdsl.ir.expressions import COMPARISONS, Aggregate, Apply, Expr, Ref
 from evdsl.ir.keys import Labels
 from evdsl.ir.model import Definition, Variable, is_probability
 from evdsl.ir.result import Check
-from evdsl.verify.probability import Event
 
 _NEGATED = {"<": ">=", "<=": ">", "==": "!=", "!=": "==", ">=": "<", ">": "<="}
 

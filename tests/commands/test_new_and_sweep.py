@@ -1,7 +1,7 @@
 import pytest
 
 import evdsl as api
-from evdsl.examples import copy_example, summaries
+from evdsl.commands.examples import copy_example, summaries
 from evdsl.sweeps.runs import Request, files_needed
 
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from evdsl.diagnostics import Diagnostic, SpecError, counted
 from evdsl.ground.evaluator import Evaluator
-from evdsl.ground.likeness import Distinct, classes_of, reports_apart
 from evdsl.ground.merging import Merged
 from evdsl.ground.problem import ground
+from evdsl.ground.symmetry import Distinct, classes_of, reports_apart
 from evdsl.ir.arrays import Floats
 from evdsl.ir.assembly import assemble, size_of
 from evdsl.ir.backend import Outcome, is_closed, with_grace

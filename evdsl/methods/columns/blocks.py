@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from evdsl.diagnostics import SpecError
-from evdsl.ground.likeness import Distinct
+from evdsl.ground.symmetry import Distinct
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import NO_INTS, Bools, Floats, Ints, largest, offsets, smallest
 from evdsl.ir.atoms import Maximum, Origin, Piecewise

@@ -12,8 +12,8 @@ from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Bools
 from evdsl.ir.atoms import Conditional, Function, Maximum, Product, Rotated, TailMean
 from evdsl.ir.problem import Problem
-from evdsl.verify.bench import Bench
-from evdsl.verify.findings import Finding
+from evdsl.validate.context import Bench
+from evdsl.validate.findings import Finding
 
 
 def sides_suffice(bench: Bench) -> Iterator[Finding]:

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from evdsl.diagnostics import Span
+from evdsl.explain.naming import Sum
 from evdsl.ir.result import Kind
-from evdsl.verify.findings import Value
-from evdsl.verify.naming import Sum
+from evdsl.validate.findings import Value
 
 
 @dataclass(frozen=True)

@@ -9,16 +9,17 @@ import numpy as np
 from numpy.random import Generator
 
 from evdsl.diagnostics import counted
+from evdsl.explain import meaning
+from evdsl.explain.probes import System, Verdicts
+from evdsl.explain.provenance import pieces_of
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Bools, Floats, Ints
 from evdsl.ir.atoms import Atom, Chance, Conditional, Function, Norm, Piecewise, Product
 from evdsl.ir.problem import Columns, Reformulation, Rows
-from evdsl.verify import meaning, sampling
-from evdsl.verify.bench import Bench
-from evdsl.verify.findings import Finding, Value
-from evdsl.verify.simulation import EventAtPoints
-from evdsl.verify.trials import System, Verdicts
-from evdsl.verify.wiring import pieces_of
+from evdsl.validate import sampling
+from evdsl.validate.context import Bench
+from evdsl.validate.findings import Finding, Value
+from evdsl.validate.monte_carlo import EventAtPoints
 
 _ENTRIES, _POINTS, _FEWEST_POINTS, _WORK = 12, 128, 8, 500_000
 # Where the pieces have columns of their own, each point takes a solver.

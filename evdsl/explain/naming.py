@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from evdsl.diagnostics import Span
+from evdsl.explain.provenance import bodies
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Floats, Ints
 from evdsl.ir.atoms import Atom, Function, Maximum, Norm, Piecewise, Product
@@ -17,8 +18,7 @@ from evdsl.ir.expressions import COMPARISONS, Apply, Expr
 from evdsl.ir.model import Constraint, Definition, Model, Port
 from evdsl.ir.problem import Problem
 from evdsl.ir.units import PLAIN, Unit
-from evdsl.verify.findings import Value
-from evdsl.verify.wiring import bodies
+from evdsl.validate.findings import Value
 
 _MOST_TERMS = 12
 

@@ -8,7 +8,6 @@ import pytest
 from scipy import stats
 
 import evdsl
-from evdsl import validation
 from evdsl.diagnostics import Diagnostic
 from evdsl.ground import logic
 from evdsl.ir.problem import Pressure
@@ -25,10 +24,11 @@ from evdsl.passes import (
     squares,
 )
 from evdsl.solving import job
-from evdsl.verify.simulation import interval
+from evdsl.validate import suite
+from evdsl.validate.monte_carlo import interval
 
-CONFORMANCE = Path(__file__).parent / "conformance"
-SHARED = Path(__file__).parents[2] / "shared/conformance"
+CONFORMANCE = Path(__file__).parents[1] / "conformance"
+SHARED = Path(__file__).parents[3] / "shared/conformance"
 
 ENERGY = """
 var power: kW in [10, 150]
@@ -217,8 +217,8 @@ def test_the_solution_is_measured():
     [({"objective": -1.0, "bound": -1.0}, "second_backend"), ({"replay_faults": (Diagnostic("sags"),)}, "replay")],
 )
 def test_a_wrong_optimum_or_a_replay_fault_fails(monkeypatch, change, topic):
-    run, changes = validation.run, [change]
-    monkeypatch.setattr(validation, "run", lambda one: replace(run(one), **(changes.pop() if changes else {})))
+    run, changes = suite.run, [change]
+    monkeypatch.setattr(suite, "run", lambda one: replace(run(one), **(changes.pop() if changes else {})))
     assert [failure.topic for failure in validated(SWITCH).failures] == [topic]
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from evdsl.diagnostics import Span
+from evdsl.explain.probes import Selection, System
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import NO_INTS, Ints, flagged
 from evdsl.ir.atoms import Function, Origin
@@ -15,7 +16,6 @@ from evdsl.ir.keys import Keys, Labels
 from evdsl.ir.model import Constraint, Definition, Model, Port
 from evdsl.ir.problem import Cones, Problem, Reformulation, Rows
 from evdsl.ir.program import ConeBlock
-from evdsl.verify.trials import Selection, System
 
 
 def bodies(model: Model, symbol: Symbol) -> list[Expr]:

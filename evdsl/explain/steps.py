@@ -6,16 +6,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from evdsl.explain.explanation import Bound, Entry, Line, Step
+from evdsl.explain.naming import Names, Sum
+from evdsl.explain.probes import Selection, cones_at
+from evdsl.explain.provenance import pieces_of
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Ints
 from evdsl.ir.atoms import Chance, Conditional, Function, Piecewise, Product
 from evdsl.ir.problem import Cones, Reformulation, Rows
 from evdsl.ir.units import PLAIN, Unit
-from evdsl.verify.accounts import Bound, Entry, Line, Step
-from evdsl.verify.findings import Value
-from evdsl.verify.naming import Names, Sum
-from evdsl.verify.trials import Selection, cones_at
-from evdsl.verify.wiring import pieces_of
+from evdsl.validate.findings import Value
 
 FIRST_ENTRIES = 3
 _MOST_LINES, _MOST_BOUNDS, _MOST_SUMS = 24, 12, 12

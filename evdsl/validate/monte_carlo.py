@@ -8,14 +8,15 @@ import numpy as np
 from numpy.random import Generator
 
 from evdsl.diagnostics import counted
+from evdsl.explain import meaning
 from evdsl.ground.evaluator import PLAN_TOLERANCE
+from evdsl.ground.probability import Event
 from evdsl.ir.arrays import Floats, Ints, smallest
 from evdsl.ir.atoms import Chance
 from evdsl.ir.laws import Laws, Marginals
-from evdsl.verify import meaning, sampling
-from evdsl.verify.bench import Bench
-from evdsl.verify.findings import Finding
-from evdsl.verify.probability import Event
+from evdsl.validate import sampling
+from evdsl.validate.context import Bench
+from evdsl.validate.findings import Finding
 
 # The chance that any interval of one run misses its true probability.
 FALSE_ALARMS = 1e-3

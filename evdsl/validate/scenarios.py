@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from evdsl.diagnostics import SpecError
+from evdsl.explain.provenance import bodies, names_used
 from evdsl.ground.evaluator import Evaluator
 from evdsl.ground.frame import SCALAR, Frame
 from evdsl.ground.loops import expand
@@ -18,7 +19,6 @@ from evdsl.ir.arrays import Array, Ints
 from evdsl.ir.expressions import Aggregate, Apply, Axis, Expr, Index, Ref, Symbol
 from evdsl.ir.keys import Keys
 from evdsl.ir.model import Constraint, Contribution, Definition, Model, Port, Random, Variable
-from evdsl.verify.wiring import bodies, names_used
 
 
 def chances(data: Evaluator) -> dict[int, float]:

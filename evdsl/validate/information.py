@@ -19,8 +19,8 @@ from evdsl.ir.result import Result
 from evdsl.passes.chain import reformulate
 from evdsl.run import run
 from evdsl.solving.job import Job
-from evdsl.verify.findings import Finding
-from evdsl.verify.scenarios import MeanScenario, OneScenario, chances, of_scenarios, why_inseparable
+from evdsl.validate.findings import Finding
+from evdsl.validate.scenarios import MeanScenario, OneScenario, chances, of_scenarios, why_inseparable
 
 
 class _Undefined(Exception):

@@ -10,6 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from evdsl.diagnostics import Span, SpecError, nearest
+from evdsl.explain import meaning
+from evdsl.explain.explanation import Explanation, Line, Step
+from evdsl.explain.naming import Names, Sum
+from evdsl.explain.probes import Selection
+from evdsl.explain.provenance import Wiring, bodies, names_used, pieces_of, starting_with
+from evdsl.explain.steps import FIRST_ENTRIES, lines, step
 from evdsl.ground.evaluator import Evaluator
 from evdsl.ground.frame import SCALAR
 from evdsl.ground.linear import Linear
@@ -26,12 +32,6 @@ from evdsl.ir.keys import Keys, Labels
 from evdsl.ir.model import Constraint, Definition, Model, Port
 from evdsl.ir.problem import Cones, Problem, Reformulation, Rows
 from evdsl.ir.units import Unit
-from evdsl.verify import meaning
-from evdsl.verify.accounts import Explanation, Line, Step
-from evdsl.verify.naming import Names, Sum
-from evdsl.verify.steps import FIRST_ENTRIES, lines, step
-from evdsl.verify.trials import Selection
-from evdsl.verify.wiring import Wiring, bodies, names_used, pieces_of, starting_with
 
 _REQUEST = re.compile(r"\s*([^\[\]]*?)\s*(?:\[(.*)\])?\s*", re.DOTALL)
 _FIRST_ROWS = 5

@@ -11,7 +11,6 @@ import numpy as np
 
 from evdsl.diagnostics import SolverError, SpecError
 from evdsl.ground.problem import ground
-from evdsl.information import values_of_information
 from evdsl.ir.arrays import Floats
 from evdsl.ir.backend import Limits, Outcome
 from evdsl.ir.problem import Problem
@@ -21,13 +20,14 @@ from evdsl.run import run
 from evdsl.solving import backends, registry
 from evdsl.solving.integrality import solve_exactly
 from evdsl.solving.job import Answer, Job
-from evdsl.verify import solution
-from evdsl.verify.bench import Bench
-from evdsl.verify.claims import claims_hold
-from evdsl.verify.end_to_end import rows_match_spec
-from evdsl.verify.findings import Finding, Validation
-from evdsl.verify.sides import sides_suffice
-from evdsl.verify.simulation import promises_kept
+from evdsl.validate import solution
+from evdsl.validate.claims import claims_hold
+from evdsl.validate.context import Bench
+from evdsl.validate.end_to_end import rows_match_spec
+from evdsl.validate.findings import Finding, Validation
+from evdsl.validate.information import values_of_information
+from evdsl.validate.monotonicity import sides_suffice
+from evdsl.validate.monte_carlo import promises_kept
 
 # A further test is one more line here. A replay's faults need none: they come with the result.
 TESTS: dict[str, Callable[[Bench], Iterable[Finding]]] = {

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from evdsl.explain.meaning import lengths, sizes, values
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import NO_INTS, Bools, Floats, Ints, flagged
 from evdsl.ir.assembly import all_cones
 from evdsl.ir.problem import Cones, Problem, Rows
 from evdsl.ir.program import ConeBlock, Program, RowBlock
-from evdsl.verify.meaning import lengths, sizes, values
 
 # Gives an optimal point, or None if it couldn't find one.
 Solve = Callable[[Program], Floats | None]

@@ -6,14 +6,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from evdsl.explain import meaning
 from evdsl.ground.evaluator import PLAN_TOLERANCE
 from evdsl.ir.arrays import Floats
 from evdsl.ir.atoms import Norm, Product, Rotated
 from evdsl.ir.problem import Problem, Rows
 from evdsl.ir.result import Result
-from evdsl.verify import meaning
-from evdsl.verify.bench import Bench
-from evdsl.verify.findings import Finding
+from evdsl.validate.context import Bench
+from evdsl.validate.findings import Finding
 
 
 def checked(result: Result) -> Iterator[Finding]:

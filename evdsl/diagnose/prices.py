@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from evdsl.diagnose.row_units import gauges
 from evdsl.diagnostics import SolverError, Span, SpecError
 from evdsl.ir.arrays import Bools, Floats, flagged, total
 from evdsl.ir.atoms import Product
@@ -23,7 +24,6 @@ from evdsl.solving.backends import open_quick
 from evdsl.solving.goals import solve_level
 from evdsl.solving.job import Plan
 from evdsl.solving.priorities import solve_in_order
-from evdsl.verify.gauges import gauges
 
 # Relative to the largest. An interior-point solver leaves this much on rows that are slack.
 _NOISE = 1e-8

@@ -12,6 +12,8 @@ from contextlib import suppress
 import numpy as np
 
 from evdsl.diagnostics import Span, SpecError, counted
+from evdsl.explain import meaning
+from evdsl.explain.probes import Selection, System
 from evdsl.ground.evaluator import Undecided
 from evdsl.ground.frame import SCALAR, Frame
 from evdsl.ground.loops import expand
@@ -22,11 +24,10 @@ from evdsl.ir.atoms import Origin, Product
 from evdsl.ir.keys import unlabelled
 from evdsl.ir.model import Constraint, Objective
 from evdsl.ir.problem import Goal, Rows
-from evdsl.verify import meaning, sampling
-from evdsl.verify.bench import Bench
+from evdsl.validate import sampling
+from evdsl.validate.context import Bench
+from evdsl.validate.findings import Finding, Value
 from evdsl.verify.check import check, violation
-from evdsl.verify.findings import Finding, Value
-from evdsl.verify.trials import Selection, System
 
 _POINTS, _FEWEST_POINTS, _WORK = 48, 8, 3_000_000
 _ENTRIES = 4

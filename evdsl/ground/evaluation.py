@@ -3,10 +3,10 @@
 from functools import partial
 
 from evdsl.ground.evaluator import Evaluator
+from evdsl.ground.probability import expectation, reported_probability
 from evdsl.ground.samples import sample
 from evdsl.ir.expressions import Apply
 from evdsl.ir.model import Model
-from evdsl.verify.probability import expectation, reported_probability
 
 
 def new_evaluator(model: Model | None = None, seed: int = 0) -> Evaluator:

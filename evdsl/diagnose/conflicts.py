@@ -12,6 +12,8 @@ from functools import partial
 
 import numpy as np
 
+from evdsl.diagnose.relaxable import Group, Parts
+from evdsl.diagnose.row_units import Gauge, gauges
 from evdsl.diagnostics import SolverError, Span, SpecError
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Bools, Ints, flagged, total
@@ -28,8 +30,6 @@ from evdsl.passes.compaction import compact
 from evdsl.solving.backends import open_quick
 from evdsl.solving.goals import solve_level
 from evdsl.solving.priorities import NO_GOAL, solve_in_order
-from evdsl.verify.gauges import Gauge, gauges
-from evdsl.verify.parts import Group, Parts
 
 # A set larger than this explains nothing, so only its statements are named.
 MOST_ENTRIES = 2_000

@@ -9,15 +9,15 @@ from functools import cached_property
 import numpy as np
 from numpy.random import Generator
 
+from evdsl.explain import meaning
+from evdsl.explain.naming import Names
+from evdsl.explain.probes import Solve
+from evdsl.explain.provenance import Wiring
 from evdsl.ground.evaluator import Evaluator
 from evdsl.ir.arrays import Floats
 from evdsl.ir.atoms import Function
 from evdsl.ir.model import Variable
 from evdsl.ir.problem import Problem
-from evdsl.verify import meaning
-from evdsl.verify.naming import Names
-from evdsl.verify.trials import Solve
-from evdsl.verify.wiring import Wiring
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,14 +24,14 @@ def diagnosed(result: Result, job: Job, answer: Answer, solve_seconds: float) ->
     if result.status == "infeasible" and job.built_whole:
         return _with_conflict(result, job, ground(job.data), with_grace(limits))
     if result.status == "unbounded" and job.built_whole:
-        from evdsl.verify.runaway import find_runaway
+        from evdsl.diagnose.unbounded import find_runaway
 
         return replace(result, runaway=find_runaway(job.problem, with_grace(limits)))
     return result
 
 
 def _with_conflict(result: Result, job: Job, grounded: Problem, limits: Limits) -> Result:
-    from evdsl.verify.conflicts import find_conflict
+    from evdsl.diagnose.conflicts import find_conflict
 
     limits.monitor.progress("there is no plan; looking for the conflict")
     conflict = find_conflict(job.data.model, grounded, limits)
@@ -45,7 +45,7 @@ def _with_prices(result: Result, job: Job, answer: Answer, limits: Limits) -> Re
     model = job.data.model
     if result.method != "direct" or not model.objectives or not model.constraints or answer.plan is None:
         return result
-    from evdsl.verify.prices import prices_of, prices_with_integers_fixed
+    from evdsl.diagnose.prices import prices_of, prices_with_integers_fixed
 
     if answer.duals is not None and not job.reformulations and not job.size.integers:
         return replace(result, prices=prices_of(model, job.problem, answer.duals))

@@ -1,0 +1,1 @@
+"""Why a model is infeasible or unbounded, and the shadow prices of a solved one."""

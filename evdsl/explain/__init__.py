@@ -1,0 +1,1 @@
+"""`explain`: the rows, cones and reformulations that a statement became."""
