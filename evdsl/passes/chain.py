@@ -5,23 +5,12 @@ from collections.abc import Callable, Sequence
 
 from evdsl.ir.problem import Problem
 from evdsl.ir.result import Applied, Kind
-from evdsl.passes import (
-    chance,
-    cones,
-    digits,
-    implication,
-    integer_product,
-    maximum,
-    mccormick,
-    piecewise,
-    quotients,
-    reverse_norms,
-    sharing,
-    squares,
-    tail_mean,
-)
-from evdsl.passes.pressure import find_pressure
-from evdsl.passes.propagation import propagate
+from evdsl.passes import chance
+from evdsl.passes.bounds.propagation import propagate
+from evdsl.passes.conic import cones, reverse_norms, squares
+from evdsl.passes.logic import implication, maximum, piecewise, tail_mean
+from evdsl.passes.monotonicity import find_pressure
+from evdsl.passes.products import digits, integer_product, mccormick, quotients, sharing
 
 Pass = Callable[[Problem], Problem]
 

@@ -10,8 +10,8 @@ from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Bools, Floats
 from evdsl.ir.atoms import Atom, Product
 from evdsl.ir.problem import Goal, Problem, Rows
+from evdsl.passes.bounds.propagation import implied_bounds
 from evdsl.passes.compaction import with_affines
-from evdsl.passes.propagation import implied_bounds
 
 _FEASIBLE = 1e-7
 

@@ -11,7 +11,7 @@ from evdsl.ir.arrays import Bools, Floats, total
 from evdsl.ir.backend import Limits, with_grace
 from evdsl.ir.expressions import Symbol
 from evdsl.ir.problem import Goal, Problem
-from evdsl.passes.propagation import implied_bounds
+from evdsl.passes.bounds.propagation import implied_bounds
 from evdsl.solving.guides import Guide
 from evdsl.solving.subproblems import blended, solve_held
 

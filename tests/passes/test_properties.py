@@ -8,7 +8,7 @@ from support.nonlinear import Writer, variables
 import evdsl
 from evdsl.ground.problem import ground
 from evdsl.ir.backend import Limits
-from evdsl.passes.propagation import implied_bounds
+from evdsl.passes.bounds.propagation import implied_bounds
 from evdsl.solving.backends import open_quick
 from evdsl.solving.integrality import solve_exactly
 

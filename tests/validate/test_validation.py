@@ -11,18 +11,10 @@ import evdsl
 from evdsl.diagnostics import Diagnostic
 from evdsl.ground import logic
 from evdsl.ir.problem import Pressure
-from evdsl.passes import (
-    chain,
-    chance,
-    envelope,
-    implication,
-    integer_product,
-    maximum,
-    reverse_norms,
-    rewrite,
-    sharing,
-    squares,
-)
+from evdsl.passes import chain, chance, rewrite
+from evdsl.passes.conic import reverse_norms, squares
+from evdsl.passes.logic import implication, maximum
+from evdsl.passes.products import envelope, integer_product, sharing
 from evdsl.solving import job
 from evdsl.validate import suite
 from evdsl.validate.monte_carlo import interval

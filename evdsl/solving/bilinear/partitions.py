@@ -16,7 +16,7 @@ from evdsl.ir.atoms import Origin, Product
 from evdsl.ir.draft import Draft
 from evdsl.ir.keys import unlabelled
 from evdsl.ir.problem import Problem
-from evdsl.passes.envelope import envelope
+from evdsl.passes.products.envelope import envelope
 
 # A new interval reaches this share of the old one's width to either side of the point.
 _REACH = 1 / 8

@@ -16,7 +16,7 @@ from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Floats, total
 from evdsl.ir.backend import Limits, is_closed
 from evdsl.ir.program import Program, RowBlock
-from evdsl.passes.envelope import envelope
+from evdsl.passes.products.envelope import envelope
 from evdsl.solving.backends import open_quick
 from evdsl.solving.bilinear.partitions import Grid
 

@@ -12,7 +12,7 @@ from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Bools, Floats
 from evdsl.ir.draft import Draft
 from evdsl.ir.problem import Problem
-from evdsl.passes.propagation import implied_bounds
+from evdsl.passes.bounds.propagation import implied_bounds
 from evdsl.solving.bilinear.partitions import Products
 
 _FIRST_PLANES = 8

@@ -17,8 +17,8 @@ from evdsl.ir.arrays import NO_FLOATS, Bools, Floats, Ints, flagged, total
 from evdsl.ir.atoms import Product, Rotated
 from evdsl.ir.draft import Draft
 from evdsl.ir.problem import Problem, Rows
-from evdsl.passes.intervals import as_square
-from evdsl.passes.pressure import find_pressure
+from evdsl.passes.bounds.intervals import as_square
+from evdsl.passes.monotonicity import find_pressure
 from evdsl.passes.rewrite import box_of, rewrite_each, sides_of
 
 

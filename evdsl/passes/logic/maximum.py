@@ -15,7 +15,7 @@ from evdsl.ir.arrays import Floats, flagged, largest, offsets
 from evdsl.ir.atoms import Maximum
 from evdsl.ir.draft import Draft
 from evdsl.ir.problem import Problem
-from evdsl.passes.missing_bounds import missing_bound
+from evdsl.passes.bounds.missing_bounds import missing_bound
 from evdsl.passes.rewrite import Rewrite, box_of, rewrite_each, sides_of
 
 

@@ -11,8 +11,8 @@ from evdsl.ir.arrays import NO_INTS, offsets, runs
 from evdsl.ir.atoms import Product
 from evdsl.ir.draft import Draft
 from evdsl.ir.problem import Problem
-from evdsl.passes.pressure import find_pressure
-from evdsl.passes.propagation import propagate
+from evdsl.passes.bounds.propagation import propagate
+from evdsl.passes.monotonicity import find_pressure
 from evdsl.passes.rewrite import box_of
 
 

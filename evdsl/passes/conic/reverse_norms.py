@@ -10,8 +10,8 @@ from evdsl.ir.affine import Affine
 from evdsl.ir.atoms import Norm, Origin, Product
 from evdsl.ir.draft import Draft
 from evdsl.ir.problem import Problem
-from evdsl.passes.pressure import find_pressure
-from evdsl.passes.propagation import propagate
+from evdsl.passes.bounds.propagation import propagate
+from evdsl.passes.monotonicity import find_pressure
 from evdsl.passes.rewrite import rewrite_each, sides_of
 
 

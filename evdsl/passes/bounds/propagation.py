@@ -14,7 +14,7 @@ from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import NO_INTS, Floats, Ints, distinct, flagged, offsets, runs
 from evdsl.ir.atoms import Conditional, Function, Origin
 from evdsl.ir.problem import Box, Problem
-from evdsl.passes.intervals import implied_by_rows, implied_by_switches, operand_limits, result_range
+from evdsl.passes.bounds.intervals import implied_by_rows, implied_by_switches, operand_limits, result_range
 
 # A bound that only creeps, as in x <= 0.999 y and y <= x, is followed for this much work. Each step has a fixed
 # cost worth `_STEP` terms. A bound where there was none is always followed.

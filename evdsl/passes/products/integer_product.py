@@ -14,7 +14,7 @@ from evdsl.ir.arrays import Floats, runs
 from evdsl.ir.atoms import Product
 from evdsl.ir.draft import Draft
 from evdsl.ir.problem import Problem
-from evdsl.passes.envelope import add_envelope, envelope, factor_ranges
+from evdsl.passes.products.envelope import add_envelope, envelope, factor_ranges
 from evdsl.passes.rewrite import Rewrite, box_of, rewrite_each
 
 

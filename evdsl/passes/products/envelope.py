@@ -6,8 +6,8 @@ from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Floats
 from evdsl.ir.atoms import Product
 from evdsl.ir.problem import Problem
-from evdsl.passes.intervals import Range
-from evdsl.passes.missing_bounds import both_ends
+from evdsl.passes.bounds.intervals import Range
+from evdsl.passes.bounds.missing_bounds import both_ends
 from evdsl.passes.rewrite import Rewrite
 
 

@@ -13,7 +13,7 @@ from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Bools, flagged
 from evdsl.ir.atoms import Atom, Conditional, Function, Maximum, Norm, Piecewise, Product, Rotated, TailMean
 from evdsl.ir.problem import Pressure, Problem
-from evdsl.passes.intervals import Range
+from evdsl.passes.bounds.intervals import Range
 from evdsl.passes.rewrite import box_of
 
 

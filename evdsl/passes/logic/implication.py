@@ -9,7 +9,7 @@ import numpy as np
 from evdsl.ir.atoms import Conditional
 from evdsl.ir.draft import Draft
 from evdsl.ir.problem import Problem
-from evdsl.passes.missing_bounds import greatest
+from evdsl.passes.bounds.missing_bounds import greatest
 from evdsl.passes.rewrite import Rewrite, rewrite_each
 
 

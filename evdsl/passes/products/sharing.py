@@ -19,10 +19,10 @@ from evdsl.ir.arrays import NO_INTS, Bools, Floats, Ints, flagged, mixed, runs
 from evdsl.ir.atoms import Product
 from evdsl.ir.draft import Draft
 from evdsl.ir.problem import Problem
+from evdsl.passes.bounds.intervals import as_square, times
+from evdsl.passes.bounds.propagation import propagate
 from evdsl.passes.compaction import with_affines
-from evdsl.passes.intervals import as_square, times
-from evdsl.passes.pressure import find_pressure
-from evdsl.passes.propagation import propagate
+from evdsl.passes.monotonicity import find_pressure
 from evdsl.passes.rewrite import box_of
 
 _MOST_TERMS = 64

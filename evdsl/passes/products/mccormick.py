@@ -7,7 +7,7 @@ After:   w >= c x + a y - a c,  w >= d x + b y - b d,  w <= c x + b y - b c,  w 
 from evdsl.ir.atoms import Product
 from evdsl.ir.draft import Draft
 from evdsl.ir.problem import Problem
-from evdsl.passes.envelope import add_envelope
+from evdsl.passes.products.envelope import add_envelope
 from evdsl.passes.rewrite import Rewrite, rewrite_each
 
 

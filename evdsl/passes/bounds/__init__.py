@@ -1,0 +1,1 @@
+"""The ranges of columns, from which the other passes derive every big-M and envelope."""

@@ -1,0 +1,1 @@
+"""Norms and squares, as second-order cones."""

@@ -1,0 +1,1 @@
+"""Implications and piecewise-linear functions, as linear rows and binaries."""
