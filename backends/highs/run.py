@@ -16,8 +16,8 @@ import numpy as np
 from evdsl.diagnostics import SolverError
 from evdsl.ir.backend import Ending, Limits, Outcome
 
-from .background import hold_exit_for
-from .progress import Progress
+from ..common.background import hold_exit_for
+from ..common.progress import Progress
 
 _Status = highspy.HighsModelStatus
 _Event = highspy.cb.HighsCallbackType

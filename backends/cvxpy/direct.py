@@ -17,8 +17,9 @@ from evdsl.ir.arrays import Floats, flagged
 from evdsl.ir.backend import Backend, Limits, Outcome
 from evdsl.ir.program import NO_CONES, ConeBlock, Program, RowBlock
 
-from . import highs, highs_range, scip
-from .cvxpy_model import CvxpyModel
+from .. import highs, scip
+from ..highs import coefficients
+from .model import CvxpyModel
 
 SOLVERS: dict[str, Backend] = {"HIGHS": highs.BACKEND, "SCIP": scip.BACKEND}
 
@@ -29,7 +30,7 @@ def solve(model: CvxpyModel, solver: str, limits: Limits, start: Floats | None) 
     except SpecError:
         # CVXPY's rows have no names, so find the row at fault among the spec's.
         for block in model.program.rows:
-            highs_range.fit(block, solver.lower())
+            coefficients.fit(block, solver.lower())
         raise
     outcome = session.solve(limits, None if start is None else start[model.free])
     point = None if outcome.point is None else model.point(outcome.point)

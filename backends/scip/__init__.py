@@ -12,7 +12,7 @@ class ScipBackend:
     cones = True
 
     def load(self, program: Program, solver: str | None = None) -> Session:
-        from .scip_session import ScipSession
+        from .session import ScipSession
 
         return ScipSession(program, solver)
 

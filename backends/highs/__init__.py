@@ -20,7 +20,7 @@ class HighsBackend:
             )
         if len(program.cones):
             raise SpecError("the backend `highs` can't solve a model with cones")
-        from .highs_session import HighsSession
+        from .session import HighsSession
 
         return HighsSession(program)
 

@@ -13,10 +13,10 @@ import numpy as np
 from evdsl.ir.arrays import Floats
 from evdsl.ir.backend import DEFAULT_GAP, Ending, Limits, Outcome, is_closed
 
-from .background import run_watched
-from .cvxpy_model import CvxpyModel
-from .logs import output_diverted
-from .points import is_feasible
+from ..common.background import run_watched
+from ..common.logs import output_diverted
+from ..common.points import is_feasible
+from .model import CvxpyModel
 
 _WITHOUT_A_POINT: dict[str, Ending] = {
     "infeasible": "infeasible",

@@ -11,8 +11,9 @@ from evdsl.ir.arrays import Bools, Floats
 from evdsl.ir.backend import Limits, Outcome, Session
 from evdsl.ir.program import Program, RowBlock
 
-from . import linopy_model, linopy_solvers
-from .highs import BACKEND as HIGHS
+from ..highs import BACKEND as HIGHS
+from . import model as linopy_model
+from . import solvers as linopy_solvers
 
 
 class LinopySession(Session):

@@ -19,9 +19,9 @@ from evdsl.ir.arrays import Floats, total
 from evdsl.ir.backend import Ending, Limits, Outcome
 from evdsl.ir.program import Program
 
-from .linopy_model import Built
-from .logs import output_diverted
-from .points import is_feasible
+from ..common.logs import output_diverted
+from ..common.points import is_feasible
+from .model import Built
 
 # Each solver's names for its time limit, relative gap and seed.
 _OPTIONS = {

@@ -12,7 +12,7 @@ class CvxpyBackend:
     cones = True
 
     def load(self, program: Program, solver: str | None = None) -> Session:
-        from .cvxpy_session import CvxpySession
+        from .session import CvxpySession
 
         return CvxpySession(program, solver)
 

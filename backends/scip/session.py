@@ -20,11 +20,11 @@ from evdsl.ir.arrays import Floats, offsets
 from evdsl.ir.backend import Ending, Limits, Outcome, Session
 from evdsl.ir.program import Program
 
-from . import highs_range
-from .background import run_watched
-from .logs import output_diverted
-from .points import is_feasible, stopped_at, whole_bounds
-from .progress import Progress
+from ..common.background import run_watched
+from ..common.logs import output_diverted
+from ..common.points import is_feasible, stopped_at, whole_bounds
+from ..common.progress import Progress
+from ..highs import coefficients
 
 _ENDINGS: dict[str, Ending] = {
     "optimal": "optimal",
@@ -56,7 +56,7 @@ class _Loaded:
         with suppress(KeyError):  # SCIP may be built without Ipopt.
             self.model.setParam("nlpi/ipopt/optfile", str(Path(__file__).with_name("ipopt.opt")))
         rows = replace(
-            program, rows=tuple(highs_range.fit(block, "SCIP", _SMALLEST).block for block in program.rows)
+            program, rows=tuple(coefficients.fit(block, "SCIP", _SMALLEST).block for block in program.rows)
         ).all_rows()
         numbers = np.abs(np.concatenate([program.lower, program.upper, program.cost, rows.lower, rows.upper]))
         if (greatest := numbers[np.isfinite(numbers)].max(initial=0)) >= _INFINITY:

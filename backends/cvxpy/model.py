@@ -12,7 +12,7 @@ from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Bools, Floats, Ints, flagged, largest, offsets
 from evdsl.ir.program import Program
 
-from .points import whole_bounds
+from ..common.points import whole_bounds
 
 _TOLERANCE = 1e-7
 

@@ -15,7 +15,7 @@ class LinopyBackend:
     def load(self, program: Program, solver: str | None = None) -> Session:
         if len(program.cones):
             raise SpecError("the backend `linopy` can't solve a model with cones")
-        from .linopy_session import LinopySession
+        from .session import LinopySession
 
         return LinopySession(program, solver or "highs")
 

@@ -13,10 +13,10 @@ from evdsl.ir.arrays import Floats
 from evdsl.ir.backend import Limits, Outcome, Session
 from evdsl.ir.program import Program
 
-from . import cvxpy_direct
-from .cvxpy_model import CvxpyModel
-from .cvxpy_run import run
-from .points import stopped_at
+from ..common.points import stopped_at
+from . import direct as cvxpy_direct
+from .model import CvxpyModel
+from .run import run
 
 _DEFAULTS = {"LP": "HIGHS", "MILP": "HIGHS", "SOCP": "CLARABEL", "MISOCP": "SCIP"}
 # Tried in turn: the check needs more digits than the defaults give, but not every model has them.

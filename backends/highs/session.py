@@ -13,8 +13,8 @@ from evdsl.ir.arrays import NO_FLOATS, Bools, Floats
 from evdsl.ir.backend import Limits, Outcome, Session
 from evdsl.ir.program import Program, RowBlock
 
-from . import highs_range
-from .highs_run import Runner
+from . import coefficients
+from .run import Runner
 
 _LOOSEST_INTEGRALITY = 1e-6
 _TIGHTEST_INTEGRALITY = 1e-9
@@ -85,11 +85,11 @@ class HighsSession(Session):
         _accepted(status, f"the rows `{rows.name}`")
 
     def _fitted(self, block: RowBlock, first: int) -> RowBlock:
-        fitted = highs_range.fit(block)
+        fitted = coefficients.fit(block)
         if fitted.factors is not None:
             self._row_factors.append((slice(first, first + len(block)), fitted.factors))
-        if fitted.least <= highs_range.USUAL_SMALLEST:
-            self._runner.set(small_matrix_value=highs_range.SMALLEST)
+        if fitted.least <= coefficients.USUAL_SMALLEST:
+            self._runner.set(small_matrix_value=coefficients.SMALLEST)
         self._greatest = max(self._greatest, fitted.greatest)
         return fitted.block
 

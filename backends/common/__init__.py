@@ -1,0 +1,1 @@
+"""What several backends need: threads, logs, progress and tests of a point."""
