@@ -88,8 +88,8 @@ def pyvrp_alone(path: Path, seconds: float) -> float:
     from pyvrp.stop import MaxRuntime
 
     import evdsl
-    from evdsl.domain.routing.case import case_of
     from evdsl.ground.view import View
+    from evdsl.library.routing.case import case_of
 
     data = evdsl.load(SPECS / "vrp.ev", {"instance": path}).job().data
     task = View(data, next(instance for instance in data.model.instances if instance.component == "routing_task"))

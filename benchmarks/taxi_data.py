@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import evdsl
-from evdsl.simulation.day import run_day
+from evdsl.library.taxi.simulation.day import run_day
 
 DATA = Path(__file__).resolve().parents[1] / "specs" / "data"
 SEED = 1

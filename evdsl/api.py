@@ -22,9 +22,9 @@ from evdsl.ir.backend import DEFAULT_GAP, Limits, Monitor, Session
 from evdsl.ir.model import Model
 from evdsl.ir.program import Program, Size
 from evdsl.ir.result import Applied, Check, Result
+from evdsl.library.taxi.simulation.instance import refuse_simulation
 from evdsl.semantics.analysis import Analysis
 from evdsl.semantics.goals import with_option
-from evdsl.simulation.instance import refuse_simulation
 from evdsl.solving import registry
 from evdsl.solving.job import Job
 from evdsl.stack import deep_stack
@@ -185,7 +185,7 @@ class Spec:
     @deep_stack()
     def simulate(self, monitor: Monitor | None = None, **flags: Any) -> Result:
         """Run the day that the spec describes. The flags are those of `solve`."""
-        from evdsl.simulation.day import simulate
+        from evdsl.library.taxi.simulation.day import simulate
 
         return simulate(self.job(monitor, **flags), load)
 

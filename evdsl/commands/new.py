@@ -25,7 +25,7 @@ def command(
         lines = [f"{name:{width}}  {summary}" for name, summary in known.items()]
         return Answer(Code.DONE, lambda: {"examples": known}, lambda: [*lines, "", "copy one: evdsl new EXAMPLE [DIR]"])
     copied = copy_example(example, Path(folder))
-    from evdsl.simulation.instance import COMPONENT
+    from evdsl.library.taxi.simulation.instance import COMPONENT
 
     verb = "simulate" if f"\n{COMPONENT} " in copied[0].read_text(encoding="utf-8") else "solve"
     lines = [*map(str, copied), "", f"next: evdsl {verb} {shlex.quote(str(copied[0]))}"]

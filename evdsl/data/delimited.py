@@ -179,7 +179,7 @@ def _check_ragged(body: _Body, row: list[str], line: int, width: int) -> None:
 
 def _split_large(body: _Body) -> tuple[list[str], Sequence[Column], Ints] | None:
     """The same result as `_split`, or None for text that needs its care."""
-    from evdsl.data.frames import split_regular
+    from evdsl.data.polars_files import split_regular
 
     header = _cells(body.text.partition("\n")[0], body.separator)
     found = split_regular(body.text, body.separator, len(header)) if tidy(header[-1]) else None

@@ -42,7 +42,7 @@ def read_grid(path: Path, span: Span | None = None, wanted: Sequence[str] = ()) 
     """A file's cells, in the format that its first bytes show. The `wanted` names help to find the header."""
     data = read_bytes(path, span)
     if data.startswith(b"PAR1") and b"\0" in data[:4096]:
-        from evdsl.data.frames import read_parquet
+        from evdsl.data.polars_files import read_parquet
 
         return read_parquet(data, path, span)
     if data.startswith(_WORKBOOK_STARTS):

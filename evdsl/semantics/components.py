@@ -21,12 +21,12 @@ LIBRARY = Path(__file__).parent.parent / "library"
 
 @cache
 def library_names() -> frozenset[str]:
-    return frozenset(path.stem for path in LIBRARY.glob("*.ev"))
+    return frozenset(path.stem for path in LIBRARY.glob("*/*.ev"))
 
 
 @cache
 def _library_template(name: str) -> Template:
-    path = LIBRARY / f"{name}.ev"
+    (path,) = LIBRARY.glob(f"*/{name}.ev")
     (definition,) = parse(Source(f"library/{path.name}", path.read_text(encoding="utf-8"), LIBRARY, library=True))
     assert isinstance(definition, tree.Component)
     return Template(definition, Scope())

@@ -71,5 +71,5 @@ def _digest_of(path: str) -> str | None:
 @cache
 def _release() -> str:
     """The library is part of every spec that uses it."""
-    library = b"".join(path.read_bytes() for path in sorted(LIBRARY.glob("*.ev")))
+    library = b"".join(path.read_bytes() for path in sorted(LIBRARY.glob("*/*.ev")))
     return f"{metadata.version('evdsl')}+{digest(library)[:12]}"

@@ -16,9 +16,9 @@ from evdsl.ir.backend import Monitor
 from evdsl.ir.expressions import Expr
 from evdsl.ir.model import Table
 from evdsl.ir.result import Result
+from evdsl.library.taxi.simulation.instance import COMPONENT
 from evdsl.output.documents import Document, diagnostics, finite
 from evdsl.output.rows import columns
-from evdsl.simulation.instance import COMPONENT
 from evdsl.stack import deep_stack
 
 

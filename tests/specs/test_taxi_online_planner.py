@@ -8,7 +8,7 @@ import pytest
 from support import ROOT
 
 import evdsl
-from evdsl.simulation.snapshot import table
+from evdsl.library.taxi.simulation.snapshot import table
 
 ZONES, PERIODS = (1, 2), (1, 2, 3)
 KIND = {1: "slow", 2: "fast"}

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import networkx as nx
 
 import evdsl
-from evdsl.simulation.day import run_day
+from evdsl.library.taxi.simulation.day import run_day
 from support import ROOT
 
 STEPS = 6

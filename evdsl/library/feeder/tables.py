@@ -1,0 +1,97 @@
+"""The readers behind `feeder`. Each takes `file`, and may take `bus_file`, `root` and `nominal_voltage` after it."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from evdsl.data.readers import Argument, Arguments
+from evdsl.data.sheet import Cells, TableData, TableSpec
+from evdsl.data.tables import read_columns
+from evdsl.data.text import read_bytes
+from evdsl.diagnostics import SpecError, nearest
+from evdsl.ir import members
+from evdsl.ir.keys import Keys
+from evdsl.library.feeder import from_matpower, from_tables, ieee33
+from evdsl.library.feeder.circuit import Bus, Circuit, Generator, Line
+from evdsl.library.feeder.matpower import read_case
+from evdsl.library.transport.sources import at_users_line, for_library, path_of
+from evdsl.limits import require_size
+
+_BUILT_IN = {"ieee33": ieee33.circuit}
+_TABLE_FIELDS = ("bus_file", "root", "nominal_voltage")
+
+
+@at_users_line
+def feeder_buses(spec: TableSpec, arguments: Arguments) -> TableData:
+    circuit = _circuit(arguments)
+    return replace(_table(spec, circuit.buses, "name"), warnings=circuit.warnings)
+
+
+@at_users_line
+def feeder_lines(spec: TableSpec, arguments: Arguments) -> TableData:
+    return _table(spec, _circuit(arguments).lines, "tail", "head")
+
+
+@at_users_line
+def feeder_generators(spec: TableSpec, arguments: Arguments) -> TableData:
+    return _table(spec, _circuit(arguments).generators, "number")
+
+
+@for_library
+def polygon_faces(spec: TableSpec, arguments: Arguments) -> TableData:
+    """The faces `along * x + across * y <= 1` of a regular polygon in the unit circle, with a corner at (1, 0)."""
+    sides = int(arguments.number(0))
+    require_size(sides, arguments.span)
+    normals = np.exp(1j * np.pi * (2 * np.arange(sides) + 1) / sides) / np.cos(np.pi / sides)
+    return read_columns({"along": normals.real.round(14), "across": normals.imag.round(14)}, spec)
+
+
+def _circuit(arguments: Arguments) -> Circuit:
+    path, file = path_of(arguments), arguments[0]
+    bus_file, root, voltage = [*arguments.given[1:], *[Argument(file.span, "")] * 3][:3]
+    if path is None:
+        return from_tables.circuit_of(file, bus_file, root, voltage)
+    name = arguments.text(0)
+    if name in _BUILT_IN:
+        circuit = _BUILT_IN[name]()
+    elif b"mpc.bus" in (data := _content(path, name)).replace(b"\0", b"") or path.suffix.lower() == ".m":
+        circuit = from_matpower.circuit_of(read_case(data, path))
+    else:
+        return from_tables.circuit_of(file, bus_file, root, voltage)
+    for field, given in zip(_TABLE_FIELDS, (bus_file, root, voltage)):
+        if given.value != "":
+            raise SpecError(f"`{field}` is for a table of lines, and `{path.name}` states its own", None, "remove it")
+    return circuit
+
+
+def _content(path: Path, name: str) -> bytes:
+    try:
+        return read_bytes(path)
+    except SpecError:
+        if path.suffix or os.path.exists(path):
+            raise
+    hint = nearest(name, _BUILT_IN) or 'give a MATPOWER or CSV file, or "ieee33"'
+    raise SpecError(f"`{name}` is neither a file nor a built-in feeder", None, hint)
+
+
+def _table(spec: TableSpec, parts: Sequence[Bus | Line | Generator], *key: str) -> TableData:
+    """A column for each declared attribute of the parts. An infinite limit is an empty cell."""
+    if len(spec.keys) != len(key):
+        raise SpecError(f"this table's key is ({', '.join(key)})")
+    columns = {}
+    for column in spec.columns:
+        if parts and not hasattr(parts[0], column.name):
+            raise SpecError(
+                f"a feeder has no column `{column.name}`", column.span, nearest(column.name, vars(parts[0]))
+            )
+        values = [getattr(part, column.name) for part in parts]
+        if column.text:
+            columns[column.name] = Cells(members.encode(values), np.ones(len(parts), bool))
+        else:
+            numbers = np.array(values, float)
+            columns[column.name] = Cells(np.nan_to_num(numbers, posinf=0, neginf=0), np.isfinite(numbers))
+    keys = Keys.of(*(members.encode([getattr(part, name) for part in parts]) for name in key))
+    return TableData(keys, columns, lambda row, column: parts[row].place)

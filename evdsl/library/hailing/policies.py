@@ -1,0 +1,85 @@
+"""Rules of thumb that run a hailing fleet without looking ahead: the baselines for an optimised plan."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Callable, Collection
+from functools import partial
+
+import numpy as np
+
+from evdsl.data.readers import Arguments
+from evdsl.data.sheet import TableData, TableSpec
+from evdsl.ground.view import View
+from evdsl.ir import members
+from evdsl.ir.keys import Keys
+from evdsl.library.hailing.city import Action, Car, City
+from evdsl.library.hailing.rides import named
+from evdsl.library.transport.sources import cells_of, nowhere
+
+
+def hailing_policy(spec: TableSpec, arguments: Arguments) -> TableData:
+    """Takes the task, the policy's name, the seed and `charge_below`. Gives what each car begins, and when."""
+    assert arguments[0].instance is not None
+    city = City(View(*arguments[0].instance))
+    choose: Callable[[Car, int], Action] = (
+        _Greedy(city, arguments.number(3)).choose
+        if arguments.text(1) == "greedy"
+        else partial(_at_random, city, np.random.default_rng(int(arguments.number(2))))
+    )
+    rows, power = [], []
+    for now in city.periods:
+        # Cars that have a rider at hand choose first, so that no other drives over in vain.
+        for car in sorted((car for car in city.cars if car.free == now), key=lambda car: not city.rides(car, now)):
+            action = choose(car, now)
+            rows.append((car.name, now, members.code(action.name), car.node, action.target, action.route))
+            power.append(action.power)
+            city.carry_out(car, action)
+    cars, periods, names, nodes, targets, routes = np.array(rows, np.int64).reshape(-1, 6).T
+    columns = {"action": named(names), "node": named(nodes), "target": named(targets)}
+    columns |= {"route": cells_of(routes.astype(float)), "power": cells_of(np.array(power, float))}
+    return TableData(Keys.of(cars, periods), columns, nowhere)
+
+
+def _at_random(city: City, generator: np.random.Generator, car: Car, now: int) -> Action:
+    """Each kind of action that is open to the car is as likely as any other, and so is each action of that kind."""
+    offers = city.rides(car, now), city.drives(car, now), city.charges(car, now), [city.rest(car, now)]
+    kinds = [actions for actions in offers if actions]
+    actions = kinds[int(generator.integers(len(kinds)))]
+    return actions[int(generator.integers(len(actions)))]
+
+
+class _Greedy:
+    """Serve if possible; charge only when low; otherwise make for a place where riders have been, and no car is."""
+
+    def __init__(self, city: City, charge_below: float) -> None:
+        self.city, self.charge_below = city, charge_below
+
+    def choose(self, car: Car, now: int) -> Action:
+        city = self.city
+        if rides := city.rides(car, now):
+            return rides[0]
+        if car.level < self.charge_below * city.full.get(car.kind, 0):
+            if charges := city.charges(car, now):
+                return max(charges, key=lambda charge: charge.power)
+            return self._towards(car, now, set(city.site.values()))
+        covered = {other.node for other in city.cars if other is not car}
+        waiting = {city.origin[rider] for rider in city.waiting(now) if city.asks[rider] + city.patience[rider] > now}
+        asked = {city.origin[rider] for rider, asks in city.asks.items() if asks <= now}
+        return self._towards(car, now, waiting - covered or asked - covered)
+
+    def _towards(self, car: Car, now: int, targets: Collection[int]) -> Action:
+        """The first road to the nearest target, in the traffic of this period."""
+        drives = {drive.node: drive for drive in self.city.drives(car, now)}
+        frontier, seen = [(0, car.node, car.node)], set[int]()
+        while frontier:
+            steps, node, first = heapq.heappop(frontier)
+            if node in targets:
+                return drives.get(first) or self.city.rest(car, now)
+            if node not in seen:
+                seen.add(node)
+                for head in drives if node == car.node else self.city.exits[node]:
+                    heapq.heappush(
+                        frontier, (steps + self.city.steps[node, head, now], head, head if node == car.node else first)
+                    )
+        return self.city.rest(car, now)

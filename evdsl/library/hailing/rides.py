@@ -1,0 +1,89 @@
+"""Requests for rides, the routes that they may take, and when a ride is on each road."""
+
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+
+from evdsl.data.readers import Arguments
+from evdsl.data.sheet import Cells, TableData, TableSpec
+from evdsl.ir.arrays import Ints
+from evdsl.ir.keys import Keys
+from evdsl.library.transport import sources
+from evdsl.library.transport.sources import at_users_line, cells_of, nowhere, numbers
+
+_HEADINGS = {
+    "period": ("step",),
+    "origin": sources.ORIGINS,
+    "destination": sources.DESTINATIONS,
+    "wait": ("longest_wait",),
+}
+
+
+@at_users_line
+def ride_requests(spec: TableSpec, arguments: Arguments) -> TableData:
+    """Takes the file. Riders are numbered in the order of its rows."""
+    return sources.read(sources.grid_from(arguments, _HEADINGS), spec)
+
+
+def ride_paths(spec: TableSpec, arguments: Arguments) -> TableData:
+    """Takes the requests, the roads, the nodes that no path passes through, and the number of routes.
+
+    Gives the roads of each rider's quickest paths without a loop. A rider whom no path serves has none.
+    """
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import yen
+
+    requests, roads, closed = arguments.table(0), arguments.table(1), arguments.table(2).keys
+    trips = [requests.columns[name].values for name in ("origin", "destination")]
+    nodes = Keys.of(np.concatenate([*roads.keys.columns, *trips])).distinct()
+    tail, head, origins, destinations = (nodes.find(Keys.of(ends)) for ends in (*roads.keys.columns, *trips))
+    passable, time = closed.find(Keys.of(roads.keys.columns[0])) < 0, numbers(roads.columns["time"])
+
+    @cache
+    def paths(origin: int, destination: int) -> list[list[int]]:
+        usable = (passable | (tail == origin)) & (tail != head)
+        ends = tail[usable].astype(np.int32), head[usable].astype(np.int32)
+        graph = csr_array((time[usable], ends), shape=(nodes.size, nodes.size))
+        _, trees = yen(graph, origin, destination, int(arguments.number(3)), return_predecessors=True)
+        return [_followed(before, destination) for before in trees]
+
+    rows = [
+        (rider, route, position, *road)
+        for rider, origin, destination in zip(requests.keys.columns[0], origins, destinations)
+        for route, path in enumerate(paths(origin, destination), 1)
+        for position, road in enumerate(pairwise(nodes.columns[0][path]), 1)
+    ]
+    *keys, tails, heads = np.array(rows, np.int64).reshape(-1, 5).T
+    return TableData(Keys.of(*keys), {"tail": named(tails), "head": named(heads)}, nowhere)
+
+
+def _followed(before: Ints, end: int) -> list[int]:
+    path = [end]
+    while before[path[-1]] >= 0:
+        path.append(int(before[path[-1]]))
+    return path[::-1]
+
+
+def ride_legs(spec: TableSpec, arguments: Arguments) -> TableData:
+    """Takes the rides, their paths, and each road's steps by period. After the last period, its traffic lasts."""
+    (rider, route, start), paths, steps = arguments.table(0).keys.columns, arguments.table(1), arguments.table(2)
+    last = steps.keys.columns[2].max(initial=np.iinfo(np.int64).min)
+    legs, enters, position = [np.zeros((8, 0), np.int64)], start, np.ones_like(start)
+    while (going := (row := paths.keys.find(Keys.of(rider, route, position))) >= 0).any():
+        rider, route, start, position, enters, row = (
+            part[going] for part in (rider, route, start, position, enters, row)
+        )
+        tail, head = paths.columns["tail"].values[row], paths.columns["head"].values[row]
+        taken = steps.columns["value"].values[steps.keys.find(Keys.of(tail, head, np.minimum(enters, last)))]
+        leaves = enters + taken.astype(np.int64)
+        legs.append(np.array([rider, route, start, position, tail, head, enters, leaves]))
+        enters, position = leaves, position + 1
+    *keys, tail, head, enters, leaves = np.concatenate(legs, axis=1)
+    times = {"enters": cells_of(enters.astype(float)), "leaves": cells_of(leaves.astype(float))}
+    return TableData(Keys.of(*keys), {"tail": named(tail), "head": named(head), **times}, nowhere)
+
+
+def named(codes: Ints) -> Cells:
+    """A full column of members."""
+    return Cells(codes, np.ones(len(codes), bool))

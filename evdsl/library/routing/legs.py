@@ -1,0 +1,228 @@
+"""Legs: the ways from one stop to the next, straight or through stations, less those that no best plan needs.
+
+A leg is dropped if it is impossible (by load, time or charge), or if another leg between the same stops does all
+that it does at no more time, distance or sessions. Legs through different stations are compared only when nothing
+in the spec tells stations apart.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from evdsl.diagnostics import Span
+from evdsl.ir.arrays import NO_INTS, Bools, Floats, Ints
+from evdsl.library.routing.case import Case, Kind
+from evdsl.library.routing.chains import ROUNDING, Chains, chains_of, needless, never_charges, require_few, shortcut
+from evdsl.limits import require_size
+
+
+@dataclass(frozen=True, eq=False)
+class Legs:
+    """`via` has each leg's stations as points. `since_charge` is the energy used after the last of them."""
+
+    origin: Ints
+    destination: Ints
+    kind: Ints
+    via: list[tuple[int, ...]]
+    time: Floats
+    distance: Floats
+    energy: Floats
+    since_charge: Floats
+
+    def hops(self, leg: int) -> list[tuple[int, int]]:
+        return list(pairwise((int(self.origin[leg]), *self.via[leg], int(self.destination[leg]))))
+
+
+@dataclass(frozen=True)
+class Pruning:
+    """Whether to drop legs at all; whether one station may stand in for another; whether charging only serves range."""
+
+    enabled: bool
+    interchangeable: bool
+    only_for_range: bool
+
+
+def closure(matrix: Floats) -> Floats:
+    """Shortest paths, as a matrix from a file need not obey the triangle inequality."""
+    matrix = matrix.copy()
+    for middle in range(len(matrix)):
+        np.minimum(matrix, matrix[:, middle, None] + matrix[middle], out=matrix)
+    return matrix
+
+
+class Reach:
+    """What holds at each place for one kind of vehicle on any tour."""
+
+    def __init__(self, case: Case, kind: Kind, quickest: Floats) -> None:
+        size, least = case.size, closure(kind.energy)
+        self.earliest = np.maximum(case.opens, case.opens[0] + quickest[0, :size])
+        self.latest = np.minimum(case.closes, case.closes[0] - case.service - quickest[:size, 0])
+        self.most_charge = np.maximum(
+            kind.starting - least[0, :size], kind.full - least[size:, :size].min(axis=0, initial=np.inf)
+        )
+        self.least_charge = kind.lowest + least[:size, [0, *range(size, len(least))]].min(axis=1)
+        self.most_charge[0], self.least_charge[0] = kind.starting, kind.lowest
+        self.carries = np.maximum(case.dropoff, case.pickup + np.sqrt(case.squared_margin)) <= kind.capacity * (
+            1 + ROUNDING
+        )
+        self.in_time = self.earliest <= self.latest + ROUNDING
+        self.in_range = self.most_charge >= self.least_charge - ROUNDING
+
+
+def find_legs(case: Case, pruning: Pruning, span: Span) -> Legs:
+    require_size(case.size**2 * len(case.kinds), span)
+    quickest = closure(case.time)
+    found: list[tuple[Ints, ...]] = []
+    via: list[tuple[int, ...]] = []
+    for position, kind in enumerate(case.kinds):
+        with np.errstate(invalid="ignore"):
+            finder = _Finder(case, kind, Reach(case, kind, quickest), pruning, span)
+            for origin in range(case.size if kind.number else 0):
+                for destinations, chains, *measures in finder.leaving(origin):
+                    found.append(
+                        (
+                            np.full(len(destinations), origin),
+                            destinations,
+                            np.full(len(destinations), position),
+                            *measures,
+                        )
+                    )
+                    via += chains
+                require_few(len(via), span)
+    columns = [np.concatenate(column) for column in zip(*found)] or [NO_INTS] * 7
+    return Legs(columns[0], columns[1], columns[2], via, *(column.astype(float) for column in columns[3:]))
+
+
+def charge_on_arrival(case: Case, legs: Legs) -> tuple[Floats, Floats]:
+    """The least and the most that a battery can hold at the end of each leg."""
+    least, most, quickest = np.zeros(len(legs.via)), np.zeros(len(legs.via)), closure(case.time)
+    charges = np.array([bool(via) for via in legs.via], bool)
+    for position, kind in enumerate(case.kinds):
+        with np.errstate(invalid="ignore"):
+            reach, own = Reach(case, kind, quickest), legs.kind == position
+        least[own] = reach.least_charge[legs.destination[own]]
+        most[own] = np.where(charges, kind.full, reach.most_charge[legs.origin])[own] - legs.since_charge[own]
+    return least, most
+
+
+class _Finder:
+    def __init__(self, case: Case, kind: Kind, reach: Reach, pruning: Pruning, span: Span) -> None:
+        self.case, self.kind, self.reach, self.prune = case, kind, reach, pruning.enabled
+        self.compare = self.prune and case.steady
+        self.interchangeable = self.compare and pruning.interchangeable
+        if self.prune and pruning.only_for_range and never_charges(case, kind):
+            self.chains = Chains.of(case, kind, [])
+        else:
+            self.chains = chains_of(case, kind, self.compare, self.interchangeable, span)
+
+    def leaving(self, origin: int) -> Iterator[tuple]:  # type: ignore[type-arg]
+        """Destinations, stations, time, distance, energy, and energy since the last charge."""
+        case, kind, reach = self.case, self.kind, self.reach
+        ends = np.flatnonzero(self._can_follow(origin))
+        time, energy = case.time[origin, ends], kind.energy[origin, ends]
+        possible = np.isfinite(time) & (time <= case.longest_leg + ROUNDING)
+        if self.prune:
+            possible &= self._in_time(origin, ends, time) & (
+                reach.most_charge[origin] - energy >= reach.least_charge[ends] - ROUNDING
+            )
+        straight = ends[possible]
+        yield (
+            straight,
+            [()] * len(straight),
+            time[possible],
+            case.distance[origin, straight],
+            energy[possible],
+            energy[possible],
+        )
+        if self.chains.points:
+            yield from self._through_stations(origin, ends)
+
+    def _can_follow(self, origin: int) -> Bools:
+        case, capacity = self.case, self.kind.capacity * (1 + ROUNDING)
+        others = np.arange(case.size) != origin
+        if not self.prune:
+            return np.asarray(others)
+        # Leaving the depot, between the two stops, and after the second.
+        loads = [
+            case.dropoff[origin] + case.dropoff,
+            case.pickup[origin] + case.dropoff,
+            case.pickup[origin] + case.pickup,
+        ]
+        return np.asarray(
+            others & (np.max(loads, axis=0) <= capacity) & self.reach.carries & self.reach.carries[origin]
+        )
+
+    def _in_time(self, origin: int, ends: Ints, duration: Floats) -> Bools:
+        latest = np.where(ends == 0, self.case.closes[0], self.reach.latest[ends])
+        return np.asarray(self.reach.earliest[origin] + self.case.service[origin] + duration <= latest + ROUNDING)
+
+    def _through_stations(self, origin: int, ends: Ints) -> Iterator[tuple]:  # type: ignore[type-arg]
+        case, kind, reach, chains = self.case, self.kind, self.reach, self.chains
+        rows = np.flatnonzero(self._can_start(origin))
+        first, last, to = chains.first[rows], chains.last[rows], ends[:, None]
+        time, distance, energy = (
+            matrix[origin, first] + between[rows] + matrix[last, to]
+            for matrix, between in (
+                (case.time, chains.time),
+                (case.distance, chains.distance),
+                (kind.energy, chains.energy),
+            )
+        )
+        since = kind.energy[last, to]
+        possible = np.isfinite(time) & (time <= case.longest_leg + ROUNDING)
+        if self.prune:
+            arrives = kind.full - since if case.full_recharge else reach.least_charge[to]
+            least_gain = np.maximum(arrives + energy - reach.most_charge[origin], 0)
+            slope = (np.diff(case.knot_effort) / np.diff(case.knot_charge)).min()
+            possible &= self._in_time(origin, to, time + least_gain * slope * chains.fastest[rows])
+            possible &= kind.full - since >= reach.least_charge[to] - ROUNDING
+        if self.compare:
+            possible &= ~self._last_is_needless(chains, rows, to)
+        if self.interchangeable:
+            gained = energy - since if case.full_recharge else energy
+            costs = np.stack(
+                np.broadcast_arrays(
+                    time, distance, energy, since, gained, kind.energy[origin, first], chains.count[rows]
+                ),
+                axis=2,
+            )
+            for end in np.flatnonzero(possible.sum(axis=1) > 1):
+                rivals = np.flatnonzero(possible[end])
+                chosen = rows[rivals]
+                possible[end, rivals] = ~needless(costs[end, rivals], chains.fastest[chosen], chains.slowest[chosen])
+        if case.station_choices < len(rows):
+            rank = np.argsort(np.where(possible, time, np.inf), axis=1, kind="stable").argsort(axis=1)
+            possible &= rank + 1 <= case.station_choices
+        reached, chain = np.nonzero(possible)
+        yield (
+            ends[reached],
+            [chains.points[k] for k in rows[chain]],
+            *(part[possible] for part in (time, distance, energy, since)),
+        )
+
+    def _can_start(self, origin: int) -> Bools:
+        case, kind, chains = self.case, self.kind, self.chains
+        allowed = np.ones(len(chains.first), bool)
+        if not case.detours:
+            allowed = (case.station_nodes[chains.first - case.size] == case.places[origin]) & (origin > 0)
+        if self.prune:
+            allowed &= self.reach.most_charge[origin] - kind.energy[origin, chains.first] >= kind.lowest - ROUNDING
+        if self.compare:
+            # The first station is needless if the second is as near and as fast.
+            skips = (chains.count > 1) & (kind.energy[origin, chains.second] <= kind.energy[origin, chains.first])
+            skips &= kind.pace[chains.second - case.size] <= kind.pace[chains.first - case.size]
+            allowed &= ~(skips & shortcut(case, kind, origin, chains.first, chains.second))
+            if origin == 0 and kind.starting == kind.full:
+                # Nor can a full battery gain anything at a station where the depot is.
+                allowed &= case.station_nodes[chains.first - case.size] != case.places[0]
+        return allowed
+
+    def _last_is_needless(self, chains: Chains, rows: Ints, to: Ints) -> Bools:
+        case, kind, before, last = self.case, self.kind, chains.before_last[rows], chains.last[rows]
+        skips = (chains.count[rows] > 1) & (kind.energy[before, to] <= kind.energy[last, to])
+        skips &= (kind.pace[before - case.size] <= kind.pace[last - case.size]) & shortcut(case, kind, before, last, to)
+        return np.asarray(skips | ((to == 0) & (case.station_nodes[last - case.size] == case.places[0])))

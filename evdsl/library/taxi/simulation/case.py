@@ -1,0 +1,164 @@
+"""What a spec says about the day. Times are in hours from its start, and charge is a share of the battery."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from evdsl.diagnostics import Diagnostic, Span, SpecError
+from evdsl.ground.view import View
+from evdsl.ir.arrays import Floats, Ints
+from evdsl.library.taxi.simulation.city import City
+
+KINDS = ("slow", "fast")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The fields of `taxi_simulation` that hold a single value."""
+
+    policy: str
+    requests: float
+    demand_error: float
+    step: float
+    longest_wait: float
+    longest_detour: float
+    lazy_below: float
+    lazy_until: float
+    fast_from: float
+    plan_every: float
+    decide_every: float
+    horizon: float
+    look_ahead: float
+    ready_factor: float
+    charge_aware: bool
+    offers: float
+    metric_weight: float
+    return_weight: float
+    nearly_empty: float
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet:
+    """Effort is the charge that full power would give in the same time; it is linear between the knots."""
+
+    size: int
+    seats: int
+    start: float
+    reserve: float
+    knot_charge: Floats
+    knot_effort: Floats
+
+    def effort(self, charge: Any) -> Any:
+        return np.interp(charge, self.knot_charge, self.knot_effort)
+
+    def charged(self, charge: Any, effort: Any) -> Any:
+        return np.interp(self.effort(charge) + effort, self.knot_effort, self.knot_charge)
+
+
+@dataclass(frozen=True, eq=False)
+class Stations:
+    """Those with a plug. `kind` is a position in `KINDS`, and `rate` is the effort per hour."""
+
+    place: Ints
+    plugs: Ints
+    rate: Floats
+    kind: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Trips:
+    origin: Ints
+    destination: Ints
+    share: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """`share` and `price` are by step. `dwell`, `zone` and `to_station`, the use to the nearest, are by place."""
+
+    span: Span
+    settings: Settings
+    city: City
+    fleet: Fleet
+    stations: Stations
+    trips: Trips
+    share: Floats
+    price: Floats
+    dwell: Floats
+    centres: Ints
+    zone: Ints
+    to_station: Floats
+    warnings: tuple[Diagnostic, ...]
+
+    @property
+    def steps(self) -> int:
+        return len(self.share)
+
+    @property
+    def closing(self) -> float:
+        return self.steps * self.settings.step
+
+    def step_at(self, time: Any) -> Any:
+        """Counted from 0. The last step lasts until the last tour ends."""
+        return np.minimum(np.floor(np.divide(time, self.settings.step) + 1e-9).astype(np.int64), self.steps - 1)
+
+
+def read_case(view: View) -> Case:
+    settings = Settings(**{field.name: view.scalar(field.name) for field in fields(Settings)})
+    vehicles, demand, span = view.part("fleet"), view.part("demand"), view.instance.span
+    battery = vehicles.scalar("full")
+    fleet = Fleet(
+        vehicles.keys("vehicles").size,
+        int(vehicles.scalar("capacity")),
+        vehicles.scalar("started"),
+        vehicles.scalar("reserved"),
+        vehicles.values("knot_charge"),
+        vehicles.values("knot_effort"),
+    )
+    use = vehicles.scalar("per_distance") / battery, vehicles.scalar("per_time") / battery
+    city = City.read(demand.part("network"), *use)
+    stations = _stations(view.part("stations"), vehicles, city, settings)
+    trips, warnings = _trips(demand, city)
+    to_station = city.use[:, stations.place].min(axis=1)
+    _require_paths(city, np.unique(np.concatenate([trips.origin, trips.destination, stations.place])), span)
+    if to_station[trips.origin].max() > fleet.start - fleet.reserve:
+        node = city.names.show(int(trips.origin[to_station[trips.origin].argmax()]))
+        message = f"a taxi that starts the day at {node} can't reach a station on the charge above its reserve"
+        raise SpecError(message, span, "check the fleet's `battery`, `start` and `consumption`, and the road lengths")
+    dwell = np.zeros(len(city.time))
+    dwell[city.places(demand.keys("service").columns[0], demand)] = demand.values("service")
+    centres = city.places(view.values("centre.node"), demand)
+    zone = (city.time[centres] + city.time[:, centres].T).argmin(axis=0)
+    share, price = view.values("share"), view.values("price")
+    return Case(span, settings, city, fleet, stations, trips, share, price, dwell, centres, zone, to_station, warnings)
+
+
+def _stations(sites: View, vehicles: View, city: City, settings: Settings) -> Stations:
+    plugs = sites.values("plug_count").astype(np.int64)
+    used = plugs > 0
+    power = sites.values("plug_power")[used]
+    stored = np.minimum(power, vehicles.scalar("top_power")) * vehicles.scalar("charging_efficiency")
+    fast = power >= settings.fast_from * (1 - 1e-12)
+    place = city.places(sites.values("node")[used], sites)
+    return Stations(place, plugs[used], stored / vehicles.scalar("full"), fast.astype(np.int64))
+
+
+def _trips(demand: View, city: City) -> tuple[Trips, tuple[Diagnostic, ...]]:
+    origin, destination = (city.places(ends, demand) for ends in demand.keys("trips").columns)
+    weight = demand.values("trips")
+    kept = (origin != destination) & (weight > 0)
+    lost = weight[~kept].sum() / weight.sum()
+    message = f"{100 * lost:.3g} % of the trips start and end at one node, so no request is drawn from them"
+    warnings = (Diagnostic(message, demand.instance.span),) if lost else ()
+    return Trips(origin[kept], destination[kept], weight[kept] / weight[kept].sum()), warnings
+
+
+def _require_paths(city: City, places: Ints, span: Span) -> None:
+    cut_off = np.argwhere(~np.isfinite(city.use[np.ix_(places, places)]))
+    if len(cut_off):
+        origin, destination = (city.names.show(int(place)) for place in places[cut_off[0]])
+        message = f"no path leads from {origin} to {destination}, but taxis must drive between all stops and stations"
+        raise SpecError(message, span, "if roads are listed one way only, add `two_way = true` to the network")

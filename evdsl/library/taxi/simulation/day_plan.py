@@ -1,0 +1,80 @@
+"""Algorithm A as the simulation calls it: the fleet's state in, numbers on charge per step out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from evdsl.ir.arrays import Floats
+from evdsl.library.taxi.simulation.case import KINDS, Case
+from evdsl.library.taxi.simulation.forecast import Forecast
+from evdsl.library.taxi.simulation.tiers import Level
+
+# The time that algorithm A takes grows with the number of distinct charges at its start.
+_CLASSES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class DayPlan:
+    """By kind of station and step, from `first_step` on. The charges are means over the next taxis to come or go."""
+
+    first_step: int
+    charging: Floats
+    starting: Floats
+    leaving: Floats
+    starting_charge: Floats
+    leaving_charge: Floats
+
+    @classmethod
+    def without_charging(cls, case: Case) -> DayPlan:
+        none = np.zeros((len(KINDS), case.steps))
+        return cls(0, none, none, none, none, none)
+
+
+def plan_day(level: Level, case: Case, forecast: Forecast, charge: Floats, now: float, first_step: int) -> DayPlan:
+    fleet, stations, busy = case.fleet, case.stations, forecast.busy / case.fleet.size
+    plugs = np.bincount(stations.kind, stations.plugs, len(KINDS))
+    rate = np.bincount(stations.kind, stations.plugs * stations.rate, len(KINDS)) / np.maximum(plugs, 1)
+    # The plan knows one knee. Its two rates are the curve's means below and above the last one.
+    knee, knee_effort = (knots[-2] if len(knots) > 2 else 1.0 for knots in (fleet.knot_charge, fleet.knot_effort))
+    below = knee / knee_effort
+    above = (1 - knee) / (fleet.knot_effort[-1] - knee_effort) if knee < 1 else below
+    # The plan drives a battery down to nothing, so it is shown only what lies above the reserve.
+    classes = np.array_split(np.sort(np.maximum(charge - fleet.reserve, 0)), min(_CLASSES, fleet.size))
+    start = np.concatenate([np.full(len(members), members.mean()) for members in classes])
+    values = {
+        "taxis": fleet.size,
+        "first_step": first_step + 1,
+        "profile": {
+            "step": np.arange(1, case.steps + 1),
+            "active_share": busy,
+            "ready_share": np.minimum(case.settings.ready_factor * busy, 1),
+            "price": case.price,
+        },
+        "start_charge": dict(enumerate((100 * start).tolist(), 1)),
+        "drain": 100 * min(forecast.drain, 1),
+        "plugs": dict(zip(KINDS, plugs.tolist())),
+        "rate": dict(zip(KINDS, (100 * np.where(plugs > 0, rate * below * case.settings.step, 1)).tolist())),
+        "knee": 100 * float(max(knee - fleet.reserve, 0.01)),
+        "taper": 100 * float(min(above / below, 1)),
+    }
+    wanted = [(name, 2) for name in ("charging_at", "starting_at", "starting_charge", "leaving_charge")]
+    charging, starting, starting_charge, leaving_charge = (
+        np.array([[entries.get((step + 1, kind), 0.0) for step in range(case.steps)] for kind in KINDS])
+        for entries in level.solve(values, now, *wanted)
+    )
+    charging, starting = np.rint(charging), np.rint(starting)
+    leaving = np.pad(charging[:, :-1], ((0, 0), (1, 0))) + starting - charging
+    means = (_next_mean(total, count) for total, count in ((starting_charge, starting), (leaving_charge, leaving)))
+    return DayPlan(first_step, charging, starting, leaving, *(np.minimum(mean + fleet.reserve, 1) for mean in means))
+
+
+def _next_mean(total: Floats, count: Floats) -> Floats:
+    """In a step without any taxi, the mean of the next step that has one, or else of the last."""
+    means = np.zeros(total.shape)
+    for kind in range(len(total)):
+        if len(known := np.flatnonzero(count[kind] > 0)):
+            nearest = known[np.minimum(np.searchsorted(known, np.arange(total.shape[1])), len(known) - 1)]
+            means[kind] = total[kind, nearest] / count[kind, nearest]
+    return means

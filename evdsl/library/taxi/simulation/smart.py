@@ -1,0 +1,89 @@
+"""Smart charging: algorithm A plans the day, B turns it into flows between zones, and C picks the taxis."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from evdsl.library.taxi.simulation.assignment import assign
+from evdsl.library.taxi.simulation.case import KINDS, Case
+from evdsl.library.taxi.simulation.choice import NEUTRAL, Metric, charge_metric
+from evdsl.library.taxi.simulation.day_plan import DayPlan, plan_day
+from evdsl.library.taxi.simulation.forecast import Forecast
+from evdsl.library.taxi.simulation.snapshot import Snapshot
+from evdsl.library.taxi.simulation.taxi import Taxi
+from evdsl.library.taxi.simulation.tiers import Level
+from evdsl.library.taxi.simulation.world import World
+from evdsl.library.taxi.simulation.zone_flows import ZoneFlows, exit_place
+
+
+class Levels(NamedTuple):
+    day_plan: Level
+    zone_flows: Level
+    assignment: Level
+
+
+class Relocating:
+    """Algorithms B and C under a given day plan, which at first has no charging."""
+
+    def __init__(self, case: Case, levels: Levels, forecast: Forecast, interval: float) -> None:
+        self.case, self.levels, self.forecast = case, levels, forecast
+        self.interval, self.full = interval, 1.0
+        self.metric: Metric | None = None
+        self.plan, self.sent = DayPlan.without_charging(case), np.zeros(len(KINDS))
+        self._zone_flows = ZoneFlows(case, forecast)
+
+    def decide(self, world: World) -> None:
+        self._give_orders(world, Snapshot.of(world), NEUTRAL)
+
+    def after_booking(self, world: World, taxi: Taxi) -> None:
+        """Orders wait for the next decision."""
+
+    def _give_orders(self, world: World, fleet: Snapshot, metric: Metric) -> None:
+        case, levels = self.case, self.levels
+        flows = self._zone_flows.solve(levels.zone_flows, fleet, self.plan, self.sent)
+        relocated, sent, unplugged = assign(levels.assignment, case, fleet, flows, metric, self.forecast.drain)
+        for taxi, zone in unplugged:
+            world.unplug(world.taxis[taxi], exit_place(case, fleet.station[taxi], zone))
+        for taxi, station in sent:
+            world.send_to_charge(world.taxis[taxi], station)
+            self.sent[case.stations.kind[station]] += 1
+        for taxi, zone in relocated:
+            world.relocate(world.taxis[taxi], int(case.centres[zone]))
+
+
+class Smart(Relocating):
+    def __init__(self, case: Case, levels: Levels, forecast: Forecast) -> None:
+        super().__init__(case, levels, forecast, case.settings.decide_every)
+        # What the plan in force had on charge, by kind and step.
+        self.planned = np.zeros((len(KINDS), case.steps))
+        self._next_plan = 0.0
+
+    def decide(self, world: World) -> None:
+        settings, fleet = self.case.settings, Snapshot.of(world)
+        if world.now >= self._next_plan - 1e-9:
+            self._plan(fleet)
+            self._next_plan = settings.plan_every * (np.floor(world.now / settings.plan_every + 1e-9) + 1)
+        metric = self._metric(fleet)
+        self.metric = metric if settings.charge_aware else None
+        self._give_orders(world, fleet, metric)
+
+    def _plan(self, fleet: Snapshot) -> None:
+        case, step = self.case, int(self.case.step_at(fleet.now))
+        self.plan = plan_day(self.levels.day_plan, case, self.forecast, fleet.charge, fleet.now, step)
+        self.planned[:, step:] = self.plan.charging[:, step:]
+        # The plan starts with empty stations, so the taxis that are there count as its first sessions.
+        there = np.bincount(case.stations.kind[fleet.station[fleet.station >= 0]], minlength=len(KINDS))
+        self.sent = np.minimum(there, self.plan.starting[:, step])
+
+    def _metric(self, fleet: Snapshot) -> Metric:
+        case, plan, drain = self.case, self.plan, max(self.forecast.drain, 1e-9)
+        step = int(case.step_at(fleet.now))
+        ahead = np.arange(case.steps - step)
+        # The steps of serving that a taxi has done by the end of each step, for each step in which it may unplug.
+        endurance = np.floor((plan.leaving_charge[:, step:, None] - case.fleet.reserve) / drain)
+        work = np.maximum(np.minimum(ahead - ahead[:, None] + 1, endurance), 0)
+        recharged = (plan.leaving[:, step:, None] * work).sum(axis=(0, 1))
+        wanted = np.cumsum(self.forecast.busy[step:])
+        return charge_metric(fleet.charge[fleet.station < 0], case.fleet.reserve, drain, wanted, recharged)

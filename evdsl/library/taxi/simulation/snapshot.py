@@ -1,0 +1,45 @@
+"""The fleet as the planner sees it at one moment, and tables for the specs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from evdsl.ir.arrays import Bools, Floats, Ints
+from evdsl.library.taxi.simulation.world import World
+
+Table = dict[str, list[Any]]
+
+
+def table(headings: str, rows: Iterable[tuple[Any, ...]]) -> Table:
+    listed = list(rows)
+    return {name: [row[position] for row in listed] for position, name in enumerate(headings.split())}
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """By taxi: where it is free, how long from now, and with what charge. `station` is -1 for one not charging."""
+
+    now: float
+    place: Ints
+    wait: Floats
+    charge: Floats
+    station: Ints
+    plugged: Bools
+    orderable: Bools
+
+    @classmethod
+    def of(cls, world: World) -> Snapshot:
+        taxis = world.taxis
+        place, time, charge = map(np.array, zip(*map(world.after_errand, taxis)))
+        plugged = np.zeros(len(taxis), bool)
+        for taxi in (taxi for station in world.plugged for taxi in station):
+            plugged[taxi.number], charge[taxi.number] = True, world.charge_on_plug(taxi, world.now)
+        station = np.array([-1 if taxi.station is None else taxi.station for taxi in taxis])
+        wait = np.maximum(time - world.now, 0)
+        unengaged = np.array([taxi.errand is None for taxi in taxis]) & (station < 0)
+        orderable = unengaged & (wait <= world.case.settings.look_ahead)
+        return cls(world.now, place, wait, np.minimum(charge, 1), station, plugged, orderable)

@@ -1,0 +1,130 @@
+"""Algorithm B as the simulation calls it. The spec numbers zones, stations and steps from 1."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from evdsl.ir.arrays import Bools, Floats
+from evdsl.library.taxi.simulation.case import KINDS, Case
+from evdsl.library.taxi.simulation.day_plan import DayPlan
+from evdsl.library.taxi.simulation.forecast import Forecast
+from evdsl.library.taxi.simulation.snapshot import Snapshot, Table, table
+from evdsl.library.taxi.simulation.tiers import Entries, Level
+
+# The thesis's bounds on the charge at which a taxi comes and goes, around the day plan's means (section 3.3.2).
+_ABOVE_STARTING, _AROUND_LEAVING, _LEAST_LEAVING = 0.15, 0.25, 0.35
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    """What algorithm B asks of algorithm C. `chargeable` and `available` are by taxi, and `leaving_charge` by kind."""
+
+    relocations: Entries
+    to_station: Entries
+    from_station: Entries
+    charging: Entries
+    chargeable: Bools
+    available: Bools
+    leaving_charge: Floats
+
+
+class ZoneFlows:
+    def __init__(self, case: Case, forecast: Forecast) -> None:
+        self.case, self.forecast = case, forecast
+        trips, use, zones = case.trips, case.city.use, len(case.centres)
+        self.leaving = np.bincount(case.zone[trips.origin], trips.share, zones)
+        self.arriving = np.bincount(case.zone[trips.destination], trips.share, zones)
+        # A taxi sets off from wherever it stopped in its zone, and drives to a centre or a station.
+        stops = np.unique(np.concatenate([trips.origin, trips.destination, case.stations.place]))
+        members = np.array([case.zone[stops] == zone for zone in range(zones)], float)
+        members /= np.maximum(members.sum(axis=1, keepdims=True), 1)
+        self.zones = [zone for zone in range(zones) if members[zone].any()]
+        moves, there = (members @ use[np.ix_(stops, ends)] for ends in (case.centres, case.stations.place))
+        self.fixed = {
+            "move": table(
+                "origin destination cost",
+                ((i + 1, j + 1, 100 * moves[i, j]) for i in self.zones for j in self.zones if i != j),
+            ),
+            "access": table(
+                "zone station there back",
+                (
+                    (i + 1, n + 1, 100 * there[i, n], 100 * use[place, exit_place(case, n, i)])
+                    for i in self.zones
+                    for n, place in enumerate(case.stations.place)
+                ),
+            ),
+        }
+
+    def solve(self, level: Level, fleet: Snapshot, plan: DayPlan, sent: Floats) -> Flows:
+        """`sent` counts by kind the taxis sent to charge since the plan was made."""
+        case, settings = self.case, self.case.settings
+        # A taxi that is sent now arrives later, so the window starts as far ahead as orders reach.
+        first = int(case.step_at(fleet.now + settings.look_ahead))
+        steps = range(first, min(first + int(settings.horizon), case.steps))
+        available = (fleet.station < 0) & (fleet.charge - case.fleet.reserve >= self.forecast.drain)
+        wanted = plan.starting[:, plan.first_step : first + 1].sum(axis=1) > 0
+        highest = np.where(wanted, plan.starting_charge[:, first] + _ABOVE_STARTING, 0).max()
+        chargeable = fleet.orderable & (fleet.charge < min(highest, 1))
+        leaving_charge = plan.leaving_charge[:, min(first + 1, case.steps - 1)]
+        due = np.cumsum(plan.starting, axis=1) - sent[:, None]
+        values = {
+            **self.fixed,
+            **self._zones(fleet, steps, chargeable, available),
+            **self._stations(fleet, len(steps), leaving_charge, plan.starting_charge[:, first]),
+            "plan": table(
+                "kind step charging sent",
+                (
+                    (kind, t, plan.charging[k, step], max(due[k, step], 0))
+                    for k, kind in enumerate(KINDS)
+                    for t, step in enumerate(steps, 1)
+                ),
+            ),
+        }
+        reports = ("relocations", 2), ("to_station", 2), ("from_station", 2), ("charging", 1)
+        relocations, to_station, from_station, charging = level.solve(values, fleet.now, *reports)
+        return Flows(relocations, to_station, from_station, charging, chargeable, available, leaving_charge)
+
+    def _zones(self, fleet: Snapshot, steps: range, chargeable: Bools, available: Bools) -> dict[str, Table]:
+        zone, turn = self.case.zone[fleet.place], np.floor(fleet.wait / self.case.settings.step) + 1
+        working = self.forecast.working
+
+        def count(i: int, taxis: Bools) -> int:
+            return int(np.count_nonzero(taxis & (zone == i)))
+
+        free = fleet.station < 0
+        rows = (
+            (i + 1, t, count(i, free & (turn == t)), working[step] * self.leaving[i], working[step] * self.arriving[i])
+            for i in self.zones
+            for t, step in enumerate(steps, 1)
+        )
+        states = ((i + 1, count(i, chargeable), count(i, available & (turn == 1))) for i in self.zones)
+        return {
+            "zone": table("name chargeable available", states),
+            "forecast": table("zone step joining pickups dropoffs", rows),
+        }
+
+    def _stations(self, fleet: Snapshot, steps: int, leaving: Floats, starting: Floats) -> dict[str, Table]:
+        case, stations, releases = self.case, [], []
+        step, effort = case.settings.step, case.fleet.effort
+        for n, (kind, rate) in enumerate(zip(case.stations.kind, case.stations.rate)):
+            least, most = max(leaving[kind] - _AROUND_LEAVING, _LEAST_LEAVING), min(leaving[kind] + _AROUND_LEAVING, 1)
+            here = fleet.station == n
+            shortest = max(np.ceil((effort(least) - effort(starting[kind])) / (rate * step)), 1)
+            stations.append((n + 1, KINDS[kind], case.stations.plugs[n], np.count_nonzero(here), shortest))
+            for t in range(1, steps + 1):
+                # Only a taxi that is on a plug now can be told to leave in the first step.
+                known = here & (fleet.plugged | (t > 1))
+                charge = case.fleet.charged(fleet.charge[known], rate * np.maximum(t * step - fleet.wait[known], 0))
+                releases.append((n + 1, t, np.sum(charge >= least), np.sum(charge >= max(least, most))))
+        return {
+            "station": table("name kind plugs taxis shortest_stay", stations),
+            "release": table("station step may must", releases),
+        }
+
+
+def exit_place(case: Case, station: int, zone: int) -> int:
+    """A taxi that leaves a station for the station's own zone stays where it is."""
+    place = case.stations.place[station]
+    return int(place if case.zone[place] == zone else case.centres[zone])

@@ -1,0 +1,130 @@
+"""Where stops are, on a plane or on the globe, and the straight lines between them."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from evdsl.data.grid import Grid
+from evdsl.data.memory import grid_of
+from evdsl.data.readers import Arguments
+from evdsl.data.sheet import ColumnSpec, TableData, TableSpec
+from evdsl.data.text import decode_leniently, read_bytes
+from evdsl.diagnostics import Diagnostic, Span, SpecError
+from evdsl.ir.arrays import Floats
+from evdsl.ir.keys import Keys
+from evdsl.library.transport import sources, tntp
+from evdsl.library.transport.sources import at_users_line, cells_of, numbers
+from evdsl.limits import require_size
+
+# The mean radius in km, by the International Union of Geodesy and Geophysics.
+EARTH_RADIUS = 6371.0088
+_HEADINGS = {
+    "location_id": (),
+    "name": ("stop", "node", "id", "stop_id", "node_id", "zone"),
+    "latitude": ("lat", "stop_lat"),
+    "longitude": ("lon", "lng", "long", "stop_lon"),
+    "x": ("x_coord",),
+    "y": ("y_coord",),
+}
+
+
+@at_users_line
+def coordinates(spec: TableSpec, arguments: Arguments) -> TableData:
+    """Takes the file, the unit of x and y, and whether they are degrees."""
+    grid = _grid(arguments)
+    if arguments[2].value and not sources.has(grid, "latitude", "longitude"):
+        grid = replace(grid, header=[{"x": "longitude", "y": "latitude"}.get(name, name) for name in grid.header])
+    on_globe = sources.has(grid, "latitude", "longitude")
+    if not on_globe and not sources.has(grid, "x", "y"):
+        hint = f"its columns are {', '.join(f'`{heading}`' for heading in grid.header[:12]) or 'none'}"
+        raise SpecError(f"{grid.name} needs the columns `x` and `y`, or `latitude` and `longitude`", None, hint)
+    names = ("longitude", "latitude") if on_globe else ("x", "y")
+    wanted = replace(spec, columns=tuple(column for column in spec.columns if column.name in names))
+    if sources.has(grid, "location_id"):
+        zone = ColumnSpec("location_id", spec.span, text=True)
+        wanted = replace(wanted, keys=(), columns=(zone, *wanted.columns))
+    else:
+        grid = sources.keyed(grid, "name", spec)
+    unit = sources.unit_from(arguments[1], spec.columns[0].unit)
+    table = sources.read(grid, wanted, {"x": unit, "y": unit})
+    for name, cells in table.columns.items():
+        limit = {"longitude": 180, "latitude": 90}.get(name)
+        if (faulty := ~cells.present | (np.abs(cells.values) > (limit or np.inf))).any():
+            row = int(faulty.argmax())
+            problem = f"must lie between -{limit} and {limit} degrees" if cells.present[row] else "is empty"
+            raise SpecError(f"`{name}` {problem}", table.locate(row, name))
+    table = table if wanted.keys else _merged_zones(table)
+    empty = cells_of(np.full(table.keys.size, np.nan))
+    columns = _projected(*(table.columns[name].values for name in names)) if on_globe else {}
+    derived = {"latitude": empty, "longitude": empty} | {name: cells_of(values) for name, values in columns.items()}
+    return replace(table, columns=derived | table.columns)
+
+
+def _grid(arguments: Arguments) -> Grid:
+    path = sources.path_of(arguments)
+    if document := tntp.document_at(path):
+        if arguments[1].value == "" and not arguments[2].value:
+            hint = "add `coordinate_unit = 1 ft` or the like, or `degrees = true` for longitude and latitude"
+            raise SpecError("a TNTP node file doesn't state the unit of its coordinates", None, hint)
+        return document.nodes()
+    if path is not None and read_bytes(path)[:200].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{"):
+        return _geojson_points(path)
+    return sources.grid_from(arguments, _HEADINGS)
+
+
+def _geojson_points(path: Path) -> Grid:
+    names, points = [], []
+    source, legacy = decode_leniently(read_bytes(path), path)
+    try:
+        for feature in json.loads(source.text)["features"]:
+            properties = feature.get("properties") or {}
+            names.append(properties.get("id", properties.get("name", feature.get("id"))))
+            points.append([float(value) for value in feature["geometry"]["coordinates"]])
+        columns = {"name": names, "longitude": [point[0] for point in points], "latitude": [p[1] for p in points]}
+    except json.JSONDecodeError as error:
+        place = Span(source, error.lineno, error.colno, error.lineno, error.colno + 1)
+        raise SpecError(f"this is not valid JSON: {error.msg.lower()}", place) from None
+    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
+        raise SpecError(f"`{path}` is not a GeoJSON collection of points") from None
+    return replace(grid_of(columns, f"`{path}`", None), legacy=legacy)
+
+
+def _merged_zones(table: TableData) -> TableData:
+    """A taxi zone of several pieces has a row for each, and stands at their mean."""
+    zones = Keys.of(table.columns.pop("location_id").values)
+    firsts, owner, pieces = np.unique(zones.first_occurrence(), return_inverse=True, return_counts=True)
+    columns = {name: cells_of(np.bincount(owner, cells.values) / pieces) for name, cells in table.columns.items()}
+    warnings = table.warnings
+    if len(split := firsts[pieces > 1]):
+        message = f"zones with several rows are placed at their mean: {', '.join(map(zones.show, split[:10]))}"
+        warnings += (Diagnostic(message, table.locate(int(split[0]), "location_id")),)
+    return TableData(zones.take(firsts), columns, lambda row, name: table.locate(int(firsts[row]), name), warnings)
+
+
+def _projected(longitude: Floats, latitude: Floats) -> dict[str, Floats]:
+    """Kilometres east and north of the stops' centre."""
+    east, north = np.radians((longitude - longitude[0] + 180) % 360 - 180), np.radians(latitude)
+    return {"x": EARTH_RADIUS * np.cos(north.mean()) * (east - east.mean()), "y": EARTH_RADIUS * (north - north.mean())}
+
+
+@sources.for_library
+def straight_roads(spec: TableSpec, arguments: Arguments) -> TableData:
+    """Takes the stops, the speed and the detour factor. Gives a road from every stop to every other."""
+    stops = arguments.table(0)
+    require_size(stops.keys.size**2, arguments.span)
+    tail, head = np.nonzero(~np.eye(stops.keys.size, dtype=bool))
+    if stops.columns["latitude"].present.all():
+        east, north = (np.radians(numbers(stops.columns[name])) for name in ("longitude", "latitude"))
+        across = np.cos(north[tail]) * np.cos(north[head]) * np.sin((east[head] - east[tail]) / 2) ** 2
+        haversine = np.sin((north[head] - north[tail]) / 2) ** 2 + across
+        length = 2 * EARTH_RADIUS * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
+    else:
+        x, y = stops.columns["x"].values, stops.columns["y"].values
+        length = np.hypot(x[head] - x[tail], y[head] - y[tail])
+    length = length * arguments.number(2)
+    time = length / (sources.optional_number(arguments, 1) or np.nan)
+    columns = {"time": cells_of(time), "length": cells_of(length), "capacity": cells_of(length * np.nan)}
+    names = stops.keys.columns[0]
+    return TableData(Keys.of(names[tail], names[head]), columns, sources.nowhere)

@@ -1,0 +1,117 @@
+"""The quickest paths between nodes, and the roads along them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from evdsl.data.readers import Arguments
+from evdsl.data.sheet import Cells, TableData, TableSpec
+from evdsl.ir.arrays import NO_INTS, Floats, Ints
+from evdsl.ir.keys import Keys
+from evdsl.library.transport.sources import cells_of, for_library, nowhere, numbers
+from evdsl.limits import require_size
+
+_REMEDIES = {
+    "time": "the network has no times: give it a field such as `speed = 20 km/h`",
+    "distance": "the network has no lengths in a known unit: give it `length_unit = 1 mile` or the like, or a `speed`",
+}
+
+
+@for_library
+def quickest_paths(spec: TableSpec, arguments: Arguments) -> TableData:
+    """Takes the nodes, the roads and the origins; for paths by period, also the periods and each road's times."""
+    nodes, roads, origins = arguments.table(0), arguments.table(1), arguments.table(2).keys
+    periods = arguments.table(3).keys.columns[0] if len(arguments) > 3 else None
+    require_size(origins.size * nodes.keys.size * (1 if periods is None else len(periods)), arguments.span)
+    if periods is None:
+        return _search(nodes, roads, origins, numbers(roads.columns["time"]))
+    times, keys, found = arguments.table(4), [[NO_INTS] * 3], [np.zeros(0)]
+    for period in periods:
+        rows = times.keys.find(Keys.of(*roads.keys.columns, np.full(roads.keys.size, period)))
+        paths = _search(nodes, roads, origins, times.columns["value"].values[rows])
+        keys.append([*paths.keys.columns, np.full(paths.keys.size, period)])
+        found.append(paths.columns["time"].values)
+    return TableData(Keys.of(*map(np.concatenate, zip(*keys))), {"time": cells_of(np.concatenate(found))}, nowhere)
+
+
+def _search(nodes: TableData, roads: TableData, origins: Keys, time: Floats) -> TableData:
+    """Without times, the shortest paths stand in for the quickest."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import dijkstra
+
+    size, names, length = nodes.keys.size, nodes.keys.columns[0], numbers(roads.columns["length"])
+    tail, head = (nodes.keys.find(Keys.of(ends)) for ends in roads.keys.columns)
+    start = nodes.keys.find(origins)
+    # Roads leave a node that can't be passed through from a copy of it, which no road enters.
+    exit_of = np.where(nodes.columns["through"].values > 0, np.arange(size), np.arange(size) + size)
+    timed = not np.isnan(time).any()
+    # Built from its entries, the matrix keeps the roads that take no time.
+    graph = csr_array((time if timed else length, (exit_of[tail], head)), shape=(int(exit_of.max()) + 1,) * 2)
+    cost, before = (part[:, :size] for part in dijkstra(graph, indices=exit_of[start], return_predecessors=True))
+    before = np.where(before < 0, -1, before % size).astype(np.int64)
+    cost[np.arange(len(start)), start], before[np.arange(len(start)), start] = 0, -1
+    row, end = np.nonzero(np.isfinite(cost))
+    previous, unknown = before[row, end], np.full(len(row), np.nan)
+    distance = unknown
+    if not np.isnan(length).any():
+        last_road = np.zeros(cost.shape)
+        last_road[row, end] = np.append(length, 0)[Keys.of(tail, head).find(Keys.of(previous, end))]
+        distance = _summed_to_root(last_road, before)[row, end]
+    columns = {
+        "time": cells_of(cost[row, end] if timed else unknown),
+        "distance": cells_of(distance),
+        "previous": Cells(np.where(previous >= 0, names[previous], 0), previous >= 0),
+    }
+    return TableData(Keys.of(names[start[row]], names[end]), _advised(columns), nowhere)
+
+
+def _advised(columns: dict[str, Cells]) -> dict[str, Cells]:
+    return {name: replace(cells, remedy=_REMEDIES.get(name, "")) for name, cells in columns.items()}
+
+
+def _summed_to_root(values: Floats, before: Ints) -> Floats:
+    """Each row holds a tree. Every round doubles the stretch of ancestors that a node has added up."""
+    ancestor = np.where(before < 0, np.arange(before.shape[1]), before)
+    while True:
+        values = values + np.take_along_axis(values, ancestor, axis=1)
+        further = np.take_along_axis(ancestor, ancestor, axis=1)
+        if (further == ancestor).all():
+            return values
+        ancestor = further
+
+
+@for_library
+def direct_paths(spec: TableSpec, arguments: Arguments) -> TableData:
+    """Takes the nodes, the roads and the origins, where every path is one road or none."""
+    nodes, roads, origins = (arguments.table(position) for position in range(3))
+    tails, heads = roads.keys.columns
+    kept = np.flatnonzero((tails != heads) & (origins.keys.find(Keys.of(tails)) >= 0))
+    starts, ends = (np.append(origins.keys.columns[0], part[kept]) for part in (tails, heads))
+    order = np.lexsort([nodes.keys.find(Keys.of(part)) for part in (ends, starts)])
+    columns = {"previous": Cells(np.where(starts != ends, starts, 0)[order], (starts != ends)[order])}
+    for name, own in (("time", "time"), ("distance", "length")):
+        values = numbers(roads.columns[own])
+        staying = np.full(origins.keys.size, np.nan if np.isnan(values).any() else 0.0)
+        columns[name] = cells_of(np.append(staying, values[kept])[order])
+    return TableData(Keys.of(starts[order], ends[order]), _advised(columns), nowhere)
+
+
+@for_library
+def path_roads(spec: TableSpec, arguments: Arguments) -> TableData:
+    """Takes the paths and a set of nodes. Gives the roads of each path between two of those, in driving order."""
+    paths, among = arguments.table(0), arguments.table(1).keys
+    (origin, destination), previous = paths.keys.columns, paths.columns["previous"]
+    chosen = (among.find(Keys.of(origin)) >= 0) & (among.find(Keys.of(destination)) >= 0)
+    path = reached = np.flatnonzero(chosen & previous.present)
+    steps, total = [(NO_INTS, NO_INTS)], 0
+    while len(path):
+        steps.append((path, reached))
+        total += len(path)
+        require_size(total, arguments.span)
+        reached = paths.keys.find(Keys.of(origin[path], previous.values[reached]))
+        path, reached = path[previous.present[reached]], reached[previous.present[reached]]
+    path, reached = map(np.concatenate, zip(*reversed(steps)))
+    order = np.argsort(path, kind="stable")
+    path, reached = path[order], reached[order]
+    keys = Keys.of(origin[path], destination[path], previous.values[reached], destination[reached])
+    return TableData(keys, {"position": cells_of(np.arange(len(path)) - np.searchsorted(path, path) + 1.0)}, nowhere)

@@ -1,0 +1,136 @@
+"""Roads and their nodes, from TNTP or a table."""
+
+import unicodedata
+from dataclasses import replace
+
+import numpy as np
+
+from evdsl.data import headers
+from evdsl.data.cell_units import factor_of
+from evdsl.data.grid import CellError
+from evdsl.data.readers import Arguments
+from evdsl.data.sheet import Cells, ColumnSpec, TableData, TableSpec
+from evdsl.diagnostics import Diagnostic, SpecError, counted
+from evdsl.ir import members
+from evdsl.ir.arrays import Ints
+from evdsl.ir.keys import Keys
+from evdsl.ir.members import Member
+from evdsl.ir.units import Unit
+from evdsl.library.transport import sources, tntp
+from evdsl.library.transport.sources import at_users_line, cells_of, numbers
+from evdsl.limits import require_size
+
+HEADINGS = {
+    "tail": sources.ORIGINS,
+    "head": sources.DESTINATIONS,
+    "time": ("travel_time", "free_flow_time", "duration"),
+    "length": ("distance",),
+    "capacity": (),
+}
+
+
+@at_users_line
+def road_list(spec: TableSpec, arguments: Arguments) -> TableData:
+    """Takes the file, the units of time and length, the speed, and whether roads are two-way."""
+    document, bare = tntp.document_at(sources.path_of(arguments)), bare_units(spec, arguments)
+    if document is None:
+        grid = sources.grid_from(arguments, HEADINGS)
+        return completed(sources.read(grid, spec, bare), arguments)
+    if arguments[2].value == "" and document.length_unit:
+        try:
+            bare["length"] = sources.resized(bare["length"], factor_of(document.length_unit, bare["length"]))
+        except CellError as error:
+            raise SpecError(f"the file's length {error.problem}", None, "add `length_unit = ...`") from None
+    ends = tuple(ColumnSpec(key.name, key.span, text=True) for key in spec.keys)
+    links = sources.read(document.links(), replace(spec, keys=(), columns=ends + spec.columns), bare)
+    if arguments[2].value == "" and not document.length_unit:
+        links.columns["length"] = cells_of(np.full(links.keys.size, np.nan))
+    return completed(_quickest_of_parallel(links), arguments)
+
+
+def bare_units(spec: TableSpec, arguments: Arguments) -> dict[str, Unit]:
+    declared = {column.name: column.unit for column in spec.columns}
+    return {name: sources.unit_from(arguments[k], declared[name]) for k, name in enumerate(("time", "length"), 1)}
+
+
+def _quickest_of_parallel(links: TableData) -> TableData:
+    keys = Keys.of(links.columns.pop("tail").values, links.columns.pop("head").values)
+    by_time = np.argsort(links.columns["time"].values, kind="stable")
+    kept = np.sort(by_time[np.unique(keys.take(by_time).first_occurrence())])
+    if len(slower := np.setdiff1d(by_time, kept)):
+        message = f"{counted(len(slower), 'link')} left out for a parallel one that is no slower"
+        links = replace(links, warnings=(*links.warnings, Diagnostic(message, links.locate(int(slower[0]), "time"))))
+    return _rows_of(links, kept, keys.take(kept))
+
+
+def _rows_of(table: TableData, rows: Ints, keys: Keys) -> TableData:
+    columns = {name: Cells(cells.values[rows], cells.present[rows]) for name, cells in table.columns.items()}
+    return TableData(keys, columns, lambda row, column: table.locate(int(rows[row]), column), table.warnings)
+
+
+def completed(roads: TableData, arguments: Arguments) -> TableData:
+    """With the times or lengths that the speed gives, and the way back on two-way roads."""
+    time, length = numbers(roads.columns["time"]), numbers(roads.columns["length"])
+    if speed := sources.optional_number(arguments, 3):
+        time, length = np.where(np.isnan(time), length / speed, time), np.where(np.isnan(length), time * speed, length)
+    if np.isnan(time).all() and np.isnan(length).all():
+        raise SpecError("the roads have neither times nor lengths", None, "add a column `time` or `length`")
+    for name, values in (("time", time), ("length", length)):
+        if np.isnan(values).any() and not np.isnan(values).all():
+            row = int(np.isnan(values).argmax())
+            message = f"the road ({roads.keys.show(row)}) has no {name}, though others have"
+            raise SpecError(message, roads.locate(row, name), "fill it in, or add `speed = ...`")
+    roads = replace(roads, columns=roads.columns | {"time": cells_of(time), "length": cells_of(length)})
+    if not arguments[4].value:
+        return roads
+    tails, heads = roads.keys.columns
+    back = np.flatnonzero(roads.keys.find(Keys.of(heads, tails)) < 0)
+    keys = Keys.of(np.append(tails, heads[back]), np.append(heads, tails[back]))
+    return _rows_of(roads, np.append(np.arange(len(tails)), back), keys)
+
+
+@at_users_line
+def road_nodes(spec: TableSpec, arguments: Arguments) -> TableData:
+    """Takes the file and its roads. Gives each node, whether it is a zone, and whether paths may pass through it."""
+    document, roads = tntp.document_at(sources.path_of(arguments)), arguments.table(1)
+    ends = np.column_stack(roads.keys.columns)
+    nodes = Keys.of(ends.ravel()).distinct().columns[0]
+    zone = through = np.ones(len(nodes))
+    if document is not None:
+        stated = document.count("NUMBER OF NODES")
+        if stated is not None and (outside := ((ends < 1) | (ends > stated)).any(axis=1)).any():
+            row = int(outside.argmax())
+            message = f"the link ({roads.keys.show(row)}) leaves the file's nodes, which are 1 to {stated}"
+            raise SpecError(message, roads.locate(row, "tail"))
+        require_size(stated or 0, None)
+        nodes = np.sort(nodes) if stated is None else np.arange(1, stated + 1)
+        zones = document.count("NUMBER OF ZONES")
+        zone = (nodes <= (nodes.max() if zones is None else zones)).astype(float)
+        through = (nodes >= (document.count("FIRST THRU NODE") or 1)).astype(float)
+    return TableData(
+        Keys.of(nodes), {"zone": cells_of(zone), "through": cells_of(through)}, sources.nowhere, _lookalikes(roads)
+    )
+
+
+def _lookalikes(roads: TableData) -> tuple[Diagnostic, ...]:
+    """A slip in a node's name would otherwise cut its road off without a word."""
+    ends = np.column_stack(roads.keys.columns).ravel()
+    if not members.has_text(ends):
+        return ()
+    seen: dict[str, Member] = {}
+    for position in np.unique(Keys.of(ends).first_occurrence()).tolist():
+        name = members.member(int(ends[position]))
+        spelling = unicodedata.normalize("NFKC", str(name)).rstrip(".")
+        first = seen.setdefault(headers.folded(spelling.removesuffix(".0")) if spelling[:1] != "-" else spelling, name)
+        if first != name:
+            message = f"{members.show(first)} and {members.show(name)} are read as two nodes"
+            place = roads.locate(position // 2, ("tail", "head")[position % 2])
+            return (Diagnostic(message, place, "if they are one, spell them alike"),)
+    return ()
+
+
+@at_users_line
+def traffic_times(spec: TableSpec, arguments: Arguments) -> TableData:
+    """Takes the file and the unit of time."""
+    grid = sources.grid_from(arguments, HEADINGS | {"period": ("step",)})
+    return sources.read(grid, spec, {"time": sources.unit_from(arguments[1], spec.columns[0].unit)})
