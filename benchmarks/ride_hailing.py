@@ -21,7 +21,7 @@ from evdsl.ir.arrays import Floats
 from evdsl.ir.backend import DEFAULT_GAP, Limits, Outcome, is_closed
 from evdsl.methods.rolling import Built, Rolling
 from evdsl.solving import backends
-from evdsl.solving.goals import solve_level
+from evdsl.solving.goals import solve_goal
 from evdsl.solving.job import Job
 from evdsl.solving.priorities import solve_in_order
 
@@ -54,7 +54,7 @@ class Race(Rolling):
         self.ours.append(self.clock() - self._began)
         if self.every and (len(self.ours) - 1) % self.every == 0:
             began, opener = self.clock(), partial(backends.open_session, backends.named("cvxpy"), solver="scip")
-            peer = solve_in_order(built.problem, partial(solve_level, opener), limits.within(self.allowed), self._start)
+            peer = solve_in_order(built.problem, partial(solve_goal, opener), limits.within(self.allowed), self._start)
             self.pairs.append((self.ours[-1], self._shared + self.clock() - began))
             self.unfinished += peer.ending != "optimal"
             for one, other in ((outcome, peer), (peer, outcome)):

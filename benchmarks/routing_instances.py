@@ -91,8 +91,10 @@ def pyvrp_alone(path: Path, seconds: float) -> float:
     from evdsl.ground.view import View
     from evdsl.library.routing.case import case_of
 
-    data = evdsl.load(SPECS / "vrp.ev", {"instance": path}).job().data
-    task = View(data, next(instance for instance in data.model.instances if instance.component == "routing_task"))
+    evaluator = evdsl.load(SPECS / "vrp.ev", {"instance": path}).job().evaluator
+    task = View(
+        evaluator, next(instance for instance in evaluator.model.instances if instance.component == "routing_task")
+    )
     case, step = case_of(task), task.scalar("load_step")
 
     # Tenths, since Solomon's distances have one decimal.

@@ -84,9 +84,9 @@ class Spec:
         started = time.monotonic()
         self.source, self.values = source, dict(values or {})
         self._statements = parse(source) if statements is None else statements
-        self._data = new_evaluator()
-        analysis = Analysis(self._data.constant, partial(enforce, self._data), read_source, self.values)
-        self._data.model = analysis.run(source, self._statements)
+        self._evaluator = new_evaluator()
+        analysis = Analysis(self._evaluator.constant, partial(enforce, self._evaluator), read_source, self.values)
+        self._evaluator.model = analysis.run(source, self._statements)
         if analysis.faults:
             raise SpecError.of(_in_order([*analysis.faults, *self._faults_in_data()]))
         self._load_seconds = time.monotonic() - started
@@ -94,14 +94,14 @@ class Spec:
     def _faults_in_data(self) -> tuple[Diagnostic, ...]:
         """So that one run reports the faults of the sound statements too."""
         try:
-            ground(self._data)
+            ground(self._evaluator)
         except SpecError as error:
             return error.diagnostics
         return ()
 
     @property
     def model(self) -> Model:
-        return self._data.model
+        return self._evaluator.model
 
     def with_values(self, values: Mapping[str, Any] | None = None, **more: Any) -> Spec:
         """The same text, not parsed again, with further values replaced."""
@@ -121,13 +121,13 @@ class Spec:
         seconds = math.inf if options.time_limit is None else options.time_limit
         gap = DEFAULT_GAP if options.gap is None else options.gap
         limits = Limits(time.monotonic() + seconds, gap, options.seed or 0, monitor or Monitor())
-        return Job(with_seed(self._data, limits.seed), options, limits, self._load_seconds)
+        return Job(with_seed(self._evaluator, limits.seed), options, limits, self._load_seconds)
 
     @deep_stack()
     def check(self, seed: int | None = None) -> tuple[Diagnostic, ...]:
         """Raise every error in the spec and its data, without a solver. Gives the warnings."""
         job = self.job(seed=seed)
-        return (*self.model.warnings, *registry.check(job).contradictions, *job.data.warnings)
+        return (*self.model.warnings, *registry.check(job).contradictions, *job.evaluator.warnings)
 
     @deep_stack()
     def compile(
@@ -147,7 +147,7 @@ class Spec:
         with job.compiling():
             program = assemble(problem, problem.goals[0])
         session = job.open(program)
-        warnings = (*self.model.warnings, *problem.contradictions, *job.data.warnings)
+        warnings = (*self.model.warnings, *problem.contradictions, *job.evaluator.warnings)
         if job is not full:
             warnings += (Diagnostic("this model has one member for each class of equal ones; `-o` writes them all"),)
         seconds = {"compile": job.compile_seconds}
@@ -195,7 +195,7 @@ class Spec:
         from evdsl.explain.statements import explain
 
         job = registry.reduced(self.job(seed=seed))
-        return explain(job.data, job.reformulated, name)
+        return explain(job.evaluator, job.reformulated, name)
 
     @deep_stack()
     def latex(self, name: str | None = None) -> str:
@@ -218,15 +218,15 @@ class Spec:
         from evdsl.verify.check import check
         from evdsl.verify.given_plan import values_of
 
-        data = self.job(seed=seed).data
+        evaluator = self.job(seed=seed).evaluator
         variables = {variable.name: variable for variable in self.model.variables}
         for name in plan.keys() - variables.keys():
             raise SpecError(f"the spec has no variable `{name}`", help=nearest(name, variables))
         values = {
-            variable: values_of(variable, data.labels(variable), plan.get(name, ()))
+            variable: values_of(variable, evaluator.labels(variable), plan.get(name, ()))
             for name, variable in variables.items()
         }
-        return check(data.at(values))
+        return check(evaluator.at(values))
 
 
 def _in_order(faults: list[Diagnostic]) -> list[Diagnostic]:

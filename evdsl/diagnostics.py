@@ -55,9 +55,9 @@ class Span:
         return f"{Path(self.source.name).name}:{self.line}"
 
     @property
-    def users(self) -> Span:
+    def user_span(self) -> Span:
         """The nearest place that the user wrote, for text that lies in the library."""
-        return self.via.users if self.source.library and self.via else self
+        return self.via.user_span if self.source.library and self.via else self
 
     def to(self, last: Span) -> Span:
         return replace(self, end_line=last.end_line, end_column=last.end_column)
@@ -77,7 +77,7 @@ class Diagnostic:
         if self.span is None or self.span.via is None:
             return self
         if self.span.source.library:
-            return replace(self, span=self.span.users, labels=(*self.labels, (self.span, "in the library")))
+            return replace(self, span=self.span.user_span, labels=(*self.labels, (self.span, "in the library")))
         return replace(self, labels=(*self.labels, (self.span.via, "in this instance")))
 
     def __str__(self) -> str:

@@ -27,7 +27,7 @@ def run(job: Job, explained: bool = False) -> Result:
     started, compiled_before = time.monotonic(), job.compile_seconds
     answer = registry.find(method)(job)
     solved = time.monotonic()
-    objectives = job.data.model.objectives
+    objectives = job.evaluator.model.objectives
     result = Result(
         answer.status,
         job.size,
@@ -43,7 +43,7 @@ def run(job: Job, explained: bool = False) -> Result:
         job.limits.monitor.progress("checking the plan")
         result = _with_plan(result, job, answer, answer.plan)
     elif answer.decided is not None:
-        result = replace(result, variables=_decided(job.data.at(answer.decided)))
+        result = replace(result, variables=_decided(job.evaluator.at(answer.decided)))
     seconds = {
         "compile": job.compile_seconds,
         "solve": solved - started - (job.compile_seconds - compiled_before),
@@ -53,18 +53,20 @@ def run(job: Job, explained: bool = False) -> Result:
         checked = time.monotonic()
         result = diagnosed(result, job, answer, seconds["solve"])
         seconds["solve"] += time.monotonic() - checked
-    return replace(result, seconds=seconds, warnings=(*job.data.model.warnings, *job.data.warnings, *result.warnings))
+    return replace(
+        result, seconds=seconds, warnings=(*job.evaluator.model.warnings, *job.evaluator.warnings, *result.warnings)
+    )
 
 
-def _checked(data: Evaluator, plan: Plan) -> tuple[Evaluator, Check]:
+def _checked(evaluator: Evaluator, plan: Plan) -> tuple[Evaluator, Check]:
     """Prefer the plan with the solver's noise set to 0, if that passes."""
-    tidy = data.at({variable: np.where(np.abs(values) < _NOISE, 0.0, values) for variable, values in plan.items()})
+    tidy = evaluator.at({variable: np.where(np.abs(values) < _NOISE, 0.0, values) for variable, values in plan.items()})
     verdict = check(tidy)
-    return (tidy, verdict) if verdict.passed else (raw := data.at(plan), check(raw))
+    return (tidy, verdict) if verdict.passed else (raw := evaluator.at(plan), check(raw))
 
 
 def _with_plan(result: Result, job: Job, answer: Answer, values: Plan) -> Result:
-    plan, verdict = _checked(answer.data or job.data, values)
+    plan, verdict = _checked(answer.evaluator or job.evaluator, values)
     model = plan.model
     terms, term_units, objective = {}, {}, 0.0
     for level in model.objectives:

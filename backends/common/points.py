@@ -9,7 +9,7 @@ from evdsl.ir.program import Program
 _FEASIBLE = 5e-7
 
 
-def whole_bounds(program: Program) -> tuple[Floats, Floats]:
+def integral_bounds(program: Program) -> tuple[Floats, Floats]:
     """The bounds, with those of integer columns rounded inwards."""
     return (
         np.where(program.integer, np.ceil(program.lower - 1e-9), program.lower),

@@ -9,7 +9,7 @@ from evdsl.ir.backend import Limits
 _BOUND_SECONDS = 1.0
 
 
-class Progress:
+class Incumbent:
     """Written on the solving thread, and told on the caller's."""
 
     def __init__(self, limits: Limits, scale: float) -> None:

@@ -12,7 +12,7 @@ from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Bools, Floats, Ints, flagged, largest, offsets
 from evdsl.ir.program import Program
 
-from ..common.points import whole_bounds
+from ..common.points import integral_bounds
 
 _TOLERANCE = 1e-7
 
@@ -29,7 +29,7 @@ class CvxpyModel:
         self._fixed = np.where(self.free, 0, program.lower)
         self._position = np.cumsum(self.free) - 1
         integers = np.flatnonzero(program.integer[self.free])
-        lower, upper = whole_bounds(program)
+        lower, upper = integral_bounds(program)
         self.broken = bool((lower > upper).any())
         self.lower, self.upper = np.minimum(lower, upper)[self.free], upper[self.free]
         bounds = [

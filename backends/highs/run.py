@@ -17,7 +17,7 @@ from evdsl.diagnostics import SolverError
 from evdsl.ir.backend import Ending, Limits, Outcome
 
 from ..common.background import hold_exit_for
-from ..common.progress import Progress
+from ..common.progress import Incumbent
 
 _Status = highspy.HighsModelStatus
 _Event = highspy.cb.HighsCallbackType
@@ -43,7 +43,7 @@ _GRACE_SECONDS = 1.0
 _Job = tuple[highspy.Highs, Future[object]]
 
 
-class _Watch(Progress):
+class _Watch(Incumbent):
     cancelled = False
 
     def hear(self, event: _Event, message: str, news: Any, reply: Any, _: object) -> None:

@@ -32,14 +32,14 @@ _options_lock = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
-class Built:
+class LinopyModel:
     """`labels` holds linopy's label for each column of the program."""
 
     model: linopy.Model
     labels: Ints
 
 
-def build(program: Program) -> Built:
+def build(program: Program) -> LinopyModel:
     with _options_lock, linopy.options as options:
         options.set_value(semantics="v1")
         model = linopy.Model(sparse=True)
@@ -47,7 +47,7 @@ def build(program: Program) -> Built:
         _add_objective(model, program, labels)
         for block in program.rows:
             _add_rows(model, block, labels)
-    return Built(model, labels)
+    return LinopyModel(model, labels)
 
 
 def allow_extension() -> None:

@@ -22,7 +22,7 @@ class LinopySession(Session):
     def __init__(self, program: Program, solver: str) -> None:
         super().__init__(program, solver)
         linopy_solvers.require(solver, bool(program.integer.any()))
-        self._built: linopy_model.Built | None = linopy_model.build(program)
+        self._built: linopy_model.LinopyModel | None = linopy_model.build(program)
         self._lent: linopy.Model | None = None
         self._highs: Session | None = None
 
@@ -34,7 +34,7 @@ class LinopySession(Session):
         linopy_model.allow_extension()
         return self._lent
 
-    def _current(self) -> linopy_model.Built:
+    def _current(self) -> linopy_model.LinopyModel:
         self._built = self._built or linopy_model.build(self.program)
         return self._built
 
@@ -71,7 +71,7 @@ class LinopySession(Session):
         self._built = self._lent = None
 
 
-def _from_matrices(built: linopy_model.Built, program: Program) -> Program:
+def _from_matrices(built: linopy_model.LinopyModel, program: Program) -> Program:
     """What linopy would hand a solver, in the program's order of columns and with its names for messages."""
     matrices = built.model.matrices
     position = np.searchsorted(matrices.vlabels, built.labels)

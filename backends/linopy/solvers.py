@@ -21,7 +21,7 @@ from evdsl.ir.program import Program
 
 from ..common.logs import output_diverted
 from ..common.points import is_feasible
-from .model import Built
+from .model import LinopyModel
 
 # Each solver's names for its time limit, relative gap and seed.
 _OPTIONS = {
@@ -67,7 +67,7 @@ def require(solver: str, integers: bool) -> None:
         raise SpecError(f"the solver `{solver}` can't solve a model with integers", help="use `--solver highs`")
 
 
-def solve(built: Built, program: Program, solver: str, limits: Limits) -> Outcome:
+def solve(built: LinopyModel, program: Program, solver: str, limits: Limits) -> Outcome:
     if limits.over:
         return Outcome("stopped")
     if (program.lower > program.upper + _TOLERANCE).any():

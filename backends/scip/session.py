@@ -22,8 +22,8 @@ from evdsl.ir.program import Program
 
 from ..common.background import run_watched
 from ..common.logs import output_diverted
-from ..common.points import is_feasible, stopped_at, whole_bounds
-from ..common.progress import Progress
+from ..common.points import integral_bounds, is_feasible, stopped_at
+from ..common.progress import Incumbent
 from ..highs import coefficients
 
 _ENDINGS: dict[str, Ending] = {
@@ -61,7 +61,7 @@ class _Loaded:
         numbers = np.abs(np.concatenate([program.lower, program.upper, program.cost, rows.lower, rows.upper]))
         if (greatest := numbers[np.isfinite(numbers)].max(initial=0)) >= _INFINITY:
             self.model.setParam("numerics/infinity", min(greatest * 1e10, 1e98))
-        lower, upper = whole_bounds(program)
+        lower, upper = integral_bounds(program)
         columns = zip(lower.tolist(), upper.tolist(), program.integer.tolist(), program.cost.tolist())
         self.columns = [
             self.model.addVar("", "I" if whole else "C", _finite(low), _finite(high), cost)
@@ -112,7 +112,7 @@ class _Loaded:
             with suppress(Exception):
                 self.model.interruptSolve()
 
-    def run(self, limits: Limits, progress: Progress) -> bool:
+    def run(self, limits: Limits, progress: Incumbent) -> bool:
         """False if SCIP ignored its stop, and is still at work."""
 
         def hear(_: object, event: Any) -> None:
@@ -155,12 +155,12 @@ class ScipSession(Session):
         return self._current().model
 
     def solve(self, limits: Limits, start: Floats | None = None) -> Outcome:
-        if np.greater(*whole_bounds(self.program)).any():
+        if np.greater(*integral_bounds(self.program)).any():
             return Outcome("infeasible")
         if limits.over:
             return stopped_at(self.program, start)
         loaded, self._loaded = self._current(), None
-        progress = Progress(limits, self.program.scale)
+        progress = Incumbent(limits, self.program.scale)
         if start is not None and is_feasible(self.program, start):
             loaded.suggest(start)
             progress.point, progress.best = start, self.program.value(start)

@@ -10,17 +10,17 @@ from typing import Annotated, Any
 
 import typer
 
-from evdsl.commands.answer import Answer, Code
 from evdsl.commands.flags import Flags
+from evdsl.commands.response import Code, Response
 from evdsl.commands.run import Run
 from evdsl.diagnostics import SpecError
 
-# Each names a module of this package with a function `command(run, [flags,] its own options) -> Answer`.
+# Each names a module of this package with a function `command(run, [flags,] its own options) -> Response`.
 COMMANDS = ("solve", "check", "compile", "validate", "explain", "sweep", "simulate", "new")
 _SETTINGS: dict[str, Any] = {"help_option_names": ["-h", "--help"]}
 
 
-def dispatch(words: list[str], run: Run) -> Answer:
+def dispatch(words: list[str], run: Run) -> Response:
     app = typer.Typer(add_completion=False, rich_markup_mode=None, context_settings=_SETTINGS)
     app.callback(invoke_without_command=True)(_options)
     # Typer builds a validator for every flag of every command it is given, which costs start-up time.
@@ -37,10 +37,10 @@ def dispatch(words: list[str], run: Run) -> Answer:
         command = " ".join(["evdsl", *(word for word in words[:1] if word in COMMANDS)])
         raise SpecError(" ".join(error.format_message().split()), help=f"see `{command} --help`") from error
     if callable(work):
-        answer: Answer = work()
-        return answer
+        response: Response = work()
+        return response
     text = printed.getvalue().rstrip()
-    return Answer(Code.DONE, lambda: {"text": text}, lambda: [text])
+    return Response(Code.DONE, lambda: {"text": text}, lambda: [text])
 
 
 def _converted(parameter: Any, by_typer: Callable[[Any, Any], Any], context: Any, value: Any) -> Any:
@@ -72,13 +72,13 @@ def _options(
         raise SpecError(f"a command is missing: {', '.join(COMMANDS)}", help="see `evdsl --help`")
 
 
-def _deferred(command: Callable[..., Answer], run: Run) -> Callable[..., Callable[[], Answer]]:
+def _deferred(command: Callable[..., Response], run: Run) -> Callable[..., Callable[[], Response]]:
     """The command as Typer sees it: with the shared flags spelt out, and run only once Typer has returned."""
     own = dict(inspect.signature(command).parameters)
     del own["run"]
     shared = dict(inspect.signature(Flags).parameters) if own.pop("flags", None) else {}
 
-    def parsed(**given: Any) -> Callable[[], Answer]:
+    def parsed(**given: Any) -> Callable[[], Response]:
         if shared:
             flags = Flags(**{name: given.pop(name) for name in shared})
             given["flags"], run.verbose = flags, flags.verbose

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from evdsl.commands.answer import Answer, Code
 from evdsl.commands.flags import Flags
+from evdsl.commands.response import Code, Response
 from evdsl.commands.run import Run
 from evdsl.diagnostics import SpecError
 from evdsl.output import documents
@@ -22,7 +22,7 @@ def command(
     output: Annotated[
         str | None, Option("--output", "-o", metavar="FILE", help="Write the model as .lp, .mps or linopy's .nc.")
     ] = None,
-) -> Answer:
+) -> Response:
     """Build the backend's model and print its class and size."""
     backend = flags.backend
     if backend is None and output and Path(output).suffix.lower() == ".nc":
@@ -55,4 +55,4 @@ def command(
         facts.append(("run", f"backend {compiled.backend}, {sum(compiled.seconds.values()):.2f} s"))
         yield fact_table([*facts, ("written to", output)] if output else facts)
 
-    return Answer(Code.DONE, document, view, warnings=compiled.warnings)
+    return Response(Code.DONE, document, view, warnings=compiled.warnings)

@@ -4,8 +4,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from evdsl.commands.answer import Answer, Code
 from evdsl.commands.flags import Flags
+from evdsl.commands.response import Code, Response
 from evdsl.commands.run import Run
 
 
@@ -17,12 +17,12 @@ def command(
         Argument(metavar="[NAME]", help="A constraint, let, port or objective term, or one entry: 'clock[1, 2]'."),
     ] = None,
     latex: Annotated[bool, Option("--latex", help="Print the model as mathematics, in a LaTeX document.")] = False,
-) -> Answer:
+) -> Response:
     """Show what a constraint became, and why."""
     if latex:
         text = flags.load(run).latex(name)
-        return Answer(Code.DONE, lambda: {"latex": text}, text.splitlines)
+        return Response(Code.DONE, lambda: {"latex": text}, text.splitlines)
     explanations = flags.load(run).explain(name, seed=flags.seed)
     from evdsl.output.explanation import explanations_document, explanations_view
 
-    return Answer(Code.DONE, lambda: explanations_document(explanations), lambda: explanations_view(explanations))
+    return Response(Code.DONE, lambda: explanations_document(explanations), lambda: explanations_view(explanations))

@@ -10,7 +10,7 @@ import warnings
 from contextlib import suppress
 from typing import NoReturn
 
-from evdsl.commands.answer import Answer
+from evdsl.commands.response import Response
 from evdsl.commands.run import Run, debugging
 from evdsl.commands.streams import claim
 
@@ -60,12 +60,12 @@ def main() -> NoReturn:
     if not debugging() and not sys.warnoptions:
         warnings.simplefilter("ignore")
 
-    def work() -> Answer:
+    def work() -> Response:
         from evdsl.commands.app import dispatch
 
         return dispatch(words, run)
 
-    code = run.answer(work)
+    code = run.respond(work)
     if debugging():
         sys.exit(code)
     # Leave without freeing every object, or waiting for a solver's threads.

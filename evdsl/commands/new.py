@@ -6,8 +6,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from evdsl.commands.answer import Answer, Code
 from evdsl.commands.examples import copy_example, summaries
+from evdsl.commands.response import Code, Response
 from evdsl.commands.run import Run
 from evdsl.output.text import printable
 
@@ -17,16 +17,18 @@ def command(
     example: Annotated[str | None, Argument(metavar="[EXAMPLE]", help="A shipped spec; none lists them.")] = None,
     folder: Annotated[str, Argument(metavar="[DIR]", help="Where it goes.")] = ".",
     json: Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")] = False,
-) -> Answer:
+) -> Response:
     """Copy a shipped spec and its data. With no name, list them."""
     if example is None:
         known = summaries()
         width = max(map(len, known))
         lines = [f"{name:{width}}  {summary}" for name, summary in known.items()]
-        return Answer(Code.DONE, lambda: {"examples": known}, lambda: [*lines, "", "copy one: evdsl new EXAMPLE [DIR]"])
+        return Response(
+            Code.DONE, lambda: {"examples": known}, lambda: [*lines, "", "copy one: evdsl new EXAMPLE [DIR]"]
+        )
     copied = copy_example(example, Path(folder))
     from evdsl.library.taxi.simulation.instance import COMPONENT
 
     verb = "simulate" if f"\n{COMPONENT} " in copied[0].read_text(encoding="utf-8") else "solve"
     lines = [*map(str, copied), "", f"next: evdsl {verb} {shlex.quote(str(copied[0]))}"]
-    return Answer(Code.DONE, lambda: {"files": list(map(str, copied))}, lambda: list(map(printable, lines)))
+    return Response(Code.DONE, lambda: {"files": list(map(str, copied))}, lambda: list(map(printable, lines)))

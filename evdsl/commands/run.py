@@ -11,8 +11,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from evdsl.commands.answer import Answer, Code, failure
 from evdsl.commands.progress import Progress
+from evdsl.commands.response import Code, Response, failure
 from evdsl.commands.streams import Stream
 from evdsl.diagnostics import Diagnostic, SolverError, SpecError
 from evdsl.output.atomic import abandon
@@ -58,19 +58,19 @@ class Run:
         signal.signal(signal.SIGINT, lambda *_: None)
         threading.Thread(target=self._watch, args=(signals,), name="evdsl-watch", daemon=True).start()
 
-    def answer(self, work: Callable[[], Answer]) -> Code:
+    def respond(self, work: Callable[[], Response]) -> Code:
         """Do the work, and print its answer or its failure."""
         try:
-            answer = work()
-            texts = self._texts(answer)
+            response = work()
+            texts = self._texts(response)
         except BaseException as error:
-            answer = self._explain(error)
-            texts = self._texts(answer)
+            response = self._explain(error)
+            texts = self._texts(response)
         with self._answering:
             self._answered = True
-            return self._print(answer.code, *texts)
+            return self._print(response.code, *texts)
 
-    def _explain(self, error: BaseException) -> Answer:
+    def _explain(self, error: BaseException) -> Response:
         if debugging():
             import traceback
 
@@ -86,14 +86,14 @@ class Run:
         message = f"evdsl itself failed: {type(error).__name__}: {error}"
         return failure(Code.FAILED, Diagnostic(message, help="set EVDSL_DEBUG=1 to see where, and report it"))
 
-    def _texts(self, answer: Answer) -> tuple[str, str]:
+    def _texts(self, response: Response) -> tuple[str, str]:
         if self.as_json:
-            return dumps(answer.document()), ""
+            return dumps(response.document()), ""
         from evdsl.output.messages import messages
         from evdsl.output.render import render
 
-        aside = [*messages(answer.warnings, "warning"), *messages(answer.errors, "error")]
-        return render(answer.view(), self.out.colour), render(aside, self.err.colour)
+        aside = [*messages(response.warnings, "warning"), *messages(response.errors, "error")]
+        return render(response.view(), self.out.colour), render(aside, self.err.colour)
 
     def _print(self, code: Code, out: str, err: str) -> Code:
         self.progress.close()
@@ -125,11 +125,11 @@ class Run:
                 return
             abandon()
             # Nothing is imported here: the main thread may hold the import lock.
-            answer = _interrupted()
-            texts = (dumps(answer.document()), "") if self.as_json else ("", f"error: {answer.errors[0]}\n")
-            self._print(answer.code, *texts)
+            response = _interrupted()
+            texts = (dumps(response.document()), "") if self.as_json else ("", f"error: {response.errors[0]}\n")
+            self._print(response.code, *texts)
         os._exit(Code.NO_PLAN)
 
 
-def _interrupted() -> Answer:
+def _interrupted() -> Response:
     return failure(Code.NO_PLAN, Diagnostic("interrupted by Ctrl-C"), status="no_solution")

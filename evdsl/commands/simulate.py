@@ -1,12 +1,12 @@
 """`evdsl simulate`"""
 
-from evdsl.commands.answer import Answer
 from evdsl.commands.flags import Flags
+from evdsl.commands.response import Response
 from evdsl.commands.run import Run
 from evdsl.commands.solve import Output, answer_with, require_folder
 
 
-def command(run: Run, flags: Flags, output: Output = None) -> Answer:
+def command(run: Run, flags: Flags, output: Output = None) -> Response:
     """Run a day of taxi operation."""
     require_folder(output)
     result = flags.load(run).simulate(run.monitor(stoppable=True), **flags.options())

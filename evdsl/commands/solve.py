@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from evdsl.commands.answer import Answer, Code
 from evdsl.commands.flags import Flags
+from evdsl.commands.response import Code, Response
 from evdsl.commands.run import Run
 from evdsl.diagnostics import SpecError
 from evdsl.output.documents import diagnostics, result_document
@@ -24,7 +24,7 @@ Output = Annotated[
 ]
 
 
-def command(run: Run, flags: Flags, output: Output = None) -> Answer:
+def command(run: Run, flags: Flags, output: Output = None) -> Response:
     """Compile, solve, check and print the plan."""
     require_folder(output)
     result = flags.load(run).solve(**flags.options(), monitor=run.monitor(stoppable=True))
@@ -41,7 +41,7 @@ def require_folder(output: str | None) -> None:
         require_usable(Path(output))
 
 
-def answer_with(run: Run, result: "Result", flags: Flags, output: str | None) -> Answer:
+def answer_with(run: Run, result: "Result", flags: Flags, output: str | None) -> Response:
     from evdsl.output.folder import write_folder
 
     if not output:
@@ -61,7 +61,7 @@ def answer_with(run: Run, result: "Result", flags: Flags, output: str | None) ->
     return _answer(replace(result, warnings=(*result.warnings, *warnings)), output)
 
 
-def _answer(result: "Result", folder: str = "") -> Answer:
+def _answer(result: "Result", folder: str = "") -> Response:
     def view() -> Iterator["RenderableType"]:
         from evdsl.output.render import plain
         from evdsl.output.terminal import result_view
@@ -76,4 +76,4 @@ def _answer(result: "Result", folder: str = "") -> Answer:
         code = Code.FAILED
     else:
         code = Code.DONE if result.has_plan else Code.NO_PLAN
-    return Answer(code, lambda: result_document(result), view)
+    return Response(code, lambda: result_document(result), view)

@@ -6,8 +6,8 @@ from typing import Annotated
 
 from typer import Option
 
-from evdsl.commands.answer import Answer, Code
 from evdsl.commands.flags import Flags
+from evdsl.commands.response import Code, Response
 from evdsl.commands.run import Run
 from evdsl.commands.solve import require_folder
 from evdsl.diagnostics import Diagnostic, SpecError
@@ -24,7 +24,7 @@ def command(
     output: Annotated[
         str | None, Option("--output", "-o", metavar="DIR", help="Save each run here, with the table and its charts.")
     ] = None,
-) -> Answer:
+) -> Response:
     """Solve every combination into one table."""
     require_folder(output)
     varied, values = _varied(vary or []), flags.values()
@@ -42,7 +42,7 @@ def command(
     if any(row.status == "not_run" for row in done.rows):
         hint = "the same command goes on from here" if output else "with `-o DIR`, a sweep can be resumed"
         notes.append(Diagnostic("the sweep was interrupted", help=hint))
-    return Answer(code, lambda: sweep_document(done), lambda: sweep_view(done), errors, notes)
+    return Response(code, lambda: sweep_document(done), lambda: sweep_view(done), errors, notes)
 
 
 def _varied(flags: list[str]) -> dict[str, list[str]]:

@@ -17,15 +17,15 @@ _DETAILS, _DICTIONARY_PAGE = {0: 5, 2: 7, 3: 8}, 2
 _BYTES_PER_VALUE = 8
 
 
-def unpacked_size(data: bytes) -> int | None:
+def unpacked_size(content: bytes) -> int | None:
     """None if the file is damaged. Runs of equal values are stored once, so the values are counted too."""
     try:
-        footer = _Thrift(data, len(data) - 8 - int.from_bytes(data[-8:-4], "little")).struct()
+        footer = _Thrift(content, len(content) - 8 - int.from_bytes(content[-8:-4], "little")).struct()
         groups = footer[_FILE_GROUPS]
         if footer[_FILE_ROWS] != sum(group[_GROUP_ROWS] for group in groups):
             return None
         return sum(
-            _chunk_size(data, column[_COLUMN_CHUNK], group[_GROUP_ROWS])
+            _chunk_size(content, column[_COLUMN_CHUNK], group[_GROUP_ROWS])
             for group in groups
             for column in group[_GROUP_COLUMNS]
         )
@@ -33,9 +33,9 @@ def unpacked_size(data: bytes) -> int | None:
         return None
 
 
-def _chunk_size(data: bytes, chunk: dict[int, Any], rows: int) -> int:
+def _chunk_size(content: bytes, chunk: dict[int, Any], rows: int) -> int:
     first = chunk[_CHUNK_FIRST_PAGE]
-    pages, size, values = _Thrift(data, min(first, chunk.get(_CHUNK_DICTIONARY) or first)), 0, 0
+    pages, size, values = _Thrift(content, min(first, chunk.get(_CHUNK_DICTIONARY) or first)), 0, 0
     while values < chunk[_CHUNK_VALUES]:
         page = pages.struct()
         count = page[_DETAILS[page[_PAGE_KIND]]][1]
@@ -50,18 +50,18 @@ def _chunk_size(data: bytes, chunk: dict[int, Any], rows: int) -> int:
 
 
 class _Thrift:
-    def __init__(self, data: bytes, start: int) -> None:
-        self.data, self.position = data, 0
+    def __init__(self, content: bytes, start: int) -> None:
+        self.content, self.position = content, 0
         self.skip(start)
 
     def skip(self, length: int) -> None:
-        if not 0 <= length <= len(self.data) - self.position:
+        if not 0 <= length <= len(self.content) - self.position:
             raise ValueError("this lies outside the file")
         self.position += length
 
     def byte(self) -> int:
         self.position += 1
-        return self.data[self.position - 1]
+        return self.content[self.position - 1]
 
     def unsigned(self) -> int:
         number = 0

@@ -44,18 +44,18 @@ class SeriesColumn:
 
 def split_regular(text: str, separator: str, width: int) -> tuple[list[Column], Ints] | None:
     """The columns below the header and each row's line, or None unless each line is one plain record."""
-    data = text.encode()
+    content = text.encode()
     # Python counts these four as white space, and Polars doesn't.
     if any(mark in text for mark in "\x1c\x1d\x1e\x1f"):
         return None
-    if not separator.isascii() or (b'"' in data and not _simply_quoted(data, separator)):
+    if not separator.isascii() or (b'"' in content and not _simply_quoted(content, separator)):
         return None
     try:
         schema = {str(position): pl.String for position in range(width)}
-        frame = pl.read_csv(data, has_header=False, separator=separator, schema=schema)
+        frame = pl.read_csv(content, has_header=False, separator=separator, schema=schema)
     except POLARS_FAULTS:
         return None
-    if frame.height != data.count(b"\n") + 1:
+    if frame.height != content.count(b"\n") + 1:
         return None
     if not text.isascii() or any(mark in text for mark in ' "\t\v\f'.replace(separator, "")):
         frame = frame.select(pl.all().str.strip_chars().replace("", None))
@@ -68,21 +68,21 @@ def split_regular(text: str, separator: str, width: int) -> tuple[list[Column], 
     return [SeriesColumn(cells) for cells in frame], np.flatnonzero(filled)
 
 
-def _simply_quoted(data: bytes, separator: str) -> bool:
+def _simply_quoted(content: bytes, separator: str) -> bool:
     """Whether quotes only enclose whole cells, or are doubled inside them."""
-    characters = np.frombuffer(b"\n" + data + b"\n", np.uint8)
+    characters = np.frombuffer(b"\n" + content + b"\n", np.uint8)
     quotes = np.flatnonzero(characters == ord('"'))
     outside = np.concatenate([characters[quotes[::2] - 1], characters[quotes[1::2] + 1]])
     return len(quotes) % 2 == 0 and bool(np.isin(outside, list(f'\n"{separator}'.encode())).all())
 
 
-def read_parquet(data: bytes, path: Path, span: Span | None) -> Grid:
+def read_parquet(content: bytes, path: Path, span: Span | None) -> Grid:
     damaged = SpecError(f"`{path}` is a damaged Parquet file", span, "export it again")
-    if (size := unpacked_size(data)) is None:
+    if (size := unpacked_size(content)) is None:
         raise damaged
     require_bytes(size, f"unpacked, `{path}`", span)
     try:
-        frame = pl.read_parquet(io.BytesIO(data))
+        frame = pl.read_parquet(io.BytesIO(content))
         # A text that many rows share is stored once.
         require_bytes(sum(map(_text_bytes, frame)), f"unpacked, `{path}`", span)
         columns = [_column(cells) for cells in frame]

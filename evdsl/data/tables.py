@@ -40,16 +40,16 @@ def header_of(path: Path, span: Span | None = None) -> list[str]:
 
 def read_grid(path: Path, span: Span | None = None, wanted: Sequence[str] = ()) -> Grid:
     """A file's cells, in the format that its first bytes show. The `wanted` names help to find the header."""
-    data = read_bytes(path, span)
-    if data.startswith(b"PAR1") and b"\0" in data[:4096]:
+    content = read_bytes(path, span)
+    if content.startswith(b"PAR1") and b"\0" in content[:4096]:
         from evdsl.data.polars_files import read_parquet
 
-        return read_parquet(data, path, span)
-    if data.startswith(_WORKBOOK_STARTS):
+        return read_parquet(content, path, span)
+    if content.startswith(_WORKBOOK_STARTS):
         from evdsl.data.workbook import read_workbook
 
-        return read_workbook(data, path, span, wanted)
-    source, legacy = decode_leniently(data, path, span)
+        return read_workbook(content, path, span, wanted)
+    source, legacy = decode_leniently(content, path, span)
     return replace(delimited.split(source, wanted), legacy=legacy)
 
 

@@ -49,9 +49,9 @@ def read_source(path: Path, span: Span | None = None) -> Source:
     return source
 
 
-def decode_leniently(data: bytes, path: Path, span: Span | None = None) -> tuple[Source, bool]:
+def decode_leniently(content: bytes, path: Path, span: Span | None = None) -> tuple[Source, bool]:
     """The text, and whether Windows-1252 was assumed. If so, the caller must warn of any letters that it uses."""
-    text, legacy = _decode(data, path, span)
+    text, legacy = _decode(content, path, span)
     return _source(path, text.translate(_WINDOWS_1252) if legacy else text), legacy
 
 
@@ -105,16 +105,16 @@ def _source(path: Path, text: str) -> Source:
     return Source(str(path), text, path.parent)
 
 
-def _decode(data: bytes, path: Path, span: Span | None) -> tuple[str, bool]:
+def _decode(content: bytes, path: Path, span: Span | None) -> tuple[str, bool]:
     """Text with line feeds, and whether it holds bytes outside UTF-8, which are kept as lone surrogates."""
-    encoding, legacy = _encoding(data), False
+    encoding, legacy = _encoding(content), False
     try:
-        text = data.decode(encoding)
+        text = content.decode(encoding)
     except UnicodeDecodeError:
         legacy = encoding == "utf-8"
-        text = data.decode(encoding, "surrogateescape") if legacy else "\0"
+        text = content.decode(encoding, "surrogateescape") if legacy else "\0"
     if "\0" in text or _CONTROL.search(text, 0, 4096):
-        if data.startswith(_ARCHIVES):
+        if content.startswith(_ARCHIVES):
             hint = "unpack it; if it is a document, save it as plain text"
             raise SpecError(f"`{path}` is not a text file: it is compressed", span, hint)
         raise SpecError(f"`{path}` is not a text file: it is binary or damaged", span, SAVE_AS_UTF8)
@@ -126,16 +126,16 @@ def _decode(data: bytes, path: Path, span: Span | None) -> tuple[str, bool]:
     return text.removesuffix("\x1a"), legacy
 
 
-def _encoding(data: bytes) -> str:
+def _encoding(content: bytes) -> str:
     for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
+        if content.startswith(mark):
             return encoding
-    start = data[:4096]
+    start = content[:4096]
     if 0 not in start:
         return "utf-8"
     # Without a mark, the places of the zero bytes give the width and the byte order.
     zeros = [start[offset::4].count(0) for offset in range(4)]
-    if len(data) % 4 == 0 and len(start) // 4 in (zeros[0], zeros[3]) and min(zeros[1:3]) > len(start) // 8:
+    if len(content) % 4 == 0 and len(start) // 4 in (zeros[0], zeros[3]) and min(zeros[1:3]) > len(start) // 8:
         return "utf-32-le" if zeros[3] > zeros[0] else "utf-32-be"
     if sum(zeros) > len(start) // 8:
         return "utf-16-le" if sum(zeros[1::2]) > sum(zeros[::2]) else "utf-16-be"

@@ -34,16 +34,16 @@ class _Sheet:
     changes: dict[tuple[int, int], tuple[str, str]] = field(default_factory=dict)
 
 
-def read_workbook(data: bytes, path: Path, span: Span | None, wanted: Sequence[str]) -> Grid:
+def read_workbook(content: bytes, path: Path, span: Span | None, wanted: Sequence[str]) -> Grid:
     """The first visible sheet with the most `wanted` columns."""
     try:
-        archive = zipfile.ZipFile(io.BytesIO(data))
+        archive = zipfile.ZipFile(io.BytesIO(content))
         require_bytes(sum(part.file_size for part in archive.infolist()), f"unpacked, `{path}`", span)
         # This also fails where a part is larger than it says.
         if archive.testzip():
             raise ValueError("a part is damaged")
         sheets = _surveyed(archive, path, span)
-        book, day_zero = fastexcel.read_excel(data), _day_zero(archive)
+        book, day_zero = fastexcel.read_excel(content), _day_zero(archive)
         tops = {name: _rows(book, name, day_zero, ROWS_SEARCHED) for name in sheets}
         found = {
             name: find_header([top.get(k, []) for k in range(ROWS_SEARCHED)], wanted) for name, top in tops.items()

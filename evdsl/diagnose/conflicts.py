@@ -12,8 +12,8 @@ from functools import partial
 
 import numpy as np
 
-from evdsl.diagnose.relaxable import Group, Parts
-from evdsl.diagnose.row_units import Gauge, gauges
+from evdsl.diagnose.relaxable import Group, Relaxable
+from evdsl.diagnose.row_units import RowUnit, row_units
 from evdsl.diagnostics import SolverError, Span, SpecError
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Bools, Ints, flagged, total
@@ -28,7 +28,7 @@ from evdsl.ir.units import Unit
 from evdsl.passes.chain import reformulate
 from evdsl.passes.compaction import compact
 from evdsl.solving.backends import open_quick
-from evdsl.solving.goals import solve_level
+from evdsl.solving.goals import solve_goal
 from evdsl.solving.priorities import NO_GOAL, solve_in_order
 
 # A set larger than this explains nothing, so only its statements are named.
@@ -46,12 +46,12 @@ class Conflict:
 
 def find_conflict(model: Model, grounded: Problem, limits: Limits) -> Conflict:
     """`grounded` is known to have no feasible point."""
-    measures = gauges(model)
+    measures = row_units(model)
     for contradiction in grounded.contradictions:
         if isinstance(contradiction, Contradiction):
             return Conflict(tuple(_of_contradiction(contradiction, model, measures)))
-    whole = Parts(grounded)
-    search = _Search(whole, limits.quiet().share(_SHARE_FOR_SHRINKING))
+    whole = Relaxable(grounded)
+    search = _ConflictSearch(whole, limits.quiet().share(_SHARE_FOR_SHRINKING))
     search.run()
     return Conflict(tuple(_culprits(search.parts, whole, measures, limits.quiet())), search.minimal)
 
@@ -59,15 +59,15 @@ def find_conflict(model: Model, grounded: Problem, limits: Limits) -> Conflict:
 def _solve(problem: Problem, limits: Limits) -> Outcome | None:
     """None where the problem can't be reformulated, for want of a bound."""
     try:
-        return solve_in_order(compact(reformulate(problem)), partial(solve_level, open_quick), limits)
+        return solve_in_order(compact(reformulate(problem)), partial(solve_goal, open_quick), limits)
     except SpecError:
         return None
     except SolverError:
         return Outcome("stopped")
 
 
-class _Search:
-    def __init__(self, parts: Parts, limits: Limits) -> None:
+class _ConflictSearch:
+    def __init__(self, parts: Relaxable, limits: Limits) -> None:
         self.parts, self.limits, self.minimal = parts, limits, True
         self.kept = np.ones(parts.count, bool)
 
@@ -88,7 +88,7 @@ class _Search:
 
     def _settle(self) -> None:
         """Go on from the smaller problem, which is quicker to take apart."""
-        self.parts = Parts(self.parts.only(self.kept))
+        self.parts = Relaxable(self.parts.only(self.kept))
         self.kept = np.ones(self.parts.count, bool)
 
     def _drop(self, chunk: Ints) -> bool:
@@ -106,7 +106,7 @@ class _Search:
         return False
 
 
-def _idle_in_relaxation(parts: Parts, limits: Limits) -> Bools:
+def _idle_in_relaxation(parts: Relaxable, limits: Limits) -> Bools:
     """The rows and bounds that play no part in proving the linear relaxation impossible, if it is.
 
     Every row may give way by one common amount, which is minimised. The rows with a dual are then a conflict.
@@ -147,7 +147,7 @@ def _idle_in_relaxation(parts: Parts, limits: Limits) -> Bools:
     return idle
 
 
-def _by_statement(parts: Parts) -> dict[tuple[str, str, Span], list[Group]]:
+def _by_statement(parts: Relaxable) -> dict[tuple[str, str, Span], list[Group]]:
     together: dict[tuple[str, str, Span], list[Group]] = {}
     for group in parts.groups:
         origin = group.family.origin
@@ -155,10 +155,10 @@ def _by_statement(parts: Parts) -> dict[tuple[str, str, Span], list[Group]]:
     return together
 
 
-def _culprits(parts: Parts, whole: Parts, measures: dict[Span, Gauge], limits: Limits) -> Iterator[Culprit]:
+def _culprits(parts: Relaxable, whole: Relaxable, measures: dict[Span, RowUnit], limits: Limits) -> Iterator[Culprit]:
     """The user's own statements come first, and so get the most time."""
     in_whole, together = _by_statement(whole), _by_statement(parts)
-    for key in sorted(together, key=lambda key: (key[2].source.library, key[2].users.line, key[2].line)):
+    for key in sorted(together, key=lambda key: (key[2].source.library, key[2].user_span.line, key[2].line)):
         groups = together[key]
         culprit, unit = Culprit(key[0], groups[0].kind, key[2]), _unit(groups[0], measures)
         if unit is not None and (move := _move(parts, groups, limits)) is not None:
@@ -171,15 +171,15 @@ def _culprits(parts: Parts, whole: Parts, measures: dict[Span, Gauge], limits: L
         yield from (replace(culprit, index=index) for index in {str(index): index for index in indices}.values())
 
 
-def _unit(group: Group, measures: dict[Span, Gauge]) -> Unit | None:
+def _unit(group: Group, measures: dict[Span, RowUnit]) -> Unit | None:
     family = group.family
     if isinstance(family, Columns):
         return None if family.variable is None else family.variable.unit
-    gauge = None if isinstance(family, Piecewise) else measures.get(family.origin.span)
-    return None if gauge is None else gauge.unit
+    row_unit = None if isinstance(family, Piecewise) else measures.get(family.origin.span)
+    return None if row_unit is None else row_unit.unit
 
 
-def _move(parts: Parts, groups: list[Group], limits: Limits) -> float | None:
+def _move(parts: Relaxable, groups: list[Group], limits: Limits) -> float | None:
     if limits.over or any(parts.firm[group.place].any() for group in groups):
         return None
     problem = parts.giving_way(groups)
@@ -193,12 +193,12 @@ def _index(origin: Origin, row: int) -> dict[str, int | str]:
     return dict(zip(origin.labels.names, origin.labels.keys.at(row)))
 
 
-def _of_contradiction(found: Contradiction, model: Model, measures: dict[Span, Gauge]) -> Iterator[Culprit]:
+def _of_contradiction(found: Contradiction, model: Model, measures: dict[Span, RowUnit]) -> Iterator[Culprit]:
     """A row without variables is a conflict by itself, and so are two bounds that cross."""
     origin = found.origin
     variable = next((one for one in model.variables if one.span == origin.span), None)
-    gauge = measures.get(origin.span)
-    unit = variable.unit if variable else gauge.unit if gauge else None
+    row_unit = measures.get(origin.span)
+    unit = variable.unit if variable else row_unit.unit if row_unit else None
     culprit = Culprit(origin.statement, "constraint", origin.span, _index(origin, 0))
     if unit is not None and 0 < found.excess < np.inf:
         culprit = replace(culprit, move=found.excess / unit.factor, unit=str(unit))

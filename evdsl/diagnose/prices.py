@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from evdsl.diagnose.row_units import gauges
+from evdsl.diagnose.row_units import row_units
 from evdsl.diagnostics import SolverError, Span, SpecError
 from evdsl.ir.arrays import Bools, Floats, flagged, total
 from evdsl.ir.atoms import Product
@@ -21,7 +21,7 @@ from evdsl.ir.units import Unit
 from evdsl.passes.chain import LOWERING, PREPARING, reformulate
 from evdsl.passes.compaction import compact
 from evdsl.solving.backends import open_quick
-from evdsl.solving.goals import solve_level
+from evdsl.solving.goals import solve_goal
 from evdsl.solving.job import Plan
 from evdsl.solving.priorities import solve_in_order
 
@@ -31,7 +31,7 @@ _NOISE = 1e-8
 
 def prices_with_integers_fixed(model: Model, grounded: Problem, plan: Plan, limits: Limits) -> dict[str, Series]:
     """Empty where there are none to be had: with continuous products, or for lack of time."""
-    solve = partial(solve_level, open_quick)
+    solve = partial(solve_goal, open_quick)
     try:
         problem = compact(reformulate(grounded, (*PREPARING, _with_room, *LOWERING)))
         if problem.atoms:
@@ -62,7 +62,7 @@ def _with_room(problem: Problem) -> Problem:
     for atom in problem.atoms:
         if isinstance(atom, Product):
             kept[atom.left.column] = kept[atom.right.column] = True
-    kept = (kept & problem.whole)[:known]
+    kept = (kept & problem.integral)[:known]
     lower = np.where(kept, box.lower, np.maximum(lower, problem.lower[:known]))
     upper = np.where(kept, box.upper, np.minimum(upper, problem.upper[:known]))
     return replace(problem, box=replace(box, lower=lower, upper=upper))
@@ -81,7 +81,7 @@ def _fixed(problem: Problem, held: Bools, point: Floats) -> Problem:
 
 def prices_of(model: Model, problem: Problem, duals: Floats) -> dict[str, Series]:
     """`duals` are the slopes of the last goal's body in the sides of the problem's rows."""
-    measures, objective = gauges(model), model.objectives[-1].unit
+    measures, objective = row_units(model), model.objectives[-1].unit
     names = {constraint.name for constraint in model.constraints}
     duals = np.where(np.abs(duals) > _NOISE * np.abs(duals).max(initial=0), duals, 0.0) * problem.goals[-1].scale
     found: dict[tuple[str, tuple[str, ...], Unit], list[tuple[Keys, Floats]]] = {}
@@ -90,18 +90,18 @@ def prices_of(model: Model, problem: Problem, duals: Floats) -> dict[str, Series
     for rows in problem.rows:
         origin, size = rows.origin, len(rows.body)
         slopes, first = duals[first : first + size], first + size
-        gauge = measures.get(origin.span)
-        if gauge is None or origin.statement not in names:
+        row_unit = measures.get(origin.span)
+        if row_unit is None or origin.statement not in names:
             continue
         # A switched or chance row is always written `<=`, and a switched equality as two such rows.
-        turned = rows.sense == "<=" and gauge.operator in (">=", ">")
-        if rows.sense == "<=" and gauge.operator == "==":
+        turned = rows.sense == "<=" and row_unit.operator in (">=", ">")
+        if rows.sense == "<=" and row_unit.operator == "==":
             halves[origin.statement, origin.span] += 1
             turned = halves[origin.statement, origin.span] % 2 == 0
         live = flagged(rows.body.row[free[rows.body.column]], size)
-        values = slopes * live * gauge.unit.factor * (-1 if turned != gauge.constant_on_left else 1)
+        values = slopes * live * row_unit.unit.factor * (-1 if turned != row_unit.constant_on_left else 1)
         if live.any():
-            key = (origin.statement, origin.labels.names, gauge.unit)
+            key = (origin.statement, origin.labels.names, row_unit.unit)
             found.setdefault(key, []).append((origin.labels.keys, values))
     prices, uses = {}, Counter[str]()
     for (name, index, unit), parts in found.items():

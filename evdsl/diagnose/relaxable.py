@@ -39,7 +39,7 @@ class Group:
         return slice(self.start, self.start + len(self.entries))
 
 
-class Parts:
+class Relaxable:
     """A binary's 0 and 1 are no parts. `firm` parts can't be left out: they are what makes a guard a count."""
 
     def __init__(self, problem: Problem) -> None:

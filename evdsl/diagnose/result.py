@@ -22,11 +22,11 @@ def diagnosed(result: Result, job: Job, answer: Answer, solve_seconds: float) ->
     if answer.infeasible is not None:
         return _with_conflict(result, job, answer.infeasible, with_grace(limits))
     if result.status == "infeasible" and job.built_whole:
-        return _with_conflict(result, job, ground(job.data), with_grace(limits))
+        return _with_conflict(result, job, ground(job.evaluator), with_grace(limits))
     if result.status == "unbounded" and job.built_whole:
-        from evdsl.diagnose.unbounded import find_runaway
+        from evdsl.diagnose.unbounded import find_unbounded_ray
 
-        return replace(result, runaway=find_runaway(job.problem, with_grace(limits)))
+        return replace(result, runaway=find_unbounded_ray(job.problem, with_grace(limits)))
     return result
 
 
@@ -34,7 +34,7 @@ def _with_conflict(result: Result, job: Job, grounded: Problem, limits: Limits) 
     from evdsl.diagnose.conflicts import find_conflict
 
     limits.monitor.progress("there is no plan; looking for the conflict")
-    conflict = find_conflict(job.data.model, grounded, limits)
+    conflict = find_conflict(job.evaluator.model, grounded, limits)
     hurried = Diagnostic("time ran out, so the conflict may hold more than it needs to")
     return replace(
         result, conflict=conflict.culprits, notes=result.notes if conflict.minimal else (*result.notes, hurried)
@@ -42,7 +42,7 @@ def _with_conflict(result: Result, job: Job, grounded: Problem, limits: Limits) 
 
 
 def _with_prices(result: Result, job: Job, answer: Answer, limits: Limits) -> Result:
-    model = job.data.model
+    model = job.evaluator.model
     if result.method != "direct" or not model.objectives or not model.constraints or answer.plan is None:
         return result
     from evdsl.diagnose.prices import prices_of, prices_with_integers_fixed
@@ -52,4 +52,4 @@ def _with_prices(result: Result, job: Job, answer: Answer, limits: Limits) -> Re
     if limits.over or job.problem.atoms:
         return result
     limits.monitor.progress("finding shadow prices")
-    return replace(result, prices=prices_with_integers_fixed(model, ground(job.data), answer.plan, limits))
+    return replace(result, prices=prices_with_integers_fixed(model, ground(job.evaluator), answer.plan, limits))

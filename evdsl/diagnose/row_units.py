@@ -12,20 +12,20 @@ from evdsl.ir.units import PLAIN, Unit
 
 
 @dataclass(frozen=True)
-class Gauge:
+class RowUnit:
     operator: str
     unit: Unit
     constant_on_left: bool
 
 
-def gauges(model: Model) -> dict[Span, Gauge]:
+def row_units(model: Model) -> dict[Span, RowUnit]:
     """By the place of each comparison. A chance constraint has the gauge of its one inequality, or none."""
     found = {}
     for expr in model.expressions():
         if _compares_numbers(expr) and expr.varies and (measured := _measured(expr)) is not None:
             left, right = measured.operands
             units = [side.type.unit for side in sorted(measured.operands, key=lambda side: side.varies)]
-            found[expr.span] = Gauge(
+            found[expr.span] = RowUnit(
                 measured.operator, next(filter(None, units), PLAIN), right.varies and not left.varies
             )
     return found

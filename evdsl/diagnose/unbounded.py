@@ -15,7 +15,7 @@ from evdsl.solving.rays import improving_ray
 _MOST_NAMED = 5
 
 
-def find_runaway(problem: Problem, limits: Limits) -> tuple[Culprit, ...]:
+def find_unbounded_ray(problem: Problem, limits: Limits) -> tuple[Culprit, ...]:
     """`problem` is reformulated, and known to be unbounded. The variable that gains most comes first."""
     held: list[Affine] = []
     for goal in problem.goals:

@@ -11,7 +11,7 @@ from evdsl.validate.findings import Value
 
 
 @dataclass(frozen=True)
-class Line:
+class RowText:
     """`left <sense> right`, in `unit`. For a cone, the left side is the Euclidean length of its sums."""
 
     label: str
@@ -42,7 +42,7 @@ class Entry:
     """One entry of a reformulation: its index, its rows, their constants, and the bounds that those come from."""
 
     where: str
-    lines: tuple[Line, ...]
+    lines: tuple[RowText, ...]
     numbers: tuple[Value, ...]
     bounds: tuple[Bound, ...]
     more_lines: int = 0
@@ -73,7 +73,7 @@ class Explanation:
     category: str
     span: Span
     text: str
-    lines: tuple[Line, ...]
+    lines: tuple[RowText, ...]
     count: int
     steps: tuple[Step, ...]
     uses: tuple[tuple[str, Span], ...]

@@ -62,7 +62,7 @@ def _within(span: Span, outer: Span) -> bool:
     return inside and span.source is outer.source
 
 
-class Wiring:
+class Provenance:
     def __init__(self, model: Model, problem: Problem) -> None:
         self.model, self.problem = model, problem
         self.generated = np.ones(problem.width, bool)

@@ -11,10 +11,10 @@ import numpy as np
 
 from evdsl.diagnostics import Span, SpecError, nearest
 from evdsl.explain import meaning
-from evdsl.explain.explanation import Explanation, Line, Step
+from evdsl.explain.explanation import Explanation, RowText, Step
 from evdsl.explain.naming import Names, Sum
 from evdsl.explain.probes import Selection
-from evdsl.explain.provenance import Wiring, bodies, names_used, pieces_of, starting_with
+from evdsl.explain.provenance import Provenance, bodies, names_used, pieces_of, starting_with
 from evdsl.explain.steps import FIRST_ENTRIES, lines, step
 from evdsl.ground.evaluator import Evaluator
 from evdsl.ground.frame import SCALAR
@@ -47,17 +47,17 @@ class _Subject:
     unit: Unit | None = None
 
 
-def explain(data: Evaluator, problem: Problem, request: str | None = None) -> tuple[Explanation, ...]:
+def explain(evaluator: Evaluator, problem: Problem, request: str | None = None) -> tuple[Explanation, ...]:
     """`problem` is the reformulated one. A name gives each statement that has it, and no name gives them all."""
-    subjects, index = list(_subjects(data.model)), None
+    subjects, index = list(_subjects(evaluator.model)), None
     if request is None:
         # What the library offers appears where it is used.
         subjects = [one for one in subjects if not (isinstance(one.statement, Symbol) and one.span.source.library)]
     else:
-        subjects, index = _asked_for(data.model, subjects, request)
+        subjects, index = _asked_for(evaluator.model, subjects, request)
     if index is not None:
         subjects = [subject for subject in subjects if subject.statement] or subjects
-    explainer = _Explainer(data, problem)
+    explainer = _Explainer(evaluator, problem)
     return tuple(explainer.explain(subject, index) for subject in subjects)
 
 
@@ -104,22 +104,22 @@ def _entries(subject: _Subject, labels: Labels, index: Keys | None) -> Ints:
 
 
 class _Explainer:
-    def __init__(self, data: Evaluator, problem: Problem) -> None:
-        self.data, self.model, self.problem = data, data.model, problem
-        self.wiring = Wiring(data.model, problem)
-        self.functions = meaning.functions(ground(data), problem) if problem.reformulations else []
+    def __init__(self, evaluator: Evaluator, problem: Problem) -> None:
+        self.evaluator, self.model, self.problem = evaluator, evaluator.model, problem
+        self.provenance = Provenance(evaluator.model, problem)
+        self.functions = meaning.functions(ground(evaluator), problem) if problem.reformulations else []
         self.made = {piece.made for record in problem.reformulations for piece in record.pieces}
 
     def explain(self, subject: _Subject, index: Keys | None) -> Explanation:
         names, notes = Names(self.model, self.problem, self.functions), []
         legend: dict[str, str] = {}
         if isinstance(subject.statement, Constraint):
-            _entries(subject, expand(self.data, subject.statement.loop, SCALAR)[0].labels(), index)
-            own = self.wiring.own(subject.statement, index)
-            selection = self.wiring.with_definitions(own)
+            _entries(subject, expand(self.evaluator, subject.statement.loop, SCALAR)[0].labels(), index)
+            own = self.provenance.own(subject.statement, index)
+            selection = self.provenance.with_definitions(own)
             plain = {family: rows for family, rows in selection.items() if family not in self.made}
             written, count = lines(names, plain, _FIRST_ROWS), sum(map(len, plain.values()))
-            if index is not None and not self.wiring.by_entry(subject.statement):
+            if index is not None and not self.provenance.by_entry(subject.statement):
                 notes.append("it uses a named condition, so the rows of all its entries are shown")
             never = [fault.message for fault in self.problem.contradictions if f"`{subject.name}`" in fault.message]
             notes += never or ([] if own else ["it holds whatever the variables are, so it needs no rows"])
@@ -165,14 +165,14 @@ class _Explainer:
 
     def _value(
         self, subject: _Subject, index: Keys | None, legend: dict[str, str], notes: list[str]
-    ) -> tuple[tuple[Line, ...], int, Selection]:
+    ) -> tuple[tuple[RowText, ...], int, Selection]:
         """The Problem keeps no let or term by itself, so it is grounded again beside the user's variables."""
         variables = tuple(family for family in self.problem.columns if family.variable)
         draft = Draft(Problem(variables))
-        linear = Linear(self.data, draft)
+        linear = Linear(self.evaluator, draft)
         linear.starts.update({family.variable: family.start for family in variables if family.variable})
         if isinstance(subject.statement, Symbol):
-            labels, body = self.data.labels(subject.statement), linear.whole(subject.statement)
+            labels, body = self.evaluator.labels(subject.statement), linear.whole(subject.statement)
         else:
             labels, body = SCALAR.labels(), linear.affine(subject.exprs[0], SCALAR)
         entries = _entries(subject, labels, index)
@@ -183,7 +183,7 @@ class _Explainer:
         names, unit = Names(self.model, draft.problem(), draft.atoms), subject.unit
         assert unit is not None
         written = tuple(
-            Line("", (Sum(((1.0, labels.show(subject.name, row)),)),), "=", names.sum(body, row, unit), str(unit))
+            RowText("", (Sum(((1.0, labels.show(subject.name, row)),)),), "=", names.sum(body, row, unit), str(unit))
             for row in range(min(len(body), FIRST_ENTRIES))
         )
         legend.update(names.legend())
@@ -194,7 +194,7 @@ class _Explainer:
                     selection[family] = np.union1d(selection.get(family, NO_INTS), rows)
         if draft.atoms and not selection and (body.column >= variables[-1].place.stop).any():
             notes.append("its nonlinear parts need no rows of their own: they are unused, linear, or part of a cone")
-        return written, len(body), self.wiring.with_definitions(selection)
+        return written, len(body), self.provenance.with_definitions(selection)
 
 
 def _atoms_behind(body: Affine, draft: Draft) -> Iterator[Atom]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from evdsl.explain.explanation import Bound, Entry, Line, Step
+from evdsl.explain.explanation import Bound, Entry, RowText, Step
 from evdsl.explain.naming import Names, Sum
 from evdsl.explain.probes import Selection, cones_at
 from evdsl.explain.provenance import pieces_of
@@ -21,12 +21,12 @@ FIRST_ENTRIES = 3
 _MOST_LINES, _MOST_BOUNDS, _MOST_SUMS = 24, 12, 12
 
 
-def lines(names: Names, selection: Selection, most: int, unit: Unit | None = None) -> tuple[Line, ...]:
+def lines(names: Names, selection: Selection, most: int, unit: Unit | None = None) -> tuple[RowText, ...]:
     """The first `most` of each family. Without a unit, each is in that of the comparison it comes from."""
     return tuple(_line(names, family, row, unit) for family, rows in selection.items() for row in rows[:most].tolist())
 
 
-def _line(names: Names, family: Rows | Cones, row: int, unit: Unit | None) -> Line:
+def _line(names: Names, family: Rows | Cones, row: int, unit: Unit | None) -> RowText:
     origin, rows = family.origin, np.array([row])
     if isinstance(family, Cones):
         cone = cones_at(family.block, rows)
@@ -35,7 +35,7 @@ def _line(names: Names, family: Rows | Cones, row: int, unit: Unit | None) -> Li
         sums = [names.sum(cone.body, k, unit) for k in range(min(len(cone.body), _MOST_SUMS))]
         sums += [Sum((), more=len(cone.body) - len(sums))] if len(cone.body) > len(sums) else []
         label = origin.labels.show(origin.statement, row)
-        return Line(label, tuple(sums), "<=", names.sum(cone.head, 0, unit), str(unit), cone=True)
+        return RowText(label, tuple(sums), "<=", names.sum(cone.head, 0, unit), str(unit), cone=True)
     body = family.body.take(rows)
     unit = unit or names.unit_of_text(origin.span, body.column.tolist())
     if (np.abs(body.value) == 1).all() and all(
@@ -44,13 +44,15 @@ def _line(names: Names, family: Rows | Cones, row: int, unit: Unit | None) -> Li
         unit = PLAIN if names.problem.integer[body.column].all() else unit
     written = names.sum(body, 0, unit)
     left = Sum(written.terms, more=written.more)
-    return Line(origin.labels.show(family.name, row), (left,), family.sense, Sum((), 0.0 - written.constant), str(unit))
+    return RowText(
+        origin.labels.show(family.name, row), (left,), family.sense, Sum((), 0.0 - written.constant), str(unit)
+    )
 
 
 def step(names: Names, record: Reformulation, entries: Ints) -> Step:
     origin, held = record.before.origin, ""
-    if record.no_less is not None and record.no_more is not None and isinstance(record.before, Function):
-        below, above = record.no_less[entries].any(), record.no_more[entries].any()
+    if record.epigraph is not None and record.hypograph is not None and isinstance(record.before, Function):
+        below, above = record.epigraph[entries].any(), record.hypograph[entries].any()
         if below != above:
             at_least = below == (names.column(int(record.before.result[0])).scale > 0)
             held = f"at {'least' if at_least else 'most'} its true value"
@@ -62,7 +64,7 @@ def _entry(names: Names, record: Reformulation, entry: int) -> Entry:
     rows = np.array([entry])
     atom, pieces = record.before.take(rows), pieces_of(record, rows)
     unit = names.column(int(atom.result[0])).unit if isinstance(atom, Function) else None
-    written: list[Line] = []
+    written: list[RowText] = []
     for family, chosen in pieces.items():
         # The rows that spell out an integer or a place on a curve are not in the result's unit.
         columns = family.body.take(chosen).column if isinstance(family, Rows) else None

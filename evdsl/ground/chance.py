@@ -33,7 +33,7 @@ def require_probability(logic: Logic, comparison: Apply, operator: str, place: P
         raise SpecError(
             "a probability is compared with data, by `>=` or `<=`", comparison.span, "write `prob(...) >= 0.95`"
         )
-    level = logic.data.numbers(bound, place.frame)
+    level = logic.evaluator.numbers(bound, place.frame)
     while isinstance(probability, Ref):
         probability, place = logic.unfolded(probability, place)
     over_scenarios = isinstance(probability, Aggregate)
@@ -53,8 +53,8 @@ def require_probability(logic: Logic, comparison: Apply, operator: str, place: P
 def _over_scenarios(
     logic: Logic, comparison: Apply, probability: Aggregate, holds: bool, level: Floats, place: Place
 ) -> None:
-    inner, owner = expand(logic.data, probability.loop, place.frame)
-    weights = logic.data.weights(probability, place.frame, inner, owner)
+    inner, owner = expand(logic.evaluator, probability.loop, place.frame)
+    weights = logic.evaluator.weights(probability, place.frame, inner, owner)
     met = logic.switches(probability, inner)
     logic.require(probability.operands[0], Place(inner, -met + 1, "scenario_chance"), holds)
     logic.emit(comparison, (met * weights).gathered(owner, place.frame.size) - level, ">=", place)
@@ -88,9 +88,9 @@ def _closed(logic: Logic, part: Expr, body: Affine) -> Affine:
     certain, row, draws, coefficients = random_terms.split(body)
     laws = Marginals.of(logic.linear.random.laws).take(draws)
     smooth = flagged(row[_continuous(laws)], len(body))
-    exact = laws.follows("poisson") & logic.functions.is_whole(coefficients)
+    exact = laws.follows("poisson") & logic.functions.is_integral(coefficients)
     exact &= coefficients.constant == np.rint(coefficients.constant)
-    whole = logic.functions.is_whole(certain) & ~flagged(row[~exact], len(body))
+    whole = logic.functions.is_integral(certain) & ~flagged(row[~exact], len(body))
     if not (smooth | whole).all():
         raise SpecError(
             f"`{part.span.brief}` needs a strict comparison of values that are not all integers",
@@ -104,7 +104,7 @@ def inequalities(
     linear: Linear, event: Expr, frame: Frame, holds: bool = True
 ) -> Iterator[tuple[Expr, Affine, str, Ints]]:
     """An event as inequalities that all hold: the text, body, `<` or `<=` 0, and rows of `frame` of each."""
-    data, everywhere = linear.data, np.arange(frame.size)
+    evaluator, everywhere = linear.evaluator, np.arange(frame.size)
 
     def within(part: Expr, inner: Frame, rows: Ints) -> Iterator[tuple[Expr, Affine, str, Ints]]:
         return (
@@ -114,13 +114,15 @@ def inequalities(
 
     operator = event.operator if isinstance(event, Apply | Aggregate) else ""
     if not event.varies:
-        yield event, Affine.of_constants(data.truth(event, frame) != holds), "<=", everywhere
+        yield event, Affine.of_constants(evaluator.truth(event, frame) != holds), "<=", everywhere
     elif isinstance(event, Ref) and isinstance(event.symbol, Definition):
-        yield from within(event.symbol.body, data.frame(event.symbol).take(data.positions(event, frame)), everywhere)
+        yield from within(
+            event.symbol.body, evaluator.frame(event.symbol).take(evaluator.positions(event, frame)), everywhere
+        )
     elif isinstance(event, Aggregate) and operator == ("all" if holds else "any"):
-        yield from within(event.operands[0], *expand(data, event.loop, frame))
+        yield from within(event.operands[0], *expand(evaluator, event.loop, frame))
     elif isinstance(event, Apply) and operator in ("if", "??"):
-        for option, rows, _ in data.branches(event, frame):
+        for option, rows, _ in evaluator.branches(event, frame):
             yield from within(option, frame.take(rows), rows)
     elif operator == "not":
         yield from inequalities(linear, event.parts[0], frame, not holds)

@@ -10,13 +10,13 @@ from evdsl.ir.model import Model
 
 
 def new_evaluator(model: Model | None = None, seed: int = 0) -> Evaluator:
-    data = Evaluator()
-    data.model = model or data.model
-    data.extensions.update(prob=reported_probability, expect=expectation, sample=partial(sample, seed))
-    return data
+    evaluator = Evaluator()
+    evaluator.model = model or evaluator.model
+    evaluator.extensions.update(prob=reported_probability, expect=expectation, sample=partial(sample, seed))
+    return evaluator
 
 
-def with_seed(data: Evaluator, seed: int) -> Evaluator:
+def with_seed(evaluator: Evaluator, seed: int) -> Evaluator:
     """What was computed stays, unless the model draws samples."""
-    drawn = any(isinstance(part, Apply) and part.operator == "sample" for part in data.model.expressions())
-    return new_evaluator(data.model, seed) if drawn else data
+    drawn = any(isinstance(part, Apply) and part.operator == "sample" for part in evaluator.model.expressions())
+    return new_evaluator(evaluator.model, seed) if drawn else evaluator

@@ -325,13 +325,13 @@ def _sparse_factor(expr: Expr) -> Ref | None:
     return None
 
 
-def _last_period(data: Evaluator, expr: Apply, frame: Frame) -> Array:
-    periods = data.model.options.over
+def _last_period(evaluator: Evaluator, expr: Apply, frame: Frame) -> Array:
+    periods = evaluator.model.options.over
     if periods is None:
         raise SpecError(
             "`now` needs a time set", expr.span, 'name it: `solve { method = "rolling", over = T, window = 6 }`'
         )
-    keys = data.keys(Ref(expr.span, periods.type, periods))
+    keys = evaluator.keys(Ref(expr.span, periods.type, periods))
     if keys.size == 0:
         raise SpecError(f"`{periods.name}` is empty, so `now` has no value", expr.span)
     return keys.columns[0][-1:]

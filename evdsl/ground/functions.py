@@ -38,12 +38,12 @@ class Functions:
     def origin(self, expr: Expr, frame: Frame) -> Origin:
         return Origin(self.statement, expr.span, frame.labels())
 
-    def is_whole(self, body: Affine) -> Bools:
+    def is_integral(self, body: Affine) -> Bools:
         """Which entries' variable parts can only be integers."""
-        return body.is_whole(self.draft.so_far.whole)
+        return body.is_integral(self.draft.so_far.integral)
 
-    def _results(self, name: str, origin: Origin, whole: Bools | bool = False) -> Ints:
-        return self.draft.add_columns(f"{self.statement}.{name}", origin, whole=whole).ids
+    def _results(self, name: str, origin: Origin, integral: Bools | bool = False) -> Ints:
+        return self.draft.add_columns(f"{self.statement}.{name}", origin, integral=integral).ids
 
     def _operand(self, body: Affine, expr: Expr, origin: Origin) -> Affine:
         if random_terms.is_random(body).any():
@@ -52,7 +52,7 @@ class Functions:
         return require_finite(body.tidy(), origin, constant_too=True)
 
     def _integers(self, body: Affine) -> Bools:
-        return np.asarray(self.is_whole(body) & (body.constant == np.rint(body.constant)))
+        return np.asarray(self.is_integral(body) & (body.constant == np.rint(body.constant)))
 
     def product(self, expr: Expr, frame: Frame, left: Affine, right: Affine) -> Affine:
         left, right = left.tidy(), right.tidy()

@@ -24,22 +24,22 @@ _MOST_FACTORS = 16
 class Linear:
     """`starts` has each variable's first column. If the evaluator has a plan, only random values stay unknown."""
 
-    def __init__(self, data: Evaluator, draft: Draft) -> None:
-        self.data = data.at(data.plan)
+    def __init__(self, evaluator: Evaluator, draft: Draft) -> None:
+        self.evaluator = evaluator.at(evaluator.plan)
         self.starts: dict[Symbol, int] = {}
         self._seen: set[Symbol] = set()
-        self.random = RandomValues(data)
+        self.random = RandomValues(evaluator)
         self.functions = Functions(draft, self.random)
 
     def affine(self, expr: Expr, frame: Frame) -> Affine:
         if frame.size == 0 or not expr.varies:
-            return Affine.of_constants(self.data.numbers(expr, frame))
-        if self.data.plan is not None and not self.random.occur_in(expr):
-            return Affine.of_constants(self.data.numbers(expr, frame))
+            return Affine.of_constants(self.evaluator.numbers(expr, frame))
+        if self.evaluator.plan is not None and not self.random.occur_in(expr):
+            return Affine.of_constants(self.evaluator.numbers(expr, frame))
         if frame.size > 1 and not expr.free:
             return self.affine(expr, SCALAR).take(np.zeros(frame.size, np.int64))
         if isinstance(expr, Ref):
-            return self.entries(expr.symbol, self.data.positions(expr, frame))
+            return self.entries(expr.symbol, self.evaluator.positions(expr, frame))
         with np.errstate(all="ignore"):
             if isinstance(expr, Aggregate):
                 return self._aggregate(expr, frame)
@@ -48,7 +48,13 @@ class Linear:
 
     def addends(self, expr: Expr, frame: Frame) -> list[Affine]:
         """Like `affine`, but a sum stays in parts, so that a caller with more to add copies each term only once."""
-        if isinstance(expr, Apply) and expr.operator == "+" and expr.varies and expr.free and self.data.plan is None:
+        if (
+            isinstance(expr, Apply)
+            and expr.operator == "+"
+            and expr.varies
+            and expr.free
+            and self.evaluator.plan is None
+        ):
             return [self.affine(operand, frame) for operand in expr.operands]
         return [self.affine(expr, frame)]
 
@@ -58,12 +64,12 @@ class Linear:
         if isinstance(symbol, Random):
             return self.random.terms(symbol, rows)
         if isinstance(symbol, Variable) or not symbol.varies:
-            return Affine.of_constants(self.data.stored(symbol).values[rows])
+            return Affine.of_constants(self.evaluator.stored(symbol).values[rows])
         return self.whole(symbol).take(rows)
 
     def whole(self, symbol: Symbol) -> Affine:
         """A let or a port, at all of its indices. Its nonlinear parts are made once, however often it is used."""
-        return self.data.once("affine", symbol, lambda: self._expanded(symbol).tidy(), varies=True)
+        return self.evaluator.once("affine", symbol, lambda: self._expanded(symbol).tidy(), varies=True)
 
     def has_expanded(self, symbol: Symbol) -> bool:
         return symbol in self._seen
@@ -72,13 +78,13 @@ class Linear:
         self._seen.add(symbol)
         with self.functions.within(symbol.name):
             if isinstance(symbol, Definition):
-                return self.affine(symbol.body, self.data.frame(symbol))
+                return self.affine(symbol.body, self.evaluator.frame(symbol))
             assert isinstance(symbol, Port)
-            size = self.data.domain(symbol).size
+            size = self.evaluator.domain(symbol).size
             parts = [Affine.of_constants(np.zeros(size))]
-            for contribution in self.data.model.contributions(symbol):
-                frame, _ = expand(self.data, contribution.loop, SCALAR)
-                targets = self.data.positions(contribution.target, frame)
+            for contribution in self.evaluator.model.contributions(symbol):
+                frame, _ = expand(self.evaluator, contribution.loop, SCALAR)
+                targets = self.evaluator.positions(contribution.target, frame)
                 parts.append(self.affine(contribution.value, frame).gathered(targets, size))
             return Affine.sum(parts)
 
@@ -93,7 +99,7 @@ class Linear:
         if operator == "*":
             for data_side, other in (operands, operands[::-1]):
                 if not data_side.varies:
-                    return self.affine(other, frame) * self.data.numbers(data_side, frame)
+                    return self.affine(other, frame) * self.evaluator.numbers(data_side, frame)
             return self.functions.product(expr, frame, *(self.affine(operand, frame) for operand in operands))
         if operator == "/":
             return self.affine(operands[0], frame) * (1 / self._divisor(expr, frame))
@@ -101,7 +107,7 @@ class Linear:
             return self._power(expr, frame)
         if operator == "piecewise":
             return self.functions.piecewise(
-                expr, frame, self.affine(operands[0], frame), self.data.curve(operands[1], frame)
+                expr, frame, self.affine(operands[0], frame), self.evaluator.curve(operands[1], frame)
             )
         if operator in ("abs", "min", "max", "norm"):
             parts = [self.affine(operand, frame) for operand in operands]
@@ -114,7 +120,7 @@ class Linear:
 
     def _choose(self, expr: Apply, frame: Frame) -> Affine:
         parts, constant = [], np.zeros(frame.size)
-        for option, rows, found in self.data.branches(expr, frame):
+        for option, rows, found in self.evaluator.branches(expr, frame):
             if isinstance(option, Ref) and found is not None and option.symbol in self.starts:
                 parts.append(Affine(rows, found + self.starts[option.symbol], np.ones(len(rows)), constant))
                 continue
@@ -137,7 +143,7 @@ class Linear:
         return divisor.constant
 
     def _power(self, expr: Apply, frame: Frame) -> Affine:
-        base, exponents = self.affine(expr.operands[0], frame).tidy(), self.data.numbers(expr.operands[1], frame)
+        base, exponents = self.affine(expr.operands[0], frame).tidy(), self.evaluator.numbers(expr.operands[1], frame)
         if not len(base.row) and np.isfinite(result := base.constant**exponents).all():
             return Affine.of_constants(result)
         if not np.isin(exponents, np.arange(_MOST_FACTORS + 1)).all():
@@ -157,18 +163,18 @@ class Linear:
     def _aggregate(self, expr: Aggregate, frame: Frame) -> Affine:
         if expr.operator == "prob":
             raise _not_for_variables(expr, "prob")
-        inner, owner = self.data.summands(expr, frame)
+        inner, owner = self.evaluator.summands(expr, frame)
         entries = self.affine(expr.operands[0], inner)
         if expr.operator == "sum":
             return entries.gathered(owner, frame.size)
         if expr.operator in ("min", "max", "norm"):
             if expr.operator != "norm":
-                self.data.require_entries(expr, frame, owner)
+                self.evaluator.require_entries(expr, frame, owner)
             return self.functions.extreme(expr, frame, entries, owner)
-        weights = self.data.weights(expr, frame, inner, owner)
+        weights = self.evaluator.weights(expr, frame, inner, owner)
         if expr.operator == "expect":
             return (expectation(entries, self.random) * weights).gathered(owner, frame.size)
-        return self.functions.tail_mean(expr, frame, entries, owner, weights, self.data.level(expr, frame))
+        return self.functions.tail_mean(expr, frame, entries, owner, weights, self.evaluator.level(expr, frame))
 
 
 def _not_for_variables(expr: Expr, operator: str) -> SpecError:

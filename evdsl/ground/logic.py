@@ -46,7 +46,7 @@ class Logic:
     """`special` may take over a comparison, and says whether it did."""
 
     def __init__(self, linear: Linear, special: Callable[[Logic, Apply, str, Place], bool]) -> None:
-        self.linear, self.data, self.functions = linear, linear.data, linear.functions
+        self.linear, self.evaluator, self.functions = linear, linear.evaluator, linear.functions
         self.draft = linear.functions.draft
         self._special = special
         self._depth = self._unfoldings = 0
@@ -66,13 +66,13 @@ class Logic:
         if frame.size == 0:
             return
         if not formula.varies:
-            self.emit(formula, Affine.of_constants(self.data.truth(formula, frame) != holds), "<=", place)
+            self.emit(formula, Affine.of_constants(self.evaluator.truth(formula, frame) != holds), "<=", place)
         elif isinstance(formula, Ref):
             self.require(*self.unfolded(formula, place), holds)
         elif isinstance(formula, Aggregate):
             self._quantifier(formula, place, holds)
         elif isinstance(formula, Apply) and formula.operator in ("if", "??"):
-            for option, rows, _ in self.data.branches(formula, frame):
+            for option, rows, _ in self.evaluator.branches(formula, frame):
                 self.require(option, place.take(rows), holds)
         elif _is_comparison(formula):
             assert isinstance(formula, Apply)
@@ -92,8 +92,8 @@ class Logic:
         if self._unfoldings > limit("INSTANCES"):
             message = "a constraint spells out too many named conditions"
             raise refusal("INSTANCES", message, name.span, "use each name once, or stand a binary variable in for it")
-        rows = self.data.positions(name, place.frame)
-        return name.symbol.body, replace(place, frame=self.data.frame(name.symbol).take(rows))
+        rows = self.evaluator.positions(name, place.frame)
+        return name.symbol.body, replace(place, frame=self.evaluator.frame(name.symbol).take(rows))
 
     def difference(self, comparison: Apply, frame: Frame) -> Affine:
         left, right = (self.linear.addends(side, frame) for side in comparison.operands)
@@ -119,7 +119,7 @@ class Logic:
             self.emit(formula, body, operator, place)
             return
         body = self.linear.random.require_certain(body, formula).tidy()
-        whole = self.functions.is_whole(body)
+        whole = self.functions.is_integral(body)
         if not whole.all():
             raise _strict(formula, operator, place.frame.where(int(np.argmin(whole))))
         if operator == "!=":
@@ -128,7 +128,7 @@ class Logic:
             self.emit(formula, below_zero(body if operator == "<" else -body), "<=", place)
 
     def _quantifier(self, formula: Aggregate, place: Place, holds: bool) -> None:
-        inner, owner = expand(self.data, formula.loop, place.frame)
+        inner, owner = expand(self.evaluator, formula.loop, place.frame)
         if (formula.operator == "all") == holds:
             self.require(formula.operands[0], place.take(owner, inner), holds)
             return
@@ -139,7 +139,7 @@ class Logic:
     def _either(self, formula: Expr, alternatives: Sequence[tuple[Expr, bool]], place: Place) -> None:
         for part, holds in alternatives:
             if not part.varies:
-                place = place.take(np.flatnonzero(self.data.truth(part, place.frame) != holds))
+                place = place.take(np.flatnonzero(self.evaluator.truth(part, place.frame) != holds))
         if place.frame.size == 0:
             return
         branches: list[Callable[[Place], None]] = []
@@ -175,7 +175,7 @@ class Logic:
 
     def _count(self, body: Affine, operator: str) -> Affine | None:
         """An expression that is 0 where `body <operator> 0` fails and 1 or more where it holds, if bounds allow one."""
-        if not self.functions.is_whole(body).all() or not np.isfinite(body.constant).all():
+        if not self.functions.is_integral(body).all() or not np.isfinite(body.constant).all():
             return None
         body = replace(body, constant=snapped(body.constant))
         columns = self.draft.so_far

@@ -25,7 +25,7 @@ _SMALL = 50_000
 _MIRRORED = {"<": ">", "<=": ">=", "==": "==", ">=": "<=", ">": "<"}
 
 
-class Data(Protocol):
+class Evaluates(Protocol):
     def value(self, expr: Expr, frame: Frame) -> Array: ...
     def numbers(self, expr: Expr, frame: Frame) -> Floats: ...
     def codes(self, expr: Expr, frame: Frame) -> Ints: ...
@@ -68,41 +68,43 @@ def matching(inner: Keys, outer: Keys) -> _Pairs:
     return _Pairs(starts[group], np.append(np.diff(starts), 0)[group], order)
 
 
-def expand(data: Data, loop: Loop, frame: Frame, within: Within | None = None) -> tuple[Frame, Ints]:
+def expand(evaluator: Evaluates, loop: Loop, frame: Frame, within: Within | None = None) -> tuple[Frame, Ints]:
     """The tuples of a loop for each row of `frame`, in the order of nested loops, and the row that each is for."""
     if not loop.conditions and not within and frame.size:
-        _refuse_huge_product(data, loop, frame)
+        _refuse_huge_product(evaluator, loop, frame)
     try:
-        return _expand(data, loop, frame, list(loop.conditions), within)
+        return _expand(evaluator, loop, frame, list(loop.conditions), within)
     except SpecError as error:
         if isinstance(error, TooLarge) or not (loop.conditions or within):
             raise
         # A condition may have been tried on tuples that an earlier one guards against, so go as written.
         try:
-            inner, owner = _expand(data, loop, frame, [], None)
+            inner, owner = _expand(evaluator, loop, frame, [], None)
         except TooLarge:
             raise error from None
-        inner, kept = filtered(data, inner, loop.conditions)
+        inner, kept = filtered(evaluator, inner, loop.conditions)
         return inner, owner[kept]
 
 
-def _refuse_huge_product(data: Data, loop: Loop, frame: Frame) -> None:
+def _refuse_huge_product(evaluator: Evaluates, loop: Loop, frame: Frame) -> None:
     if len(loop.generators) > 1 and all(not g.source.free and len(g.binds) == len(g.pattern) for g in loop.generators):
-        sizes = [data.keys(generator.source).size for generator in loop.generators]
+        sizes = [evaluator.keys(generator.source).size for generator in loop.generators]
         require_size(frame.size * math.prod(sizes), loop.generators[-1].source.span)
 
 
-def filtered(data: Data, frame: Frame, conditions: Sequence[Expr]) -> tuple[Frame, Ints]:
+def filtered(evaluator: Evaluates, frame: Frame, conditions: Sequence[Expr]) -> tuple[Frame, Ints]:
     kept, current = NO_INTS, frame
     for condition in conditions:
-        rows = np.flatnonzero(data.truth(condition, current))
+        rows = np.flatnonzero(evaluator.truth(condition, current))
         if len(rows) < current.size:
             kept = rows if current is frame else kept[rows]
             current = frame.take(kept)
     return current, np.arange(frame.size) if current is frame else kept
 
 
-def _expand(data: Data, loop: Loop, frame: Frame, pending: list[Expr], within: Within | None) -> tuple[Frame, Ints]:
+def _expand(
+    evaluator: Evaluates, loop: Loop, frame: Frame, pending: list[Expr], within: Within | None
+) -> tuple[Frame, Ints]:
     unbound = set(loop.binds)
 
     def ready() -> list[Expr]:
@@ -112,10 +114,10 @@ def _expand(data: Data, loop: Loop, frame: Frame, pending: list[Expr], within: W
 
     owner = None
     if conditions := ready():
-        frame, owner = filtered(data, frame, conditions)
+        frame, owner = filtered(evaluator, frame, conditions)
     for generator in loop.generators:
         unbound -= set(generator.binds)
-        frame, rows = _Join(data, generator, frame, ready(), pending, unbound, within).run()
+        frame, rows = _Join(evaluator, generator, frame, ready(), pending, unbound, within).run()
         owner = rows if owner is None else owner[rows]
     return frame, np.arange(frame.size) if owner is None else owner
 
@@ -124,7 +126,7 @@ def _expand(data: Data, loop: Loop, frame: Frame, pending: list[Expr], within: W
 class _Join:
     """One generator. `conditions` can be decided once it is bound; `later` ones need the `unbound` indices too."""
 
-    data: Data
+    evaluator: Evaluates
     generator: Generator
     outer: Frame
     conditions: list[Expr]
@@ -138,10 +140,10 @@ class _Join:
             return Frame(0, dict.fromkeys((*outer.axes, *generator.binds), NO_INTS)), NO_INTS
         source = generator.source
         if source.free:
-            owner, keys = self.data.members(source, outer)
+            owner, keys = self.evaluator.members(source, outer)
             theirs, ours = [owner], [np.arange(outer.size)]
         else:
-            keys, theirs, ours = self.data.keys(source), [], []
+            keys, theirs, ours = self.evaluator.keys(source), [], []
         columns = list(zip(generator.pattern, keys.columns))
         bound = {place: column for place, column in columns if isinstance(place, Axis)}
         implied = {place.axis: column for place, column in columns if isinstance(place, Index)}
@@ -149,9 +151,9 @@ class _Join:
         for place, column in columns:
             if isinstance(place, Expr):
                 theirs.append(column)
-                ours.append(self.data.codes(place, outer))
+                ours.append(self.evaluator.codes(place, outer))
 
-        inner, kept = filtered(self.data, inner, [c for c in self.conditions if self._is_inner(c)])
+        inner, kept = filtered(self.evaluator, inner, [c for c in self.conditions if self._is_inner(c)])
         theirs = [column[kept] for column in theirs]
         conditions = [c for c in self.conditions if not self._is_inner(c)]
         conditions = [c for c in conditions if not self._as_key(c, inner, theirs, ours)]
@@ -177,7 +179,7 @@ class _Join:
         sides = self._sides(condition)
         if sides is None or sides[1] != "==":
             return False
-        values = self.data.value(sides[0], inner), self.data.value(sides[2], self.outer)
+        values = self.evaluator.value(sides[0], inner), self.evaluator.value(sides[2], self.outer)
         if not all(side.dtype != float or ((side == np.rint(side)) & (np.abs(side) < 1e12)).all() for side in values):
             return False
         theirs.append(values[0].astype(np.int64))
@@ -202,7 +204,7 @@ class _Join:
     def _memberships(self, conditions: list[Expr]) -> list[Within]:
         tests = [c for c in (*conditions, *self.later) if isinstance(c, Apply) and c.operator == "in"]
         found = [
-            Within(test.operands[:-1], self.data.keys(test.operands[-1]))
+            Within(test.operands[:-1], self.evaluator.keys(test.operands[-1]))
             for test in tests
             if not test.operands[-1].free
         ]
@@ -215,13 +217,13 @@ class _Join:
         if not new or not old:
             return None
         links = Keys.of(*(within.keys.columns[k] for k in (*old, *new))).distinct()
-        wanted = Keys.of(*(self.data.codes(within.parts[k], self.outer) for k in old))
+        wanted = Keys.of(*(self.evaluator.codes(within.parts[k], self.outer) for k in old))
         to_links = matching(Keys.of(*links.columns[: len(old)]), wanted)
         if to_links.counts.sum() >= most:
             return None
         require_size(to_links.counts.sum(), self.generator.source.span)
         owner, link = to_links.spelt()
-        inner_keys = Keys.of(*theirs, *(self.data.codes(within.parts[k], inner) for k in new))
+        inner_keys = Keys.of(*theirs, *(self.evaluator.codes(within.parts[k], inner) for k in new))
         linked = Keys.of(*(column[owner] for column in ours), *(column[link] for column in links.columns[len(old) :]))
         step, rows = matching(inner_keys, linked).spelt()
         starts = offsets(owner[step], self.outer.size)
@@ -230,14 +232,14 @@ class _Join:
     def _band(self, inner: Frame, conditions: list[Expr]) -> _Pairs | None:
         """Pair each row with a stretch of the sorted inner rows, as for `s in T if t - 3 < s <= t`."""
         limits = [sides for condition in conditions if (sides := self._sides(condition))]
-        if not limits or members.has_text(self.data.value(limits[0][0], inner)):
+        if not limits or members.has_text(self.evaluator.value(limits[0][0], inner)):
             return None
-        values = self.data.numbers(limits[0][0], inner)
+        values = self.evaluator.numbers(limits[0][0], inner)
         order = np.argsort(values, kind="stable")
         low, high = np.zeros(self.outer.size, np.int64), np.full(self.outer.size, inner.size)
         for side, operator, bound in limits:
             if side.span.text == limits[0][0].span.text:
-                at = self.data.numbers(bound, self.outer)
+                at = self.evaluator.numbers(bound, self.outer)
                 margin = np.where(np.isfinite(at), 1e-9 * np.abs(at), 0)
                 if operator != "<" and operator != "<=":
                     low = np.maximum(low, np.searchsorted(values[order], at - margin, "left"))
@@ -258,7 +260,7 @@ class _Join:
         owners, positions = [], []
         for first, last in pairwise(cuts):
             owner, rows = pairs.spelt(first, last)
-            _, kept = filtered(self.data, joined(owner, rows), conditions)
+            _, kept = filtered(self.evaluator, joined(owner, rows), conditions)
             owners.append(owner[kept])
             positions.append(rows[kept])
             require_size(sum(map(len, owners)), span)

@@ -26,7 +26,7 @@ class Merged:
     new: Mapping[Any, Any]
 
     @classmethod
-    def of(cls, data: Evaluator, along: Along, members: Keys) -> Merged:
+    def of(cls, evaluator: Evaluator, along: Along, members: Keys) -> Merged:
         def weight(loop: Loop, like: Any) -> Expr | None:
             axes = along.among(loop.binds)
             return Apply(like.span, NUMBER, "weight", (Index(like.span, MEMBER, axes[0]),)) if axes else None
@@ -43,16 +43,16 @@ class Merged:
                 return replace(new, value=Apply(new.span, new.value.type, "*", (new.value, count)))
             return new
 
-        return cls(data, members, *rebuilt(data.model, change))
+        return cls(evaluator, members, *rebuilt(evaluator.model, change))
 
     def weighted(self, weights: Floats) -> Evaluator:
         """An evaluator of the merged Model, given each member's weight."""
-        data = copy.copy(self.original)
-        data.model = self.model
-        data.keep_results_apart()
+        evaluator = copy.copy(self.original)
+        evaluator.model = self.model
+        evaluator.keep_results_apart()
 
         def weight(evaluator: Evaluator, expr: Apply, frame: Frame) -> Floats:
             return weights[self.members.find(Keys.of(evaluator.codes(expr.operands[0], frame)))]
 
-        data.extensions = {**data.extensions, "weight": weight}
-        return data
+        evaluator.extensions = {**evaluator.extensions, "weight": weight}
+        return evaluator

@@ -38,16 +38,16 @@ from evdsl.ir.problem import Columns, Contradiction, Goal, Problem
 _WEIGHT_TOLERANCE = 1e-6
 
 
-def ground(data: Evaluator) -> Problem:
+def ground(evaluator: Evaluator) -> Problem:
     """Ground the evaluator's model, or raise every fault in it and its data."""
-    return Grounding(data).run()
+    return Grounding(evaluator).run()
 
 
 class Grounding:
-    def __init__(self, data: Evaluator) -> None:
-        self.data, self.model = data, data.model
+    def __init__(self, evaluator: Evaluator) -> None:
+        self.evaluator, self.model = evaluator, evaluator.model
         self.draft = Draft(Problem())
-        self.linear = Linear(data, self.draft)
+        self.linear = Linear(evaluator, self.draft)
         self.logic = Logic(self.linear, require_probability)
         self.declared: set[Variable] = set()
         self.goals: list[Goal] = []
@@ -84,19 +84,19 @@ class Grounding:
         elif isinstance(statement, Random):
             self.linear.random.family(statement)
         elif isinstance(statement, Requirement):
-            enforce(self.data, statement)
+            enforce(self.evaluator, statement)
         elif isinstance(statement, Scenarios):
             self._scenarios(statement)
         elif statement.span.source.library:
             # What the library offers is computed only if it is used.
             return
         elif isinstance(statement, Table):
-            self.data.table(statement)
+            self.evaluator.table(statement)
         elif isinstance(statement, Definition) and not statement.varies:
-            _evaluate(self.data, statement)
+            _evaluate(self.evaluator, statement)
 
     def variable(self, variable: Variable) -> None:
-        self.linear.starts[variable] = self.columns_for(variable, self.data.frame(variable)).start
+        self.linear.starts[variable] = self.columns_for(variable, self.evaluator.frame(variable)).start
         self.declared.add(variable)
 
     def columns_for(self, variable: Variable, frame: Frame) -> Columns:
@@ -127,16 +127,16 @@ class Grounding:
         )
 
     def _bound(self, bound: Expr, frame: Frame) -> np.ndarray:
-        return self.data.numbers(bound, frame if bound.free or not frame.size else SCALAR)
+        return self.evaluator.numbers(bound, frame if bound.free or not frame.size else SCALAR)
 
     def _scenarios(self, scenarios: Scenarios) -> None:
-        frame, _ = expand(self.data, scenarios.loop, SCALAR)
+        frame, _ = expand(self.evaluator, scenarios.loop, SCALAR)
         name = scenarios.members.name
         if frame.size == 0:
             raise SpecError(f"the scenario set `{name}` is empty", scenarios.span)
         if scenarios.weight is None:
             return
-        weights, span = self.data.numbers(scenarios.weight, frame), scenarios.weight.span
+        weights, span = self.evaluator.numbers(scenarios.weight, frame), scenarios.weight.span
         if weights.min() < 0:
             message = f"a scenario has the negative weight {weights.min():g}{frame.where(int(np.argmin(weights)))}"
             raise SpecError(message, span, "weights are probabilities, from 0 to 1")
@@ -146,7 +146,7 @@ class Grounding:
 
     def constraint(self, constraint: Constraint) -> None:
         with self.linear.functions.within(constraint.name):
-            self.logic.require(constraint.body, Place(expand(self.data, constraint.loop, SCALAR)[0]))
+            self.logic.require(constraint.body, Place(expand(self.evaluator, constraint.loop, SCALAR)[0]))
 
     def objective(self, objective: Objective) -> None:
         parts = []
@@ -159,7 +159,9 @@ class Grounding:
 
     def try_the_rest(self) -> None:
         """Find the faults in reports, and in lets and ports that no constraint uses, before any solve."""
-        unknown = self.data.at({v: np.broadcast_to(np.nan, self.data.domain(v).size) for v in self.model.variables})
+        unknown = self.evaluator.at(
+            {v: np.broadcast_to(np.nan, self.evaluator.domain(v).size) for v in self.model.variables}
+        )
         scratch = Linear(unknown, Draft(Problem()))
         for statement in self.model.statements:
             symbol = statement.target.symbol if isinstance(statement, Contribution) else statement
@@ -175,8 +177,8 @@ class Grounding:
             self._attempt(partial(_evaluate, unknown, report))
 
 
-def _evaluate(data: Evaluator, symbol: Definition) -> None:
+def _evaluate(evaluator: Evaluator, symbol: Definition) -> None:
     if symbol.type.kind == "set":
-        data.named_sets(symbol)
+        evaluator.named_sets(symbol)
     else:
-        data.stored(symbol)
+        evaluator.stored(symbol)

@@ -60,8 +60,8 @@ def expectation(body: Affine, values: RandomValues) -> Affine:
 class RandomValues:
     """Numbers the random values as they are first used."""
 
-    def __init__(self, data: Evaluator) -> None:
-        self._data = data
+    def __init__(self, evaluator: Evaluator) -> None:
+        self._evaluator = evaluator
         self._families: dict[Symbol, RandomFamily] = {}
         self._random: dict[Symbol, bool] = {}
 
@@ -71,8 +71,8 @@ class RandomValues:
 
     def family(self, symbol: Random) -> RandomFamily:
         if symbol not in self._families:
-            mean, deviation, factor = self._data.once("law", symbol, lambda: _law(self._data, symbol))
-            origin = Origin(symbol.name, symbol.span, self._data.labels(symbol))
+            mean, deviation, factor = self._evaluator.once("law", symbol, lambda: _law(self._evaluator, symbol))
+            origin = Origin(symbol.name, symbol.span, self._evaluator.labels(symbol))
             self._families[symbol] = RandomFamily(origin, sum(map(len, self.laws)), symbol.law, mean, deviation, factor)
         return self._families[symbol]
 
@@ -88,7 +88,7 @@ class RandomValues:
         symbol = expr.symbol
         if symbol not in self._random:
             self._random[symbol] = isinstance(symbol, Random)
-            parts = [*symbol.parts, *(added.value for added in self._data.model.contributions(symbol))]
+            parts = [*symbol.parts, *(added.value for added in self._evaluator.model.contributions(symbol))]
             self._random[symbol] |= any(map(self.occur_in, parts))
         return self._random[symbol]
 
@@ -101,22 +101,22 @@ class RandomValues:
         return body
 
 
-def _law(data: Evaluator, symbol: Random) -> tuple[Floats, Floats, Floats | None]:
+def _law(evaluator: Evaluator, symbol: Random) -> tuple[Floats, Floats, Floats | None]:
     """Each entry's mean and standard deviation, and a factor of the covariance where they are joint."""
-    frame = data.frame(symbol)
-    values = [np.array(data.numbers(parameter, frame)) for parameter in symbol.parameters]
+    frame = evaluator.frame(symbol)
+    values = [np.array(evaluator.numbers(parameter, frame)) for parameter in symbol.parameters]
 
     def require(holds: Bools, position: int, fault: str, remedy: str) -> None:
         if not holds.all():
             row = int(np.argmin(holds))
             shown = f"{values[position][row] / symbol.unit.factor:g} {symbol.unit}".strip()
-            name = data.labels(symbol).show(symbol.name, row)
+            name = evaluator.labels(symbol).show(symbol.name, row)
             raise SpecError(f"`{name}` has {fault}: {shown}", symbol.parameters[position].span, remedy)
 
     for position, value in enumerate(values):
         require(np.isfinite(value), position, "an infinite parameter", "give a finite one")
     if symbol.law == "mvnormal":
-        factor = _covariance_factor(data, symbol)
+        factor = _covariance_factor(evaluator, symbol)
         return values[0], np.sqrt((factor**2).sum(axis=1)), factor
     if symbol.law == "poisson":
         require(values[0] >= 0, 0, "a negative mean", "a Poisson law's mean is at least 0")
@@ -131,14 +131,14 @@ def _law(data: Evaluator, symbol: Random) -> tuple[Floats, Floats, Floats | None
     return values[0], values[1], None
 
 
-def _covariance_factor(data: Evaluator, symbol: Random) -> Floats:
-    given, keys = symbol.covariance, data.domain(symbol)
+def _covariance_factor(evaluator: Evaluator, symbol: Random) -> Floats:
+    given, keys = symbol.covariance, evaluator.domain(symbol)
     assert given is not None
     require_size(keys.size**2, symbol.span)
     first, second = np.divmod(np.arange(keys.size**2), max(keys.size, 1))
     pairs = Keys((*keys.take(first).columns, *keys.take(second).columns), keys.size**2)
     entry = Ref(symbol.span, given.type, given, tuple(Index(symbol.span, MEMBER, axis) for axis in given.axes))
-    matrix = data.numbers(entry, Frame.of(given.axes, pairs)).reshape(keys.size, keys.size)
+    matrix = evaluator.numbers(entry, Frame.of(given.axes, pairs)).reshape(keys.size, keys.size)
     # Judged as correlations, so that one large variance can't hide a fault among the small ones.
     scale = np.sqrt(np.abs(np.diag(matrix)))
     divisor = np.where(scale == 0, 1, scale)

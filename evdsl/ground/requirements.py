@@ -13,23 +13,23 @@ from evdsl.ir.model import Column, Definition, Requirement, Table
 _MOST_MEMBERS = 10
 
 
-def enforce(data: Evaluator, requirement: Requirement) -> None:
-    frame, _ = expand(data, requirement.loop, SCALAR)
-    failing = np.flatnonzero(~data.truth(requirement.condition, frame))
+def enforce(evaluator: Evaluator, requirement: Requirement) -> None:
+    frame, _ = expand(evaluator, requirement.loop, SCALAR)
+    failing = np.flatnonzero(~evaluator.truth(requirement.condition, frame))
     if not len(failing):
         return
     first = frame.take(failing[:1])
-    text = "".join(part if isinstance(part, str) else _shown(data, part, first) for part in requirement.message)
+    text = "".join(part if isinstance(part, str) else _shown(evaluator, part, first) for part in requirement.message)
     named = any(not isinstance(part, str) and _names_an_index(part) for part in requirement.message)
     more = f", and likewise in {len(failing) - 1:,} more" if len(failing) > 1 else ""
     span = _given_field(requirement) or requirement.span
     text += ("" if named else first.where(0)) + more
-    if cell := _cell_at_fault(data, requirement, first):
+    if cell := _cell_at_fault(evaluator, requirement, first):
         raise SpecError(f"{cell.place}: {text}", span, labels=[(cell, "in this row")])
     raise SpecError(text, span)
 
 
-def _cell_at_fault(data: Evaluator, requirement: Requirement, frame: Frame) -> Span | None:
+def _cell_at_fault(evaluator: Evaluator, requirement: Requirement, frame: Frame) -> Span | None:
     """A library requirement that runs over a table's rows is about a line of the user's file."""
     if not requirement.span.source.library or not requirement.loop.generators:
         return None
@@ -37,7 +37,10 @@ def _cell_at_fault(data: Evaluator, requirement: Requirement, frame: Frame) -> S
     axes = tuple(part for part in key if isinstance(part, Axis))
     if not isinstance(source, Ref) or not isinstance(source.symbol, Table) or len(axes) != len(key):
         return None
-    table, used = data.table(source.symbol), [part for part in requirement.condition.walk() if isinstance(part, Ref)]
+    table, used = (
+        evaluator.table(source.symbol),
+        [part for part in requirement.condition.walk() if isinstance(part, Ref)],
+    )
     column = next((part.symbol.field.name for part in used if isinstance(part.symbol, Column)), "")
     return table.locate(int(table.keys.find(frame.keys(axes))[0]), column)
 
@@ -46,14 +49,14 @@ def _names_an_index(part: Expr) -> bool:
     return bool(part.free) and not part.parts
 
 
-def _shown(data: Evaluator, expr: Expr, frame: Frame) -> str:
+def _shown(evaluator: Evaluator, expr: Expr, frame: Frame) -> str:
     try:
         if expr.type.kind == "set":
-            _, keys = data.members(expr, frame)
+            _, keys = evaluator.members(expr, frame)
             form = "({})" if len(keys.columns) > 1 else "{}"
             listed = [form.format(keys.show(row)) for row in range(min(keys.size, _MOST_MEMBERS))]
             return "{" + ", ".join(listed + ["..."] * (keys.size > _MOST_MEMBERS)) + "}"
-        value = data.value(expr, frame)
+        value = evaluator.value(expr, frame)
     except SpecError:
         # The failed requirement is the news, and may be the very reason that this has no value.
         return "no value"

@@ -20,16 +20,18 @@ from evdsl.ir.model import Random
 from evdsl.limits import require_size
 
 
-def sample(seed: int, data: Evaluator, expr: Apply, frame: Frame) -> Floats:
+def sample(seed: int, evaluator: Evaluator, expr: Apply, frame: Frame) -> Floats:
     value, scenario = expr.operands
     assert isinstance(value, Ref) and isinstance(value.symbol, Random)
-    family, rows = RandomValues(data).family(value.symbol), data.positions(value, frame)
+    family, rows = RandomValues(evaluator).family(value.symbol), evaluator.positions(value, frame)
     if family.law == "moments":
         hint = "give it a law such as `normal` or `lognormal`"
         raise SpecError(f"`{value.symbol.name}` has only moments, so there is no law to draw from", expr.span, hint)
-    stream = mixed(_digests(data.codes(scenario, frame)) ^ mixed(np.array([_digest(f"{seed} {value.symbol.name}")])))
+    stream = mixed(
+        _digests(evaluator.codes(scenario, frame)) ^ mixed(np.array([_digest(f"{seed} {value.symbol.name}")]))
+    )
     entries = np.zeros(len(family), np.uint64)
-    for column in data.domain(value.symbol).columns:
+    for column in evaluator.domain(value.symbol).columns:
         entries = mixed(entries ^ _digests(column))
     if family.factor is None:
         return Marginals.of((family,)).take(rows).quantile(_uniform(mixed(stream ^ entries[rows])))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from evdsl.ground.frame import Frame
-from evdsl.ground.loops import Data, expand
+from evdsl.ground.loops import Evaluates, expand
 from evdsl.ir.arrays import NO_INTS, Ints, runs
 from evdsl.ir.expressions import Aggregate, Apply, Expr
 from evdsl.ir.keys import Keys
@@ -12,51 +12,51 @@ from evdsl.limits import require_size
 Members = tuple[Ints, Keys]
 
 
-def members_of(data: Data, expr: Expr, frame: Frame) -> Members:
+def members_of(evaluator: Evaluates, expr: Expr, frame: Frame) -> Members:
     """For any set expression but a name."""
     if isinstance(expr, Aggregate):
-        inner, owner = expand(data, expr.loop, frame)
-        return _distinct(owner, Keys.of(*(data.codes(part, inner) for part in expr.operands)))
+        inner, owner = expand(evaluator, expr.loop, frame)
+        return _distinct(owner, Keys.of(*(evaluator.codes(part, inner) for part in expr.operands)))
     assert isinstance(expr, Apply)
     operands = expr.operands
     if expr.operator == "..":
         for end in operands:
-            data.numbers(end, frame)
-        low, high = (data.codes(end, frame) for end in operands)
+            evaluator.numbers(end, frame)
+        low, high = (evaluator.codes(end, frame) for end in operands)
         counts = np.maximum(high - low + 1, 0)
         require_size(counts.sum(dtype=float), expr.span)
         owner, values = runs(low, counts)
         return owner, Keys.of(values)
     if expr.operator == "set":
         arity = len(expr.type.axes) or 1
-        cells = np.array([data.codes(part, frame) for part in operands], np.int64).reshape(-1, arity, frame.size)
+        cells = np.array([evaluator.codes(part, frame) for part in operands], np.int64).reshape(-1, arity, frame.size)
         owner = np.repeat(np.arange(frame.size), len(cells))
         return _distinct(owner, Keys.of(*(cells[:, position].T.ravel() for position in range(arity))))
     if expr.operator == "if":
-        chosen = data.truth(operands[0], frame)
+        chosen = evaluator.truth(operands[0], frame)
         return merged(
             [
-                members_at(data, option, frame, np.flatnonzero(mask))
+                members_at(evaluator, option, frame, np.flatnonzero(mask))
                 for option, mask in zip(operands[1:], (chosen, ~chosen))
             ]
         )
-    owner, keys = data.members(operands[0], frame)
+    owner, keys = evaluator.members(operands[0], frame)
     if expr.operator == "union":
-        return _distinct(*merged([(owner, keys), data.members(operands[1], frame)]))
-    kept = np.flatnonzero(contains(data, operands[1], frame, owner, keys) == (expr.operator == "intersect"))
+        return _distinct(*merged([(owner, keys), evaluator.members(operands[1], frame)]))
+    kept = np.flatnonzero(contains(evaluator, operands[1], frame, owner, keys) == (expr.operator == "intersect"))
     return owner[kept], keys.take(kept)
 
 
-def members_at(data: Data, expr: Expr, frame: Frame, rows: Ints) -> Members:
-    owner, keys = data.members(expr, frame.subset(rows))
+def members_at(evaluator: Evaluates, expr: Expr, frame: Frame, rows: Ints) -> Members:
+    owner, keys = evaluator.members(expr, frame.subset(rows))
     return rows[owner], keys
 
 
-def contains(data: Data, expr: Expr, frame: Frame, owner: Ints, wanted: Keys) -> np.ndarray:
+def contains(evaluator: Evaluates, expr: Expr, frame: Frame, owner: Ints, wanted: Keys) -> np.ndarray:
     """Whether each wanted tuple is in the set as it is at row `owner` of the frame."""
     if not expr.free:
-        return data.keys(expr).find(wanted) >= 0
-    theirs, keys = data.members(expr, frame)
+        return evaluator.keys(expr).find(wanted) >= 0
+    theirs, keys = evaluator.members(expr, frame)
     return Keys.of(theirs, *keys.columns).find(Keys.of(owner, *wanted.columns)) >= 0
 
 

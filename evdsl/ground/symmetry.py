@@ -17,7 +17,7 @@ from evdsl.ir.traversal import Along, reached
 _IN_REPORTS = {"sum", "min", "max", "all", "any"}
 
 
-class Distinct(Exception):
+class Asymmetric(Exception):
     """Why the Model may treat each member in a way of its own."""
 
     def __init__(self, reason: str, span: Span) -> None:
@@ -25,38 +25,38 @@ class Distinct(Exception):
         self.span = span
 
 
-def classes_of(data: Evaluator, along: Along, members: Keys) -> Ints:
+def classes_of(evaluator: Evaluator, along: Along, members: Keys) -> Ints:
     """For each member, the position of the first that the constraints and the objective treat like it."""
-    marks = _Marks(data, along, members, in_report=False)
-    for item in data.model.statements:
+    marks = _Marks(evaluator, along, members, in_report=False)
+    for item in evaluator.model.statements:
         if isinstance(item, Constraint | Contribution) or (isinstance(item, Symbol) and item.varies):
             marks.statement(item)
-    for objective in data.model.objectives:
+    for objective in evaluator.model.objectives:
         for term in objective.terms.values():
             marks.visit(term, [])
     return marks.classes()
 
 
-def reports_apart(data: Evaluator, along: Along, members: Keys, like: Ints) -> tuple[Definition, ...]:
+def asymmetric_reports(evaluator: Evaluator, along: Along, members: Keys, like: Ints) -> tuple[Definition, ...]:
     """The reports that need each member's own values, even where members of a class follow one plan."""
 
-    def is_apart(report: Definition) -> bool:
-        marks = _Marks(data, along, members, in_report=True)
+    def is_asymmetric(report: Definition) -> bool:
+        marks = _Marks(evaluator, along, members, in_report=True)
         try:
             marks.statement(report)
-        except (Distinct, SpecError):
+        except (Asymmetric, SpecError):
             return True
         own = marks.classes()
         return bool((own != own[like]).any())
 
-    return tuple(report for report in data.model.reports if report.varies and is_apart(report))
+    return tuple(report for report in evaluator.model.reports if report.varies and is_asymmetric(report))
 
 
 class _Marks:
     """Everything that some statements can see of a member."""
 
-    def __init__(self, data: Evaluator, along: Along, members: Keys, in_report: bool) -> None:
-        self.data, self.along, self.members, self.in_report = data, along, members, in_report
+    def __init__(self, evaluator: Evaluator, along: Along, members: Keys, in_report: bool) -> None:
+        self.evaluator, self.along, self.members, self.in_report = evaluator, along, members, in_report
         self.marks: list[Array] = [np.zeros(members.size)]
 
     def classes(self) -> Ints:
@@ -65,7 +65,7 @@ class _Marks:
     def statement(self, statement: Symbol | Constraint | Contribution) -> None:
         own = self._loop(statement.loop, [], statement.span)
         if own and isinstance(statement, Random):
-            raise Distinct("each has random values of its own", statement.span)
+            raise Asymmetric("each has random values of its own", statement.span)
         for part in statement.parts[len(statement.loop.parts) :]:
             self.visit(part, own)
 
@@ -84,21 +84,21 @@ class _Marks:
             else isinstance(item, Port) and not self.along.among(item.axes)
             for item in reached([expr])
         ):
-            raise Distinct("a choice between conditions rests on their sum", expr.span)
+            raise Asymmetric("a choice between conditions rests on their sum", expr.span)
 
     def _loop(self, loop: Loop, own: list[Axis], span: Span) -> list[Axis]:
         own = [*own, *self.along.among(loop.binds)]
         if len(own) > 1:
-            raise Distinct("this runs over pairs of them", span)
+            raise Asymmetric("this runs over pairs of them", span)
         for generator in loop.generators:
             places = [k for k, p in enumerate(generator.pattern) if (p.axis if isinstance(p, Index) else p) in own]
             if places and generator.source.free:
-                raise Distinct("this set of them depends on another index", generator.source.span)
+                raise Asymmetric("this set of them depends on another index", generator.source.span)
             if places:
-                keys = self.data.keys(generator.source)
+                keys = self.evaluator.keys(generator.source)
                 strangers = (self.members.find(Keys.of(keys.columns[places[0]])) < 0).any()
                 if strangers and generator.pattern[places[0]] in own:
-                    raise Distinct("this set has other members too", generator.source.span)
+                    raise Asymmetric("this set has other members too", generator.source.span)
                 self._slices(keys, places[0], None)
             for part in (generator.source, *(p for k, p in enumerate(generator.pattern) if k not in places)):
                 if isinstance(part, Expr):
@@ -130,24 +130,24 @@ class _Marks:
         self._refuse_choice_of_sums(expr)
         if isinstance(expr, Ref) and expr.symbol.varies:
             if any((axis in self.along) != is_member(index) for axis, index in zip(expr.symbol.axes, parts)):
-                raise Distinct("this singles out one of them", expr.span)
+                raise Asymmetric("this singles out one of them", expr.span)
         elif isinstance(expr, Ref) and sum(map(is_member, parts)) == 1 and expr.type.kind != "set":
-            stored = self.data.stored(expr.symbol)
+            stored = self.evaluator.stored(expr.symbol)
             rows = np.arange(stored.keys.size) if stored.present is None else np.flatnonzero(stored.present)
             self._slices(stored.keys.take(rows), list(map(is_member, parts)).index(True), stored.values[rows])
         elif (
             isinstance(expr, Apply) and expr.operator == "in" and sum(map(is_member, parts)) == 1 and not parts[-1].free
         ):
-            self._slices(self.data.keys(parts[-1]), list(map(is_member, parts)).index(True), None)
+            self._slices(self.evaluator.keys(parts[-1]), list(map(is_member, parts)).index(True), None)
         elif not expr.varies and expr.free == set(own) and expr.type.kind not in ("set", "points"):
-            self.marks.append(self.data.value(expr, Frame.of(own, self.members)))
+            self.marks.append(self.evaluator.value(expr, Frame.of(own, self.members)))
             return
         elif isinstance(expr, Aggregate):
             if self.along.among(expr.loop.binds) and expr.operator not in (_IN_REPORTS if self.in_report else {"sum"}):
-                raise Distinct(f"`{expr.operator}` runs over them, where only `sum` may", expr.span)
+                raise Asymmetric(f"`{expr.operator}` runs over them, where only `sum` may", expr.span)
             own, parts = self._loop(expr.loop, own, expr.span), expr.operands
         elif any(map(is_member, parts)) or is_member(expr):
-            raise Distinct("this uses the member itself", expr.span)
+            raise Asymmetric("this uses the member itself", expr.span)
         for part in parts:
             if not is_member(part):
                 self.visit(part, own)

@@ -10,7 +10,7 @@ import numpy as np
 from evdsl.data import readers, tables
 from evdsl.data.sheet import Cells, ColumnSpec, TableData, TableSpec
 from evdsl.ground.frame import SCALAR, Frame
-from evdsl.ground.loops import Data
+from evdsl.ground.loops import Evaluates
 from evdsl.ground.stored import Stored
 from evdsl.ir import members
 from evdsl.ir.arrays import Ints
@@ -20,20 +20,20 @@ from evdsl.ir.model import Column, Definition, Field, Instance, Table
 from evdsl.ir.units import PLAIN
 
 
-class TableContext(Data, Protocol):
+class TableContext(Evaluates, Protocol):
     def constant(self, expr: Expr) -> float | str | bool: ...
     def table(self, symbol: Table) -> TableData: ...
     def stored(self, symbol: Symbol) -> Stored: ...
     def locate(self, ref: Ref, frame: Frame) -> Ints: ...
 
 
-def load(data: TableContext, table: Table) -> TableData:
+def load(evaluator: TableContext, table: Table) -> TableData:
     source, spec = table.source, _spec(table)
     if source.text is not None:
         return tables.read_inline(source.text, source.span, spec)
     if source.memory is not None:
         return tables.read_columns(source.memory, spec)
-    arguments = [as_argument(data, argument) for argument in source.arguments]
+    arguments = [as_argument(evaluator, argument) for argument in source.arguments]
     return readers.find(source.reader or "file", source.span)(spec, readers.Arguments(source.span, arguments))
 
 
@@ -45,37 +45,37 @@ def _column(field: Field) -> ColumnSpec:
     return ColumnSpec(field.name, field.span, field.unit, field.text, field.optional)
 
 
-def as_argument(data: TableContext, argument: Expr | Symbol | Instance) -> readers.Argument:
+def as_argument(evaluator: TableContext, argument: Expr | Symbol | Instance) -> readers.Argument:
     if isinstance(argument, Instance):
-        return readers.Argument(argument.span, "", instance=(data, argument))
+        return readers.Argument(argument.span, "", instance=(evaluator, argument))
     if isinstance(argument, Table):
-        return readers.Argument(argument.span, data.table(argument), declared=_spec(argument))
+        return readers.Argument(argument.span, evaluator.table(argument), declared=_spec(argument))
     if isinstance(argument, Symbol):
-        stored = data.stored(argument)
+        stored = evaluator.stored(argument)
         present = np.ones(stored.keys.size, bool) if stored.present is None else stored.present
         values = stored.values.astype(float) if argument.type.kind == "number" else stored.values
         cells = {"value": Cells(values, present)}
         whole = TableData(stored.keys, cells, lambda row, column: None)
         return readers.Argument(argument.span, whole, unit=argument.type.unit or PLAIN)
     if argument.type.kind == "set":
-        return readers.Argument(argument.span, TableData(data.keys(argument), {}, lambda row, column: None))
-    stated = _stated(data, argument, SCALAR)
+        return readers.Argument(argument.span, TableData(evaluator.keys(argument), {}, lambda row, column: None))
+    stated = _stated(evaluator, argument, SCALAR)
     folder = Path() if stated is None else stated.span.source.folder
-    return readers.Argument((stated or argument).span, data.constant(argument), folder, argument.unit)
+    return readers.Argument((stated or argument).span, evaluator.constant(argument), folder, argument.unit)
 
 
-def _stated(data: TableContext, expr: Expr, frame: Frame) -> Expr | None:
+def _stated(evaluator: TableContext, expr: Expr, frame: Frame) -> Expr | None:
     """Where a value was written, followed through names and choices: a path is relative to that file."""
     if isinstance(expr, Apply) and expr.operator == "if":
-        return _stated(data, expr.operands[1 if data.truth(expr.operands[0], frame)[0] else 2], frame)
+        return _stated(evaluator, expr.operands[1 if evaluator.truth(expr.operands[0], frame)[0] else 2], frame)
     if isinstance(expr, Apply) and expr.operator in ("??", "cells") and isinstance(guarded := expr.operands[0], Ref):
-        return _stated(data, guarded if data.locate(guarded, frame)[0] >= 0 else expr.operands[-1], frame)
+        return _stated(evaluator, guarded if evaluator.locate(guarded, frame)[0] >= 0 else expr.operands[-1], frame)
     if isinstance(expr, Ref) and isinstance(expr.symbol, Definition) and expr.symbol.type.kind != "set":
-        key = Keys.of(*(data.codes(index, frame) for index in expr.indices))
-        return _stated(data, expr.symbol.body, Frame.of(expr.symbol.axes, key))
+        key = Keys.of(*(evaluator.codes(index, frame) for index in expr.indices))
+        return _stated(evaluator, expr.symbol.body, Frame.of(expr.symbol.axes, key))
     if isinstance(expr, Ref) and isinstance(expr.symbol, Column):
-        row = int(data.locate(expr, frame)[0])
-        cell = data.table(expr.symbol.table).locate(row, expr.symbol.field.name)
+        row = int(evaluator.locate(expr, frame)[0])
+        cell = evaluator.table(expr.symbol.table).locate(row, expr.symbol.field.name)
         if cell and expr.symbol.field.text:
-            return Literal(cell, expr.type, members.member(int(data.codes(expr, frame)[0])))
+            return Literal(cell, expr.type, members.member(int(evaluator.codes(expr, frame)[0])))
     return expr

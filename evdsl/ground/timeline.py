@@ -64,9 +64,9 @@ def _made_of(periods: Symbol, part: Symbol | Expr) -> bool:
 class Timeline:
     """Periods are numbered from 0. An index before the first counts as the first, and likewise after the last."""
 
-    def __init__(self, data: Evaluator, periods: Symbol) -> None:
-        self.model, self.name, self.along = data.model, periods.name, _AlongTime(data.model, periods)
-        self.keys = data.keys(Ref(periods.span, periods.type, periods))
+    def __init__(self, evaluator: Evaluator, periods: Symbol) -> None:
+        self.model, self.name, self.along = evaluator.model, periods.name, _AlongTime(evaluator.model, periods)
+        self.keys = evaluator.keys(Ref(periods.span, periods.type, periods))
         self.codes, self.count = self.keys.columns[0], self.keys.size
         self._rising = not members.has_text(self.codes) and bool((np.diff(self.codes) > 0).all())
 

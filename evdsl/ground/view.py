@@ -21,7 +21,7 @@ from evdsl.ir.model import Column, Instance, Table
 class View:
     """A name may reach into tables and other instances, as in `grid.line.resistance`."""
 
-    data: Evaluator
+    evaluator: Evaluator
     instance: Instance
 
     def _find(self, name: str) -> Any:
@@ -39,10 +39,10 @@ class View:
 
     def is_stated(self, name: str) -> bool:
         """Whether a name in an `on_demand` block is in use. Only a finished Model can tell."""
-        return self._find(name) in self.data.model.statements
+        return self._find(name) in self.evaluator.model.statements
 
     def part(self, name: str) -> View:
-        return View(self.data, self._find(name))
+        return View(self.evaluator, self._find(name))
 
     def symbol(self, name: str) -> Symbol:
         found = self._find(name)
@@ -54,13 +54,13 @@ class View:
         """The members of a set, or the index of anything else."""
         symbol = self.symbol(name)
         if symbol.type.kind == "set" and not symbol.axes:
-            return self.data.keys(Ref(symbol.span, symbol.type, symbol))
-        return self.data.domain(symbol)
+            return self.evaluator.keys(Ref(symbol.span, symbol.type, symbol))
+        return self.evaluator.domain(symbol)
 
     def values(self, name: str, at: Keys | None = None, missing: float = np.nan) -> Array:
         """In the order of its index, or at the given tuples. Numbers are floats; members are their codes."""
         symbol = self.symbol(name)
-        stored = self.data.stored(symbol)
+        stored = self.evaluator.stored(symbol)
         values = stored.values.astype(float) if symbol.type.kind == "number" else stored.values
         rows = np.arange(stored.keys.size) if at is None else stored.keys.find(at)
         present = np.ones(stored.keys.size, bool) if stored.present is None else stored.present
@@ -74,7 +74,7 @@ class View:
     def written(self, name: str) -> Argument:
         """A single value with the place where it was first written, and so the folder that a path starts from."""
         symbol = self.symbol(name)
-        return as_argument(self.data, Ref(symbol.span, symbol.type, symbol))
+        return as_argument(self.evaluator, Ref(symbol.span, symbol.type, symbol))
 
     def scalar(self, name: str) -> Any:
         values = self.values(name)

@@ -45,7 +45,7 @@ T = TypeVar("T")
 class Horizon:
     """What lasts from window to window. `values` are NaN until a window has given them, and final once past."""
 
-    data: Evaluator
+    evaluator: Evaluator
     timeline: Timeline
     values: dict[Variable, Floats] = field(default_factory=dict)
     memo: dict[Hashable, Any] = field(default_factory=dict)
@@ -68,19 +68,19 @@ class Horizon:
                 f"`{variable.name}` can't be rolled: which entries it has depends on `now`", variable.span, hint
             )
         if variable not in self.values:
-            self.values[variable] = np.full(self.data.domain(variable).size, np.nan)
+            self.values[variable] = np.full(self.evaluator.domain(variable).size, np.nan)
         return (
-            self.remember(variable, lambda: self.timeline.sorted(self.data.frame(variable), axes, variable.span))
+            self.remember(variable, lambda: self.timeline.sorted(self.evaluator.frame(variable), axes, variable.span))
             if axes
             else None
         )
 
 
-class _WindowData(Evaluator):
+class _WindowEvaluator(Evaluator):
     """Data that depends on `now` is this window's own; the rest is shared."""
 
     def __init__(self, horizon: Horizon, first: int, last: int) -> None:
-        self.__dict__.update(horizon.data.at(None).__dict__)
+        self.__dict__.update(horizon.evaluator.at(None).__dict__)
         self.horizon, self.first, self.last, self.in_objective = horizon, first, last, False
         self.extensions = {**self.extensions, "now": lambda *_: horizon.timeline.codes[first : first + 1]}
         self._moving = Evaluator()
@@ -121,37 +121,41 @@ class _WindowLinear(Linear):
     """A let or port with a period is worked out only where it is asked for."""
 
     def __init__(self, window: Window) -> None:
-        super().__init__(window.data, window.draft)
+        super().__init__(window.evaluator, window.draft)
         self.window = window
         self._under_way: set[Symbol] = set()
 
     def entries(self, symbol: Symbol, rows: Ints) -> Affine:
-        data = self.data
-        assert isinstance(data, _WindowData)
+        evaluator = self.evaluator
+        assert isinstance(evaluator, _WindowEvaluator)
         if isinstance(symbol, Variable) and symbol not in self.starts:
             return self.window.entries(symbol, rows)
-        timed = data.in_objective or data.horizon.timeline.along.among(symbol.axes)
+        timed = evaluator.in_objective or evaluator.horizon.timeline.along.among(symbol.axes)
         # A port that is met again within itself is expanded whole, which reports the circle.
         if not (timed and symbol.varies and isinstance(symbol, Definition | Port)) or symbol in self._under_way:
             return super().entries(symbol, rows)
         wanted, position = np.unique(rows, return_inverse=True)
         with self.functions.within(symbol.name):
             if isinstance(symbol, Definition):
-                return self.affine(symbol.body, data.frame(symbol).take(wanted)).take(position)
+                return self.affine(symbol.body, evaluator.frame(symbol).take(wanted)).take(position)
             self._under_way.add(symbol)
             try:
-                parts = [self._added(data, added, wanted) for added in data.model.contributions(symbol)]
+                parts = [self._added(evaluator, added, wanted) for added in evaluator.model.contributions(symbol)]
             finally:
                 self._under_way.remove(symbol)
         return Affine.sum([Affine.of_constants(np.zeros(len(wanted))), *parts]).take(position)
 
-    def _added(self, data: _WindowData, added: Contribution, wanted: Ints) -> Affine:
+    def _added(self, evaluator: _WindowEvaluator, added: Contribution, wanted: Ints) -> Affine:
         def by_target() -> tuple[Frame, Ints, Ints]:
-            frame, _ = expand(data, added.loop, SCALAR)
-            targets = data.positions(added.target, frame)
-            return frame, np.argsort(targets, kind="stable"), offsets(targets, data.domain(added.target.symbol).size)
+            frame, _ = expand(evaluator, added.loop, SCALAR)
+            targets = evaluator.positions(added.target, frame)
+            return (
+                frame,
+                np.argsort(targets, kind="stable"),
+                offsets(targets, evaluator.domain(added.target.symbol).size),
+            )
 
-        frame, order, starts = data.lasting(added, (*added.loop.parts, *added.target.indices), by_target)
+        frame, order, starts = evaluator.lasting(added, (*added.loop.parts, *added.target.indices), by_target)
         owner, rows = runs(starts[wanted], starts[wanted + 1] - starts[wanted])
         return self.affine(added.value, frame.take(order[rows])).gathered(owner, len(wanted))
 
@@ -160,7 +164,7 @@ class Window(Grounding):
     """`rows` has, for each variable, the entries that are this window's columns."""
 
     def __init__(self, horizon: Horizon, first: int, last: int) -> None:
-        self.window_data = _WindowData(horizon, first, last)
+        self.window_data = _WindowEvaluator(horizon, first, last)
         super().__init__(self.window_data)
         self.horizon, self.first, self.last = horizon, first, last
         # Past values carry the solver's noise into rows that have no variable left.
@@ -209,8 +213,8 @@ class Window(Grounding):
             self.logic.require(constraint.body, Place(self.window_data.rows_of(constraint.loop, constraint.body)))
 
     def objective(self, objective: Objective) -> None:
-        assert isinstance(self.linear.data, _WindowData)
-        self.linear.data.in_objective = True
+        assert isinstance(self.linear.evaluator, _WindowEvaluator)
+        self.linear.evaluator.in_objective = True
         # A term of data alone is the whole horizon's, and would stretch a shorter window's relative gap.
         whole = self.last - self.first + 1 == self.horizon.timeline.count
         own = {name: term for name, term in objective.terms.items() if term.varies or whole}

@@ -164,9 +164,9 @@ class Affine:
     def only_uses(self, allowed: Bools) -> Bools:
         return ~flagged(self.row[~allowed[self.column]], len(self))
 
-    def is_whole(self, whole_columns: Bools) -> Bools:
+    def is_integral(self, integral_columns: Bools) -> Bools:
         """Which entries are a constant plus whole multiples of the given columns."""
-        fractional = ~whole_columns[self.column] | (self.value != np.rint(self.value))
+        fractional = ~integral_columns[self.column] | (self.value != np.rint(self.value))
         return ~flagged(self.row[fractional], len(self))
 
     def matrix(self, width: int) -> Any:

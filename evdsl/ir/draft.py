@@ -68,7 +68,7 @@ class Draft:
         lower: Floats | float = -np.inf,
         upper: Floats | float = np.inf,
         integer: bool = False,
-        whole: Bools | bool = False,
+        integral: Bools | bool = False,
         variable: Variable | None = None,
     ) -> Columns:
         size = len(origin)
@@ -80,7 +80,7 @@ class Draft:
             np.broadcast_to(np.asarray(lower, np.float64), size),
             np.broadcast_to(np.asarray(upper, np.float64), size),
             integer,
-            np.broadcast_to(whole | integer, size),
+            np.broadcast_to(integral | integer, size),
             variable,
         )
         self.columns.append(family)

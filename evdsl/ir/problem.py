@@ -21,7 +21,7 @@ from evdsl.ir.result import Kind
 class Columns:
     """Columns `start` onwards. `variable` is None where the compiler made them.
 
-    `whole` marks entries that can only be integers, whether or not the solver must see to it.
+    `integral` marks entries that can only be integers, whether or not the solver must see to it.
     """
 
     name: str
@@ -30,7 +30,7 @@ class Columns:
     lower: Floats
     upper: Floats
     integer: bool
-    whole: Bools
+    integral: Bools
     variable: Variable | None = None
 
     def __len__(self) -> int:
@@ -91,14 +91,14 @@ class Box:
 
 
 @dataclass(frozen=True, eq=False)
-class Pressure:
+class Monotonicity:
     """Per column: whether the model would gain if it fell below its true value, or rose above it.
 
     A function's result need only be held on those sides.
     """
 
-    no_less: Bools
-    no_more: Bools
+    epigraph: Bools
+    hypograph: Bools
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +113,7 @@ class Piece:
 class Reformulation:
     """What one pass did to one family, kept so that it can be explained and tested.
 
-    For an atom with a result, `no_less` and `no_more` say on which sides of its true value the pieces hold it.
+    For an atom with a result, `epigraph` and `hypograph` say on which sides of its true value the pieces hold it.
     `numbers` are the constants that were derived, such as each M. `box` holds the bounds they came from.
     """
 
@@ -122,8 +122,8 @@ class Reformulation:
     before: Atom
     pieces: tuple[Piece, ...]
     box: Box | None = None
-    no_less: Bools | None = None
-    no_more: Bools | None = None
+    epigraph: Bools | None = None
+    hypograph: Bools | None = None
     numbers: tuple[tuple[str, Floats], ...] = ()
 
 
@@ -140,7 +140,7 @@ class Problem:
     reformulations: tuple[Reformulation, ...] = ()
     laws: Laws = NO_LAWS
     box: Box | None = None
-    pressure: Pressure | None = None
+    monotonicity: Monotonicity | None = None
 
     @property
     def width(self) -> int:
@@ -160,8 +160,8 @@ class Problem:
         return np.repeat(kinds, np.array([len(family) for family in self.columns], np.int64))
 
     @cached_property
-    def whole(self) -> Bools:
-        return np.concatenate([np.zeros(0, bool), *(family.whole for family in self.columns)])
+    def integral(self) -> Bools:
+        return np.concatenate([np.zeros(0, bool), *(family.integral for family in self.columns)])
 
     @cached_property
     def stated(self) -> Bools:

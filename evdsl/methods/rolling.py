@@ -25,7 +25,7 @@ from evdsl.passes.chain import applied, reformulate
 from evdsl.passes.compaction import compact
 from evdsl.solving.backends import open_quick
 from evdsl.solving.cones.cuts import CutSession
-from evdsl.solving.goals import Opener, solve_level
+from evdsl.solving.goals import Opener, solve_goal
 from evdsl.solving.job import Answer, Job, Plan
 from evdsl.solving.priorities import solve_in_order
 from evdsl.solving.subproblems import solve_held
@@ -93,13 +93,13 @@ class Rolling:
                 f"a step of {self.step} would skip periods that a window of {self.length} never sees",
                 options.spans.get("step"),
             )
-        self.timeline = Timeline(job.data, options.over)
-        self.horizon = Horizon(job.data, self.timeline)
-        by_period = [self.horizon.by_period(variable) for variable in job.data.model.variables]
+        self.timeline = Timeline(job.evaluator, options.over)
+        self.horizon = Horizon(job.evaluator, self.timeline)
+        by_period = [self.horizon.by_period(variable) for variable in job.evaluator.model.variables]
         if self.timeline.count == 0 or not any(by_period):
             message = f"there is nothing to roll: `{options.over.name}` is empty, or no variable has it as an index"
             raise SpecError(message, options.spans.get("over"))
-        self.learns = uses(job.data.model.expressions(), "now")
+        self.learns = uses(job.evaluator.model.expressions(), "now")
         # Where no data depends on `now`, no window after the first to reach the end would see anything new.
         end = self.timeline.count if self.learns else max(self.timeline.count - self.length, 0) + self.step
         self.firsts = range(0, end, self.step)
@@ -143,7 +143,7 @@ class Rolling:
                 sessions.append((session, len(session.cut_points)))
             return session
 
-        solve_one = partial(solve_level, open_with_cuts)
+        solve_one = partial(solve_goal, open_with_cuts)
         outcome = solve_in_order(problem, solve_one, limits, self.start(built, limits))
         if outcome.point is None and outcome.ending == "stopped" and not job.limits.over:
             # Any plan will do, as the time that it takes is the later windows'.

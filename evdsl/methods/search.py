@@ -21,7 +21,7 @@ from evdsl.ir.assembly import assemble
 from evdsl.ir.backend import Limits, Outcome, is_closed
 from evdsl.ir.problem import Goal, Problem
 from evdsl.solving.backends import open_quick
-from evdsl.solving.goals import solve_level
+from evdsl.solving.goals import solve_goal
 from evdsl.solving.guides import guides_of
 from evdsl.solving.job import Answer, Job
 from evdsl.solving.priorities import solve_in_order
@@ -52,7 +52,7 @@ class _Search:
     def __init__(self, job: Job) -> None:
         self.job, self.problem, self.limits = job, job.problem, job.limits
         self.began, self.generator = time.monotonic(), np.random.default_rng(job.limits.seed)
-        guides = [guide for guide in guides_of(job.data) if guide.parts]
+        guides = [guide for guide in guides_of(job.evaluator) if guide.parts]
         self.guided = Guided(self.problem, guides) if guides else None
         self.parts = self.guided.parts if self.guided else int(self.problem.integer.sum())
         self.goal = self.guided.goal if self.guided else blended(self.problem, self.parts)
@@ -81,7 +81,7 @@ class _Search:
         return Outcome("optimal" if self._is_proven(best) else "stopped", best, self.bound)
 
     def _whole(self, limits: Limits, start: Floats | None) -> Outcome:
-        return solve_in_order(self.problem, partial(solve_level, open_quick), limits, start)
+        return solve_in_order(self.problem, partial(solve_goal, open_quick), limits, start)
 
     def _is_proven(self, point: Floats) -> bool:
         goals = self.problem.goals

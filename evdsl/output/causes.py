@@ -21,7 +21,7 @@ def conflict_items(conflict: Sequence[Culprit]) -> Iterator[Diagnostic]:
         yield Diagnostic(subject + _entries([first, *others]), first.span, hint).for_user()
 
 
-def runaway_item(runaway: Sequence[Culprit]) -> Diagnostic:
+def ray_item(runaway: Sequence[Culprit]) -> Diagnostic:
     first, *others = runaway
     message = f"`{_entry(first)}` {first.kind} without end"
     if others:

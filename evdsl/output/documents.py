@@ -96,7 +96,7 @@ def _culprit(culprit: Culprit) -> Document:
         "name": culprit.name,
         "kind": culprit.kind,
         "index": culprit.index,
-        **_place(span.users),
+        **_place(span.user_span),
         "text": span.brief,
         "library": _place(span) if span.source.library else None,
         "move": finite(culprit.move),
@@ -107,7 +107,7 @@ def _culprit(culprit: Culprit) -> Document:
 
 def _risk(risk: Risk) -> Document:
     table = _table({"promised": risk.promised, "reached": risk.reached})
-    return {"name": risk.name, **_place(risk.span.users), **table}
+    return {"name": risk.name, **_place(risk.span.user_span), **table}
 
 
 def _table(table: Mapping[str, Series]) -> Document:

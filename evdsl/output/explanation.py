@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from evdsl.diagnostics import Span, counted
-from evdsl.explain.explanation import Bound, Entry, Explanation, Line, Step
+from evdsl.explain.explanation import Bound, Entry, Explanation, RowText, Step
 from evdsl.output.documents import Document
 from evdsl.output.text import quantity
 from evdsl.output.validation import value_document
@@ -48,7 +48,7 @@ def explanations_view(explanations: Sequence[Explanation]) -> Iterator[Renderabl
 
 
 def _place(span: Span) -> str:
-    return span.place + (f", for {span.via.users.place}" if span.via else "")
+    return span.place + (f", for {span.via.user_span.place}" if span.via else "")
 
 
 def _body(one: Explanation) -> Iterator[str]:
@@ -89,7 +89,7 @@ def _more(count: int, indent: str = "") -> list[str]:
     return [f"{indent}... and {count:,} more"] if count else []
 
 
-def _line(line: Line) -> str:
+def _line(line: RowText) -> str:
     return (f"{line.label}: " if line.label else "") + str(line) + (f"  [{line.unit}]" if line.unit else "")
 
 
@@ -129,7 +129,7 @@ def _step_document(step: Step) -> Document:
     return {"pass": step.name, "kind": step.kind, **place, "held": step.held, "count": step.count, "entries": entries}
 
 
-def _line_document(line: Line) -> Document:
+def _line_document(line: RowText) -> Document:
     return {"name": line.label, "text": str(line), "unit": line.unit, "cone": line.cone}
 
 

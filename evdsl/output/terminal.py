@@ -13,7 +13,7 @@ from evdsl.ir.arrays import Array
 from evdsl.ir.problem import Contradiction
 from evdsl.ir.program import Size
 from evdsl.ir.result import Applied, Result, Series
-from evdsl.output.causes import conflict_items, runaway_item
+from evdsl.output.causes import conflict_items, ray_item
 from evdsl.output.messages import messages
 from evdsl.output.render import plain
 from evdsl.output.rows import without_zeros
@@ -64,7 +64,7 @@ def result_view(result: Result) -> Iterator[RenderableType]:
         yield from messages(conflict, "conflict")
     if result.runaway:
         yield Text()
-        yield from messages([runaway_item(result.runaway)], "unbounded")
+        yield from messages([ray_item(result.runaway)], "unbounded")
 
 
 def _ranges(replayed: Mapping[str, Series]) -> Iterator[RenderableType]:

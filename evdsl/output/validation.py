@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from evdsl.diagnostics import counted
 from evdsl.output import documents
 from evdsl.output.text import quantity
-from evdsl.validate.findings import Finding, Validation, Value
+from evdsl.validate.findings import Assessment, Validation, Value
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -38,7 +38,7 @@ def validation_view(validation: Validation) -> Iterator[RenderableType]:
             yield plain(_HEADINGS.get(topic, topic), "bold")
             for finding in findings:
                 mark, style = _MARKS[finding.verdict]
-                place = f" at {finding.span.users.place}" if finding.span else ""
+                place = f" at {finding.span.user_span.place}" if finding.span else ""
                 yield Text.assemble(plain(f"  {mark:9}", style), plain(f"{finding.subject}{place}: {finding.message}"))
                 if finding.counterexample:
                     yield plain(f"{'':11}counterexample: {_counterexample(finding)}")
@@ -50,7 +50,7 @@ def validation_view(validation: Validation) -> Iterator[RenderableType]:
     yield plain(f"validation {outcome}: {tally} (seed {validation.seed})", style)
 
 
-def _counterexample(finding: Finding) -> str:
+def _counterexample(finding: Assessment) -> str:
     values = finding.counterexample
     shown = ", ".join(f"{one.name} = {quantity(one.value, one.unit)}" for one in values[:_MOST_VALUES])
     return shown + (f", and {len(values) - _MOST_VALUES:,} more in --json" if len(values) > _MOST_VALUES else "")
@@ -69,13 +69,13 @@ def validation_document(validation: Validation) -> documents.Document:
     }
 
 
-def _finding(finding: Finding) -> documents.Document:
+def _finding(finding: Assessment) -> documents.Document:
     return {
         "topic": finding.topic,
         "verdict": finding.verdict,
         "subject": finding.subject,
         "message": finding.message,
-        "source": finding.span and finding.span.users.place,
+        "source": finding.span and finding.span.user_span.place,
         **{name: documents.finite(v) if isinstance(v, float) else v for name, v in finding.figures.items()},
         "counterexample": [value_document(value) for value in finding.counterexample],
     }

@@ -9,7 +9,7 @@ from evdsl.passes import chance
 from evdsl.passes.bounds.propagation import propagate
 from evdsl.passes.conic import cones, reverse_norms, squares
 from evdsl.passes.logic import implication, maximum, piecewise, tail_mean
-from evdsl.passes.monotonicity import find_pressure
+from evdsl.passes.monotonicity import find_monotonicity
 from evdsl.passes.products import digits, integer_product, mccormick, quotients, sharing
 
 Pass = Callable[[Problem], Problem]
@@ -18,7 +18,7 @@ Pass = Callable[[Problem], Problem]
 PREPARING: tuple[Pass, ...] = (
     chance.run,
     propagate,
-    find_pressure,
+    find_monotonicity,
     reverse_norms.run,
     squares.run,
     quotients.run,

@@ -108,7 +108,7 @@ def _deviation(rewrite: Rewrite, atom: Chance, shape: _Shape, needed: Bools) -> 
     varying = flagged(owner[entries.row], size)
     first, last = (end(owner[entries.row], entries.column.astype(float), size) for end in (smallest, largest))
     column = np.where(varying, first, 0).astype(np.int64)
-    switched = (first == last) & problem.whole[column] & (problem.lower[column] >= 0) & (problem.upper[column] <= 1)
+    switched = (first == last) & problem.integral[column] & (problem.lower[column] >= 0) & (problem.upper[column] <= 1)
     at_one = np.sqrt(total(owner, entries.at(np.ones(problem.width)) ** 2, size))
     # The length of one entry that is never negative is that entry.
     lone = (np.bincount(owner, minlength=size)[owner] == 1) & (entries.range(problem.lower, problem.upper)[0] >= 0)

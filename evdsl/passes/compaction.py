@@ -35,7 +35,7 @@ def with_affines(problem: Problem, change: Callable[[Affine], Affine]) -> Proble
 
 def compact(problem: Problem, keep_stated: bool = True) -> Problem:
     """Without `keep_stated`, unused variables of the spec go too, and what is left can't give a plan."""
-    problem = replace(problem, reformulations=(), pressure=None)
+    problem = replace(problem, reformulations=(), monotonicity=None)
     if keep_stated and all(family.variable for family in problem.columns):
         return problem
     used = np.zeros(problem.width, bool)
@@ -53,7 +53,7 @@ def compact(problem: Problem, keep_stated: bool = True) -> Problem:
     for family in problem.columns:
         kept = np.flatnonzero(used[family.place])
         if len(kept) < len(family):
-            parts = {"lower": family.lower[kept], "upper": family.upper[kept], "whole": family.whole[kept]}
+            parts = {"lower": family.lower[kept], "upper": family.upper[kept], "integral": family.integral[kept]}
             family = replace(family, origin=family.origin.take(kept), **parts)  # type: ignore[arg-type]
         if len(kept) or (keep_stated and family.variable):
             columns.append(replace(family, start=start))

@@ -12,12 +12,12 @@ import numpy as np
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Bools, flagged
 from evdsl.ir.atoms import Atom, Conditional, Function, Maximum, Norm, Piecewise, Product, Rotated, TailMean
-from evdsl.ir.problem import Pressure, Problem
+from evdsl.ir.problem import Monotonicity, Problem
 from evdsl.passes.bounds.intervals import Range
 from evdsl.passes.rewrite import box_of
 
 
-def find_pressure(problem: Problem) -> Problem:
+def find_monotonicity(problem: Problem) -> Problem:
     if not problem.atoms:
         return problem
     pushes = _Pushes(problem)
@@ -32,33 +32,35 @@ def find_pressure(problem: Problem) -> Problem:
             pushes.from_constraint(atom)
     for atom in reversed(problem.atoms):
         if isinstance(atom, Function):
-            atom = atom.take(np.flatnonzero(pushes.no_less[atom.result] | pushes.no_more[atom.result]))
+            atom = atom.take(np.flatnonzero(pushes.epigraph[atom.result] | pushes.hypograph[atom.result]))
             pushes.through(atom)
         if len(atom):
             used.append(atom)
-    return replace(problem, atoms=tuple(used[::-1]), pressure=Pressure(pushes.no_less, pushes.no_more))
+    return replace(problem, atoms=tuple(used[::-1]), monotonicity=Monotonicity(pushes.epigraph, pushes.hypograph))
 
 
 class _Pushes:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.box = problem, box_of(problem)
-        self.no_less, self.no_more = np.zeros(problem.width, bool), np.zeros(problem.width, bool)
+        self.epigraph, self.hypograph = np.zeros(problem.width, bool), np.zeros(problem.width, bool)
 
-    def on(self, body: Affine, no_less: Bools | bool, no_more: Bools | bool) -> None:
-        less, more = (np.broadcast_to(side, len(body))[body.row] for side in (no_less, no_more))
-        self.no_less[body.column[np.where(body.value > 0, less, more)]] = True
-        self.no_more[body.column[np.where(body.value > 0, more, less)]] = True
+    def on(self, body: Affine, epigraph: Bools | bool, hypograph: Bools | bool) -> None:
+        less, more = (np.broadcast_to(side, len(body))[body.row] for side in (epigraph, hypograph))
+        self.epigraph[body.column[np.where(body.value > 0, less, more)]] = True
+        self.hypograph[body.column[np.where(body.value > 0, more, less)]] = True
 
     def _range(self, body: Affine) -> Range:
         return body.range(self.box.lower, self.box.upper)
 
-    def _by_slope(self, body: Affine, rises: Bools, falls: Bools, no_less: Bools | bool, no_more: Bools | bool) -> None:
-        self.on(body, (rises & no_less) | (falls & no_more), (rises & no_more) | (falls & no_less))
+    def _by_slope(
+        self, body: Affine, rises: Bools, falls: Bools, epigraph: Bools | bool, hypograph: Bools | bool
+    ) -> None:
+        self.on(body, (rises & epigraph) | (falls & hypograph), (rises & hypograph) | (falls & epigraph))
 
-    def _by_size(self, body: Affine, no_less: Bools | bool, no_more: Bools | bool) -> None:
+    def _by_size(self, body: Affine, epigraph: Bools | bool, hypograph: Bools | bool) -> None:
         """For a function that grows with the size of each entry."""
         low, high = self._range(body)
-        self._by_slope(body, high >= 0, low < 0, no_less, no_more)
+        self._by_slope(body, high >= 0, low < 0, epigraph, hypograph)
 
     def from_constraint(self, atom: Atom) -> None:
         if isinstance(atom, Conditional):
@@ -70,7 +72,7 @@ class _Pushes:
             self.on(atom.second, False, True)
 
     def through(self, atom: Function) -> None:
-        less, more = self.no_less[atom.result], self.no_more[atom.result]
+        less, more = self.epigraph[atom.result], self.hypograph[atom.result]
         if isinstance(atom, Maximum | TailMean):
             self.on(atom.entries, less[atom.owner], more[atom.owner])
         elif isinstance(atom, Norm):
@@ -83,5 +85,5 @@ class _Pushes:
             for factor, other in ((atom.left, atom.right), (atom.right, atom.left)):
                 low, high = self._range(other)
                 # A factor that acts as a switch must be the integer that it stands for.
-                whole = factor.only_uses(self.problem.whole)
-                self._by_slope(factor, (high >= 0) | whole, (low < 0) | whole, less, more)
+                integral = factor.only_uses(self.problem.integral)
+                self._by_slope(factor, (high >= 0) | integral, (low < 0) | integral, less, more)

@@ -38,8 +38,8 @@ def box_of(problem: Problem) -> Box:
 
 
 def sides_of(problem: Problem, atom: Function) -> tuple[Bools, Bools]:
-    assert problem.pressure is not None, "pressure is found before this pass"
-    return problem.pressure.no_less[atom.result], problem.pressure.no_more[atom.result]
+    assert problem.monotonicity is not None, "pressure is found before this pass"
+    return problem.monotonicity.epigraph[atom.result], problem.monotonicity.hypograph[atom.result]
 
 
 class Rewrite:
@@ -92,11 +92,12 @@ class Rewrite:
         self.draft.atoms.append(atom)
         self._pieces.append(Piece(atom, self._owned(owner)))
 
-    def finish(self, no_less: Bools | bool = True, no_more: Bools | bool = True, **numbers: Floats) -> None:
+    def finish(self, epigraph: Bools | bool = True, hypograph: Bools | bool = True, **numbers: Floats) -> None:
         size = len(self.atom)
         if size:
             sides = [
-                np.broadcast_to(side, size) if isinstance(self.atom, Function) else None for side in (no_less, no_more)
+                np.broadcast_to(side, size) if isinstance(self.atom, Function) else None
+                for side in (epigraph, hypograph)
             ]
             self.draft.reformulations.append(
                 Reformulation(

@@ -14,7 +14,7 @@ from evdsl.solving.integrality import solve_exactly
 Opener = Callable[[Program], Session]
 
 
-def solve_level(open_session: Opener, problem: Problem, goal: Goal, limits: Limits, start: Floats | None) -> Outcome:
+def solve_goal(open_session: Opener, problem: Problem, goal: Goal, limits: Limits, start: Floats | None) -> Outcome:
     if problem.atoms:
         return refine(problem, goal, limits, start, partial(solve_as_built, open_session))
     return solve_as_built(open_session, problem, goal, limits, start)

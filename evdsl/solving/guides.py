@@ -30,7 +30,7 @@ class Guide(Protocol):
     prefix: str
 
     def proposals(
-        self, costs: Mapping[Symbol, Floats], upper: Mapping[Symbol, Floats], limits: Limits, effort: float
+        self, costs: Mapping[Symbol, Floats], upper: Mapping[Symbol, Floats], limits: Limits, budget: float
     ) -> Iterator[Floats]:
         """Values for `choice`, given each variable's costs and upper bounds. An `effort` of 1 is a full search."""
         ...
@@ -44,11 +44,11 @@ class Guide(Protocol):
         ...
 
 
-def guides_of(data: Evaluator) -> list[Guide]:
-    instances = [instance for instance in data.model.instances if instance.library]
+def guides_of(evaluator: Evaluator) -> list[Guide]:
+    instances = [instance for instance in evaluator.model.instances if instance.library]
     offered = entry_points(group="evdsl.guides") if instances else None
     return [
-        offered[instance.component].load()(View(data, instance))
+        offered[instance.component].load()(View(evaluator, instance))
         for instance in instances
         if offered and instance.component in offered.names
     ]

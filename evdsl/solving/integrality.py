@@ -39,7 +39,7 @@ def solve_exactly(session: Session, limits: Limits, start: Floats | None = None)
         if outcome.ending == "infeasible":
             continue
         finished, bound = outcome.ending == "optimal", max(outcome.bound, parent_bound)
-        point = None if outcome.point is None else made_whole(node, outcome.point, limits)
+        point = None if outcome.point is None else made_integral(node, outcome.point, limits)
         if point is not None and program.value(point) < best_value:
             best, best_value = point, program.value(point)
         if finished and outcome.point is not None and not is_closed(best_value, bound, limits.gap):
@@ -66,7 +66,7 @@ def _is_running_away(program: Program, point: Floats, limits: Limits) -> bool:
     return bool(program.violation(point + reach * ray / np.abs(ray).max()) <= _FEASIBLE * reach)
 
 
-def made_whole(program: Program, point: Floats, limits: Limits) -> Floats | None:
+def made_integral(program: Program, point: Floats, limits: Limits) -> Floats | None:
     """A feasible point with these integers, rounded; None if there is none."""
     rounded = np.where(program.integer, np.rint(point), point)
     if program.violation(rounded) <= _FEASIBLE:

@@ -40,7 +40,7 @@ class Answer:
     tables: dict[str, dict[str, Series]] = field(default_factory=dict)
     decided: Plan | None = None
     infeasible: Problem | None = None
-    data: Evaluator | None = None
+    evaluator: Evaluator | None = None
     # Of the rows of the job's Problem, if it is continuous.
     duals: Floats | None = None
 
@@ -49,7 +49,7 @@ class Answer:
 class Job:
     """One run. The whole Problem is built only if the method asks; one that doesn't sets the facts below itself."""
 
-    data: Evaluator
+    evaluator: Evaluator
     options: Options
     limits: Limits
     compile_seconds: float = 0.0
@@ -71,7 +71,7 @@ class Job:
         """With the record of each reformulation, and the columns that those speak of."""
         self.limits.monitor.progress("compiling")
         with self.compiling():
-            return reformulate(ground(self.data))
+            return reformulate(ground(self.evaluator))
 
     @cached_property
     def problem(self) -> Problem:

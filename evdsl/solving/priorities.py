@@ -15,14 +15,14 @@ from evdsl.ir.keys import unlabelled
 from evdsl.ir.problem import Goal, Problem
 
 # Minimises one goal. The outcome's bound is on the goal's body, and its point has one value per column.
-LevelSolver = Callable[[Problem, Goal, Limits, Floats | None], Outcome]
+GoalSolver = Callable[[Problem, Goal, Limits, Floats | None], Outcome]
 
 NO_GOAL = Goal(Affine.of_constants(np.zeros(1)), 1.0)
 # A level that can't be finished must leave time for those after it.
 _SHARE_OF_TIME = 2 / 3
 
 
-def solve_in_order(problem: Problem, solve: LevelSolver, limits: Limits, start: Floats | None = None) -> Outcome:
+def solve_in_order(problem: Problem, solve: GoalSolver, limits: Limits, start: Floats | None = None) -> Outcome:
     """The outcome of the last goal, which is optimal only if every level was. `start`, if given, is feasible."""
     if problem.contradictions:
         return Outcome("infeasible")
@@ -46,7 +46,7 @@ def solve_in_order(problem: Problem, solve: LevelSolver, limits: Limits, start: 
     raise AssertionError("a problem has at least one goal")
 
 
-def _unbounded_if_feasible(problem: Problem, solve: LevelSolver, limits: Limits) -> Outcome:
+def _unbounded_if_feasible(problem: Problem, solve: GoalSolver, limits: Limits) -> Outcome:
     outcome = solve(problem, NO_GOAL, limits, None)
     if outcome.point is not None:
         return Outcome("unbounded")

@@ -25,9 +25,9 @@ class Restriction:
     values: Floats
 
     def widened(self, point: Floats) -> Floats:
-        whole = self.values.copy()
-        whole[self.free] = point
-        return whole
+        point_in_full = self.values.copy()
+        point_in_full[self.free] = point
+        return point_in_full
 
 
 def restrict(problem: Problem, goal: Goal, held: Bools, values: Floats) -> Restriction | None:
@@ -37,7 +37,7 @@ def restrict(problem: Problem, goal: Goal, held: Bools, values: Floats) -> Restr
     problem = replace(problem, columns=columns, goals=(goal,))
     box = implied_bounds(replace(problem, atoms=(), box=None))
     # A range that closed in from both sides has rounding in it, and is left to the solver.
-    free = (box.lower < box.upper) | ~(problem.whole | (box.lower == lower) | (box.upper == upper))
+    free = (box.lower < box.upper) | ~(problem.integral | (box.lower == lower) | (box.upper == upper))
     lower, upper = np.where(free, lower, box.lower), np.where(free, upper, box.lower)
     rows, atoms, staying = list(problem.rows), [], free.copy()
     for atom in problem.atoms:
@@ -86,7 +86,12 @@ def _renumbered(problem: Problem, free: Bools, lower: Floats, upper: Floats) -> 
             ids, origin = family.start + kept, family.origin.take(kept)
             columns.append(
                 replace(
-                    family, origin=origin, start=start, lower=lower[ids], upper=upper[ids], whole=family.whole[kept]
+                    family,
+                    origin=origin,
+                    start=start,
+                    lower=lower[ids],
+                    upper=upper[ids],
+                    integral=family.integral[kept],
                 )
             )
             start += len(kept)

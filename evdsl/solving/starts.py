@@ -27,7 +27,7 @@ class Guided:
         self.parts = sum(guide.parts for guide in guides)
         self.goal: Goal = blended(problem, 2 * self.parts + 10)
 
-    def propose(self, limits: Limits, effort: float) -> Floats | None:
+    def propose(self, limits: Limits, budget: float) -> Floats | None:
         """A point in which only the guides' own variables have values."""
         cost, upper = (
             total(self.goal.body.column, self.goal.body.value, self.problem.width),
@@ -36,7 +36,7 @@ class Guided:
         costs, uppers = ({symbol: values[place] for symbol, place in self._places.items()} for values in (cost, upper))
         point = np.zeros(self.problem.width)
         for done, guide in enumerate(self.guides):
-            values = next(guide.proposals(costs, uppers, limits.share(1 / (len(self.guides) - done)), effort), None)
+            values = next(guide.proposals(costs, uppers, limits.share(1 / (len(self.guides) - done)), budget), None)
             if values is None:
                 return None
             point[self._places[guide.choice]] = values

@@ -13,7 +13,7 @@ from evdsl.ir.backend import Limits, Outcome
 from evdsl.ir.draft import Draft
 from evdsl.ir.problem import Goal, Problem
 from evdsl.solving.backends import open_quick
-from evdsl.solving.goals import solve_level
+from evdsl.solving.goals import solve_goal
 from evdsl.solving.restriction import restrict
 
 
@@ -48,7 +48,7 @@ def solve_held(
         return Outcome("infeasible")
     start = None if start is None else start[part.free]
     try:
-        outcome = solve_level(open_quick, part.problem, part.problem.goals[0], limits.quiet(), start)
+        outcome = solve_goal(open_quick, part.problem, part.problem.goals[0], limits.quiet(), start)
     except SolverError:
         return Outcome("stopped")
     return outcome if outcome.point is None else Outcome(outcome.ending, part.widened(outcome.point), outcome.bound)

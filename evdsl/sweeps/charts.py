@@ -10,7 +10,7 @@ import numpy as np
 from evdsl.ir.figures import Chart, Line
 from evdsl.output.report.page import Fact, Facts, Marked, Messages, Section, Table, page
 from evdsl.output.text import heading
-from evdsl.sweeps.table import Column, Sweep
+from evdsl.sweeps.table import Measure, Sweep
 
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\S*)\s*")
 _MOST_CHARTS = 24
@@ -57,5 +57,5 @@ def _charts(sweep: Sweep) -> Iterator[Chart]:
             )
 
 
-def _numbers(column: Column) -> np.ndarray:
+def _numbers(column: Measure) -> np.ndarray:
     return np.array([cell if isinstance(cell, int | float) else np.nan for cell in column.cells], float)

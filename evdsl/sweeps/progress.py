@@ -18,7 +18,7 @@ FORMAT = 1
 RUNS = "runs"
 
 
-class Progress:
+class SavedRuns:
     """`outdated` counts the saved runs whose spec or data has changed since."""
 
     def __init__(self, folder: Path) -> None:

@@ -98,17 +98,17 @@ def _row(result: Result) -> Row:
 def files_needed(request: Request) -> Files:
     """Load the spec and each table that may name a file, to see what a worker must be sent. Faults are raised."""
     with recording() as record:
-        _read_tables(load(request.path, request.values).job().data)
+        _read_tables(load(request.path, request.values).job().evaluator)
     return record.files
 
 
-def _read_tables(data: Evaluator) -> None:
-    for table in data.model.statements:
+def _read_tables(evaluator: Evaluator) -> None:
+    for table in evaluator.model.statements:
         if isinstance(table, Table):
             given = table.source.arguments
             if any(isinstance(one, Expr) and one.type.kind in ("text", "member") for one in given):
                 try:
-                    data.table(table)
+                    evaluator.table(table)
                 except SpecError:
                     # What the library offers is read only if it is used.
                     if not table.span.source.library:

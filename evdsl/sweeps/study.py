@@ -15,7 +15,7 @@ from evdsl.ir.backend import Monitor
 from evdsl.ir.model import Options
 from evdsl.semantics.goals import with_option
 from evdsl.solving.cluster import connected
-from evdsl.sweeps.progress import Progress
+from evdsl.sweeps.progress import SavedRuns
 from evdsl.sweeps.runs import Request, Row
 from evdsl.sweeps.spread import in_turn, on_workers
 from evdsl.sweeps.table import Sweep
@@ -42,7 +42,7 @@ def sweep(
     _require_sound(varied, values or {}, {**options, "workers": workers})
     points = list(product(*varied.values()))
     requests = [Request(os.fspath(path), {**(values or {}), **dict(zip(varied, point))}, options) for point in points]
-    progress = None if folder is None else Progress(Path(folder))
+    progress = None if folder is None else SavedRuns(Path(folder))
     rows = {k: row for k, request in enumerate(requests) if progress and (row := progress.find(request))}
     resumed, notes = len(rows), []
     if progress and progress.outdated:
@@ -81,7 +81,7 @@ def _require_sound(vary: Mapping[str, list[Any]], values: Mapping[str, Any], opt
             with_option(Options(), name, value)
 
 
-def _saved(progress: Progress, request: Request, row: Row) -> list[Diagnostic]:
+def _saved(progress: SavedRuns, request: Request, row: Row) -> list[Diagnostic]:
     try:
         progress.save(request, row)
     except OSError as error:

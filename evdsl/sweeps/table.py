@@ -12,7 +12,7 @@ from evdsl.sweeps.runs import Row
 
 
 @dataclass(frozen=True)
-class Column:
+class Measure:
     """A cell is None where its run has no such value."""
 
     name: str
@@ -41,7 +41,7 @@ class Sweep:
     def label(self, run: int, without: str = "") -> str:
         return ", ".join(f"{name} = {value}" for name, value in zip(self.vary, self.points[run]) if name != without)
 
-    def measures(self) -> list[Column]:
+    def measures(self) -> list[Measure]:
         """The objective, then the terms and the scalar reports."""
         objectives = ({"objective": [row.objective, row.unit]} if row.terms else {} for row in self.rows)
         kinds = {
@@ -53,14 +53,14 @@ class Sweep:
         for kind, columns in kinds.items():
             for column in columns:
                 name = f"{column.name} ({kind})" if column.title in taken else column.name
-                found.append(Column(name, column.unit, column.cells))
+                found.append(Measure(name, column.unit, column.cells))
                 taken.add(found[-1].title)
         return found
 
-    def columns(self) -> list[Column]:
-        varied = [Column(name, "", [point[k] for point in self.points]) for k, name in enumerate(self.vary)]
+    def columns(self) -> list[Measure]:
+        varied = [Measure(name, "", [point[k] for point in self.points]) for k, name in enumerate(self.vary)]
         status, gap = ([getattr(row, name) for row in self.rows] for name in ("status", "gap"))
-        return [*varied, Column("status", "", status), *self.measures(), Column("gap", "", gap)]
+        return [*varied, Measure("status", "", status), *self.measures(), Measure("gap", "", gap)]
 
     def to_frame(self) -> Any:
         """A pandas data frame with a row per run, and units in its headers."""
@@ -69,7 +69,9 @@ class Sweep:
         return pd.DataFrame({column.title: column.cells for column in self.columns()})
 
 
-def _columns(rows: Iterable[dict[str, Any]]) -> list[Column]:
+def _columns(rows: Iterable[dict[str, Any]]) -> list[Measure]:
     """A name whose unit differs between runs gets a column for each unit."""
     cells = [{(name, unit): value for name, (value, unit) in row.items()} for row in rows]
-    return [Column(*key, [row.get(key) for row in cells]) for key in dict.fromkeys(key for row in cells for key in row)]
+    return [
+        Measure(*key, [row.get(key) for row in cells]) for key in dict.fromkeys(key for row in cells for key in row)
+    ]

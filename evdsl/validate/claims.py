@@ -17,8 +17,8 @@ from evdsl.ir.arrays import Bools, Floats, Ints
 from evdsl.ir.atoms import Atom, Chance, Conditional, Function, Norm, Piecewise, Product
 from evdsl.ir.problem import Columns, Reformulation, Rows
 from evdsl.validate import sampling
-from evdsl.validate.context import Bench
-from evdsl.validate.findings import Finding, Value
+from evdsl.validate.context import Context
+from evdsl.validate.findings import Assessment, Value
 from evdsl.validate.monte_carlo import EventAtPoints
 
 _ENTRIES, _POINTS, _FEWEST_POINTS, _WORK = 12, 128, 8, 500_000
@@ -39,43 +39,43 @@ class _Outcome:
     example: tuple[Value, ...] = ()
 
 
-def claims_hold(bench: Bench) -> Iterator[Finding]:
-    random = bench.random("claims")
-    for record in bench.problem.reformulations:
-        yield _finding(bench, record, random)
+def claims_hold(context: Context) -> Iterator[Assessment]:
+    random = context.random("claims")
+    for record in context.problem.reformulations:
+        yield _finding(context, record, random)
 
 
-def _finding(bench: Bench, record: Reformulation, random: Generator) -> Finding:
+def _finding(context: Context, record: Reformulation, random: Generator) -> Assessment:
     origin, size = record.before.origin, len(record.before)
     searched = any(isinstance(piece.made, Columns) for piece in record.pieces)
     # The entries with the extreme constants, and one for each side that is held.
-    marks = [*(numbers for _, numbers in record.numbers[:2]), record.no_more, record.no_less]
+    marks = [*(numbers for _, numbers in record.numbers[:2]), record.hypograph, record.epigraph]
     wanted = [int(np.argmax(mark)) for mark in marks if mark is not None]
     entries = sampling.some_entries(size, _SEARCHED_ENTRIES if searched else _ENTRIES, random, wanted)
     subject, points = f"`{origin.span.brief}`: {record.name} ({record.kind})", 0
     figures: dict[str, float | str | None] = {"pass": record.name, "kind": record.kind, "entries": size}
     for entry in entries.tolist():
-        outcome = _Entry(bench, record, entry, random).test()
+        outcome = _Entry(context, record, entry, random).test()
         points += outcome.points
         if outcome.fault:
             message = outcome.fault + origin.labels.where(entry)
-            return Finding("reformulation", "fails", subject, message, origin.span, figures, outcome.example)
+            return Assessment("reformulation", "fails", subject, message, origin.span, figures, outcome.example)
     figures.update(entries_tested=len(entries), points=points)
     if not points:
-        return Finding("reformulation", "skipped", subject, "no sampled point decides it", origin.span, figures)
+        return Assessment("reformulation", "skipped", subject, "no sampled point decides it", origin.span, figures)
     claim = _CLAIMS[record.kind] + (", and the corners are exact" if record.name == "mccormick" else "")
     if isinstance(record.before, Chance):
         claim = f"the probability is {'the promised one' if record.kind == 'exact' else 'no less'} where it is tight"
     message = f"{claim}: {counted(points, 'point')} in {len(entries):,} of {counted(size, 'entry', 'entries')}"
-    return Finding("reformulation", "holds", subject, message, origin.span, figures)
+    return Assessment("reformulation", "holds", subject, message, origin.span, figures)
 
 
 class _Entry:
     """One entry and its pieces, with their columns numbered from 0."""
 
-    def __init__(self, bench: Bench, record: Reformulation, entry: int, random: Generator) -> None:
-        self.bench, self.record, self.entry = bench, record, entry
-        problem, rows = bench.problem, np.array([entry])
+    def __init__(self, context: Context, record: Reformulation, entry: int, random: Generator) -> None:
+        self.context, self.record, self.entry = context, record, entry
+        problem, rows = context.problem, np.array([entry])
         atom = record.before.take(rows)
         made = [p.made.take(np.flatnonzero(p.owner == entry)) for p in record.pieces if isinstance(p.made, Atom)]
         used = np.concatenate([_columns(one) for one in (atom, *made)])
@@ -86,7 +86,7 @@ class _Entry:
         self.inputs = np.isin(np.arange(len(columns)), Affine.stack(operands).column)
         self.lower, self.upper = (end[columns] for end in sampling.bounds(problem, record.box))
         count = int(np.clip(_WORK // max(len(columns), 1), _FEWEST_POINTS, _POINTS))
-        self.points = sampling.aimed_points(self.lower, self.upper, problem.whole[columns], operands, count, random)
+        self.points = sampling.aimed_points(self.lower, self.upper, problem.integral[columns], operands, count, random)
         if isinstance(self.atom, Piecewise):
             self._spread_along(self.atom, random)
         distinct = np.unique(self.points[self.inputs], axis=1, return_index=True)[1] if self.inputs.any() else [0]
@@ -100,7 +100,7 @@ class _Entry:
 
     def _spread_along(self, atom: Piecewise, random: Generator) -> None:
         """Move every third point to a joint or a place between two, as the box may be much wider than the curve."""
-        movable = np.flatnonzero(~self.bench.problem.whole[self.system.columns[atom.argument.column]])
+        movable = np.flatnonzero(~self.context.problem.integral[self.system.columns[atom.argument.column]])
         if len(movable):
             moved = self.points[:, ::3]
             place = random.integers(0, 2 * len(atom.xs) - 1, moved.shape[1]) / 2
@@ -115,16 +115,16 @@ class _Entry:
         return self._function(self.atom) if isinstance(self.atom, Function) else self._constraint()
 
     def _example(self, point: Floats) -> tuple[Value, ...]:
-        return self.bench.names.values(self.system.columns[self.inputs], point[self.inputs])
+        return self.context.names.values(self.system.columns[self.inputs], point[self.inputs])
 
     def _judge(self, points: Floats, result: tuple[int, Floats, Floats] | None = None) -> Verdicts:
-        problem, columns = self.bench.problem, self.system.columns
+        problem, columns = self.context.problem, self.system.columns
         lower, upper = (
             np.where(self.inputs[:, None], points, e[columns, None]) for e in (problem.lower, problem.upper)
         )
         if result:
             lower[result[0]], upper[result[0]] = result[1:]
-        return self.system.judge(lower, upper, problem.integer[columns], self.bench.solve)
+        return self.system.judge(lower, upper, problem.integer[columns], self.context.solve)
 
     def _constraint(self) -> _Outcome:
         excess = meaning.excess(self.atom, self.points)[0]
@@ -162,12 +162,12 @@ class _Entry:
             exact = self._at_an_end(atom.left, points) & self._at_an_end(atom.right, points)
         # Without columns of their own the pieces are convex, so the nearest false value speaks for all beyond it.
         far = np.inf if own.any() else step
-        assert record.no_less is not None and record.no_more is not None
+        assert record.epigraph is not None and record.hypograph is not None
         tested = np.zeros(len(true), bool)
         for applies, low, high, side in (
             (possible & (record.kind != "safe"), true, true, 0),
-            (exact & record.no_less[self.entry], true - far, true - step, -1),
-            (exact & record.no_more[self.entry], true + step, true + far, 1),
+            (exact & record.epigraph[self.entry], true - far, true - step, -1),
+            (exact & record.hypograph[self.entry], true + step, true + far, 1),
         ):
             trials = np.flatnonzero(applies)
             if not len(trials):
@@ -183,12 +183,12 @@ class _Entry:
         return np.asarray(np.isin(meaning.values(factor, points)[0], factor.range(self.lower, self.upper)))
 
     def _wrong_value(self, column: int, true: float, side: int) -> str:
-        value = self.bench.names.value(column, true)
+        value = self.context.names.value(column, true)
         stated = f"`{value.name}` is {value.value:.6g} {value.unit}".rstrip()
         if not side:
             return f"a true point is cut off: {stated} here, and the rows refuse that"
         place = "at this corner of the box" if self.record.kind == "relaxation" else "here"
-        way = "more" if side * self.bench.names.column(column).scale > 0 else "less"
+        way = "more" if side * self.context.names.column(column).scale > 0 else "less"
         return f"a false value is admitted: {stated} {place}, but the rows allow {way}"
 
     def _chance(self, atom: Chance) -> _Outcome:
@@ -203,7 +203,7 @@ class _Entry:
         if not len(body) or len(body) != len(atom.certain):
             return _Outcome(0)
         slack, step = -meaning.values(body, points).max(axis=0), 1e-9 * (1 + meaning.sizes(body, points).max(axis=0))
-        level, laws = float(atom.level[0]), self.bench.grounded.laws
+        level, laws = float(atom.level[0]), self.context.grounded.laws
         with np.errstate(all="ignore"):
             inside = EventAtPoints(atom, laws, points, slack - step).probability(np.full(len(slack), level))
             beyond = EventAtPoints(atom, laws, points, slack + step).probability(np.zeros(len(slack)))

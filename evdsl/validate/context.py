@@ -12,7 +12,7 @@ from numpy.random import Generator
 from evdsl.explain import meaning
 from evdsl.explain.naming import Names
 from evdsl.explain.probes import Solve
-from evdsl.explain.provenance import Wiring
+from evdsl.explain.provenance import Provenance
 from evdsl.ground.evaluator import Evaluator
 from evdsl.ir.arrays import Floats
 from evdsl.ir.atoms import Function
@@ -21,10 +21,10 @@ from evdsl.ir.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
-class Bench:
+class Context:
     """A spec before and after the passes, and its solution's `plan` in working units, if it has one."""
 
-    data: Evaluator
+    evaluator: Evaluator
     grounded: Problem
     problem: Problem
     solve: Solve
@@ -41,11 +41,11 @@ class Bench:
 
     @cached_property
     def names(self) -> Names:
-        return Names(self.data.model, self.problem, self.functions)
+        return Names(self.evaluator.model, self.problem, self.functions)
 
     @cached_property
-    def wiring(self) -> Wiring:
-        return Wiring(self.data.model, self.problem)
+    def provenance(self) -> Provenance:
+        return Provenance(self.evaluator.model, self.problem)
 
     @cached_property
     def at_plan(self) -> Floats | None:

@@ -25,8 +25,8 @@ from evdsl.ir.keys import unlabelled
 from evdsl.ir.model import Constraint, Objective
 from evdsl.ir.problem import Goal, Rows
 from evdsl.validate import sampling
-from evdsl.validate.context import Bench
-from evdsl.validate.findings import Finding, Value
+from evdsl.validate.context import Context
+from evdsl.validate.findings import Assessment, Value
 from evdsl.verify.check import check, violation
 
 _POINTS, _FEWEST_POINTS, _WORK = 48, 8, 3_000_000
@@ -36,23 +36,25 @@ _MOST_ROWS, _MOST_INTEGERS = 5_000, 100
 _TRUE, _FALSE = 1e-9, 1e-3
 
 
-def rows_match_spec(bench: Bench) -> Iterator[Finding]:
-    if bench.problem.width:
-        tests = _Tests(bench)
+def rows_match_spec(context: Context) -> Iterator[Assessment]:
+    if context.problem.width:
+        tests = _Tests(context)
         yield from tests.bounds()
-        yield from map(tests.constraint, bench.data.model.constraints)
-        yield from map(tests.objective, bench.data.model.objectives, bench.problem.goals)
+        yield from map(tests.constraint, context.evaluator.model.constraints)
+        yield from map(tests.objective, context.evaluator.model.objectives, context.problem.goals)
 
 
 class _Tests:
-    def __init__(self, bench: Bench) -> None:
-        self.bench, self.problem, self.random = bench, bench.problem, bench.random("end to end")
-        problem, self.own = bench.problem, ~bench.wiring.generated
-        self.points = meaning.completed(bench.functions, self._sampled())
+    def __init__(self, context: Context) -> None:
+        self.context, self.problem, self.random = context, context.problem, context.random("end to end")
+        problem, self.own = context.problem, ~context.provenance.generated
+        self.points = meaning.completed(context.functions, self._sampled())
         variables = [(family.variable, family.place) for family in problem.columns if family.variable]
-        self.plans = [bench.data.at({name: point[place] for name, place in variables}) for point in self.points.T]
+        self.plans = [
+            context.evaluator.at({name: point[place] for name, place in variables}) for point in self.points.T
+        ]
         self.computed, self.fixed = self.own.copy(), self.own.copy()
-        for function in bench.functions:
+        for function in context.functions:
             self.computed[function.result] = True
         for atom in problem.atoms:
             if isinstance(atom, Product):
@@ -66,22 +68,22 @@ class _Tests:
 
     def _sampled(self) -> Floats:
         """Within the derived bounds, within the declared ones, and near the plan, where equalities hold."""
-        problem, grounded, own = self.problem, self.bench.grounded, np.flatnonzero(self.own)
+        problem, grounded, own = self.problem, self.context.grounded, np.flatnonzero(self.own)
         count = int(np.clip(_WORK // (problem.width + size_of(problem).nonzeros), _FEWEST_POINTS, _POINTS))
         lower, upper = sampling.bounds(problem, problem.box)
-        drawn = sampling.box_points(lower[own], upper[own], problem.whole[own], count, self.random)
+        drawn = sampling.box_points(lower[own], upper[own], problem.integral[own], count, self.random)
         part = count // 4
         drawn[:, :part] = sampling.box_points(
-            grounded.lower[own], grounded.upper[own], problem.whole[own], part, self.random
+            grounded.lower[own], grounded.upper[own], problem.integral[own], part, self.random
         )
-        if self.bench.at_plan is not None:
+        if self.context.at_plan is not None:
             moved = self.random.random((len(own), part)) < np.linspace(0, 0.5, part)
-            drawn[:, -part:] = np.where(moved, drawn[:, -part:], self.bench.at_plan[own])
+            drawn[:, -part:] = np.where(moved, drawn[:, -part:], self.context.at_plan[own])
         points = np.full((problem.width, count), np.nan)
         points[own] = drawn
         return points
 
-    def bounds(self) -> Iterator[Finding]:
+    def bounds(self) -> Iterator[Assessment]:
         """Every M and envelope rests on the derived bounds, so those must cut off no feasible point."""
         # Bounds that follow from a safe form may cut off true points, as that form does.
         if self.problem.box is None or any(record.kind == "safe" for record in self.problem.reformulations):
@@ -91,19 +93,19 @@ class _Tests:
         for point in beyond:
             with suppress(SpecError, Undecided):
                 if check(self.plans[point]).max_violation <= _TRUE:
-                    name = self.bench.names.column(int(np.argmax(self.outside[:, point]))).name
+                    name = self.context.names.column(int(np.argmax(self.outside[:, point]))).name
                     message = f"the bounds derived for `{name}` cut off a point that meets every constraint"
-                    example = self.bench.names.values(np.flatnonzero(self.own), self.points[self.own, point])
-                    yield Finding("end_to_end", "fails", "derived bounds", message, counterexample=example)
+                    example = self.context.names.values(np.flatnonzero(self.own), self.points[self.own, point])
+                    yield Assessment("end_to_end", "fails", "derived bounds", message, counterexample=example)
                     return
         if len(beyond):
             message = f"the spec too refuses the {counted(len(beyond), 'point')} outside them"
-            yield Finding("end_to_end", "holds", "derived bounds", message, figures={"points": len(beyond)})
+            yield Assessment("end_to_end", "holds", "derived bounds", message, figures={"points": len(beyond)})
 
-    def constraint(self, constraint: Constraint) -> Finding:
-        wiring, subject, span = self.bench.wiring, f"`{constraint.name}`", constraint.span
-        frame, _ = expand(self.bench.data, constraint.loop, SCALAR)
-        by_entry = wiring.by_entry(constraint)
+    def constraint(self, constraint: Constraint) -> Assessment:
+        provenance, subject, span = self.context.provenance, f"`{constraint.name}`", constraint.span
+        frame, _ = expand(self.context.evaluator, constraint.loop, SCALAR)
+        by_entry = provenance.by_entry(constraint)
         frame = frame.take(sampling.some_entries(frame.size, _ENTRIES, self.random)) if by_entry else frame
         amounts = np.stack([self._violation(constraint, frame, point) for point in range(len(self.plans))], axis=1)
         if not by_entry and frame.size:
@@ -112,7 +114,7 @@ class _Tests:
         safe = any(record.kind == "safe" and record.before.origin.statement == constraint.name for record in records)
         labels, tested = frame.labels(), 0
         for entry, amount in enumerate(amounts):
-            selection = wiring.with_definitions(wiring.own(constraint, labels.keys.take(np.array([entry]))))
+            selection = provenance.with_definitions(provenance.own(constraint, labels.keys.take(np.array([entry]))))
             # A contradiction refuses every point without being a row.
             false = (amount > _FALSE) & np.isfinite(amount) & (not self.problem.contradictions)
             count, fault, example = self._compare(selection, (amount <= _TRUE) & (not safe), false)
@@ -123,7 +125,7 @@ class _Tests:
                     "refused": f"`{name}` holds at this point, but its rows refuse it",
                     "admitted": f"`{name}` is broken at this point, but its rows admit it",
                 }[fault]
-                return Finding("end_to_end", "fails", subject, message, span, counterexample=example)
+                return Assessment("end_to_end", "fails", subject, message, span, counterexample=example)
         return _agreement(subject, span, tested)
 
     def _violation(self, constraint: Constraint, frame: Frame, point: int) -> Floats:
@@ -132,12 +134,12 @@ class _Tests:
         except (SpecError, Undecided):
             return np.full(frame.size, np.nan)
 
-    def objective(self, objective: Objective, goal: Goal) -> Finding:
+    def objective(self, objective: Objective, goal: Goal) -> Assessment:
         """The generated objective can reach the spec's own value, and nothing better."""
         subject, sign = f"the objective `{', '.join(objective.terms)}`", -1 if objective.maximize else 1
         true = sign * np.array([sum(at.numbers(t, SCALAR)[0] for t in objective.terms.values()) for at in self.plans])
         step = _FALSE * np.maximum(1, meaning.sizes(goal.body, np.nan_to_num(self.points))[0])
-        selection = self.bench.wiring.with_definitions({}, goal.body.column)
+        selection = self.context.provenance.with_definitions({}, goal.body.column)
         body = goal.body - Affine.of_columns(np.array([self.problem.width]))
         selection[Rows("", Origin("", objective.span, unlabelled(1)), body.tidy(), "<=")] = np.zeros(1, np.int64)
         every, none = np.isfinite(true), np.zeros(len(true), bool)
@@ -148,7 +150,7 @@ class _Tests:
             if fault:
                 how = "can't reach" if fault == "refused" else "can be better than"
                 message = f"the generated objective {how} the spec's own value at this point"
-                return Finding("end_to_end", "fails", subject, message, objective.span, counterexample=example)
+                return Assessment("end_to_end", "fails", subject, message, objective.span, counterexample=example)
         return _agreement(subject, objective.span, tested)
 
     def _compare(
@@ -173,19 +175,19 @@ class _Tests:
         ends = [np.where(fixed[:, None], at, end[columns, None])[:, trials] for end in (problem.lower, problem.upper)]
         if cap is not None:
             ends, integer = [np.vstack([end, cap[trials]]) for end in ends], np.append(integer, False)
-        verdicts = system.judge(ends[0], ends[1], integer, self.bench.solve)
+        verdicts = system.judge(ends[0], ends[1], integer, self.context.solve)
         for fault, wrong in (
             ("refused", verdicts.refused & true[trials]),
             ("admitted", verdicts.admitted & false[trials]),
         ):
             if wrong.any():
                 own = self.own[columns]
-                return len(trials), fault, self.bench.names.values(columns[own], at[own, trials[np.argmax(wrong)]])
+                return len(trials), fault, self.context.names.values(columns[own], at[own, trials[np.argmax(wrong)]])
         return int((verdicts.admitted | verdicts.refused).sum()), "", ()
 
 
-def _agreement(subject: str, span: Span, points: int) -> Finding:
+def _agreement(subject: str, span: Span, points: int) -> Assessment:
     if not points:
-        return Finding("end_to_end", "skipped", subject, "it is empty or too large, or no point decides it", span)
+        return Assessment("end_to_end", "skipped", subject, "it is empty or too large, or no point decides it", span)
     message = f"the spec and its rows agree at {counted(points, 'point')}"
-    return Finding("end_to_end", "holds", subject, message, span, {"points": points})
+    return Assessment("end_to_end", "holds", subject, message, span, {"points": points})

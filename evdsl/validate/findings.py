@@ -19,7 +19,7 @@ class Value:
 
 
 @dataclass(frozen=True)
-class Finding:
+class Assessment:
     """One test. `topic` groups tests of a kind, and `figures` has the numbers in `message`, for programs."""
 
     topic: str
@@ -35,13 +35,13 @@ class Finding:
 class Validation:
     """`result` is the solve that the findings about a plan refer to, or None where the solver failed."""
 
-    findings: tuple[Finding, ...]
+    findings: tuple[Assessment, ...]
     result: Result | None
     seed: int
     warnings: tuple[Diagnostic, ...] = ()
 
     @property
-    def failures(self) -> tuple[Finding, ...]:
+    def failures(self) -> tuple[Assessment, ...]:
         return tuple(finding for finding in self.findings if finding.verdict == "fails")
 
     @property

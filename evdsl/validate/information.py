@@ -19,7 +19,7 @@ from evdsl.ir.result import Result
 from evdsl.passes.chain import reformulate
 from evdsl.run import run
 from evdsl.solving.job import Job
-from evdsl.validate.findings import Finding
+from evdsl.validate.findings import Assessment
 from evdsl.validate.scenarios import MeanScenario, OneScenario, chances, of_scenarios, why_inseparable
 
 
@@ -27,8 +27,8 @@ class _Undefined(Exception):
     pass
 
 
-def values_of_information(job: Job, result: Result) -> Iterator[Finding]:
-    model = job.data.model
+def values_of_information(job: Job, result: Result) -> Iterator[Assessment]:
+    model = job.evaluator.model
     if not model.scenarios:
         return
     measures: dict[str, tuple[str, Callable[[Job, float], float]]] = {
@@ -43,19 +43,19 @@ def values_of_information(job: Job, result: Result) -> Iterator[Finding]:
             value = measure(job, _optimum(result, "the spec"))
         except (_Undefined, SolverError, SpecError) as error:
             reason = error.diagnostics[0].message if isinstance(error, SpecError) else str(error)
-            yield Finding("two_stage", "skipped", subject, f"not defined, as {reason}", figures={key: None})
+            yield Assessment("two_stage", "skipped", subject, f"not defined, as {reason}", figures={key: None})
         else:
             # Neither is negative, but for the gaps of the solves.
             value = max(0.0, value if model.objectives[0].maximize else -value)
-            yield Finding("two_stage", "noted", subject, f"{value:.2f} {result.unit}".rstrip(), figures={key: value})
+            yield Assessment("two_stage", "noted", subject, f"{value:.2f} {result.unit}".rstrip(), figures={key: value})
 
 
-def _job(job: Job, data: Evaluator) -> Job:
+def _job(job: Job, evaluator: Evaluator) -> Job:
     """Another run within the same limits. Many small linear ones are quickest on HiGHS itself."""
     options = replace(job.options, method="direct")
     if options.backend is None and options.solver is None and not job.size.cones:
         options = replace(options, backend="highs")
-    return Job(data, options, job.limits.quiet())
+    return Job(evaluator, options, job.limits.quiet())
 
 
 def _optimum(result: Result, what: str) -> float:
@@ -68,22 +68,22 @@ def _optimum(result: Result, what: str) -> float:
 
 def _perfect_information(job: Job, optimum: float) -> float:
     foreseen = 0.0
-    for code, weight in chances(job.data).items():
-        alone = run(_job(job, OneScenario(job.data, code)))
+    for code, weight in chances(job.evaluator).items():
+        alone = run(_job(job, OneScenario(job.evaluator, code)))
         foreseen += weight * _optimum(alone, f"the scenario {members.show(members.member(code))} on its own")
     return foreseen - optimum
 
 
 def _stochastic_solution(job: Job, optimum: float) -> float:
-    mean = run(_job(job, MeanScenario(job.data)))
+    mean = run(_job(job, MeanScenario(job.evaluator)))
     _optimum(mean, "the mean-value problem")
-    grounded, columns = ground(job.data), []
+    grounded, columns = ground(job.evaluator), []
     for family in grounded.columns:
-        if family.variable and not of_scenarios(job.data.model, family.variable.axes):
+        if family.variable and not of_scenarios(job.evaluator.model, family.variable.axes):
             values = mean.variables[family.variable.name].values * family.variable.unit.factor
             values = np.clip(np.rint(values) if family.integer else values, family.lower, family.upper)
             family = replace(family, lower=values, upper=values)
         columns.append(family)
-    pinned = _job(job, job.data)
+    pinned = _job(job, job.evaluator)
     pinned.reformulated = reformulate(replace(grounded, columns=tuple(columns)))
     return optimum - _optimum(run(pinned), "the mean-value plan, held through all scenarios,")

@@ -12,12 +12,12 @@ from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Bools
 from evdsl.ir.atoms import Conditional, Function, Maximum, Product, Rotated, TailMean
 from evdsl.ir.problem import Problem
-from evdsl.validate.context import Bench
-from evdsl.validate.findings import Finding
+from evdsl.validate.context import Context
+from evdsl.validate.findings import Assessment
 
 
-def sides_suffice(bench: Bench) -> Iterator[Finding]:
-    problem = bench.problem
+def sides_suffice(context: Context) -> Iterator[Assessment]:
+    problem = context.problem
     gains = _gains(problem)
     # A norm that is pushed up is held down through its square, in a product or in a cone.
     squared = np.zeros(problem.width, bool)
@@ -29,18 +29,18 @@ def sides_suffice(bench: Bench) -> Iterator[Finding]:
         if isinstance(record.before, Rotated) and record.before.origin.span in norms:
             squared[record.before.entries.column] = True
     for record in problem.reformulations:
-        atom, no_less, no_more = record.before, record.no_less, record.no_more
-        if not isinstance(atom, Function) or no_less is None or no_more is None or (no_less & no_more).all():
+        atom, epigraph, hypograph = record.before, record.epigraph, record.hypograph
+        if not isinstance(atom, Function) or epigraph is None or hypograph is None or (epigraph & hypograph).all():
             continue
-        held = np.stack([no_less, no_more | (squared[atom.result] & (record.name == "norm"))])
+        held = np.stack([epigraph, hypograph | (squared[atom.result] & (record.name == "norm"))])
         side, entry = np.nonzero(gains[:, atom.result] & ~held)
         message = "nothing gains from the side on which it is not held"
         if len(entry):
-            named = bench.names.column(int(atom.result[entry[0]]))
+            named = context.names.column(int(atom.result[entry[0]]))
             way = "fall below" if (side[0] == 0) == (named.scale > 0) else "rise above"
             message = f"`{named.name}` may {way} its true value, and the model would gain from that"
         span = atom.origin.span
-        yield Finding("sides", "fails" if len(entry) else "holds", f"`{span.brief}`", message, span)
+        yield Assessment("sides", "fails" if len(entry) else "holds", f"`{span.brief}`", message, span)
 
 
 def _gains(problem: Problem) -> Bools:

@@ -15,8 +15,8 @@ from evdsl.ir.arrays import Floats, Ints, smallest
 from evdsl.ir.atoms import Chance
 from evdsl.ir.laws import Laws, Marginals
 from evdsl.validate import sampling
-from evdsl.validate.context import Bench
-from evdsl.validate.findings import Finding
+from evdsl.validate.context import Context
+from evdsl.validate.findings import Assessment
 
 # The chance that any interval of one run misses its true probability.
 FALSE_ALARMS = 1e-3
@@ -74,19 +74,19 @@ def interval(happened: Floats, samples: int, risk: float) -> tuple[Floats, Float
     return low, np.where(happened < samples, high, 1)
 
 
-def promises_kept(bench: Bench) -> Iterator[Finding]:
-    atoms = [atom for atom in bench.grounded.atoms if isinstance(atom, Chance)]
-    if not atoms or bench.at_plan is None:
+def promises_kept(context: Context) -> Iterator[Assessment]:
+    atoms = [atom for atom in context.grounded.atoms if isinstance(atom, Chance)]
+    if not atoms or context.at_plan is None:
         return
-    random = bench.random("simulation")
-    chosen = [_in_force(atom, bench.grounded.laws, bench.at_plan, random) for atom in atoms]
+    random = context.random("simulation")
+    chosen = [_in_force(atom, context.grounded.laws, context.at_plan, random) for atom in atoms]
     # Bonferroni's correction: the rows of all constraints share the risk of a false alarm.
     risk = FALSE_ALARMS / max(1, sum(map(len, chosen)))
     for atom, entries in zip(atoms, chosen):
         if len(entries):
-            yield _simulated(bench, atom, entries, risk, random)
+            yield _simulated(context, atom, entries, risk, random)
         else:
-            yield Finding(
+            yield Assessment(
                 "chance", "skipped", f"`{atom.origin.statement}`", "it is switched off at the plan", atom.origin.span
             )
 
@@ -103,15 +103,15 @@ def _in_force(atom: Chance, laws: Laws, point: Floats, random: Generator) -> Int
     return entries[sampling.some_entries(len(entries), _ENTRIES, random, tightest)]
 
 
-def _simulated(bench: Bench, whole: Chance, entries: Ints, risk: float, random: Generator) -> Finding:
-    atom, point = whole.take(entries), bench.at_plan
+def _simulated(context: Context, whole: Chance, entries: Ints, risk: float, random: Generator) -> Assessment:
+    atom, point = whole.take(entries), context.at_plan
     assert point is not None
     samples = int(np.clip(_DRAWS // max(len(atom.draws), 1), _FEWEST_SAMPLES, _SAMPLES))
     happened, adverse = np.zeros(len(atom)), False
     for entry in range(len(atom)):
         one = atom.take(np.array([entry]))
         tolerance = PLAN_TOLERANCE * np.maximum(1, np.nan_to_num(meaning.sizes(one.certain, point), posinf=0))
-        event = _Adverse(one, bench.grounded.laws, point, -tolerance)
+        event = _Adverse(one, context.grounded.laws, point, -tolerance)
         happened[entry] = event.count(random, samples)[0]
         adverse |= bool(event.terms.follows("moments").any())
     low, high = interval(happened, samples, risk)
@@ -127,6 +127,6 @@ def _simulated(bench: Bench, whole: Chance, entries: Ints, risk: float, random: 
     figures: dict[str, float | str | None] = {"promised": promised, "observed": observed, "samples": samples}
     figures.update(low=float(low[worst]), high=float(high[worst]), entries=len(whole), entries_tested=len(atom))
     subject = f"`{atom.origin.labels.show(atom.origin.statement, worst)}`"
-    return Finding(
+    return Assessment(
         "chance", "fails" if high[worst] < promised else "holds", subject, message, atom.origin.span, figures
     )

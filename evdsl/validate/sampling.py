@@ -30,7 +30,7 @@ def bounds(problem: Problem, box: Box | None) -> tuple[Floats, Floats]:
     return np.append(box.lower, problem.lower[known:]), np.append(box.upper, problem.upper[known:])
 
 
-def box_points(lower: Floats, upper: Floats, whole: Bools, count: int, random: Generator) -> Floats:
+def box_points(lower: Floats, upper: Floats, integral: Bools, count: int, random: Generator) -> Floats:
     """In turn: a corner, an inner point, a point on a face, and an inner point near the origin."""
     low, high = (end[:, None] for end in _closed(lower, upper))
     shape, turn = (len(lower), count), np.arange(count) % 4
@@ -41,14 +41,14 @@ def box_points(lower: Floats, upper: Floats, whole: Bools, count: int, random: G
     centre = np.clip(0, low, high)
     near = centre + (inner - centre) * random.random(count) ** 4 / np.maximum(1, (high - low) / 1e3)
     points = np.choose(turn, [corner, inner, np.where(random.random(shape) < 0.5, corner, inner), near])
-    return np.clip(np.where(whole[:, None], np.rint(points), points), low, high)
+    return np.clip(np.where(integral[:, None], np.rint(points), points), low, high)
 
 
 def aimed_points(
-    lower: Floats, upper: Floats, whole: Bools, operands: Sequence[Affine], count: int, random: Generator
+    lower: Floats, upper: Floats, integral: Bools, operands: Sequence[Affine], count: int, random: Generator
 ) -> Floats:
     """Like `box_points`, with half at the corners where the operands are least or greatest, or a step from those."""
-    points, ends = box_points(lower, upper, whole, count, random), np.stack(_closed(lower, upper))
+    points, ends = box_points(lower, upper, integral, count, random), np.stack(_closed(lower, upper))
     rows = Affine.stack(operands).tidy()
     assert rows.starts is not None
     terms = [slice(rows.starts[row], rows.starts[row + 1]) for row in np.flatnonzero(rows.counts())]

@@ -21,11 +21,11 @@ from evdsl.ir.keys import Keys
 from evdsl.ir.model import Constraint, Contribution, Definition, Model, Port, Random, Variable
 
 
-def chances(data: Evaluator) -> dict[int, float]:
+def chances(evaluator: Evaluator) -> dict[int, float]:
     """The weight of each scenario that has any, by its member's code."""
-    scenarios = data.model.scenarios[0]
-    frame, _ = expand(data, scenarios.loop, SCALAR)
-    weights = np.ones(frame.size) if scenarios.weight is None else data.numbers(scenarios.weight, frame)
+    scenarios = evaluator.model.scenarios[0]
+    frame, _ = expand(evaluator, scenarios.loop, SCALAR)
+    weights = np.ones(frame.size) if scenarios.weight is None else evaluator.numbers(scenarios.weight, frame)
     pairs = zip(frame[frame.axes[0]].tolist(), (weights / weights.sum()).tolist())
     return {code: weight for code, weight in pairs if weight > 0}
 

@@ -12,26 +12,26 @@ from evdsl.ir.arrays import Floats
 from evdsl.ir.atoms import Norm, Product, Rotated
 from evdsl.ir.problem import Problem, Rows
 from evdsl.ir.result import Result
-from evdsl.validate.context import Bench
-from evdsl.validate.findings import Finding
+from evdsl.validate.context import Context
+from evdsl.validate.findings import Assessment
 
 
-def checked(result: Result) -> Iterator[Finding]:
+def checked(result: Result) -> Iterator[Assessment]:
     """The check, and the faults that replays found."""
     if result.check is None:
-        yield Finding("solution", "skipped", "check", f"there is no plan, as the status is {result.status}")
+        yield Assessment("solution", "skipped", "check", f"there is no plan, as the status is {result.status}")
         return
     figures: dict[str, float | str | None] = {"max_violation": result.check.max_violation}
     if result.check.passed:
         message = f"the plan meets the spec as written (largest violation {result.check.max_violation:.2g})"
-        yield Finding("solution", "holds", "check", message, figures=figures)
+        yield Assessment("solution", "holds", "check", message, figures=figures)
     for fault in result.check.violations:
-        yield Finding("solution", "fails", "check", fault.message, fault.span, figures)
+        yield Assessment("solution", "fails", "check", fault.message, fault.span, figures)
     for fault in result.replay_faults:
-        yield Finding("replay", "fails", "replay", fault.message, fault.span)
+        yield Assessment("replay", "fails", "replay", fault.message, fault.span)
 
 
-def product_error(solved: Problem, point: Floats) -> Finding | None:
+def product_error(solved: Problem, point: Floats) -> Assessment | None:
     """How far the columns that stand for relaxed products are from those products, at the solver's own point."""
     errors = []
     for atom in solved.atoms:
@@ -43,19 +43,19 @@ def product_error(solved: Problem, point: Floats) -> Finding | None:
         return None
     worst, origin, entry = max(errors, key=lambda found: found[0])
     message = f"at most {worst:.2g}, relative to the product, in `{origin.span.brief}`{origin.labels.where(entry)}"
-    return Finding("solution", "noted", "product error", message, origin.span, {"product_error": worst})
+    return Assessment("solution", "noted", "product error", message, origin.span, {"product_error": worst})
 
 
-def cone_slack(bench: Bench) -> Iterator[Finding]:
+def cone_slack(context: Context) -> Iterator[Assessment]:
     """A cone that stands in for an equation, as in a power flow, means what it should only where it is tight."""
-    if bench.at_plan is None:
+    if context.at_plan is None:
         return
-    point, norms = bench.at_plan, np.zeros(bench.problem.width, bool)
-    for function in bench.functions:
+    point, norms = context.at_plan, np.zeros(context.problem.width, bool)
+    for function in context.functions:
         norms[function.result] = isinstance(function, Norm)
-    rotated = [record for record in bench.problem.reformulations if isinstance(record.before, Rotated)]
-    for constraint in bench.data.model.constraints:
-        own = bench.wiring.own(constraint)
+    rotated = [record for record in context.problem.reformulations if isinstance(record.before, Rotated)]
+    for constraint in context.evaluator.model.constraints:
+        own = context.provenance.own(constraint)
         slacks = [-meaning.excess(r.before, point)[:, 0] for r in rotated if any(p.made in own for p in r.pieces)]
         for family in own:
             if isinstance(family, Rows) and family.sense != "==":
@@ -70,10 +70,10 @@ def cone_slack(bench: Bench) -> Iterator[Finding]:
                 f"`{constraint.name}`: {tight:,} of {len(slack):,} tight; relative slack {least:.2g} to {most:.2g}"
             )
             figures: dict[str, float | str | None] = {"least_slack": least, "cone_slack": most, "tight": tight}
-            yield Finding("solution", "noted", "cone slack", message, constraint.span, figures)
+            yield Assessment("solution", "noted", "cone slack", message, constraint.span, figures)
 
 
-def compared(first: Result, second: Result, maximize: bool, gap: float) -> Finding:
+def compared(first: Result, second: Result, maximize: bool, gap: float) -> Assessment:
     """Two runs disagree only where one has a plan that the other has proven impossible."""
     subject = f"second backend, {second.backend} with {second.solver}"
     figures: dict[str, float | str | None] = {"backend": second.backend, "solver": second.solver}
@@ -90,7 +90,7 @@ def compared(first: Result, second: Result, maximize: bool, gap: float) -> Findi
                 clash |= (one.objective - other.bound) * (1 if maximize else -1) > room + gap * abs(one.objective)
             if other.has_plan and other.objective is not None:
                 agree |= abs(one.objective - other.objective) <= room + 2 * gap * abs(one.objective)
-    return Finding(
+    return Assessment(
         "second_backend", "fails" if clash else "holds" if agree else "noted", subject, message, None, figures
     )
 

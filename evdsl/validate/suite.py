@@ -22,15 +22,15 @@ from evdsl.solving.integrality import solve_exactly
 from evdsl.solving.job import Answer, Job
 from evdsl.validate import solution
 from evdsl.validate.claims import claims_hold
-from evdsl.validate.context import Bench
+from evdsl.validate.context import Context
 from evdsl.validate.end_to_end import rows_match_spec
-from evdsl.validate.findings import Finding, Validation
+from evdsl.validate.findings import Assessment, Validation
 from evdsl.validate.information import values_of_information
 from evdsl.validate.monotonicity import sides_suffice
 from evdsl.validate.monte_carlo import promises_kept
 
 # A further test is one more line here. A replay's faults need none: they come with the result.
-TESTS: dict[str, Callable[[Bench], Iterable[Finding]]] = {
+TESTS: dict[str, Callable[[Context], Iterable[Assessment]]] = {
     "testing the reformulations": claims_hold,
     "testing the one-sided forms": sides_suffice,
     "comparing the spec with its rows": rows_match_spec,
@@ -38,7 +38,7 @@ TESTS: dict[str, Callable[[Bench], Iterable[Finding]]] = {
     "measuring the cones": solution.cone_slack,
 }
 
-_TRIAL_SECONDS = 2.0
+_PROBE_SECONDS = 2.0
 _SECOND_OPINION_SECONDS = 30.0
 # Another solver makes a better second opinion than another way to reach the same one.
 _SECOND_OPINIONS = ("scip", "cvxpy", "highs", "linopy")
@@ -56,7 +56,7 @@ class _WatchedJob(Job):
 
 def validate(job: Job) -> Validation:
     """The time limit is shared among the solves of the whole spec. The tests on sampled points always run."""
-    first = _WatchedJob(job.data, job.options, job.limits.share(0.5), job.compile_seconds)
+    first = _WatchedJob(job.evaluator, job.options, job.limits.share(0.5), job.compile_seconds)
     # A fleet that `columns` merges is tested as it is compiled, with one member for each class.
     tested = registry.reduced(first)
     problem, failure, result = tested.reformulated, None, None
@@ -67,13 +67,15 @@ def validate(job: Job) -> Validation:
     started = time.monotonic()
     plan = None
     if result and result.check and tested is first:
-        plan = {v: result.variables[v.name].values * v.unit.factor for v in job.data.model.variables}
-    bench = Bench(tested.data, ground(tested.data), problem, partial(_solve_trials, job.limits), job.limits.seed, plan)
-    findings: list[Finding] = []
+        plan = {v: result.variables[v.name].values * v.unit.factor for v in job.evaluator.model.variables}
+    context = Context(
+        tested.evaluator, ground(tested.evaluator), problem, partial(_solve_probes, job.limits), job.limits.seed, plan
+    )
+    findings: list[Assessment] = []
     with np.errstate(all="ignore"):
         for activity, test in TESTS.items():
             job.limits.monitor.progress(activity)
-            findings += test(bench)
+            findings += test(context)
     if result:
         first.limits = replace(job.limits, deadline=job.limits.deadline + time.monotonic() - started)
         findings += _of_solution(first, result, whole=tested is first)
@@ -84,36 +86,39 @@ def validate(job: Job) -> Validation:
     return validation
 
 
-def _solve_trials(limits: Limits, program: Program) -> Floats | None:
+def _solve_probes(limits: Limits, program: Program) -> Floats | None:
     try:
-        outcome = solve_exactly(backends.open_quick(program), Limits(seed=limits.seed).within(_TRIAL_SECONDS))
+        outcome = solve_exactly(backends.open_quick(program), Limits(seed=limits.seed).within(_PROBE_SECONDS))
     except SolverError:
         return None
     return outcome.point if outcome.ending == "optimal" else None
 
 
-def _of_solution(job: _WatchedJob, result: Result, whole: bool) -> Iterator[Finding]:
+def _of_solution(job: _WatchedJob, result: Result, whole: bool) -> Iterator[Assessment]:
     yield from solution.checked(result)
     if job.solved and (error := solution.product_error(*job.solved)):
         yield error
     if not whole:
         reason = "the model is too large to solve whole, and its rows were tested with one member for each class"
-        yield Finding("second_backend", "skipped", "second backend", reason)
+        yield Assessment("second_backend", "skipped", "second backend", reason)
         return
     yield _second_opinion(job, result)
     yield from values_of_information(job, result)
 
 
-def _second_opinion(job: Job, result: Result) -> Finding:
-    objectives, reason = job.data.model.objectives, f"no other installed backend solves this {job.size.model_class}"
+def _second_opinion(job: Job, result: Result) -> Assessment:
+    objectives, reason = (
+        job.evaluator.model.objectives,
+        f"no other installed backend solves this {job.size.model_class}",
+    )
     able = backends.able(job.size)
-    limits = job.limits.share(0.5) if job.data.model.scenarios else job.limits
+    limits = job.limits.share(0.5) if job.evaluator.model.scenarios else job.limits
     limits = limits.within(_SECOND_OPINION_SECONDS + 5 * sum(result.seconds.values()))
     # `columns` always runs on HiGHS, so another backend gets the whole model.
     method = "direct" if result.method == "columns" else job.options.method
     for name in (name for name in dict.fromkeys([*_SECOND_OPINIONS, *able]) if name in able and name != result.backend):
         job.limits.monitor.progress(f"solving again with {name}")
-        again = Job(job.data, replace(job.options, method=method, backend=name, solver=None), limits.quiet())
+        again = Job(job.evaluator, replace(job.options, method=method, backend=name, solver=None), limits.quiet())
         again.reformulated = job.reformulated
         try:
             second = run(again)
@@ -121,4 +126,4 @@ def _second_opinion(job: Job, result: Result) -> Finding:
             reason = f"{name} failed: {error}"
             continue
         return solution.compared(result, second, bool(objectives) and objectives[-1].maximize, limits.gap)
-    return Finding("second_backend", "skipped", "second backend", reason)
+    return Assessment("second_backend", "skipped", "second backend", reason)

@@ -56,11 +56,17 @@ def test_a_large_result_stores_each_plan_once_with_its_members(tmp_path):
 
 
 def test_the_check_counts_a_plan_once_for_each_member(monkeypatch):
-    def one_plan_for_all(choice, owners, like, real=columns.Handout):
-        first = choice.groups[0]
-        return real(type(choice)(choice.shared, [type(first)(first.block, len(like), first.values)], 0), owners, like)
+    def one_plan_for_all(integer_solution, owners, representative, real=columns.Disaggregation):
+        first = integer_solution.groups[0]
+        return real(
+            type(integer_solution)(
+                integer_solution.shared, [type(first)(first.block, len(representative), first.values)], 0
+            ),
+            owners,
+            representative,
+        )
 
-    monkeypatch.setattr(columns, "Handout", one_plan_for_all)
+    monkeypatch.setattr(columns, "Disaggregation", one_plan_for_all)
     result = solved(VANS, vans=100_000)
     assert result.status == "error" and "`plugs`" in result.check.violations[0].message
 

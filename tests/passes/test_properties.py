@@ -26,7 +26,7 @@ def sample(random, spec):
 
 
 def agrees_with_brute_force(random, forms):
-    spec = Writer(random, forms, whole=True).spec(variables(random, True), levels=random.choice([1, 1, 2]))
+    spec = Writer(random, forms, integral=True).spec(variables(random, True), levels=random.choice([1, 1, 2]))
     note(spec.text)
     at = spec.functions()
     best = min((goals for point in spec.integer_points() if (goals := at(*point))), default=None)
@@ -37,7 +37,7 @@ def agrees_with_brute_force(random, forms):
 
 
 def keeps_points_and_values(random, forms, widest):
-    spec = Writer(random, forms, whole=False).spec(variables(random, False, widest))
+    spec = Writer(random, forms, integral=False).spec(variables(random, False, widest))
     note(spec.text)
     at, job = spec.functions(), evdsl.loads(spec.text).job()
     if job.problem.contradictions:
@@ -57,9 +57,9 @@ def keeps_points_and_values(random, forms, widest):
 
 
 def bounds_keep_feasible_points(random):
-    spec = Writer(random, EVERYTHING, whole=False).spec(variables(random, False, random.choice([10, 10**4, 10**9])))
+    spec = Writer(random, EVERYTHING, integral=False).spec(variables(random, False, random.choice([10, 10**4, 10**9])))
     note(spec.text)
-    at, box = spec.functions(), implied_bounds(ground(evdsl.loads(spec.text).job().data))
+    at, box = spec.functions(), implied_bounds(ground(evdsl.loads(spec.text).job().evaluator))
     for point in (sample(random, spec) for _ in range(60)):
         if at(*point):
             room = 1e-9 * np.maximum(np.abs(point), 1)

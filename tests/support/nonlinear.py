@@ -79,8 +79,8 @@ def _declared(name, clause, entry, variable):
 class Writer:
     """`forms` are the constructs that may be used. `whole` says that strict comparisons are allowed."""
 
-    def __init__(self, random, forms, whole):
-        self.random, self.forms, self.whole = random, forms, whole
+    def __init__(self, random, forms, integral):
+        self.random, self.forms, self.integral = random, forms, integral
         self.numbers, self.conditions = [], []
 
     def pick(self, *options):
@@ -125,9 +125,9 @@ class Writer:
         return fill(f"piecewise({{}}, {list(zip(xs, ys))})", clipped, python=f"interp({{}}, {xs}, {ys})")
 
     def comparison(self, index, positive):
-        if self.pick(0, 0, 1) or not (positive or self.whole):
+        if self.pick(0, 0, 1) or not (positive or self.integral):
             return fill(f"({self.pick('y', 'z')} {self.pick('==', '==', '!=', '<', '>=')} {{}})", self.number(0, 1))
-        strict = self.whole and "piecewise" not in self.forms and self.pick(0, 1)
+        strict = self.integral and "piecewise" not in self.forms and self.pick(0, 1)
         symbol = self.pick("<", ">", "!=") if strict else self.pick("<=", ">=", "<=", ">=", "==")
         writer = self if positive else Writer(self.random, sorted(set(self.forms) - {"piecewise"}), True)
         right = self.pick(

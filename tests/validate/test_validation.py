@@ -10,7 +10,7 @@ from scipy import stats
 import evdsl
 from evdsl.diagnostics import Diagnostic
 from evdsl.ground import logic
-from evdsl.ir.problem import Pressure
+from evdsl.ir.problem import Monotonicity
 from evdsl.passes import chain, chance, rewrite
 from evdsl.passes.conic import reverse_norms, squares
 from evdsl.passes.logic import implication, maximum
@@ -134,10 +134,10 @@ def test_a_flipped_sign_is_caught(monkeypatch, text):
 @pytest.mark.parametrize("text", [DISTANCE, "var x in [-4, 7]\nmaximize size: abs(x)"])
 def test_holding_the_wrong_side_is_caught(monkeypatch, text):
     def swapped(problem):
-        found = chain.find_pressure(problem)
-        return replace(found, pressure=Pressure(found.pressure.no_more, found.pressure.no_less))
+        found = chain.find_monotonicity(problem)
+        return replace(found, pressure=Monotonicity(found.pressure.hypograph, found.pressure.epigraph))
 
-    with_pass(monkeypatch, chain.find_pressure, swapped)
+    with_pass(monkeypatch, chain.find_monotonicity, swapped)
     found = validated(text)
     assert of_topic(found, "sides", "fails") and of_topic(found, "end_to_end", "fails")
 
@@ -175,7 +175,7 @@ def test_a_reversed_guard_is_caught(monkeypatch):
 def test_derived_bounds_that_are_too_tight_are_caught(monkeypatch):
     def halved(problem):
         box = (found := chain.propagate(problem)).box
-        return replace(found, box=replace(box, upper=np.where(problem.whole, box.upper, box.upper / 2)))
+        return replace(found, box=replace(box, upper=np.where(problem.integral, box.upper, box.upper / 2)))
 
     with_pass(monkeypatch, chain.propagate, halved)
     assert "derived bounds" in [failure.subject for failure in validated(SWITCH).failures]

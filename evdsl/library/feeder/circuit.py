@@ -25,7 +25,7 @@ class Bus:
 
 
 @dataclass(frozen=True)
-class Line:
+class Branch:
     """Impedances are per unit on 1 MVA. An ideal transformer may stand at either end."""
 
     tail: Member
@@ -41,7 +41,7 @@ class Line:
 
 
 @dataclass(frozen=True)
-class Generator:
+class GeneratingUnit:
     number: int
     bus: Member
     place: Span | None
@@ -56,8 +56,8 @@ class Generator:
 @dataclass(frozen=True)
 class Circuit:
     buses: list[Bus]
-    lines: list[Line]
-    generators: tuple[Generator, ...] = ()
+    lines: list[Branch]
+    generators: tuple[GeneratingUnit, ...] = ()
     warnings: tuple[Diagnostic, ...] = ()
 
 
@@ -72,7 +72,7 @@ def radial(circuit: Circuit) -> Circuit:
     refuse_loops(circuit.lines, roots)
     if not roots:
         raise SpecError("the feeder has no root", None, "in a MATPOWER case, a root is a bus of type 3")
-    leaving: dict[Member, list[Line]] = {bus.name: [] for bus in circuit.buses}
+    leaving: dict[Member, list[Branch]] = {bus.name: [] for bus in circuit.buses}
     for line in circuit.lines:
         turned = replace(line, tail=line.head, head=line.tail, tail_tap=line.head_tap, head_tap=line.tail_tap)
         leaving[line.tail].append(line)
@@ -90,7 +90,7 @@ def radial(circuit: Circuit) -> Circuit:
     return replace(circuit, lines=lines)
 
 
-def refuse_loops(lines: list[Line], roots: list[Member]) -> None:
+def refuse_loops(lines: list[Branch], roots: list[Member]) -> None:
     """Blames the first line, in the source's order, that closes a loop. All roots count as one bus."""
     parent = dict.fromkeys(roots, roots[0]) if roots else {}
 

@@ -8,14 +8,14 @@ import numpy as np
 
 from evdsl.diagnostics import Diagnostic, Span, SpecError
 from evdsl.ir.members import LARGEST_INTEGER
-from evdsl.library.feeder.circuit import Bus, Circuit, Generator, Line, radial
-from evdsl.library.feeder.matpower import Case, Matrix
+from evdsl.library.feeder.circuit import Branch, Bus, Circuit, GeneratingUnit, radial
+from evdsl.library.feeder.matpower import MatpowerCase, Matrix
 
 _LOAD, _CONTROLLED, _ROOT, _ISOLATED = 1, 2, 3, 4
 _KILO = 1000.0
 
 
-def circuit_of(case: Case) -> Circuit:
+def circuit_of(case: MatpowerCase) -> Circuit:
     _check_numbers(case)
     isolated = case.bus.where(case.bus["BUS_TYPE"] == _ISOLATED)
     bus = case.bus.where(case.bus["BUS_TYPE"] != _ISOLATED)
@@ -45,11 +45,13 @@ def circuit_of(case: Case) -> Circuit:
     base = case.base_mva
     # A phase shift turns all the angles beyond it alike, which changes nothing else in a radial feeder.
     lines = [
-        Line(int(tail), int(head), place, r / base, x / base, b * base * _KILO, rating * _KILO or inf, inf, tap or 1.0)
+        Branch(
+            int(tail), int(head), place, r / base, x / base, b * base * _KILO, rating * _KILO or inf, inf, tap or 1.0
+        )
         for place, tail, head, r, x, b, rating, tap in _rows(branch, "F_BUS T_BUS BR_R BR_X BR_B RATE_A TAP")
     ]
     generators = tuple(
-        Generator(int(row) + 1, int(at), place, *(power * _KILO for power in powers))
+        GeneratingUnit(int(row) + 1, int(at), place, *(power * _KILO for power in powers))
         for row, (place, at, *powers) in zip(np.flatnonzero(running), _rows(gen, "GEN_BUS PG QG PMIN PMAX QMIN QMAX"))
     )
     warnings = tuple(
@@ -68,7 +70,7 @@ def _rows(matrix: Matrix, columns: str) -> Iterator[tuple[Span, *tuple[Any, ...]
     return zip(matrix.places, *(matrix[column].tolist() for column in columns.split()))
 
 
-def _check_numbers(case: Case) -> None:
+def _check_numbers(case: MatpowerCase) -> None:
     for matrix, columns in ((case.bus, "BUS_I"), (case.branch, "F_BUS T_BUS"), (case.gen, "GEN_BUS")):
         for place, *numbers in _rows(matrix, columns):
             if any(number % 1 or not 0 <= number <= LARGEST_INTEGER for number in numbers):

@@ -13,7 +13,7 @@ from evdsl.ir import members
 from evdsl.ir.members import Member, show
 from evdsl.ir.unit_names import parse_unit
 from evdsl.ir.units import PLAIN
-from evdsl.library.feeder.circuit import Bus, Circuit, Line, per_unit, radial, refuse_loops
+from evdsl.library.feeder.circuit import Branch, Bus, Circuit, per_unit, radial, refuse_loops
 from evdsl.library.transport.sources import grid_from, optional_number, read
 
 _NAME = "name"
@@ -103,9 +103,9 @@ def _kilovolts(bus: Bus) -> float:
     return kilovolts
 
 
-def _line(row: _Row, kilovolts: float) -> Line:
+def _line(row: _Row, kilovolts: float) -> Branch:
     ohm = parse_unit("ohm").factor
-    return Line(
+    return Branch(
         row["from"],
         row["to"],
         row["place"],
@@ -116,7 +116,7 @@ def _line(row: _Row, kilovolts: float) -> Line:
     )
 
 
-def _roots(root: Argument, lines: list[Line], buses: list[Member]) -> list[Member]:
+def _roots(root: Argument, lines: list[Branch], buses: list[Member]) -> list[Member]:
     if isinstance(root.value, TableData):
         roots = [root.value.keys.at(row)[0] for row in range(root.value.keys.size)]
     elif root.value != "":

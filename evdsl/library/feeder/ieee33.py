@@ -3,7 +3,7 @@
 The figures are those of `case33bw` in the pandapower package, with the buses numbered from 1.
 """
 
-from evdsl.library.feeder.circuit import Bus, Circuit, Line, per_unit, radial
+from evdsl.library.feeder.circuit import Branch, Bus, Circuit, per_unit, radial
 
 _KILOVOLTS = 12.66
 # From, to, resistance and reactance in ohms, and the load at the far end in kW and kvar.
@@ -46,6 +46,6 @@ _LINES = (
 def circuit() -> Circuit:
     buses = [Bus(head, None, _KILOVOLTS, load, reactive) for _, head, _, _, load, reactive in _LINES]
     lines = [
-        Line(tail, head, None, per_unit(r, _KILOVOLTS), per_unit(x, _KILOVOLTS)) for tail, head, r, x, *_ in _LINES
+        Branch(tail, head, None, per_unit(r, _KILOVOLTS), per_unit(x, _KILOVOLTS)) for tail, head, r, x, *_ in _LINES
     ]
     return radial(Circuit([Bus(1, None, _KILOVOLTS, set_voltage=1.0), *buses], lines))

@@ -53,7 +53,7 @@ class Workspace:
 def evaluate(source: Source, lists: Mapping[str, Sequence[int]], scripts: Mapping[str, Mapping[str, int]]) -> Workspace:
     """`lists` are the functions that may stand in `[a, b] = f`, and `scripts` the commands that define constants."""
     with np.errstate(all="ignore"):
-        return _Reader(source, lists, scripts).run()
+        return _Interpreter(source, lists, scripts).run()
 
 
 def _tokens(text: str) -> Iterator[_Token]:
@@ -67,7 +67,7 @@ def _tokens(text: str) -> Iterator[_Token]:
     yield from [_Token("mark", "", line, 1, False)] * 2
 
 
-class _Reader:
+class _Interpreter:
     def __init__(
         self, source: Source, lists: Mapping[str, Sequence[int]], scripts: Mapping[str, Mapping[str, int]]
     ) -> None:

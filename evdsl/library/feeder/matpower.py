@@ -50,7 +50,7 @@ class Matrix:
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
+class MatpowerCase:
     base_mva: float
     bus: Matrix
     branch: Matrix
@@ -58,8 +58,8 @@ class Case:
 
 
 @lru_cache(maxsize=2)
-def read_case(data: bytes, path: Path) -> Case:
-    source, _ = decode_leniently(data, path)
+def read_case(content: bytes, path: Path) -> MatpowerCase:
+    source, _ = decode_leniently(content, path)
     lists = {function: list(names.values()) for function, names in _INDICES.items()}
     space = matlab.evaluate(source, lists, {"define_constants": _COLUMNS})
     case = space.output or "mpc"
@@ -73,7 +73,7 @@ def read_case(data: bytes, path: Path) -> Case:
     base = space.matrices[f"{case}.baseMVA"]
     if base.size != 1 or not 0 < base.item() < np.inf:
         raise SpecError("`baseMVA` must be one number above 0", space.assigned[f"{case}.baseMVA"])
-    return Case(base.item(), *(_matrix(space, f"{case}.{name}", last) for name, last in _LAST_NEEDED.items()))
+    return MatpowerCase(base.item(), *(_matrix(space, f"{case}.{name}", last) for name, last in _LAST_NEEDED.items()))
 
 
 def _matrix(space: matlab.Workspace, name: str, last: str) -> Matrix:

@@ -15,7 +15,7 @@ from evdsl.diagnostics import SpecError, nearest
 from evdsl.ir import members
 from evdsl.ir.keys import Keys
 from evdsl.library.feeder import from_matpower, from_tables, ieee33
-from evdsl.library.feeder.circuit import Bus, Circuit, Generator, Line
+from evdsl.library.feeder.circuit import Branch, Bus, Circuit, GeneratingUnit
 from evdsl.library.feeder.matpower import read_case
 from evdsl.library.transport.sources import at_users_line, for_library, path_of
 from evdsl.limits import require_size
@@ -57,8 +57,8 @@ def _circuit(arguments: Arguments) -> Circuit:
     name = arguments.text(0)
     if name in _BUILT_IN:
         circuit = _BUILT_IN[name]()
-    elif b"mpc.bus" in (data := _content(path, name)).replace(b"\0", b"") or path.suffix.lower() == ".m":
-        circuit = from_matpower.circuit_of(read_case(data, path))
+    elif b"mpc.bus" in (content := _content(path, name)).replace(b"\0", b"") or path.suffix.lower() == ".m":
+        circuit = from_matpower.circuit_of(read_case(content, path))
     else:
         return from_tables.circuit_of(file, bus_file, root, voltage)
     for field, given in zip(_TABLE_FIELDS, (bus_file, root, voltage)):
@@ -77,7 +77,7 @@ def _content(path: Path, name: str) -> bytes:
     raise SpecError(f"`{name}` is neither a file nor a built-in feeder", None, hint)
 
 
-def _table(spec: TableSpec, parts: Sequence[Bus | Line | Generator], *key: str) -> TableData:
+def _table(spec: TableSpec, parts: Sequence[Bus | Branch | GeneratingUnit], *key: str) -> TableData:
     """A column for each declared attribute of the parts. An infinite limit is an empty cell."""
     if len(spec.keys) != len(key):
         raise SpecError(f"this table's key is ({', '.join(key)})")

@@ -26,7 +26,7 @@ class Kind:
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
+class RoutingCase:
     """An unreachable pair takes endless time. `pickup` includes any margin that is added at each stop."""
 
     places: Ints
@@ -64,11 +64,11 @@ class Case:
         return len(self.knot_charge) == 2 and not self.chosen_power
 
 
-def case_of(task: View) -> Case:
-    return task.data.once("case", task.symbol("Places"), lambda: _read(task))
+def case_of(task: View) -> RoutingCase:
+    return task.evaluator.once("case", task.symbol("Places"), lambda: _read(task))
 
 
-def _read(task: View) -> Case:
+def _read(task: View) -> RoutingCase:
     places, kinds, fleet = task.keys("Places"), task.keys("fleet.kinds"), task.part("fleet")
     stations = task.keys("Stations")
     nodes = task.values("stations.node", stations) if stations.size else NO_INTS
@@ -95,7 +95,7 @@ def _read(task: View) -> Case:
     def per_place(name: str) -> Floats:
         return task.values(name, places, 0.0)
 
-    return Case(
+    return RoutingCase(
         places=places.columns[0],
         stations=stations.columns[0],
         station_nodes=nodes,

@@ -8,7 +8,7 @@ import numpy as np
 
 from evdsl.diagnostics import Diagnostic, Span, SpecError
 from evdsl.ir.arrays import Bools, Floats, Ints
-from evdsl.library.routing.case import Case, Kind
+from evdsl.library.routing.case import Kind, RoutingCase
 from evdsl.limits import require_size
 
 # Sums of the same numbers in another order must not decide what is feasible.
@@ -32,7 +32,7 @@ class Chains:
     slowest: Floats
 
     @classmethod
-    def of(cls, case: Case, kind: Kind, points: list[tuple[int, ...]]) -> Chains:
+    def of(cls, case: RoutingCase, kind: Kind, points: list[tuple[int, ...]]) -> Chains:
         def at(position: int) -> Ints:
             return np.array([chain[position if len(chain) > 1 else 0] for chain in points], np.int64)
 
@@ -56,7 +56,7 @@ def require_few(legs: int, span: Span) -> None:
         raise SpecError.of([Diagnostic(message, span, f"{remedy}, or raise EVDSL_MAX_SIZE").for_user()]) from None
 
 
-def shortcut(case: Case, kind: Kind, start: Ints | int, by: Ints | int, end: Ints | int) -> Bools:
+def shortcut(case: RoutingCase, kind: Kind, start: Ints | int, by: Ints | int, end: Ints | int) -> Bools:
     """Whether going straight from `start` to `end` is no slower and no longer than going by way of `by`."""
     no_worse = [
         matrix[start, end] <= matrix[start, by] + matrix[by, end] + ROUNDING for matrix in (case.time, case.distance)
@@ -64,7 +64,7 @@ def shortcut(case: Case, kind: Kind, start: Ints | int, by: Ints | int, end: Int
     return np.asarray(no_worse[0] & no_worse[1] & np.isfinite(kind.energy[start, end]))
 
 
-def never_charges(case: Case, kind: Kind) -> bool:
+def never_charges(case: RoutingCase, kind: Kind) -> bool:
     """Whether the first charge lasts for any tour, and no way through a station is quicker or shorter."""
     points, size = np.arange(len(case.time)), case.size
     for station in points[size:]:
@@ -90,7 +90,7 @@ def needless(costs: Floats, fastest: Floats, slowest: Floats) -> Bools:
     return np.asarray((beats & (~beats.T | np.triu(np.ones_like(beats), 1))).any(axis=0))
 
 
-def chains_of(case: Case, kind: Kind, prune: bool, interchangeable: bool, span: Span) -> Chains:
+def chains_of(case: RoutingCase, kind: Kind, prune: bool, interchangeable: bool, span: Span) -> Chains:
     stations = [case.size + position for position in range(len(kind.pace)) if np.isfinite(kind.pace[position])]
     reach = kind.full - kind.lowest + ROUNDING
     latest: list[tuple[int, ...]] = [(station,) for station in stations]

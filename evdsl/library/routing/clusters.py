@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from evdsl.ir.arrays import Bools, Floats
-from evdsl.library.routing.case import Case
+from evdsl.library.routing.case import RoutingCase
 from evdsl.library.routing.legs import Legs
 
 # Below the first a solver needs no help, and above the second the rows cost more than they bring.
@@ -18,7 +18,7 @@ _ROUNDS = 30
 _SHORT = 0.02
 
 
-def find_clusters(case: Case, legs: Legs) -> Bools:
+def find_clusters(case: RoutingCase, legs: Legs) -> Bools:
     """A row per cluster, and a column per place."""
     size = case.size
     clusters = np.zeros((0, size), bool)
@@ -46,12 +46,12 @@ def find_clusters(case: Case, legs: Legs) -> Bools:
     return clusters
 
 
-def _needed(case: Case, clusters: Bools) -> Floats:
+def _needed(case: RoutingCase, clusters: Bools) -> Floats:
     load = np.maximum(clusters @ case.pickup, clusters @ case.dropoff)
     return np.asarray(np.maximum(1, np.ceil(load / max(kind.capacity for kind in case.kinds if kind.number) - 1e-9)))
 
 
-def _short_of_vehicles(case: Case, flow: Floats) -> Bools:
+def _short_of_vehicles(case: RoutingCase, flow: Floats) -> Bools:
     """Of the sets that grow from each stop, the one that lacks most."""
     growing, links = np.eye(case.size, dtype=bool)[1:], flow + flow.T
     best, most = growing.copy(), np.full(len(growing), _SHORT)

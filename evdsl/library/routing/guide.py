@@ -36,13 +36,13 @@ class RoutingGuide:
         return values[self.choice], values[self._view.symbol("legs.travel")][arc]
 
     def proposals(
-        self, costs: Mapping[Symbol, Floats], upper: Mapping[Symbol, Floats], limits: Limits, effort: float
+        self, costs: Mapping[Symbol, Floats], upper: Mapping[Symbol, Floats], limits: Limits, budget: float
     ) -> Iterator[Floats]:
         if not self.parts:
             return
         self._refuse_rewards(costs[self.choice])
         cost = np.where(np.minimum(*self._per_leg(upper)) < 0.5, np.inf, np.add(*self._per_leg(costs)))
-        tours = self._tours(cost, limits, effort)
+        tours = self._tours(cost, limits, budget)
         if tours:
             yield flagged(np.array([leg for tour in tours for leg in tour.legs]), len(cost)).astype(float)
 
@@ -53,20 +53,20 @@ class RoutingGuide:
             remedy = "add `prune = false` to keep every way by stations, or see to the objective's signs"
             raise SpecError.of([Diagnostic(message, self._view.instance.span, remedy).for_user()])
 
-    def _tours(self, cost: Floats, limits: Limits, effort: float) -> list[Tour] | None:
+    def _tours(self, cost: Floats, limits: Limits, budget: float) -> list[Tour] | None:
         from evdsl.library.routing.start import first_tours
 
         case, planner = self.case, Planner(self.case, self.legs, cost)
         improver, stops = Improver(planner, limits.seed), self.parts
         unseen = any(kind.full for kind in case.kinds) or case.squared_margin.any() or math.isfinite(case.longest_tour)
-        patience = int(effort * min(15 * stops**2, 40_000) / (10 if unseen else 1)) + 50
+        patience = int(budget * min(15 * stops**2, 40_000) / (10 if unseen else 1)) + 50
         proposed, others = first_tours(
             planner, self._view.scalar("task.load_step"), limits.share(0.15 if unseen else 0.85), patience
         )
         tours, left = improver.repair(proposed)
         if not left and not unseen and len(tours) == len(proposed):
             return recombined(case, tours, filter(None, starmap(planner.plan, others)), limits)
-        tries = int(effort * min(60 * stops**2, 60_000)) + 50
+        tries = int(budget * min(60 * stops**2, 60_000)) + 50
         found = improver.place_all(tours, left, math.inf, limits.share(0.8), 2 * tries)
         if found is None:
             return None

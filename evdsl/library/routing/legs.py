@@ -15,7 +15,7 @@ import numpy as np
 
 from evdsl.diagnostics import Span
 from evdsl.ir.arrays import NO_INTS, Bools, Floats, Ints
-from evdsl.library.routing.case import Case, Kind
+from evdsl.library.routing.case import Kind, RoutingCase
 from evdsl.library.routing.chains import ROUNDING, Chains, chains_of, needless, never_charges, require_few, shortcut
 from evdsl.limits import require_size
 
@@ -57,7 +57,7 @@ def closure(matrix: Floats) -> Floats:
 class Reach:
     """What holds at each place for one kind of vehicle on any tour."""
 
-    def __init__(self, case: Case, kind: Kind, quickest: Floats) -> None:
+    def __init__(self, case: RoutingCase, kind: Kind, quickest: Floats) -> None:
         size, least = case.size, closure(kind.energy)
         self.earliest = np.maximum(case.opens, case.opens[0] + quickest[0, :size])
         self.latest = np.minimum(case.closes, case.closes[0] - case.service - quickest[:size, 0])
@@ -73,7 +73,7 @@ class Reach:
         self.in_range = self.most_charge >= self.least_charge - ROUNDING
 
 
-def find_legs(case: Case, pruning: Pruning, span: Span) -> Legs:
+def find_legs(case: RoutingCase, pruning: Pruning, span: Span) -> Legs:
     require_size(case.size**2 * len(case.kinds), span)
     quickest = closure(case.time)
     found: list[tuple[Ints, ...]] = []
@@ -97,7 +97,7 @@ def find_legs(case: Case, pruning: Pruning, span: Span) -> Legs:
     return Legs(columns[0], columns[1], columns[2], via, *(column.astype(float) for column in columns[3:]))
 
 
-def charge_on_arrival(case: Case, legs: Legs) -> tuple[Floats, Floats]:
+def charge_on_arrival(case: RoutingCase, legs: Legs) -> tuple[Floats, Floats]:
     """The least and the most that a battery can hold at the end of each leg."""
     least, most, quickest = np.zeros(len(legs.via)), np.zeros(len(legs.via)), closure(case.time)
     charges = np.array([bool(via) for via in legs.via], bool)
@@ -110,7 +110,7 @@ def charge_on_arrival(case: Case, legs: Legs) -> tuple[Floats, Floats]:
 
 
 class _Finder:
-    def __init__(self, case: Case, kind: Kind, reach: Reach, pruning: Pruning, span: Span) -> None:
+    def __init__(self, case: RoutingCase, kind: Kind, reach: Reach, pruning: Pruning, span: Span) -> None:
         self.case, self.kind, self.reach, self.prune = case, kind, reach, pruning.enabled
         self.compare = self.prune and case.steady
         self.interchangeable = self.compare and pruning.interchangeable

@@ -7,13 +7,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from evdsl.ir.backend import Limits
-from evdsl.library.routing.case import Case
+from evdsl.library.routing.case import RoutingCase
 from evdsl.library.routing.tours import Tour, cost_of
 
 _MOST_TOURS, _MOST_SECONDS = 1500, 3.0
 
 
-def recombined(case: Case, plan: list[Tour], others: Iterable[Tour], limits: Limits) -> list[Tour]:
+def recombined(case: RoutingCase, plan: list[Tour], others: Iterable[Tour], limits: Limits) -> list[Tour]:
     """A plan that costs no more than `plan`."""
     from scipy.optimize import LinearConstraint, linprog, milp
     from scipy.sparse import csc_array

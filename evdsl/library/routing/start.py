@@ -86,15 +86,15 @@ def first_tours(planner: Planner, load_step: float, limits: Limits, patience: in
     """The best plan, and the tours of other good ones. It stops once `patience` iterations have brought nothing."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        data = _problem(planner, load_step)
-        watch = _Watch(data, limits, patience)
+        instance = _problem(planner, load_step)
+        watch = _Watch(instance, limits, patience)
         settings = pyvrp.SolveParams(pyvrp.IteratedLocalSearchParams(callbacks=watch))
         runs: list[pyvrp.Result] = []
         # A run soon settles, so several short ones beat a long one.
         while not runs or not watch.finished:
             watch.restart()
             seed = (limits.seed + 7919 * len(runs)) % 2**31
-            runs.append(pyvrp.solve(data, watch.stop, seed, collect_stats=False, params=settings))
+            runs.append(pyvrp.solve(instance, watch.stop, seed, collect_stats=False, params=settings))
             watch.seen.update(watch.routes(runs[-1].best))
     return watch.routes(min(runs, key=lambda run: run.cost()).best), watch.seen
 
@@ -102,8 +102,8 @@ def first_tours(planner: Planner, load_step: float, limits: Limits, patience: in
 class _Watch(pyvrp.IteratedLocalSearchCallbacks):
     """Collects tours, and counts the iterations without gain: in this run, and in all."""
 
-    def __init__(self, data: pyvrp.ProblemData, limits: Limits, patience: int) -> None:
-        self.data, self.limits, self.patience = data, limits, patience
+    def __init__(self, instance: pyvrp.ProblemData, limits: Limits, patience: int) -> None:
+        self.instance, self.limits, self.patience = instance, limits, patience
         self.seen: set[Route] = set()
         self.best, self.idle, self.iterations = math.inf, 0, 0
         self.restart()
@@ -117,7 +117,7 @@ class _Watch(pyvrp.IteratedLocalSearchCallbacks):
 
     def routes(self, plan: pyvrp.Solution) -> list[Route]:
         return [
-            (self.data.vehicle_type(tour.vehicle_type()).profile, tuple(v.idx + 1 for v in tour if v.is_client()))
+            (self.instance.vehicle_type(tour.vehicle_type()).profile, tuple(v.idx + 1 for v in tour if v.is_client()))
             for tour in plan.routes()
         ]
 
@@ -133,4 +133,4 @@ class _Watch(pyvrp.IteratedLocalSearchCallbacks):
     def stop(self, best_cost: int) -> bool:
         self.best, self.idle = (best_cost, 0) if best_cost < self.best else (self.best, self.idle + 1)
         self.run_best, self.run_idle = min(best_cost, self.run_best), (best_cost >= self.run_best) * (self.run_idle + 1)
-        return self.finished or self.run_idle > _IDLE_PER_STOP * self.data.num_clients
+        return self.finished or self.run_idle > _IDLE_PER_STOP * self.instance.num_clients

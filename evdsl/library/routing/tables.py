@@ -11,7 +11,7 @@ from evdsl.ground.view import View
 from evdsl.ir import members
 from evdsl.ir.arrays import Array, flagged
 from evdsl.ir.keys import Keys
-from evdsl.library.routing.case import Case, case_of
+from evdsl.library.routing.case import RoutingCase, case_of
 from evdsl.library.routing.clusters import find_clusters
 from evdsl.library.routing.legs import Legs, Pruning, Reach, charge_on_arrival, closure, find_legs
 
@@ -19,13 +19,13 @@ _MOST_NAMED = 10
 
 
 def legs_of(task: View) -> Legs:
-    return task.data.once("legs", task.symbol("Places"), lambda: _find(task))
+    return task.evaluator.once("legs", task.symbol("Places"), lambda: _find(task))
 
 
 def _find(task: View) -> Legs:
     case, span = case_of(task), task.instance.span
     owner = task.instance.name.rpartition(".")[0]
-    tours = [View(task.data, instance) for instance in task.data.model.instances if instance.name == owner]
+    tours = [View(task.evaluator, instance) for instance in task.evaluator.model.instances if instance.name == owner]
     # A spec that speaks of single stations or of the charge may want a session that no battery needs.
     asked = any(tour.is_stated("sessions_at") for tour in tours)
     pruning = Pruning(task.scalar("prune"), not (asked or task.scalar("stations_differ")), not asked)
@@ -42,7 +42,7 @@ _NO_LEG = (
 )
 
 
-def _refuse_impossible_stops(case: Case, span: Span) -> None:
+def _refuse_impossible_stops(case: RoutingCase, span: Span) -> None:
     quickest, size = closure(case.time), case.size
     with np.errstate(invalid="ignore"):
         reaches = [Reach(case, kind, quickest) for kind in case.kinds if kind.number]
@@ -71,7 +71,7 @@ def _refuse_impossible_stops(case: Case, span: Span) -> None:
     _refuse(case, span, faults)
 
 
-def _refuse(case: Case, span: Span, faults: dict[int, tuple[str, str]]) -> None:
+def _refuse(case: RoutingCase, span: Span, faults: dict[int, tuple[str, str]]) -> None:
     named = [
         Diagnostic(f"the stop {members.show(members.member(int(case.places[stop])))} {fault}", span, remedy).for_user()
         for stop, (fault, remedy) in faults.items()
@@ -89,7 +89,7 @@ def _task(arguments: Arguments) -> View:
     return View(*given)
 
 
-def _keys(case: Case, legs: Legs) -> Keys:
+def _keys(case: RoutingCase, legs: Legs) -> Keys:
     names = [str(members.member(code)) for code in case.stations.tolist()]
     written = {
         via: " > ".join(["via", *(names[point - case.size] for point in via)]).replace("via >", "via", 1)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from evdsl.ir.arrays import Floats
-from evdsl.library.routing.case import Case, Kind
+from evdsl.library.routing.case import Kind, RoutingCase
 from evdsl.library.routing.legs import Legs
 
 _SLACK = 1e-9
@@ -50,7 +50,7 @@ class _Option(NamedTuple):
 class Planner:
     """`costs` has one per leg, and is infinite for a leg that may not be used."""
 
-    def __init__(self, case: Case, legs: Legs, costs: Floats) -> None:
+    def __init__(self, case: RoutingCase, legs: Legs, costs: Floats) -> None:
         self.case, self._legs, self._costs = case, legs, costs
         usable = np.flatnonzero(np.isfinite(costs))
         at = (legs.kind[usable], legs.origin[usable], legs.destination[usable])

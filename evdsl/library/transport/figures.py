@@ -19,7 +19,9 @@ def stations(view: View, _: Findings) -> Iterator[Figure]:
         return
     load = view.values("load").reshape(sites.size, periods.size)
     used = np.abs(load).max(axis=1) > 1e-6
-    users = [one for one in view.data.model.instances if one.library and one.members.get("stations") is view.instance]
+    users = [
+        one for one in view.evaluator.model.instances if one.library and one.members.get("stations") is view.instance
+    ]
     # A component that uses the stations has them on a map of its own.
     if not users:
         yield _map(view, f"Stations ({name})", used, "in use", "not in use")

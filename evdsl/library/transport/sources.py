@@ -53,7 +53,7 @@ def at_users_line(reader: Reader) -> Reader:
 
     @wraps(reader)
     def located(spec: TableSpec, arguments: Arguments) -> TableData:
-        instance, field = arguments.span.users, arguments[0].span
+        instance, field = arguments.span.user_span, arguments[0].span
         inside = field.source is instance.source and instance.line <= field.line <= instance.end_line
         place = field if inside else instance
         try:
@@ -67,7 +67,7 @@ def at_users_line(reader: Reader) -> Reader:
 
 def _moved(fault: Diagnostic, place: Span, instance: Span) -> Diagnostic:
     labels = tuple(label for label in fault.labels if not label[0].source.library)
-    if fault.span is None or fault.span.users in (instance, place):
+    if fault.span is None or fault.span.user_span in (instance, place):
         return replace(fault, span=place, labels=labels)
     return Diagnostic(f"{fault.span.place}: {fault.message}", place, fault.help, ((fault.span, "here"), *labels))
 

@@ -89,18 +89,18 @@ def document_at(path: Path | None) -> Document | None:
     """The file's parts, or None if it is in another format."""
     if path is None:
         return None
-    data = read_bytes(path)
-    start = data[:4096].replace(b"\0", b"").decode("ascii", "ignore")
+    content = read_bytes(path)
+    start = content[:4096].replace(b"\0", b"").decode("ascii", "ignore")
     first = next((line.strip() for line in start.splitlines() if line.strip()), "")
     tagged = re.search(r"^\s*<(NUMBER OF|END OF METADATA)", start, re.MULTILINE | re.IGNORECASE)
     if tagged or (_NODE_HEADER.fullmatch(first) and (first.endswith(";") or path.suffix.lower() == ".tntp")):
-        return _parse(data, path)
+        return _parse(content, path)
     return None
 
 
 @lru_cache(maxsize=2)
-def _parse(data: bytes, path: Path) -> Document:
-    source, _ = decode_leniently(data, path)
+def _parse(content: bytes, path: Path) -> Document:
+    source, _ = decode_leniently(content, path)
     tags, body, remarks = {}, [], []
     for line, written in enumerate(source.lines, 1):
         text, _, remark = written.partition("~")

@@ -20,13 +20,13 @@ from evdsl.ir.backend import Limits, Outcome
 from evdsl.ir.problem import Goal, Problem
 from evdsl.methods.benders.batches import Batches, BatchesOnCluster
 from evdsl.methods.benders.branching import Tree
-from evdsl.methods.benders.master import Runaway
+from evdsl.methods.benders.master import UnboundedMaster
 from evdsl.methods.benders.recourse import Batch
 from evdsl.methods.benders.rounds import Ended, Rounds
 from evdsl.methods.benders.stages import Stages, scenario_of_columns, split
 from evdsl.solving.backends import open_quick
 from evdsl.solving.cluster import connected
-from evdsl.solving.goals import solve_level
+from evdsl.solving.goals import solve_goal
 from evdsl.solving.job import Answer, Job
 from evdsl.solving.priorities import solve_in_order
 
@@ -40,12 +40,12 @@ _MOST_NODES = 5_000
 
 
 def check(job: Job) -> Problem:
-    scenario_of_columns(job.data, job.problem)
+    scenario_of_columns(job.evaluator, job.problem)
     return job.reformulated
 
 
 def solve(job: Job) -> Answer:
-    scenario_of_columns(job.data, job.problem)
+    scenario_of_columns(job.evaluator, job.problem)
     if job.options.backend is not None:
         job.backend_for(job.size)
     job.backend_name = job.solver_name = "highs"
@@ -53,12 +53,12 @@ def solve(job: Job) -> Answer:
     if {job.options.backend, (job.options.solver or "highs").lower()} - {None, "highs"}:
         notes.append(Diagnostic("`benders` uses the backend `highs`, which keeps its models between rounds"))
     with connected(job.options.workers, job.options.scheduler) as client:
-        outcome = solve_in_order(job.problem, partial(_solve_level, job, client, notes), job.limits)
+        outcome = solve_in_order(job.problem, partial(_solve_goal, job, client, notes), job.limits)
     answer = job.answer(job.problem, outcome)
     return replace(answer, notes=(*answer.notes, *{note.message: note for note in notes}.values()))
 
 
-def _solve_level(
+def _solve_goal(
     job: Job,
     client: Client | None,
     notes: list[Diagnostic],
@@ -69,7 +69,7 @@ def _solve_level(
 ) -> Outcome:
     with job.compiling():
         whole = assemble(problem, goal)
-        stages = split(problem, scenario_of_columns(job.data, problem), whole)
+        stages = split(problem, scenario_of_columns(job.evaluator, problem), whole)
     reason = "no variable is decided per scenario"
     if stages.scenarios:
         parts = _batched(stages)
@@ -80,11 +80,11 @@ def _solve_level(
             if outcome.ending != "stopped" or limits.over:
                 return replace(outcome, bound=outcome.bound * whole.scale / goal.scale)
             reason = "its cuts no longer moved the bound"
-        except Runaway:
+        except UnboundedMaster:
             reason = "its cuts put no bound on the first stage"
         start = start if rounds.best is None else rounds.best
     notes.append(Diagnostic(f"`benders` solved the model whole, as {reason}"))
-    return solve_level(open_quick, problem, goal, limits, start)
+    return solve_goal(open_quick, problem, goal, limits, start)
 
 
 def _batched(stages: Stages) -> list[Batch]:
@@ -118,7 +118,7 @@ def _search(rounds: Rounds) -> None:
         Tree(rounds).search(_MOST_NODES)
     while not rounds.closes(rounds.bound):
         cuts = len(rounds.master.pool)
-        outcome = rounds.master.solve_whole(replace(rounds.quiet, gap=gap / 2).share(0.8), rounds.start)
+        outcome = rounds.master.solve_with_integers(replace(rounds.quiet, gap=gap / 2).share(0.8), rounds.start)
         rounds.bound = max(rounds.bound, math.inf if outcome.ending == "infeasible" else outcome.bound)
         if outcome.point is not None and not rounds.closes(rounds.bound):
             rounds.complete(outcome.point)

@@ -12,7 +12,7 @@ from evdsl.ir.arrays import Floats, Ints
 from evdsl.ir.backend import Outcome
 from evdsl.methods.benders.rounds import Rounds
 
-_WHOLE = 1e-6
+_INTEGRALITY = 1e-6
 _MOST_PROBES = 8
 
 
@@ -59,16 +59,16 @@ class Tree:
         while outcome.point is not None and not rounds.closes(outcome.bound):
             point = np.clip(outcome.point, node.lower, node.upper)
             off = np.abs(point - np.rint(point)) * self.program.integer
-            if off.max() <= _WHOLE and (key := self._key(point)) not in self.completed:
+            if off.max() <= _INTEGRALITY and (key := self._key(point)) not in self.completed:
                 self.completed.add(key)
                 rounds.complete(point)
-            elif off.max() > _WHOLE and not asked and not rounds.hurried:
+            elif off.max() > _INTEGRALITY and not asked and not rounds.hurried:
                 asked = True
                 rounds.ask(point[: rounds.master.size], point)
             elif off.any():
                 self._learn(node, outcome.bound)
                 # An integer that is only a little off can still let much through a large coefficient.
-                return self._branch(node, outcome.bound, point, np.flatnonzero(off >= min(_WHOLE, off.max())))
+                return self._branch(node, outcome.bound, point, np.flatnonzero(off >= min(_INTEGRALITY, off.max())))
             else:
                 break
             outcome = rounds.relaxed(node.lower, node.upper)

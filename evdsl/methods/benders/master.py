@@ -22,7 +22,7 @@ _WIDEST_BOX = 1e9
 _TIGHT = 1e-7
 
 
-class Runaway(Exception):
+class UnboundedMaster(Exception):
     """The first stage runs off without end, which only the whole model can confirm."""
 
 
@@ -98,7 +98,7 @@ class Master:
         while outcome.ending in ("unbounded", "infeasible_or_unbounded"):
             # Too few cuts yet. A point from within a box gives more, but no bound.
             if self.box > _WIDEST_BOX:
-                raise Runaway
+                raise UnboundedMaster
             self.session.set_bounds(
                 np.where(np.isinf(lower), np.minimum(upper, 0) - self.box, lower),
                 np.where(np.isinf(upper), np.maximum(lower, 0) + self.box, upper),
@@ -109,12 +109,12 @@ class Master:
                 return Outcome(boxed.ending, boxed.point)
         return outcome
 
-    def solve_whole(self, limits: Limits, start: Floats | None) -> Outcome:
+    def solve_with_integers(self, limits: Limits, start: Floats | None) -> Outcome:
         """With integrality, and with every cut."""
         program = self.program.with_rows(self._rows(np.arange(len(self.pool))))
         outcome = solve_exactly(open_quick(program), limits, start)
         if outcome.ending in ("unbounded", "infeasible_or_unbounded"):
-            raise Runaway
+            raise UnboundedMaster
         return outcome
 
 

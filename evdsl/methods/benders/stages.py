@@ -21,22 +21,22 @@ FIRST = -1
 _DIRECT = "use `--method direct`"
 
 
-def scenario_set(data: Evaluator) -> Symbol:
-    declared, over = [item.members for item in data.model.scenarios], data.model.options.over
+def scenario_set(evaluator: Evaluator) -> Symbol:
+    declared, over = [item.members for item in evaluator.model.scenarios], evaluator.model.options.over
     if not declared:
         hint = f"declare one, as in `scenarios Days`, or {_DIRECT}"
         raise SpecError(
             "`benders` splits a spec by its scenario set, and this spec has none",
-            data.model.options.spans.get("method"),
+            evaluator.model.options.spans.get("method"),
             hint,
         )
     return over if over in declared and over is not None else declared[0]
 
 
-def scenario_of_columns(data: Evaluator, problem: Problem) -> Ints:
+def scenario_of_columns(evaluator: Evaluator, problem: Problem) -> Ints:
     """Each column's scenario, or FIRST. Raises where the second stage is not linear, continuous and separate."""
-    members = scenario_set(data)
-    along, keys = Along(data.model, members), data.keys(Ref(members.span, members.type, members))
+    members = scenario_set(evaluator)
+    along, keys = Along(evaluator.model, members), evaluator.keys(Ref(members.span, members.type, members))
     stated, open_columns = np.full(problem.width, FIRST), ~problem.integer
     for family in problem.columns:
         if family.variable is None:

@@ -13,7 +13,7 @@ from evdsl.diagnostics import Diagnostic, SpecError, counted
 from evdsl.ground.evaluator import Evaluator
 from evdsl.ground.merging import Merged
 from evdsl.ground.problem import ground
-from evdsl.ground.symmetry import Distinct, classes_of, reports_apart
+from evdsl.ground.symmetry import Asymmetric, asymmetric_reports, classes_of
 from evdsl.ir.arrays import Floats
 from evdsl.ir.assembly import assemble, size_of
 from evdsl.ir.backend import Outcome, is_closed, with_grace
@@ -23,9 +23,9 @@ from evdsl.ir.problem import Problem
 from evdsl.ir.traversal import Along
 from evdsl.methods import direct
 from evdsl.methods.columns.blocks import Decomposition, Owners, decompose, require_linear
-from evdsl.methods.columns.disaggregation import Choice, Handout
+from evdsl.methods.columns.disaggregation import Disaggregation, IntegerSolution
 from evdsl.methods.columns.generation import Generation, Unbounded
-from evdsl.methods.columns.master import Mix
+from evdsl.methods.columns.master import MasterSolution
 from evdsl.methods.columns.pricing import pricer_for
 from evdsl.passes.chain import applied, reformulate
 from evdsl.passes.compaction import compact
@@ -40,8 +40,8 @@ _FEW_LINKS = 1_000
 
 def check(job: Job) -> Problem:
     columns = _Columns(job)
-    if columns.apart and columns.width <= _LISTABLE:
-        ground(job.data)  # For the faults in those reports.
+    if columns.asymmetric and columns.width <= _LISTABLE:
+        ground(job.evaluator)  # For the faults in those reports.
     return columns.problem
 
 
@@ -50,7 +50,7 @@ def reduced(job: Job) -> Job:
     columns = _Columns(job)
     if columns.width <= _SMALL or not columns.merges:
         return job
-    smaller = Job(columns.data(columns.weights), job.options, job.limits, job.compile_seconds)
+    smaller = Job(columns.evaluator(columns.weights), job.options, job.limits, job.compile_seconds)
     smaller.reformulated = columns.reformulated
     return smaller
 
@@ -61,7 +61,7 @@ def solve(job: Job) -> Answer:
 
 class _Columns:
     def __init__(self, job: Job) -> None:
-        over, model, spans = job.options.over, job.data.model, job.options.spans
+        over, model, spans = job.options.over, job.evaluator.model, job.options.spans
         if over is None:
             hint = 'name it in the spec: `solve { method = "columns", over = Members }`'
             raise SpecError("`columns` needs the set whose members are its blocks", spans.get("method"), hint)
@@ -76,38 +76,38 @@ class _Columns:
             job.backend_for(job.size)
         job.limits.monitor.progress("compiling")
         self.notes: list[Diagnostic] = []
-        self.apart: tuple[Definition, ...] = ()
+        self.asymmetric: tuple[Definition, ...] = ()
         with job.compiling():
-            self.owners = Owners(along, job.data.keys(Ref(over.span, over.type, over)))
+            self.owners = Owners(along, job.evaluator.keys(Ref(over.span, over.type, over)))
             self.reformulated = self._merged() or self._unmerged()
             self.problem = compact(self.reformulated)
         require_linear(self.problem)
         job.size, job.reformulations = size_of(self.problem), applied(self.reformulated)
 
     def _merged(self) -> Problem | None:
-        data, owners = self.job.data, self.owners
+        evaluator, owners = self.job.evaluator, self.owners
         # A fault is met again in the whole model, which also has the bounds that only sums imply.
         with suppress(SpecError):
             try:
-                self.like = classes_of(data, owners.along, owners.members)
+                self.representative = classes_of(evaluator, owners.along, owners.members)
                 if self.merges:
-                    self.apart = reports_apart(data, owners.along, owners.members, self.like)
-                    grounded = ground(self.data(self.weights))
-                    owners.require_apart(grounded)
+                    self.asymmetric = asymmetric_reports(evaluator, owners.along, owners.members, self.representative)
+                    grounded = ground(self.evaluator(self.weights))
+                    owners.require_separable(grounded)
                     return reformulate(owners.without_sums_as_bounds(grounded))
-            except Distinct as reason:
+            except Asymmetric as reason:
                 message = f"the members of `{self.name}` can't be merged, as {reason}; so each is a block of its own"
                 self.notes.append(Diagnostic(message, reason.span).for_user())
         return None
 
     def _unmerged(self) -> Problem:
-        self.like = np.arange(self.owners.members.size)
-        self.apart = ()
-        return reformulate(ground(self.job.data))
+        self.representative = np.arange(self.owners.members.size)
+        self.asymmetric = ()
+        return reformulate(ground(self.job.evaluator))
 
     @property
     def weights(self) -> Floats:
-        return np.bincount(self.like, minlength=len(self.like)).astype(float)
+        return np.bincount(self.representative, minlength=len(self.representative)).astype(float)
 
     @property
     def merges(self) -> bool:
@@ -120,12 +120,14 @@ class _Columns:
 
     @cached_property
     def _model(self) -> Merged:
-        data = copy.copy(self.job.data)
-        data.model = replace(data.model, reports=tuple(r for r in data.model.reports if r not in self.apart))
-        return Merged.of(data, self.owners.along, self.owners.members)
+        evaluator = copy.copy(self.job.evaluator)
+        evaluator.model = replace(
+            evaluator.model, reports=tuple(r for r in evaluator.model.reports if r not in self.asymmetric)
+        )
+        return Merged.of(evaluator, self.owners.along, self.owners.members)
 
-    def data(self, weights: Floats) -> Evaluator:
-        return self.job.data if (weights == 1).all() else self._model.weighted(weights)
+    def evaluator(self, weights: Floats) -> Evaluator:
+        return self.job.evaluator if (weights == 1).all() else self._model.weighted(weights)
 
     def run(self) -> Answer:
         job, problem = self.job, self.problem
@@ -139,32 +141,34 @@ class _Columns:
             return self._whole(f"no member of `{self.name}` has a variable")
         generation = Generation(parts, pricers, job.limits)
         try:
-            mix = generation.run()
+            solution = generation.run()
         except Unbounded:
             reason = "the cost of a member's plan, or of a shared variable, has no limit of its own"
             if self.width <= _SMALL:
                 return self._whole(reason)
             hint = "give the variables bounds, or use `--method direct`"
             raise SpecError(f"`columns` doesn't apply: {reason}", job.options.spans.get("method"), hint) from None
-        if mix == "stopped" and not job.limits.over:
+        if solution == "stopped" and not job.limits.over:
             reason = "the plans that were found don't fit together in whole numbers"
             if self.width <= _SMALL:
                 return self._whole(reason)
             self.notes.append(Diagnostic(reason, help="let the shared limits be missed at a cost"))
         self._describe(parts, sorted({pricer.name for pricer in pricers}))
         bound = generation.proven_bound * whole.scale / problem.goals[0].scale
-        if not isinstance(mix, Mix):
-            answer = job.answer(problem, Outcome(mix, None, bound))
+        if not isinstance(solution, MasterSolution):
+            answer = job.answer(problem, Outcome(solution, None, bound))
             return self._noted(self._with_cause(answer, generation) if answer.status == "infeasible" else answer)
-        choice = Choice.of(generation.master, mix)
-        if not is_closed(choice.value, generation.proven_bound, job.limits.gap):
-            choice = choice.polished(parts, with_grace(job.limits.quiet()))
-        closed = is_closed(choice.value, generation.proven_bound, job.limits.gap)
+        integer_solution = IntegerSolution.of(generation.master, solution)
+        if not is_closed(integer_solution.value, generation.proven_bound, job.limits.gap):
+            integer_solution = integer_solution.polished(parts, with_grace(job.limits.quiet()))
+        closed = is_closed(integer_solution.value, generation.proven_bound, job.limits.gap)
         answer = job.answer(problem, Outcome("optimal" if closed else "stopped", np.zeros(problem.width), bound))
         if not closed and not job.limits.over:
             hint = "the model is small enough to try `--method direct`" if self.width <= _SMALL else ""
             self.notes.append(Diagnostic("`columns` does not branch, so it leaves this gap open", help=hint))
-        return self._noted(self._handed_out(answer, parts, Handout(choice, self.owners, self.like)))
+        return self._noted(
+            self._disaggregated(answer, parts, Disaggregation(integer_solution, self.owners, self.representative))
+        )
 
     def _with_cause(self, answer: Answer, generation: Generation) -> Answer:
         parts, families = generation.parts, self.problem.rows
@@ -177,7 +181,7 @@ class _Columns:
             names = ", ".join(dict.fromkeys(f"`{families[position].origin.statement}`" for position in found))
             message = f"each member has plans of its own, but no mix of them meets {names}"
         self.notes.append(Diagnostic(message))
-        return replace(answer, infeasible=ground(self.job.data)) if self.width <= _SMALL else answer
+        return replace(answer, infeasible=ground(self.job.evaluator)) if self.width <= _SMALL else answer
 
     def _whole(self, reason: str) -> Answer:
         self.job.backend_name = ""
@@ -199,19 +203,19 @@ class _Columns:
         if {job.options.backend, job.options.solver and job.options.solver.lower()} - {None, "highs"}:
             self.notes.append(Diagnostic("`columns` solves its many small programs with HiGHS, whichever is chosen"))
 
-    def _handed_out(self, answer: Answer, parts: Decomposition, handout: Handout) -> Answer:
+    def _disaggregated(self, answer: Answer, parts: Decomposition, disaggregation: Disaggregation) -> Answer:
         """In a large model, the first member of each plan stands for the others."""
-        data = self.job.data
-        if self.width > (_LISTABLE if self.apart else _SMALL):
-            data = self.data(handout.weights)
-        if data is not self.job.data:
+        evaluator = self.job.evaluator
+        if self.width > (_LISTABLE if self.asymmetric else _SMALL):
+            evaluator = self.evaluator(disaggregation.weights)
+        if evaluator is not self.job.evaluator:
             message = (
                 f"results by member of `{self.name}` list each distinct plan once, under its first member; "
                 "`columns.plans` and `columns.members` say who follows it"
             )
             self.notes.append(Diagnostic(message))
-            for report in self.apart:
+            for report in self.asymmetric:
                 message = f"`{report.name}` is left out: it tells members apart, and there are too many to list"
                 self.notes.append(Diagnostic(message, report.span).for_user())
-        plan = handout.plan(data, self.problem, parts.shared)
-        return replace(answer, plan=plan, data=data, tables=handout.tables(self.name))
+        plan = disaggregation.plan(evaluator, self.problem, parts.shared)
+        return replace(answer, plan=plan, evaluator=evaluator, tables=disaggregation.tables(self.name))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from evdsl.diagnostics import SpecError
-from evdsl.ground.symmetry import Distinct
+from evdsl.ground.symmetry import Asymmetric
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import NO_INTS, Bools, Floats, Ints, largest, offsets, smallest
 from evdsl.ir.atoms import Maximum, Origin, Piecewise
@@ -39,22 +39,22 @@ class Owners:
     def of_columns(self, problem: Problem) -> Ints:
         return np.concatenate([NO_INTS, *(self.of(family.origin) for family in problem.columns)])
 
-    def require_apart(self, problem: Problem) -> None:
+    def require_separable(self, problem: Problem) -> None:
         """Members must meet only in sums, so that it can't matter which of a class does what."""
         owner, reason = self.of_columns(problem), "each one's own row or term here has a shared variable"
         for rows in problem.rows:
             own = self.of(rows.origin)[rows.body.row]
             if ((own != SHARED) & (own != owner[rows.body.column])).any():
-                raise Distinct(reason, rows.origin.span)
+                raise Asymmetric(reason, rows.origin.span)
         for atom in problem.atoms:
             own = self.of(atom.origin)
             used = np.concatenate([owner[operand.column] for operand in atom.operands.values()])
             if (own != SHARED).any() and (used == SHARED).any():
-                raise Distinct(reason, atom.origin.span)
+                raise Asymmetric(reason, atom.origin.span)
             # A curve's ends bound the merged sum, and another atom would take that for a bound on each member.
             harmless = isinstance(atom, Maximum) or (isinstance(atom, Piecewise) and len(problem.atoms) == 1)
             if not harmless and (own == SHARED).any() and (used != SHARED).any():
-                raise Distinct("this is not linear in their sum", atom.origin.span)
+                raise Asymmetric("this is not linear in their sum", atom.origin.span)
 
     def without_sums_as_bounds(self, problem: Problem) -> Problem:
         """In a merged sum all of a class act alike, so a bound derived from it need not hold for each."""

@@ -17,13 +17,13 @@ from evdsl.ir.problem import Problem
 from evdsl.ir.program import Program, RowBlock
 from evdsl.ir.result import Series
 from evdsl.methods.columns.blocks import Block, Decomposition, Owners
-from evdsl.methods.columns.master import Master, Mix
+from evdsl.methods.columns.master import MasterSolution, RestrictedMaster
 from evdsl.solving.backends import open_quick
 from evdsl.solving.job import Plan
 
 
 @dataclass(frozen=True, eq=False)
-class Group:
+class MemberGroup:
     """`count` members of a block, with the same values in its columns."""
 
     block: Block
@@ -32,26 +32,28 @@ class Group:
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
+class IntegerSolution:
     shared: Floats
-    groups: Sequence[Group]
+    groups: Sequence[MemberGroup]
     value: float
 
     @classmethod
-    def of(cls, master: Master, mix: Mix) -> Choice:
+    def of(cls, master: RestrictedMaster, solution: MasterSolution) -> IntegerSolution:
         """Each pattern's members follow the mean of its plans."""
         groups = []
-        for pattern in np.unique(master.pattern[mix.plans]):
-            own = master.pattern[mix.plans] == pattern
-            plans, counts = mix.plans[own].tolist(), mix.counts[own]
+        for pattern in np.unique(master.pattern[solution.plans]):
+            own = master.pattern[solution.plans] == pattern
+            plans, counts = solution.plans[own].tolist(), solution.counts[own]
             block = master.parts.blocks[master.block[plans[0]]]
             values = np.zeros(len(block.columns))
             for plan, share in zip(plans, counts / counts.sum()):
                 values[master.plans[plan][0]] += share * master.plans[plan][1]
-            groups.append(Group(block, round(counts.sum()), np.where(block.program.integer, np.rint(values), values)))
-        return cls(mix.shared, [group for group in groups if group.count], mix.value)
+            groups.append(
+                MemberGroup(block, round(counts.sum()), np.where(block.program.integer, np.rint(values), values))
+            )
+        return cls(solution.shared, [group for group in groups if group.count], solution.value)
 
-    def polished(self, parts: Decomposition, limits: Limits) -> Choice:
+    def polished(self, parts: Decomposition, limits: Limits) -> IntegerSolution:
         """Keep all integers, and choose the rest freely rather than among the known plans."""
         if all(group.block.program.integer.all() for group in self.groups):
             return self
@@ -76,19 +78,21 @@ class Choice:
         if point is None or joint.value(point) >= self.value:
             return self
         shared, *values = np.split(point, firsts[1:-1])
-        return Choice(shared, [replace(g, values=own) for g, own in zip(self.groups, values)], joint.value(point))
+        return IntegerSolution(
+            shared, [replace(g, values=own) for g, own in zip(self.groups, values)], joint.value(point)
+        )
 
 
-class Handout:
+class Disaggregation:
     """`like` has the first member of each member's class, and `follows` the first with the same plan."""
 
-    def __init__(self, choice: Choice, owners: Owners, like: Ints) -> None:
-        self.choice, self.owners, self.like = choice, owners, like
-        self.follows = np.arange(len(like))
-        self._group = np.full(len(like), -1)
-        order = np.argsort(like, kind="stable")
-        handed = np.searchsorted(like[order], np.arange(len(like)))
-        for position, group in enumerate(choice.groups):
+    def __init__(self, integer_solution: IntegerSolution, owners: Owners, representative: Ints) -> None:
+        self.integer_solution, self.owners, self.representative = integer_solution, owners, representative
+        self.follows = np.arange(len(representative))
+        self._group = np.full(len(representative), -1)
+        order = np.argsort(representative, kind="stable")
+        handed = np.searchsorted(representative[order], np.arange(len(representative)))
+        for position, group in enumerate(integer_solution.groups):
             members = order[handed[group.block.member] :][: group.count]
             handed[group.block.member] += group.count
             self.follows[members], self._group[members] = members[0], position
@@ -112,24 +116,24 @@ class Handout:
             "columns.members": {"follows": Series(Labels((name,), members), follows)},
         }
 
-    def plan(self, data: Evaluator, problem: Problem, shared: Ints) -> Plan:
+    def plan(self, evaluator: Evaluator, problem: Problem, shared: Ints) -> Plan:
         """Each entry of a variable takes its value from its member's group, at the entry of the class's first."""
-        along, members, groups = self.owners.along, self.owners.members, self.choice.groups
+        along, members, groups = self.owners.along, self.owners.members, self.integer_solution.groups
         place = np.zeros(problem.width, np.int64)
         for owned in (shared, *(block.columns for block in {group.block for group in groups})):
             place[owned] = np.arange(len(owned))
         # The shared columns come last, where -1 finds them.
-        parts = [*(group.values for group in groups), self.choice.shared]
+        parts = [*(group.values for group in groups), self.integer_solution.shared]
         values, firsts = np.concatenate([NO_FLOATS, *parts]), np.cumsum([0, *map(len, parts)])[:-1]
         families, plan = {family.name: family for family in problem.columns if family.variable}, {}
-        for variable in data.model.variables:
-            family, keys = families[variable.name], data.domain(variable)
+        for variable in evaluator.model.variables:
+            family, keys = families[variable.name], evaluator.domain(variable)
             own = [k for k, axis in enumerate(variable.axes) if axis in along]
             columns, group = list(keys.columns), np.full(keys.size, -1)
             if len(own) == 1 and keys.size:
                 member = members.find(Keys.of(columns[own[0]]))
                 group = np.append(self._group, -1)[member]
-                columns[own[0]] = np.where(member < 0, columns[own[0]], members.columns[0][self.like][member])
+                columns[own[0]] = np.where(member < 0, columns[own[0]], members.columns[0][self.representative][member])
             entries = family.origin.labels.keys.find(Keys(tuple(columns), keys.size)) if keys.size else NO_INTS
             plan[variable] = values[firsts[group] + place[family.start + entries]]
         return plan

@@ -14,7 +14,7 @@ import numpy as np
 from evdsl.ir.arrays import NO_FLOATS, NO_INTS, Floats, total
 from evdsl.ir.backend import Ending, Limits, is_closed, with_grace
 from evdsl.methods.columns.blocks import Block, Decomposition
-from evdsl.methods.columns.master import NEGLIGIBLE, Master, Mix, Settled
+from evdsl.methods.columns.master import NEGLIGIBLE, MasterSolution, RestrictedMaster, Settled
 from evdsl.methods.columns.pricing import Pricer, ProgramPricer
 
 _SMOOTHING = 0.8
@@ -33,14 +33,14 @@ class Unbounded(Exception):
 class Generation:
     def __init__(self, parts: Decomposition, pricers: Sequence[Pricer], limits: Limits) -> None:
         self.parts, self.pricers, self.limits = parts, pricers, limits
-        self.master = Master(parts)
+        self.master = RestrictedMaster(parts)
         self.bound, self.rounds = -math.inf, 0
         # Why there is no plan: a block that has none of its own, or the links that have a price in the proof.
         self.empty_block: int | None = None
         self.blocking = NO_INTS
         self._pattern_pricers: dict[int, Pricer] = {}
 
-    def run(self) -> Mix | Ending:
+    def run(self) -> MasterSolution | Ending:
         """A mix with whole counts, or why there is none."""
         master, limits = self.master, self.limits.quiet()
         self.bound = self._price(np.zeros(master.links), None, {}, True, limits)[0]
@@ -49,13 +49,13 @@ class Generation:
         if len(set(master.block.tolist())) < len(master.counts):
             return "stopped"
         root = self._relax({}, limits.gap / 4, math.inf, limits.share(0.6))
-        if not isinstance(root, Mix):
+        if not isinstance(root, MasterSolution):
             return root
         best = self._dive(root, limits.gap / 2, limits.share(0.7))
         if not self._proven(best) and not limits.over:
             # The quick way was not enough: finish the bound, and spare no pricing in a second dive.
             again = self._relax({}, 0, math.inf, limits.share(0.3))
-            root = again if isinstance(again, Mix) else root
+            root = again if isinstance(again, MasterSolution) else root
             best = best if self._proven(best) else _better(best, self._dive(root, 0, limits.share(0.7)))
         if best is None or not (self._proven(best) or limits.over):
             count = len(master.plans) if best is None else _FINISH_PLANS_PER_ROW * len(root.duals)
@@ -68,50 +68,54 @@ class Generation:
     def proven_bound(self) -> float:
         """The bound, rounded up if every plan's cost is a whole number."""
         programs, offset = [self.parts.master, *(b.program for b in self.parts.blocks)], self.parts.master.offset
-        whole = all((p.cost == np.where(p.integer, np.rint(p.cost), 0)).all() for p in programs)
-        if not (whole and math.isfinite(self.bound)):
+        integral = all((p.cost == np.where(p.integer, np.rint(p.cost), 0)).all() for p in programs)
+        if not (integral and math.isfinite(self.bound)):
             return self.bound
         return max(self.bound, offset + math.ceil(self.bound - offset - 1e-6 * max(1.0, abs(self.bound))))
 
-    def _proven(self, mix: Mix | None) -> bool:
-        return mix is not None and is_closed(mix.value, self.proven_bound, self.limits.gap)
+    def _proven(self, solution: MasterSolution | None) -> bool:
+        return solution is not None and is_closed(solution.value, self.proven_bound, self.limits.gap)
 
     def _tell(self, news: str) -> None:
         self.limits.monitor.progress(f"columns: {news}")
 
-    def _relax(self, settled: Settled, gap: float, rounds: float, limits: Limits) -> Mix | Ending:
+    def _relax(self, settled: Settled, gap: float, rounds: float, limits: Limits) -> MasterSolution | Ending:
         """Generate plans for the cost; and first for the links, if the known plans can't meet them."""
-        mix = self._generate(settled, True, gap, rounds, limits)[0]
-        if mix in ("infeasible", "infeasible_or_unbounded"):
+        solution = self._generate(settled, True, gap, rounds, limits)[0]
+        if solution in ("infeasible", "infeasible_or_unbounded"):
             if self._generate(settled, False, 0, rounds, limits)[1] > _BROKEN:
                 return "infeasible"
-            mix = self._generate(settled, True, gap, rounds, limits)[0]
-        if mix in ("unbounded", "infeasible_or_unbounded"):
+            solution = self._generate(settled, True, gap, rounds, limits)[0]
+        if solution in ("unbounded", "infeasible_or_unbounded"):
             raise Unbounded
-        return mix if isinstance(mix, Mix) else "stopped"
+        return solution if isinstance(solution, MasterSolution) else "stopped"
 
     def _generate(
         self, settled: Settled, costed: bool, gap: float, rounds: float, limits: Limits
-    ) -> tuple[Mix | Ending, float]:
+    ) -> tuple[MasterSolution | Ending, float]:
         """The master's last mix, and the bound that the prices prove."""
         bound, centre, last = self.bound if costed else 0.0, None, self.rounds + rounds
         at_centre = -math.inf
         while True:
-            mix = self.master.relax(settled, costed, with_grace(limits))
-            if not isinstance(mix, Mix) or self.rounds >= last or limits.over:
-                return mix, bound
+            solution = self.master.relax(settled, costed, with_grace(limits))
+            if not isinstance(solution, MasterSolution) or self.rounds >= last or limits.over:
+                return solution, bound
             if costed and not settled:
-                value, proven = (number * self.parts.master.scale for number in (mix.value, bound))
+                value, proven = (number * self.parts.master.scale for number in (solution.value, bound))
                 self._tell(
                     f"round {self.rounds}, {len(self.master.plans):,} plans, relaxed {value:.7g}, bound {proven:.7g}"
                 )
-            if is_closed(mix.value, bound, gap) if costed else mix.value < 1e-9 or bound > _BROKEN:
-                return mix, bound
+            if is_closed(solution.value, bound, gap) if costed else solution.value < 1e-9 or bound > _BROKEN:
+                return solution, bound
             self.rounds += 1
-            prices, improves, recalled = mix.duals[: self.master.links], False, self.master.review(mix, costed)
+            prices, improves, recalled = (
+                solution.duals[: self.master.links],
+                False,
+                self.master.review(solution, costed),
+            )
             for share in (0.0,) if centre is None else (_SMOOTHING, _SMOOTHING / 2, 0.0):
                 trial = prices if centre is None else share * centre + (1 - share) * prices
-                reached, improves = self._price(trial, mix, settled, costed, limits)
+                reached, improves = self._price(trial, solution, settled, costed, limits)
                 if reached > at_centre:
                     at_centre, centre, bound = reached, trial, max(bound, reached)
                 improves |= recalled
@@ -120,10 +124,10 @@ class Generation:
             if costed and not settled:
                 self.bound = bound
             if not improves:
-                return mix, bound
+                return solution, bound
 
     def _price(
-        self, prices: Floats, mix: Mix | None, settled: Settled, costed: bool, limits: Limits
+        self, prices: Floats, solution: MasterSolution | None, settled: Settled, costed: bool, limits: Limits
     ) -> tuple[float, bool]:
         """The Lagrangian bound at these prices, and whether a plan was found that improves the mix."""
         parts, master, improves = self.parts, self.master, False
@@ -157,7 +161,7 @@ class Generation:
                 self.empty_block = position
                 return math.inf, False
             bound += free[position] * priced.bound
-            improves |= bool(priced.plans) and master.add(position, priced.plans, mix, costed)
+            improves |= bool(priced.plans) and master.add(position, priced.plans, solution, costed)
         if not costed and bound > _BROKEN:
             self.blocking = np.flatnonzero(np.abs(prices) > NEGLIGIBLE)
         return float(bound), improves
@@ -168,16 +172,16 @@ class Generation:
             self._pattern_pricers[plan] = ProgramPricer(block.program.with_integers_fixed(values))
         return self._pattern_pricers[plan]
 
-    def _dive(self, mix: Mix, gap: float, limits: Limits) -> Mix | None:
+    def _dive(self, solution: MasterSolution, gap: float, limits: Limits) -> MasterSolution | None:
         """Keep the whole part of each count, round the nearest one up, and find new plans for the members left."""
         master, overtime = self.master, None
         refused: list[int] = []
         while True:
-            counts = total(master.pattern[mix.plans], mix.counts, len(master.plans))
-            whole = np.floor(counts + 1e-6)
-            settled = {pattern: int(whole[pattern]) for pattern in np.flatnonzero(whole).tolist()}
-            fraction = counts - whole
-            if whole.sum() == master.counts.sum():
+            counts = total(master.pattern[solution.plans], solution.counts, len(master.plans))
+            integral = np.floor(counts + 1e-6)
+            settled = {pattern: int(integral[pattern]) for pattern in np.flatnonzero(integral).tolist()}
+            fraction = counts - integral
+            if integral.sum() == master.counts.sum():
                 plans = np.flatnonzero(np.isin(master.pattern, list(settled)))
                 return master.choose(plans, settled, with_grace(self.limits.quiet()))
             overtime = overtime or (with_grace(self.limits.quiet()) if self.limits.over else None)
@@ -188,13 +192,13 @@ class Generation:
             settled[chosen] = settled.get(chosen, 0) + 1
             self._tell(f"{sum(settled.values()):,} of {master.counts.sum():,.0f} members have a plan")
             deeper = self._relax(settled, gap, _DIVING_ROUNDS, limits)
-            if isinstance(deeper, Mix):
-                mix = deeper
+            if isinstance(deeper, MasterSolution):
+                solution = deeper
             else:
                 refused.append(chosen)
 
 
-def _better(one: Mix | None, other: Mix | None) -> Mix | None:
+def _better(one: MasterSolution | None, other: MasterSolution | None) -> MasterSolution | None:
     return other if one is None or (other is not None and other.value < one.value) else one
 
 

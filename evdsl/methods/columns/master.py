@@ -27,7 +27,7 @@ Settled = Mapping[int, int]
 
 
 @dataclass(frozen=True, eq=False)
-class Mix:
+class MasterSolution:
     """Values for the shared columns, and a count for each of `plans`. An LP's has the duals of links and blocks."""
 
     value: float
@@ -37,7 +37,7 @@ class Mix:
     duals: Floats
 
 
-class Master:
+class RestrictedMaster:
     def __init__(self, parts: Decomposition) -> None:
         self.parts, self.links = parts, len(parts.lower)
         self.counts = np.array([block.count for block in parts.blocks], float)
@@ -50,7 +50,7 @@ class Master:
         self._known: set[tuple[int, bytes, bytes]] = set()
         self._patterns: dict[tuple[int, bytes, bytes], int] = {}
 
-    def add(self, position: int, plans: Sequence[Sparse], mix: Mix | None, costed: bool) -> bool:
+    def add(self, position: int, plans: Sequence[Sparse], solution: MasterSolution | None, costed: bool) -> bool:
         """Keep those plans of a block that are new and would improve the mix. Says whether there were any."""
         block, count = self.parts.blocks[position], len(plans)
         owner = np.repeat(np.arange(count), [len(columns) for columns, _ in plans])
@@ -58,15 +58,15 @@ class Master:
         cost = total(owner, block.program.cost[columns] * values, count)
         uses = (block.links.take(columns) * values).gathered(owner, count)
         uses = (uses + Affine.of_columns(np.full(count, self.links + position))).tidy()
-        wanted = np.ones(count, bool) if mix is None else _gains(cost * costed, uses, mix.duals)
+        wanted = np.ones(count, bool) if solution is None else _gains(cost * costed, uses, solution.duals)
         kept: list[int] = []
         patterns: list[int] = []
         for row in np.flatnonzero(wanted).tolist():
             columns, values = plans[row]
-            key, whole = (position, columns.tobytes(), values.round(9).tobytes()), block.program.integer[columns]
+            key, integral = (position, columns.tobytes(), values.round(9).tobytes()), block.program.integer[columns]
             if key not in self._known:
                 self._known.add(key)
-                key = (position, columns[whole].tobytes(), values[whole].tobytes())
+                key = (position, columns[integral].tobytes(), values[integral].tobytes())
                 patterns.append(self._patterns.setdefault(key, len(self._patterns)))
                 self.first_plan.setdefault(patterns[-1], len(self.plans) + len(kept))
                 kept.append(row)
@@ -78,39 +78,44 @@ class Master:
             self.block, self.pattern = np.append(self.block, [position] * len(kept)), np.append(self.pattern, patterns)
         return bool(kept)
 
-    def relax(self, settled: Settled, costed: bool, limits: Limits) -> Mix | Ending:
+    def relax(self, settled: Settled, costed: bool, limits: Limits) -> MasterSolution | Ending:
         """The best fractional mix of the active plans. Unless `costed`, its value is how far the links are broken."""
         self._active = np.union1d(self._active, np.flatnonzero(np.isin(self.pattern, list(settled))))
         program = self._program(self._active, settled)
         program = program if costed else self._elastic(program)
         outcome = open_quick(program).solve(limits)
         if outcome.duals is not None and outcome.point is not None:
-            return self._mix(program, outcome.point, self._active, outcome.duals[: self.links + len(self.counts)])
+            return self._solution(program, outcome.point, self._active, outcome.duals[: self.links + len(self.counts)])
         if not outcome.ending.startswith("infeasible") or len(self._active) == len(self.plans):
             return outcome.ending
         self._active = np.arange(len(self.plans))
         return self.relax(settled, costed, limits)
 
-    def review(self, mix: Mix, costed: bool) -> bool:
+    def review(self, solution: MasterSolution, costed: bool) -> bool:
         """Call back the waiting plans that would improve the mix, and say whether there are any."""
-        called = np.setdiff1d(np.flatnonzero(_gains(self.cost * costed, self.uses, mix.duals)), self._active)
+        called = np.setdiff1d(np.flatnonzero(_gains(self.cost * costed, self.uses, solution.duals)), self._active)
         # Plans leave only after a change in value, or they could leave and return without end.
-        if costed and abs(mix.value - self._pruned_at) > NEGLIGIBLE * max(1.0, abs(mix.value)):
-            self._active, self._pruned_at = self.promising(mix, _PLANS_PER_ROW * len(mix.duals)), mix.value
+        if costed and abs(solution.value - self._pruned_at) > NEGLIGIBLE * max(1.0, abs(solution.value)):
+            self._active, self._pruned_at = (
+                self.promising(solution, _PLANS_PER_ROW * len(solution.duals)),
+                solution.value,
+            )
         else:
             self._active = np.union1d(self._active, called)
         return bool(len(called))
 
-    def promising(self, mix: Mix, count: int) -> Ints:
+    def promising(self, solution: MasterSolution, count: int) -> Ints:
         """The mix's plans, and the `count` with the least reduced costs."""
-        return np.union1d(mix.plans, np.argsort(self.cost - self.uses.at(mix.duals), kind="stable")[:count])
+        return np.union1d(solution.plans, np.argsort(self.cost - self.uses.at(solution.duals), kind="stable")[:count])
 
     def least_costs(self, prices: Floats, costed: bool) -> Floats:
         """For each pattern, the cost of its best known plan once the linking rows are paid for."""
         costs = self.cost * costed - self.uses.at(np.append(prices, np.zeros(len(self.counts))))
         return smallest(self.pattern, costs, len(self.first_plan))
 
-    def choose(self, plans: Ints, settled: Settled, limits: Limits, start: Mix | None = None) -> Mix | None:
+    def choose(
+        self, plans: Ints, settled: Settled, limits: Limits, start: MasterSolution | None = None
+    ) -> MasterSolution | None:
         """The best mix of these plans with a whole count of each pattern, as far as the limits allow."""
         plans = plans if start is None else np.union1d(plans, start.plans)
         program, shared = self._program(plans, settled), len(self.parts.shared)
@@ -126,11 +131,11 @@ class Master:
             point = np.append(start.shared, total(np.searchsorted(plans, start.plans), start.counts, len(plans)))
             point = np.append(point, np.rint(sums.at(point)))
         point = solve_exactly(open_quick(program), limits, point).point
-        return None if point is None else self._mix(program, point, plans, NO_FLOATS)
+        return None if point is None else self._solution(program, point, plans, NO_FLOATS)
 
-    def _mix(self, program: Program, point: Floats, plans: Ints, duals: Floats) -> Mix:
+    def _solution(self, program: Program, point: Floats, plans: Ints, duals: Floats) -> MasterSolution:
         shared, counts, _ = np.split(point, np.cumsum([len(self.parts.shared), len(plans)]))
-        return Mix(program.value(point), shared, plans[counts > 1e-11], counts[counts > 1e-11], duals)
+        return MasterSolution(program.value(point), shared, plans[counts > 1e-11], counts[counts > 1e-11], duals)
 
     def _program(self, plans: Ints, settled: Settled) -> Program:
         parts, uses, first = self.parts, self.uses.take(plans), len(self.parts.shared)

@@ -34,12 +34,12 @@ class Graph:
         return Graph(self.column[arcs], self.tail[arcs], self.head[arcs], self.depth, self.source, self.sink)
 
     @cached_property
-    def forward(self) -> Sweep:
-        return Sweep(self.tail, self.head, self.depth, self.source)
+    def forward(self) -> Traversal:
+        return Traversal(self.tail, self.head, self.depth, self.source)
 
     @cached_property
-    def backward(self) -> Sweep:
-        return Sweep(self.head, self.tail, self.depth.max() - self.depth, self.sink)
+    def backward(self) -> Traversal:
+        return Traversal(self.head, self.tail, self.depth.max() - self.depth, self.sink)
 
     def trimmed(self) -> Graph:
         """Without the arcs that lie on no path."""
@@ -56,7 +56,7 @@ class Graph:
         return Graph(self.column[arc], tail, head, depth, self.source * copies, self.sink * copies).trimmed()
 
 
-class Sweep:
+class Traversal:
     """Shortest paths from one node to all, a layer of nodes at a time."""
 
     def __init__(self, tail: Ints, head: Ints, depth: Ints, start: int) -> None:

@@ -70,8 +70,10 @@ class PathPricer:
     def of(cls, program: Program) -> PathPricer | None:
         loose = np.flatnonzero(~flagged(program.all_rows().columns, len(program.cost)))
         lower, upper = program.lower[loose], program.upper[loose]
-        whole = (lower == np.rint(lower)) & (upper == np.rint(upper))
-        if not (np.isfinite(lower) & np.isfinite(upper) & (lower <= upper) & (whole | ~program.integer[loose])).all():
+        integral = (lower == np.rint(lower)) & (upper == np.rint(upper))
+        if not (
+            np.isfinite(lower) & np.isfinite(upper) & (lower <= upper) & (integral | ~program.integer[loose])
+        ).all():
             return None
         graph = graph_of(program)
         return None if graph is None else cls(program, graph, loose)

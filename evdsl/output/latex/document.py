@@ -72,7 +72,7 @@ class _Writer:
             key=lambda one: (position.get(one.table if isinstance(one, Column) else one, 0), isinstance(one, Column)),
         )
         data = [one for one in symbols if not one.varies and not one.span.source.library]
-        spans = [one.span.users for one in (*model.statements, *model.reports, *model.objectives)]
+        spans = [one.span.user_span for one in (*model.statements, *model.reports, *model.objectives)]
         title = PurePath(spans[-1].source.name).name if spans else "An empty model"
         yield rf"{{\Large\bfseries {_prose(title)}\par}}\medskip"
         yield "Decisions, and all that depends on them or on chance, are in italics. Data is upright."

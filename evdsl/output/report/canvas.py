@@ -91,7 +91,7 @@ class Canvas:
         if name and Key(sign, shade, name) not in self.drawing.legend:
             self.drawing.legend.append(Key(sign, shade, name))
 
-    def x_axis(self, title: str, names: Sequence[str] = (), whole: bool = False) -> None:
+    def x_axis(self, title: str, names: Sequence[str] = (), integral: bool = False) -> None:
         """Call it once everything is drawn. With `names`, an x of k is the k-th of them."""
         room = WIDTH - 70
         if names:
@@ -105,18 +105,18 @@ class Canvas:
             self.bottom = 14 + (0.65 * longest * LETTER if slanted else 4)
             self.left = max(self.left, 0.7 * longest * LETTER if slanted else 0)
         else:
-            self.axes.set_xticks(*round_numbers(*self.axes.get_xlim(), whole))
+            self.axes.set_xticks(*round_numbers(*self.axes.get_xlim(), integral))
             self.bottom = 18
         if title:
             self.axes.set_xlabel(label(title, 50))
             self.bottom += 16
 
-    def y_axis(self, title: str, names: Sequence[str] = (), whole: bool = False) -> None:
+    def y_axis(self, title: str, names: Sequence[str] = (), integral: bool = False) -> None:
         if names:
             rows = _spaced(len(names), (self.height - 45) // 12)
             places, texts = [float(row) for row in rows], [label(names[row]) for row in rows]
         else:
-            places, texts = round_numbers(*self.axes.get_ylim(), whole)
+            places, texts = round_numbers(*self.axes.get_ylim(), integral)
             self.axes.grid(axis="y")
         self.axes.set_yticks(places, texts)
         self.axes.set_ylabel(label(title, int(self.height / LETTER) - 5))
@@ -153,9 +153,9 @@ def _spaced(count: int, most: float) -> range:
     return range(0, count, math.ceil(count / max(most, 1)))
 
 
-def round_numbers(low: float, high: float, whole: bool = False) -> tuple[list[float], list[str]]:
+def round_numbers(low: float, high: float, integral: bool = False) -> tuple[list[float], list[str]]:
     """Ticks, with as many digits as tell them apart."""
-    ticks = np.asarray(MaxNLocator(7, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1).tick_values(low, high))
+    ticks = np.asarray(MaxNLocator(7, steps=[1, 2, 5, 10], integer=integral, min_n_ticks=1).tick_values(low, high))
     step = float(ticks[1] - ticks[0]) if len(ticks) > 1 else 1.0
     places = [float(tick) + 0.0 for tick in ticks if low - 1e-9 * step <= tick <= high + 1e-9 * step]
     decimals = max(0, -math.floor(math.log10(step) + 1e-6))

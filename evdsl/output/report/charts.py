@@ -54,7 +54,9 @@ def chart(figure: Chart) -> Canvas:
     _scale(canvas, figure)
     canvas.x_axis(figure.x_label, figure.ticks, all((line.x == np.round(line.x)).all() for line in lines))
     heights = np.concatenate([np.zeros(0), *(line.y for line in (*lines, *figure.limits))])
-    canvas.y_axis(figure.y_label, whole=bool((np.nan_to_num(heights) % 1 == 0).all() and np.ptp(axes.get_ylim()) >= 1))
+    canvas.y_axis(
+        figure.y_label, integral=bool((np.nan_to_num(heights) % 1 == 0).all() and np.ptp(axes.get_ylim()) >= 1)
+    )
     return canvas
 
 

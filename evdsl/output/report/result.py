@@ -10,7 +10,7 @@ import numpy as np
 from evdsl.diagnostics import counted
 from evdsl.ir.figures import Chart, Figure, Line, Map, captions
 from evdsl.ir.result import Result, Risk, Series
-from evdsl.output.causes import conflict_items, runaway_item
+from evdsl.output.causes import conflict_items, ray_item
 from evdsl.output.report.page import MOST_ROWS, Block, Fact, Facts, Marked, Messages, Section, Share, Table, Tone, page
 from evdsl.output.report.series import figure_of, time_position
 from evdsl.output.rows import table_columns, take, without_zeros
@@ -72,7 +72,7 @@ def _causes(result: Result) -> Iterator[Section]:
     if result.conflict:
         yield Section("Conflict", ["These can't all hold:", Messages(list(conflict_items(result.conflict)), "bad")])
     if result.runaway:
-        yield Section("Cause", [Messages([runaway_item(result.runaway)], "bad")])
+        yield Section("Cause", [Messages([ray_item(result.runaway)], "bad")])
 
 
 def _plan(result: Result) -> Iterator[Section]:
@@ -163,7 +163,7 @@ def _risks(risks: tuple[Risk, ...]) -> Iterator[Block]:
         kept = reached[worst] >= promised[worst] - 1e-4
         verdict = Marked("kept", "good") if kept else Marked("unknown" if np.isnan(reached[worst]) else "missed", "bad")
         figures = [round(float(values[worst]), 4) for values in (promised, reached)]
-        rows.append([labels.show(risk.name, worst), *figures, verdict, len(promised), risk.span.users.place])
+        rows.append([labels.show(risk.name, worst), *figures, verdict, len(promised), risk.span.user_span.place])
         if len(promised) > 1 and len(charts) < _MOST_VARIABLE_FIGURES:
             lines, limits = (Line.of("the plan's", 100 - reached),), (Line.of("allowed", 100 - promised),)
             title, index = f"Risk of breaking {risk.name}", ", ".join(labels.names)

@@ -45,7 +45,7 @@ class _Propagation:
             self.reason[:known], self.reason[width : width + known] = earlier.upper_reason, earlier.lower_reason
             self.reasons = list(earlier.reasons)
         self.upper, self.negated_lower = self.limit[:width], self.limit[width:]
-        self.whole = np.tile(problem.whole, 2)
+        self.integral = np.tile(problem.integral, 2)
         sides = [
             (rows, sign)
             for rows in problem.rows
@@ -113,7 +113,7 @@ class _Propagation:
         self.work -= len(places) + _STEP
         better = np.flatnonzero((values < self.limit[places]) & (np.abs(values) < _NO_BOUND))
         places, values = places[better], values[better]
-        values = np.where(self.whole[places], np.floor(values + 1e-6), np.where(np.abs(values) < 1e-11, 0, values))
+        values = np.where(self.integral[places], np.floor(values + 1e-6), np.where(np.abs(values) < 1e-11, 0, values))
         # Crossing bounds mean that there is no feasible point, which the solver will find for itself.
         values = np.maximum(values, -self.limit[(places + width) % (2 * width)])
         before = self.limit[places]

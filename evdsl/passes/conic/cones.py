@@ -22,7 +22,7 @@ def run(problem: Problem) -> Problem:
 def _norm(draft: Draft, atom: Norm) -> None:
     rewrite = Rewrite(draft, atom, "norm")
     rewrite.cones(Affine.of_columns(atom.result), atom.entries, atom.owner)
-    rewrite.finish(no_more=False)
+    rewrite.finish(hypograph=False)
 
 
 def _rotated(draft: Draft, atom: Rotated) -> None:

@@ -11,14 +11,14 @@ from evdsl.ir.atoms import Norm, Origin, Product
 from evdsl.ir.draft import Draft
 from evdsl.ir.problem import Problem
 from evdsl.passes.bounds.propagation import propagate
-from evdsl.passes.monotonicity import find_pressure
+from evdsl.passes.monotonicity import find_monotonicity
 from evdsl.passes.rewrite import rewrite_each, sides_of
 
 
 def run(problem: Problem) -> Problem:
     if not any(isinstance(atom, Norm) and sides_of(problem, atom)[1].any() for atom in problem.atoms):
         return problem
-    return find_pressure(propagate(rewrite_each(problem, Norm, _hold_down)))
+    return find_monotonicity(propagate(rewrite_each(problem, Norm, _hold_down)))
 
 
 def _hold_down(draft: Draft, atom: Norm) -> None:

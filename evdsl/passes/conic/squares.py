@@ -18,7 +18,7 @@ from evdsl.ir.atoms import Product, Rotated
 from evdsl.ir.draft import Draft
 from evdsl.ir.problem import Problem, Rows
 from evdsl.passes.bounds.intervals import as_square
-from evdsl.passes.monotonicity import find_pressure
+from evdsl.passes.monotonicity import find_monotonicity
 from evdsl.passes.rewrite import box_of, rewrite_each, sides_of
 
 
@@ -28,14 +28,16 @@ def run(problem: Problem) -> Problem:
         return problem
     draft = Draft(problem)
     draft.rows = [kept for rows in problem.rows if len((kept := _cone_rows(draft, rows, products)).body)]
-    return find_pressure(rewrite_each(find_pressure(draft.problem()), Product, _lone_squares))
+    return find_monotonicity(rewrite_each(find_monotonicity(draft.problem()), Product, _lone_squares))
 
 
 def _convex_squares(problem: Problem, atom: Product) -> tuple[Ints, Affine, Floats, Floats]:
     """Like `as_square`, less the squares of binaries, which are linear."""
     rows, base, factor, shift = as_square(atom)
     column, _ = base.leading()
-    binary = (base.counts() == 1) & problem.whole[column] & (problem.lower[column] >= 0) & (problem.upper[column] <= 1)
+    binary = (
+        (base.counts() == 1) & problem.integral[column] & (problem.lower[column] >= 0) & (problem.upper[column] <= 1)
+    )
     kept = np.flatnonzero(~binary)
     return rows[kept], base.take(kept), factor[kept], shift[kept]
 
@@ -115,9 +117,9 @@ def _balanced(cap: Affine) -> tuple[Affine, Affine]:
 
 
 def _lone_squares(draft: Draft, atom: Product) -> None:
-    no_less, no_more = sides_of(draft.base, atom)
+    epigraph, hypograph = sides_of(draft.base, atom)
     rows, base, factor, shift = _convex_squares(draft.base, atom)
-    convex = np.flatnonzero(~np.where(factor > 0, no_more[rows], no_less[rows]))
+    convex = np.flatnonzero(~np.where(factor > 0, hypograph[rows], epigraph[rows]))
     rows = rows[convex]
     if len(rows):
         cap = (Affine.of_columns(atom.result[rows]) - shift[convex]) * (1 / factor[convex])

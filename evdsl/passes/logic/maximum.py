@@ -24,20 +24,20 @@ def run(problem: Problem) -> Problem:
 
 
 def _lower(draft: Draft, atom: Maximum) -> None:
-    no_less, no_more = sides_of(draft.base, atom)
+    epigraph, hypograph = sides_of(draft.base, atom)
     rewrite, owner = Rewrite(draft, atom, atom.written), atom.owner
     excess = Affine.of_columns(atom.result[owner]) - atom.entries
-    above = np.flatnonzero(no_less[owner])
+    above = np.flatnonzero(epigraph[owner])
     rewrite.rows("at_least", excess.take(above), ">=", owner[above])
-    if not no_more.any():
-        rewrite.finish(no_less, no_more)
+    if not hypograph.any():
+        rewrite.finish(epigraph, hypograph)
         return
 
     big_m = _big_ms(draft.base, atom)
-    winners = np.flatnonzero(no_more[owner] & (big_m <= 0))
+    winners = np.flatnonzero(hypograph[owner] & (big_m <= 0))
     winners = winners[np.unique(owner[winners], return_index=True)[1]]
     rewrite.rows("at_most", excess.take(winners), "<=", owner[winners])
-    contested = np.flatnonzero((no_more & ~flagged(owner[winners], len(atom)))[owner])
+    contested = np.flatnonzero((hypograph & ~flagged(owner[winners], len(atom)))[owner])
     if np.isinf(big_m[contested]).any():
         entry = int(contested[np.argmax(np.isinf(big_m[contested]))])
         purpose = f"`{atom.origin.span.brief}`, used this way round,"
@@ -52,7 +52,7 @@ def _lower(draft: Draft, atom: Maximum) -> None:
     passed_over = Affine.stack([-others + 1, others_chosen.take(group[is_last])])
     entries = np.concatenate([contested[~is_last], contested[is_last]])
     rewrite.rows("at_most", excess.take(entries) - passed_over * big_m[entries], "<=", owner[entries])
-    rewrite.finish(no_less, no_more, M=largest(group, big_m[contested], len(atom), 0))
+    rewrite.finish(epigraph, hypograph, M=largest(group, big_m[contested], len(atom), 0))
 
 
 def _big_ms(problem: Problem, atom: Maximum) -> Floats:

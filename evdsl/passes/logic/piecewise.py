@@ -22,7 +22,7 @@ def run(problem: Problem) -> Problem:
 
 
 def _lower(draft: Draft, atom: Piecewise) -> None:
-    no_less, no_more = sides_of(draft.base, atom)
+    epigraph, hypograph = sides_of(draft.base, atom)
     rewrite, size = Rewrite(draft, atom, "piecewise"), len(atom)
     result = Affine.of_columns(atom.result)
     start = np.flatnonzero(np.diff(atom.owner) == 0)
@@ -31,10 +31,10 @@ def _lower(draft: Draft, atom: Piecewise) -> None:
     joint = np.flatnonzero(np.diff(owner) == 0)
     bend = np.diff(slope)[joint] / np.maximum(np.abs(slope[joint]), 1e-300)
     convex, concave = (~flagged(owner[joint][wrong], size) for wrong in (bend < -1e-12, bend > 1e-12))
-    by_lines = (convex | ~no_less) & (concave | ~no_more)
+    by_lines = (convex | ~epigraph) & (concave | ~hypograph)
 
     above_line = result.take(owner) - (atom.argument.take(owner) - atom.xs[start]) * slope - atom.ys[start]
-    for role, sense, side in (("at_least", ">=", no_less), ("at_most", "<=", no_more)):
+    for role, sense, side in (("at_least", ">=", epigraph), ("at_most", "<=", hypograph)):
         segments = np.flatnonzero((by_lines & side)[owner])
         rewrite.rows(role, above_line.take(segments), sense, owner[segments])
 
@@ -49,4 +49,4 @@ def _lower(draft: Draft, atom: Piecewise) -> None:
         full = rewrite.binaries("full", owner[joint])
         rewrite.rows("filled", full - share.take(joint), "<=", owner[joint])
         rewrite.rows("next", share.take(joint + 1) - full, "<=", owner[joint])
-    rewrite.finish(no_less | ~by_lines, no_more | ~by_lines)
+    rewrite.finish(epigraph | ~by_lines, hypograph | ~by_lines)

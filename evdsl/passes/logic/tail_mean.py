@@ -27,4 +27,4 @@ def _lower(draft: Draft, atom: TailMean) -> None:
     rewrite.rows("beyond", excess - atom.entries + threshold.take(owner), ">=", owner)
     tail = (excess * (atom.weights / (1 - atom.level[owner]))).gathered(owner, len(atom))
     rewrite.rows("tail", Affine.of_columns(atom.result) - threshold - tail, ">=")
-    rewrite.finish(no_more=False)
+    rewrite.finish(hypograph=False)

@@ -12,7 +12,7 @@ from evdsl.ir.atoms import Product
 from evdsl.ir.draft import Draft
 from evdsl.ir.problem import Problem
 from evdsl.passes.bounds.propagation import propagate
-from evdsl.passes.monotonicity import find_pressure
+from evdsl.passes.monotonicity import find_monotonicity
 from evdsl.passes.rewrite import box_of
 
 
@@ -20,7 +20,7 @@ def run(problem: Problem) -> Problem:
     box, products = box_of(problem), [atom for atom in problem.atoms if isinstance(atom, Product)]
     factors = np.concatenate([NO_INTS, *(atom.left.leading()[0][atom.left.counts() == 1] for atom in products)])
     width = box.upper - box.lower
-    shared = problem.whole & (np.bincount(factors, minlength=problem.width) > 1) & (width > 1) & np.isfinite(width)
+    shared = problem.integral & (np.bincount(factors, minlength=problem.width) > 1) & (width > 1) & np.isfinite(width)
     if not shared.any():
         return problem
     draft = Draft(problem)
@@ -52,8 +52,8 @@ def run(problem: Problem) -> Problem:
             atom = atom.take(np.flatnonzero(split))
             column, name = atom.left.leading()[0], f"{atom.origin.statement}.part"
             entry, digit = runs(starts[column], np.diff(starts)[column])
-            whole = atom.right.is_whole(problem.whole)[entry]
-            parts = draft.add_columns(name, atom.origin.take(entry), whole=whole).ids
+            integral = atom.right.is_integral(problem.integral)[entry]
+            parts = draft.add_columns(name, atom.origin.take(entry), integral=integral).ids
             draft.atoms.append(
                 Product(atom.origin.take(entry), parts, Affine.of_columns(first_digit + digit), atom.right.take(entry))
             )
@@ -61,4 +61,4 @@ def run(problem: Problem) -> Problem:
                 column
             ]
             draft.add_rows(f"{name}s", atom.origin, Affine.of_columns(atom.result) - summed, "==")
-    return find_pressure(propagate(draft.problem()))
+    return find_monotonicity(propagate(draft.problem()))

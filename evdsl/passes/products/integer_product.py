@@ -45,7 +45,7 @@ def keep_factors_in_range(problem: Problem) -> Problem:
 def _lower(draft: Draft, atom: Product) -> None:
     problem, box = draft.base, box_of(draft.base)
     column, _ = atom.left.leading()
-    integer = (atom.left.counts() == 1) & problem.whole[column]
+    integer = (atom.left.counts() == 1) & problem.integral[column]
     two_valued = box.upper[column] - box.lower[column] <= 1
     if not integer.all():
         draft.atoms.append(atom.take(np.flatnonzero(~integer)))

@@ -15,7 +15,7 @@ from evdsl.ir.atoms import Product
 from evdsl.ir.draft import Draft
 from evdsl.ir.problem import Problem
 from evdsl.passes.bounds.propagation import propagate
-from evdsl.passes.monotonicity import find_pressure
+from evdsl.passes.monotonicity import find_monotonicity
 from evdsl.passes.rewrite import box_of
 
 _MOST_STEPS = 8
@@ -43,7 +43,7 @@ def run(problem: Problem) -> Problem:
             draft.atoms.append(atom.take(np.flatnonzero(~chosen)))
         if chosen.any():
             _divide(draft, turned[atom].take(np.flatnonzero(chosen)), first_step, counts)
-    return find_pressure(propagate(draft.problem()))
+    return find_monotonicity(propagate(draft.problem()))
 
 
 def _integer_first(problem: Problem, atom: Product) -> Product:
@@ -55,7 +55,7 @@ def _integer_first(problem: Problem, atom: Product) -> Product:
 
 
 def _is_one_integer(problem: Problem, factor: Affine) -> Bools:
-    return np.asarray((factor.counts() == 1) & problem.whole[factor.leading()[0]])
+    return np.asarray((factor.counts() == 1) & problem.integral[factor.leading()[0]])
 
 
 def _judge(problem: Problem, atom: Product) -> tuple[Bools, Bools]:
@@ -67,7 +67,7 @@ def _judge(problem: Problem, atom: Product) -> tuple[Bools, Bools]:
         low, high = atom.right.range(box.lower, box.upper)
         steps = spread[atom.left.leading()[0]]
         able = _is_one_integer(problem, atom.left) & (steps >= 1) & (steps <= _MOST_STEPS) & (least * most > 0)
-        able &= (atom.right.counts() > 1) & ~atom.right.only_uses(problem.whole) & np.isfinite(spread[atom.result])
+        able &= (atom.right.counts() > 1) & ~atom.right.only_uses(problem.integral) & np.isfinite(spread[atom.result])
         return able, able & (spread[atom.result] < 0.99 * (high - low) * np.minimum(np.abs(least), np.abs(most)))
 
 

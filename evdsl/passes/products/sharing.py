@@ -22,7 +22,7 @@ from evdsl.ir.problem import Problem
 from evdsl.passes.bounds.intervals import as_square, times
 from evdsl.passes.bounds.propagation import propagate
 from evdsl.passes.compaction import with_affines
-from evdsl.passes.monotonicity import find_pressure
+from evdsl.passes.monotonicity import find_monotonicity
 from evdsl.passes.rewrite import box_of
 
 _MOST_TERMS = 64
@@ -35,8 +35,8 @@ def run(problem: Problem) -> Problem:
     sharing = _Sharing(problem)
     shared = sharing.run()
     if sharing.nested:
-        return find_pressure(propagate(shared))
-    return replace(shared, pressure=find_pressure(shared).pressure) if sharing.others else shared
+        return find_monotonicity(propagate(shared))
+    return replace(shared, monotonicity=find_monotonicity(shared).monotonicity) if sharing.others else shared
 
 
 class _Register:
@@ -86,9 +86,9 @@ class _Sharing:
         return body.replaced(self.position, self.definitions)
 
     def _expand(self, atom: Product) -> Affine:
-        left, right, whole = atom.left.tidy(), atom.right.tidy(), self.draft.so_far.whole
+        left, right, integral = atom.left.tidy(), atom.right.tidy(), self.draft.so_far.integral
         counts = left.counts(), right.counts()
-        discrete = left.only_uses(whole), right.only_uses(whole)
+        discrete = left.only_uses(integral), right.only_uses(integral)
         short = (np.minimum(*counts) == 1) | (counts[0] * counts[1] <= _MOST_TERMS)
         both = ~discrete[0] & ~discrete[1] & short & ~flagged(as_square(atom)[0], len(atom))
         by_left = discrete[0] & (~discrete[1] | (self._steps(left) <= self._steps(right)))
@@ -110,7 +110,7 @@ class _Sharing:
         """The column of each product of two normalised factors."""
         columns, names = self.draft.so_far, (self._name(one), self._name(other))
         column = one.leading()[0]
-        itself = (names[0] == names[1]) & (one.counts() == 1) & columns.whole[column]
+        itself = (names[0] == names[1]) & (one.counts() == 1) & columns.integral[column]
         itself &= (columns.lower[column] >= 0) & (columns.upper[column] <= 1)
         real = np.flatnonzero(~itself)
         number, fresh = self.pairs.add((np.minimum(*names) << 31 | np.maximum(*names))[real])
@@ -118,13 +118,13 @@ class _Sharing:
         if len(fresh):
             one, other, origin = one.take(fresh), other.take(fresh), atom.origin.take(entry[fresh])
             costs = [
-                np.where((f.counts() == 1) & columns.whole[f.leading()[0]], np.minimum(self._steps(f), 1e3), np.inf)
+                np.where((f.counts() == 1) & columns.integral[f.leading()[0]], np.minimum(self._steps(f), 1e3), np.inf)
                 for f in (one, other)
             ]
             swap, own = len(fresh) * (costs[1] < costs[0]), np.arange(len(fresh))
             factors = Affine.stack([one, other]).tidy()
-            whole = one.is_whole(columns.whole) & other.is_whole(columns.whole)
-            result = self.draft.add_columns(f"{origin.statement}.product", origin, whole=whole).ids
+            integral = one.is_integral(columns.integral) & other.is_integral(columns.integral)
+            result = self.draft.add_columns(f"{origin.statement}.product", origin, integral=integral).ids
             self.draft.atoms.append(
                 Product(origin, result, factors.take(own + swap), factors.take(own + len(fresh) - swap))
             )

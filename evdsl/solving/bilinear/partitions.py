@@ -68,7 +68,7 @@ def with_factor_columns(problem: Problem) -> tuple[Problem, Products, Affine]:
     return replace(draft.problem(), atoms=()), products, factors.take(sums)
 
 
-class Grid:
+class Partition:
     """`low` and `high` bound the factors. Break point k, strictly between them, is `points[k]` of `owner[k]`."""
 
     def __init__(self, problem: Problem, products: Products) -> None:

@@ -15,7 +15,7 @@ from evdsl.ir.backend import Limits, Outcome, is_closed, with_grace
 from evdsl.ir.problem import Goal, Problem
 from evdsl.ir.program import NO_CONES, RowBlock
 from evdsl.solving.backends import open_quick
-from evdsl.solving.bilinear.partitions import Grid, with_factor_columns
+from evdsl.solving.bilinear.partitions import Partition, with_factor_columns
 from evdsl.solving.bilinear.recovery import EXACT, recover
 from evdsl.solving.bilinear.spatial import Boxes
 from evdsl.solving.bilinear.tangents import Tangents
@@ -36,7 +36,7 @@ def refine(
     """`solve` minimises a goal over rows and cones. `start`, if given, satisfies the true products."""
     width = problem.width
     problem, products, sums = with_factor_columns(problem)
-    program, grid, quiet = assemble(problem, goal), Grid(problem, products), limits.quiet()
+    program, grid, quiet = assemble(problem, goal), Partition(problem, products), limits.quiet()
     best = None if start is None else np.append(start, sums.at(start))
     if best is not None and (products.errors(best).max() > 1e-6 or program.violation(best) > 1e-5):
         best = None
@@ -87,7 +87,7 @@ def refine(
     return Outcome(ending, None if best is None else best[:width], min(bound, value))  # type: ignore[arg-type]
 
 
-def _narrow(grid: Grid, tangents: Tangents, goal: Goal, cutoff: float, limits: Limits) -> bool:
+def _narrow(grid: Partition, tangents: Tangents, goal: Goal, cutoff: float, limits: Limits) -> bool:
     """Shrink each factor's range to what a plan at least as good as `cutoff` can use. True if much was gained."""
     columns = grid.products.factors
     if len(columns) > _MOST_NARROWED:

@@ -18,7 +18,7 @@ from evdsl.ir.backend import Limits, is_closed
 from evdsl.ir.program import Program, RowBlock
 from evdsl.passes.products.envelope import envelope
 from evdsl.solving.backends import open_quick
-from evdsl.solving.bilinear.partitions import Grid
+from evdsl.solving.bilinear.partitions import Partition
 
 _MOST_FACTORS, _MOST_NONZEROS = 40, 2_000
 _BOXES_PER_TURN = 400
@@ -27,7 +27,7 @@ _BOXES_PER_TURN = 400
 class Boxes:
     """The open boxes, least bound first. Each is its bound, a serial number, its ends and its relaxed point."""
 
-    def __init__(self, program: Program, grid: Grid) -> None:
+    def __init__(self, program: Program, grid: Partition) -> None:
         self._program, self._grid, self._serial = program, grid, count(1)
         size = program.size
         self._usable = size.model_class == "LP" and len(grid.low) <= _MOST_FACTORS and size.nonzeros <= _MOST_NONZEROS

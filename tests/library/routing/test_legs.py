@@ -11,7 +11,7 @@ from hypothesis import HealthCheck, given, settings
 from support.routing import DEPOT, Station, Stop, Town, Van, least_cost, on_plane, towns
 
 from evdsl.diagnostics import Source, Span
-from evdsl.library.routing.case import Case, Kind
+from evdsl.library.routing.case import Kind, RoutingCase
 from evdsl.library.routing.clusters import find_clusters
 from evdsl.library.routing.legs import Pruning, find_legs
 
@@ -28,7 +28,7 @@ def case_of(town):
         Kind(v.count, v.seats, v.battery, v.lowest, v.starting, v.consumption * distance, 100 / (v.efficiency * power))
         for v in town.vans
     ]
-    return Case(
+    return RoutingCase(
         places=np.arange(len(stops)),
         stations=np.arange(len(power)),
         station_nodes=np.array([nodes.index(node) for node in nodes[len(stops) :]], int),

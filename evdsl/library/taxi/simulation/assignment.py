@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from evdsl.diagnostics import SpecError
-from evdsl.library.taxi.simulation.case import KINDS, Case
+from evdsl.library.taxi.simulation.case import KINDS, DayCase
 from evdsl.library.taxi.simulation.choice import Metric
 from evdsl.library.taxi.simulation.snapshot import Snapshot, Table, table
-from evdsl.library.taxi.simulation.tiers import Entries, Level, clock
+from evdsl.library.taxi.simulation.tiers import Entries, Tier, clock
 from evdsl.library.taxi.simulation.zone_flows import Flows, exit_place
 
 # Periods in one step of algorithm B.
@@ -18,7 +18,7 @@ _PERIODS = 4
 Orders = list[tuple[int, int]]
 
 
-def assign(level: Level, case: Case, fleet: Snapshot, flows: Flows, metric: Metric, drain: float) -> list[Orders]:
+def assign(level: Tier, case: DayCase, fleet: Snapshot, flows: Flows, metric: Metric, drain: float) -> list[Orders]:
     """Pairs of a taxi and a zone or station: those that relocate, that go to charge, and that unplug now."""
     values = {
         **_free_taxis(case, fleet, flows, metric, drain),
@@ -51,7 +51,7 @@ def _flow_table(headings: str, flows: Entries) -> Table:
     return table(headings, ((*pair, taxis) for pair, taxis in flows.items()))
 
 
-def _free_taxis(case: Case, fleet: Snapshot, flows: Flows, metric: Metric, drain: float) -> dict[str, Table]:
+def _free_taxis(case: DayCase, fleet: Snapshot, flows: Flows, metric: Metric, drain: float) -> dict[str, Table]:
     """Only drives that algorithm B asks for are offered, and none that leaves a station out of reach."""
     use, period = case.city.use, case.settings.step / _PERIODS
     moves: list[tuple[Any, ...]] = []
@@ -77,14 +77,14 @@ def _free_taxis(case: Case, fleet: Snapshot, flows: Flows, metric: Metric, drain
     }
 
 
-def _stations(case: Case, fleet: Snapshot, flows: Flows) -> dict[str, Table]:
+def _stations(case: DayCase, fleet: Snapshot, flows: Flows) -> dict[str, Table]:
     stations, period = case.stations, case.settings.step / _PERIODS
-    plugged, levels, exits = [], [], []
+    plugged, tiers, exits = [], [], []
     for v in np.flatnonzero(fleet.plugged).tolist():
         n, spare = int(fleet.station[v]), fleet.charge[v] - case.fleet.reserve
         plugged.append((v + 1, n + 1))
         charges = case.fleet.charged(fleet.charge[v], stations.rate[n] * period * np.arange(_PERIODS))
-        levels += [(v + 1, t, 100 * charge) for t, charge in enumerate(charges.tolist(), 1)]
+        tiers += [(v + 1, t, 100 * charge) for t, charge in enumerate(charges.tolist(), 1)]
         for j in range(len(case.centres)):
             place = exit_place(case, n, j)
             cost, stays = case.city.use[stations.place[n], place], case.zone[stations.place[n]] == j
@@ -94,7 +94,7 @@ def _stations(case: Case, fleet: Snapshot, flows: Flows) -> dict[str, Table]:
     numbers, periods = range(len(stations.place)), range(1, _PERIODS + 1)
     return {
         "plugged": table("name station", plugged),
-        "level": table("taxi period charge", levels),
+        "level": table("taxi period charge", tiers),
         "exit": table("taxi zone cost", exits),
         "station": table("name kind plugs", ((n + 1, KINDS[stations.kind[n]], stations.plugs[n]) for n in numbers)),
         "inbound": table(

@@ -8,15 +8,15 @@ from itertools import accumulate
 
 from evdsl.diagnostics import Diagnostic
 from evdsl.ir.result import Check
-from evdsl.library.taxi.simulation.case import Case
-from evdsl.library.taxi.simulation.log import Call, Drive, Log, Session
+from evdsl.library.taxi.simulation.case import DayCase
+from evdsl.library.taxi.simulation.log import Booking, ChargingSession, Drive, Log
 
 _TOLERANCE = 1e-6
 # A rule, by how much it is broken (hours, batteries or a count), and for whom.
-Finding = tuple[str, float, str]
+Assessment = tuple[str, float, str]
 
 
-def audit(case: Case, log: Log) -> Check:
+def audit(case: DayCase, log: Log) -> Check:
     worst: dict[str, tuple[float, str]] = {}
     for rule, excess, subject in (*_requests(case, log), *_taxis(case, log), *_plugs(case, log)):
         if not excess <= worst.get(rule, (0.0, ""))[0]:
@@ -29,7 +29,7 @@ def audit(case: Case, log: Log) -> Check:
     return Check(not broken, max((excess for excess, _ in worst.values()), default=0.0), broken)
 
 
-def _requests(case: Case, log: Log) -> Iterator[Finding]:
+def _requests(case: DayCase, log: Log) -> Iterator[Assessment]:
     calls = {(call.request, call.boards): call for call in log.calls}
     counts = Counter((call.request, call.boards) for call in log.calls)
     rejected = Counter(rejection.request for rejection in log.rejections)
@@ -46,9 +46,9 @@ def _requests(case: Case, log: Log) -> Iterator[Finding]:
             yield "a detour is within its limit", ride - longest, subject
 
 
-def _taxis(case: Case, log: Log) -> Iterator[Finding]:
+def _taxis(case: DayCase, log: Log) -> Iterator[Assessment]:
     city, fleet = case.city, case.fleet
-    days: list[list[tuple[float, float, Drive | Call | Session]]] = [[] for _ in log.draw.starts]
+    days: list[list[tuple[float, float, Drive | Booking | ChargingSession]]] = [[] for _ in log.draw.starts]
     for drive in log.drives:
         days[drive.taxi].append((drive.start, drive.end, drive))
     for call in log.calls:
@@ -65,7 +65,7 @@ def _taxis(case: Case, log: Log) -> Iterator[Finding]:
                 yield "a drive takes its time", city.time[leg] - (end - start), subject
                 yield "a battery keeps its reserve", fleet.reserve - charge, subject
                 yield "only an empty taxi relocates or charges", riders * (event.purpose != "tour"), subject
-            elif isinstance(event, Call):
+            elif isinstance(event, Booking):
                 here = onward = event.place
                 riders += 1 if event.boards else -1
                 yield "a taxi has a seat for each rider", riders - fleet.seats, subject
@@ -79,7 +79,7 @@ def _taxis(case: Case, log: Log) -> Iterator[Finding]:
         yield "energy balances", abs(charge - log.charges[taxi]), subject
 
 
-def _plugs(case: Case, log: Log) -> Iterator[Finding]:
+def _plugs(case: DayCase, log: Log) -> Iterator[Assessment]:
     for station, plugs in enumerate(case.stations.plugs):
         own = [session for session in log.sessions if session.station == station]
         changes = sorted(change for session in own for change in ((session.start, 1), (session.end, -1)))

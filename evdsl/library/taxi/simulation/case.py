@@ -10,7 +10,7 @@ import numpy as np
 from evdsl.diagnostics import Diagnostic, Span, SpecError
 from evdsl.ground.view import View
 from evdsl.ir.arrays import Floats, Ints
-from evdsl.library.taxi.simulation.city import City
+from evdsl.library.taxi.simulation.city import TravelTables
 
 KINDS = ("slow", "fast")
 
@@ -76,12 +76,12 @@ class Trips:
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
+class DayCase:
     """`share` and `price` are by step. `dwell`, `zone` and `to_station`, the use to the nearest, are by place."""
 
     span: Span
     settings: Settings
-    city: City
+    city: TravelTables
     fleet: Fleet
     stations: Stations
     trips: Trips
@@ -106,7 +106,7 @@ class Case:
         return np.minimum(np.floor(np.divide(time, self.settings.step) + 1e-9).astype(np.int64), self.steps - 1)
 
 
-def read_case(view: View) -> Case:
+def read_case(view: View) -> DayCase:
     settings = Settings(**{field.name: view.scalar(field.name) for field in fields(Settings)})
     vehicles, demand, span = view.part("fleet"), view.part("demand"), view.instance.span
     battery = vehicles.scalar("full")
@@ -119,7 +119,7 @@ def read_case(view: View) -> Case:
         vehicles.values("knot_effort"),
     )
     use = vehicles.scalar("per_distance") / battery, vehicles.scalar("per_time") / battery
-    city = City.read(demand.part("network"), *use)
+    city = TravelTables.read(demand.part("network"), *use)
     stations = _stations(view.part("stations"), vehicles, city, settings)
     trips, warnings = _trips(demand, city)
     to_station = city.use[:, stations.place].min(axis=1)
@@ -133,10 +133,12 @@ def read_case(view: View) -> Case:
     centres = city.places(view.values("centre.node"), demand)
     zone = (city.time[centres] + city.time[:, centres].T).argmin(axis=0)
     share, price = view.values("share"), view.values("price")
-    return Case(span, settings, city, fleet, stations, trips, share, price, dwell, centres, zone, to_station, warnings)
+    return DayCase(
+        span, settings, city, fleet, stations, trips, share, price, dwell, centres, zone, to_station, warnings
+    )
 
 
-def _stations(sites: View, vehicles: View, city: City, settings: Settings) -> Stations:
+def _stations(sites: View, vehicles: View, city: TravelTables, settings: Settings) -> Stations:
     plugs = sites.values("plug_count").astype(np.int64)
     used = plugs > 0
     power = sites.values("plug_power")[used]
@@ -146,7 +148,7 @@ def _stations(sites: View, vehicles: View, city: City, settings: Settings) -> St
     return Stations(place, plugs[used], stored / vehicles.scalar("full"), fast.astype(np.int64))
 
 
-def _trips(demand: View, city: City) -> tuple[Trips, tuple[Diagnostic, ...]]:
+def _trips(demand: View, city: TravelTables) -> tuple[Trips, tuple[Diagnostic, ...]]:
     origin, destination = (city.places(ends, demand) for ends in demand.keys("trips").columns)
     weight = demand.values("trips")
     kept = (origin != destination) & (weight > 0)
@@ -156,7 +158,7 @@ def _trips(demand: View, city: City) -> tuple[Trips, tuple[Diagnostic, ...]]:
     return Trips(origin[kept], destination[kept], weight[kept] / weight[kept].sum()), warnings
 
 
-def _require_paths(city: City, places: Ints, span: Span) -> None:
+def _require_paths(city: TravelTables, places: Ints, span: Span) -> None:
     cut_off = np.argwhere(~np.isfinite(city.use[np.ix_(places, places)]))
     if len(cut_off):
         origin, destination = (city.names.show(int(place)) for place in places[cut_off[0]])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from evdsl.ir.arrays import Floats
-from evdsl.library.taxi.simulation.case import Case
+from evdsl.library.taxi.simulation.case import DayCase
 from evdsl.library.taxi.simulation.dispatcher import Offers
 
 # Taxis are grouped by having at least this much charge.
@@ -48,7 +48,7 @@ def charge_metric(charge: Floats, reserve: float, drain: float, wanted: Floats, 
     return Metric(np.maximum.accumulate(np.maximum((needed / needed[0]) / (size / size[0]), 1)))
 
 
-def choose(case: Case, offers: Offers, metric: Metric | None) -> int | None:
+def choose(case: DayCase, offers: Offers, metric: Metric | None) -> int | None:
     """The row of the offer to take. Without a metric, that is the first that leaves a station within reach."""
     settings, to_station = case.settings, case.to_station
     safe = np.flatnonzero(offers.is_open & (offers.left - to_station[offers.end] >= case.fleet.reserve))

@@ -14,7 +14,7 @@ from evdsl.limits import require_size
 
 
 @dataclass(frozen=True, eq=False)
-class City:
+class TravelTables:
     """`time` is in hours, `distance` in km and `use` in batteries, each infinite where there is no path.
 
     The matrices have one place more than `names`: `nowhere`, which ends every tour and costs nothing to reach.
@@ -28,7 +28,7 @@ class City:
     _paths: dict[tuple[int, int], Ints] = field(default_factory=dict)
 
     @classmethod
-    def read(cls, network: View, use_per_km: float, use_per_hour: float) -> City:
+    def read(cls, network: View, use_per_km: float, use_per_hour: float) -> TravelTables:
         names, routes = network.keys("origins"), network.keys("route")
         size = names.size + 1
         require_size(size * size, network.instance.span)
@@ -42,7 +42,7 @@ class City:
             return square
 
         time, distance = network.values("time", routes), network.values("distance", routes)
-        stored = network.data.stored(network.symbol("previous"))
+        stored = network.evaluator.stored(network.symbol("previous"))
         previous = names.find(Keys.of(stored.values))
         use = use_per_km * distance + use_per_hour * time
         return cls(names, matrix(time, np.inf), matrix(distance, np.inf), matrix(use, np.inf), matrix(previous, -1))

@@ -17,7 +17,7 @@ from evdsl.ir.backend import Limits
 from evdsl.ir.program import Size
 from evdsl.ir.result import Result
 from evdsl.library.taxi.simulation.audit import audit
-from evdsl.library.taxi.simulation.case import Case, read_case
+from evdsl.library.taxi.simulation.case import DayCase, read_case
 from evdsl.library.taxi.simulation.figures import charts
 from evdsl.library.taxi.simulation.forecast import Forecast, measured
 from evdsl.library.taxi.simulation.instance import the_simulation
@@ -25,8 +25,8 @@ from evdsl.library.taxi.simulation.lazy import Lazy
 from evdsl.library.taxi.simulation.log import Log
 from evdsl.library.taxi.simulation.reports import Day
 from evdsl.library.taxi.simulation.requests import Draw, actual_day, forecast_day
-from evdsl.library.taxi.simulation.smart import Levels, Relocating, Smart
-from evdsl.library.taxi.simulation.tiers import Level, Solvable, Stopped, clock
+from evdsl.library.taxi.simulation.smart import Relocating, Smart, Tiers
+from evdsl.library.taxi.simulation.tiers import Solvable, Stopped, Tier, clock
 from evdsl.library.taxi.simulation.world import Policy, World
 from evdsl.run import run
 from evdsl.solving.job import Job
@@ -38,9 +38,9 @@ Loader = Callable[[Path], Solvable]
 class Simulated:
     """`log` is None for a run that was stopped before the day began."""
 
-    case: Case
+    case: DayCase
     log: Log | None
-    levels: tuple[Level, ...] = ()
+    tiers: tuple[Tier, ...] = ()
     planned: Floats | None = None
 
 
@@ -49,8 +49,8 @@ def simulate(job: Job, load: Loader) -> Result:
     started = time.monotonic()
     simulated = run_day(job, load)
     case, log, ran = simulated.case, simulated.log, time.monotonic()
-    solving = {level.field: level.seconds for level in simulated.levels}
-    last = next((level.last for level in reversed(simulated.levels) if level.last), None)
+    solving = {level.field: level.seconds for level in simulated.tiers}
+    last = next((level.last for level in reversed(simulated.tiers) if level.last), None)
     cause = "stopped at your request" if job.limits.monitor.stop.is_set() else "the time limit was reached"
     result = Result(
         "no_solution",
@@ -59,17 +59,17 @@ def simulate(job: Job, load: Loader) -> Result:
         last.solver if last else "",
         "simulation",
         seconds={"compile": job.compile_seconds, **solving, "simulate": ran - started - sum(solving.values())},
-        warnings=(*job.data.model.warnings, *job.data.warnings, *case.warnings),
+        warnings=(*job.evaluator.model.warnings, *job.evaluator.warnings, *case.warnings),
     )
     if log is None:
         return replace(result, notes=(Diagnostic(f"{cause} before the day began"),))
     job.limits.monitor.progress("checking the day")
     day, check = Day(case, log), audit(case, log)
     series = day.by_step(simulated.planned)
-    reports, own = {**day.totals(), **series}, run(job, explained=False) if job.data.model.reports else result
+    reports, own = {**day.totals(), **series}, run(job, explained=False) if job.evaluator.model.reports else result
     hidden = [
         Diagnostic(f"the simulation has its own report `{report.name}`, so this one is left out", report.span)
-        for report in job.data.model.reports
+        for report in job.evaluator.model.reports
         if report.name in reports
     ]
     partial = f"{cause}, so the reports cover only the first {clock(log.ending)} of {clock(case.closing)}"
@@ -86,13 +86,13 @@ def simulate(job: Job, load: Loader) -> Result:
 
 
 def run_day(job: Job, load: Loader) -> Simulated:
-    view, limits, options = View(job.data, the_simulation(job.data.model)), job.limits, job.options
+    view, limits, options = View(job.evaluator, the_simulation(job.evaluator.model)), job.limits, job.options
     for name in ("method", "workers", "scheduler"):
         if getattr(options, name) is not None:
             hint = "each spec that the simulation names has its own `solve` block"
             raise SpecError(f"a simulation takes no `{name}`", options.spans.get(name), hint)
     # Grounding is what enforces the spec's own `require` statements.
-    ground(job.data)
+    ground(job.evaluator)
     case = read_case(view)
     draw = actual_day(case, limits.seed)
     if case.settings.policy == "lazy":
@@ -101,21 +101,21 @@ def run_day(job: Job, load: Loader) -> Simulated:
     flags = {
         name: getattr(options, name) for name in ("backend", "solver", "gap") if getattr(options, name) is not None
     }
-    levels = Levels(*(Level.named_by(view, field, load, limits, flags) for field in Levels._fields))
-    smart = Smart(case, levels, _calibrated(case, levels, limits))
+    tiers = Tiers(*(Tier.named_by(view, field, load, limits, flags) for field in Tiers._fields))
+    smart = Smart(case, tiers, _calibrated(case, tiers, limits))
     log = _run(case, draw, smart, case.fleet.start, limits, "simulating")
-    return Simulated(case, log if log.ending else None, levels, smart.planned)
+    return Simulated(case, log if log.ending else None, tiers, smart.planned)
 
 
-def _calibrated(case: Case, levels: Levels, limits: Limits) -> Forecast:
+def _calibrated(case: DayCase, tiers: Tiers, limits: Limits) -> Forecast:
     """Two days with unlimited batteries: the first shows where to relocate, and the second what that leads to."""
     first = _run(case, forecast_day(case, limits.seed, 0), Lazy(case), math.inf, limits, "calibrating, day 1 of 2")
-    relocating = Relocating(case, levels, measured(case, first, count_rejected=True), case.settings.step)
+    relocating = Relocating(case, tiers, measured(case, first, count_rejected=True), case.settings.step)
     second = _run(case, forecast_day(case, limits.seed, 1), relocating, math.inf, limits, "calibrating, day 2 of 2")
     return measured(case, second, count_rejected=False)
 
 
-def _run(case: Case, draw: Draw, policy: Policy, charge: float, limits: Limits, stage: str) -> Log:
+def _run(case: DayCase, draw: Draw, policy: Policy, charge: float, limits: Limits, stage: str) -> Log:
     world = World(case, draw, policy, charge)
 
     def goes_on(now: float) -> bool:

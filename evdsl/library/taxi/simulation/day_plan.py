@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from evdsl.ir.arrays import Floats
-from evdsl.library.taxi.simulation.case import KINDS, Case
+from evdsl.library.taxi.simulation.case import KINDS, DayCase
 from evdsl.library.taxi.simulation.forecast import Forecast
-from evdsl.library.taxi.simulation.tiers import Level
+from evdsl.library.taxi.simulation.tiers import Tier
 
 # The time that algorithm A takes grows with the number of distinct charges at its start.
 _CLASSES = 4
@@ -27,12 +27,12 @@ class DayPlan:
     leaving_charge: Floats
 
     @classmethod
-    def without_charging(cls, case: Case) -> DayPlan:
+    def without_charging(cls, case: DayCase) -> DayPlan:
         none = np.zeros((len(KINDS), case.steps))
         return cls(0, none, none, none, none, none)
 
 
-def plan_day(level: Level, case: Case, forecast: Forecast, charge: Floats, now: float, first_step: int) -> DayPlan:
+def plan_day(level: Tier, case: DayCase, forecast: Forecast, charge: Floats, now: float, first_step: int) -> DayPlan:
     fleet, stations, busy = case.fleet, case.stations, forecast.busy / case.fleet.size
     plugs = np.bincount(stations.kind, stations.plugs, len(KINDS))
     rate = np.bincount(stations.kind, stations.plugs * stations.rate, len(KINDS)) / np.maximum(plugs, 1)

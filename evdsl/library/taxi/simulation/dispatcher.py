@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from evdsl.ir.arrays import Bools, Floats, Ints
-from evdsl.library.taxi.simulation.case import Case
-from evdsl.library.taxi.simulation.requests import Request
+from evdsl.library.taxi.simulation.case import DayCase
+from evdsl.library.taxi.simulation.requests import RideRequest
 from evdsl.library.taxi.simulation.taxi import Taxi
 
 _ROUNDING = 1e-12
@@ -47,7 +47,7 @@ class Offers:
 
 
 class Dispatcher:
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: DayCase) -> None:
         self.case, self.city = case, case.city
         size = case.fleet.size
         self.rows = np.arange(size)
@@ -104,7 +104,7 @@ class Dispatcher:
         self.place[:, 0], self.gone[:, 0] = self.way[ahead], np.maximum(self.way_time[ahead], now)
         self.use[:, 0], self.charge = self.way_use[ahead], self.way_charge[ahead]
 
-    def offers(self, request: Request) -> Offers:
+    def offers(self, request: RideRequest) -> Offers:
         self.locate(request.time)
         time, use, dwell, settings = self.city.time, self.city.use, self.case.dwell, self.case.settings
         origin, destination, direct = request.origin, request.destination, time[request.origin, request.destination]

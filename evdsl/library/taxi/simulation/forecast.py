@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from evdsl.ir.arrays import Floats
-from evdsl.library.taxi.simulation.case import Case
-from evdsl.library.taxi.simulation.log import Call, Drive, Log, by_column
+from evdsl.library.taxi.simulation.case import DayCase
+from evdsl.library.taxi.simulation.log import Booking, Drive, Log, by_column
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,9 +18,9 @@ class Forecast:
     drain: float
 
 
-def measured(case: Case, log: Log, count_rejected: bool) -> Forecast:
+def measured(case: DayCase, log: Log, count_rejected: bool) -> Forecast:
     """`working` is the thesis's requests over lambda, if rejected ones count, and else over lambda times gamma."""
-    calls, drives = by_column(log.calls, Call), by_column(log.drives, Drive)
+    calls, drives = by_column(log.calls, Booking), by_column(log.drives, Drive)
     step, taxi = case.step_at(calls["time"][calls["boards"]]), calls["taxi"][calls["boards"]]
     working = np.bincount(np.unique(step * case.fleet.size + taxi) // case.fleet.size, minlength=case.steps)
     wanted = case.settings.requests * case.share / np.maximum(np.bincount(step, minlength=case.steps), 1)
@@ -30,7 +30,7 @@ def measured(case: Case, log: Log, count_rejected: bool) -> Forecast:
     return Forecast(working * wanted if count_rejected else working.astype(float), busy, drain)
 
 
-def mean_number(case: Case, start: Floats, end: Floats) -> Floats:
+def mean_number(case: DayCase, start: Floats, end: Floats) -> Floats:
     """How many of these intervals are open in each step, on average."""
     edges = np.arange(case.steps + 1) * case.settings.step
     elapsed: Floats = np.clip(edges[:, None] - start, 0, end - start).sum(axis=1)

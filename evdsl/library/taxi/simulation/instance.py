@@ -14,7 +14,7 @@ def refuse_simulation(model: Model) -> None:
     """Solving such a spec would end `optimal` with nothing done."""
     for instance in _simulations(model):
         message = f"`{instance.name}` is a simulation, so this spec has nothing to solve"
-        raise SpecError(message, instance.span, f"run `evdsl simulate {instance.span.users.source.name}`")
+        raise SpecError(message, instance.span, f"run `evdsl simulate {instance.span.user_span.source.name}`")
 
 
 def the_simulation(model: Model) -> Instance:

@@ -1,13 +1,13 @@
 """Lazy charging: a low taxi goes to the nearest station, queue or not. No taxi relocates."""
 
-from evdsl.library.taxi.simulation.case import Case
+from evdsl.library.taxi.simulation.case import DayCase
 from evdsl.library.taxi.simulation.choice import Metric
 from evdsl.library.taxi.simulation.taxi import Taxi
 from evdsl.library.taxi.simulation.world import World
 
 
 class Lazy:
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: DayCase) -> None:
         self.interval, self.full = case.settings.step, case.settings.lazy_until
         self.metric: Metric | None = None
 

@@ -25,7 +25,7 @@ class Drive(NamedTuple):
     purpose: Purpose
 
 
-class Call(NamedTuple):
+class Booking(NamedTuple):
     """A rider gets in or out, from `time` on."""
 
     order: int
@@ -36,7 +36,7 @@ class Call(NamedTuple):
     boards: bool
 
 
-class Session(NamedTuple):
+class ChargingSession(NamedTuple):
     """A stay at a station: in its queue from `arrival`, and on a plug from `start`."""
 
     order: int
@@ -62,8 +62,8 @@ class Log:
 
     draw: Draw
     drives: list[Drive] = field(default_factory=list)
-    calls: list[Call] = field(default_factory=list)
-    sessions: list[Session] = field(default_factory=list)
+    calls: list[Booking] = field(default_factory=list)
+    sessions: list[ChargingSession] = field(default_factory=list)
     rejections: list[Rejection] = field(default_factory=list)
     ending: float = 0.0
     charges: list[float] = field(default_factory=list)

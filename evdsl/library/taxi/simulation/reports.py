@@ -10,9 +10,9 @@ import numpy as np
 from evdsl.ir.arrays import Floats
 from evdsl.ir.keys import Keys, Labels, unlabelled
 from evdsl.ir.result import Series
-from evdsl.library.taxi.simulation.case import KINDS, Case
+from evdsl.library.taxi.simulation.case import KINDS, DayCase
 from evdsl.library.taxi.simulation.forecast import mean_number
-from evdsl.library.taxi.simulation.log import Call, Drive, Log, Session, by_column
+from evdsl.library.taxi.simulation.log import Booking, ChargingSession, Drive, Log, by_column
 
 # A relocation has paid off if the taxi picks someone up within this many hours of setting off.
 _SOON = 20 / 60
@@ -23,13 +23,13 @@ def _ratio(part: float, whole: float) -> float:
 
 
 class Day:
-    def __init__(self, case: Case, log: Log) -> None:
+    def __init__(self, case: DayCase, log: Log) -> None:
         self.case, self.log = case, log
-        self.drives, self.sessions = by_column(log.drives, Drive), by_column(log.sessions, Session)
+        self.drives, self.sessions = by_column(log.drives, Drive), by_column(log.sessions, ChargingSession)
         self.legs = self.drives["origin"], self.drives["destination"]
         self.kind = case.stations.kind[self.sessions["station"]]
         self.requests = [request for request in log.draw.requests if request.time < log.ending]
-        calls = by_column(log.calls, Call)
+        calls = by_column(log.calls, Booking)
         self.pickups = {name: column[calls["boards"]] for name, column in calls.items()}
         self.edges = np.arange(case.steps + 1) * case.settings.step
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from evdsl.ir.arrays import Ints
-from evdsl.library.taxi.simulation.case import Case
+from evdsl.library.taxi.simulation.case import DayCase
 from evdsl.limits import require_size
 
 
-class Request(NamedTuple):
+class RideRequest(NamedTuple):
     """For one rider, who is ready at once."""
 
     number: int
@@ -21,11 +21,11 @@ class Request(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Draw:
-    requests: list[Request]
+    requests: list[RideRequest]
     starts: Ints
 
 
-def actual_day(case: Case, seed: int) -> Draw:
+def actual_day(case: DayCase, seed: int) -> Draw:
     """A Poisson number of requests in each step. The policy has no part in the draw, so policies can be compared."""
     generator = np.random.default_rng([seed, 0])
     expected = case.settings.requests * (1 + case.settings.demand_error)
@@ -33,16 +33,16 @@ def actual_day(case: Case, seed: int) -> Draw:
     return _draw(case, generator.poisson(expected * case.share), generator)
 
 
-def forecast_day(case: Case, seed: int, number: int) -> Draw:
+def forecast_day(case: DayCase, seed: int, number: int) -> Draw:
     """The expected number in each step, drawn independently of the actual day."""
     require_size(int(case.settings.requests), case.span)
     counts = np.rint(case.settings.requests * case.share).astype(np.int64)
     return _draw(case, counts, np.random.default_rng([seed, 1 + number]))
 
 
-def _draw(case: Case, counts: Ints, generator: np.random.Generator) -> Draw:
+def _draw(case: DayCase, counts: Ints, generator: np.random.Generator) -> Draw:
     trips, steps = case.trips, np.repeat(np.arange(case.steps), counts)
     times = np.sort(steps + generator.random(len(steps))) * case.settings.step
     pairs, starts = (generator.choice(len(trips.share), size, p=trips.share) for size in (len(steps), case.fleet.size))
     columns = times.tolist(), trips.origin[pairs].tolist(), trips.destination[pairs].tolist()
-    return Draw([Request(number, *row) for number, row in enumerate(zip(*columns))], trips.origin[starts])
+    return Draw([RideRequest(number, *row) for number, row in enumerate(zip(*columns))], trips.origin[starts])

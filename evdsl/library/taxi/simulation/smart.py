@@ -7,28 +7,28 @@ from typing import NamedTuple
 import numpy as np
 
 from evdsl.library.taxi.simulation.assignment import assign
-from evdsl.library.taxi.simulation.case import KINDS, Case
+from evdsl.library.taxi.simulation.case import KINDS, DayCase
 from evdsl.library.taxi.simulation.choice import NEUTRAL, Metric, charge_metric
 from evdsl.library.taxi.simulation.day_plan import DayPlan, plan_day
 from evdsl.library.taxi.simulation.forecast import Forecast
 from evdsl.library.taxi.simulation.snapshot import Snapshot
 from evdsl.library.taxi.simulation.taxi import Taxi
-from evdsl.library.taxi.simulation.tiers import Level
+from evdsl.library.taxi.simulation.tiers import Tier
 from evdsl.library.taxi.simulation.world import World
 from evdsl.library.taxi.simulation.zone_flows import ZoneFlows, exit_place
 
 
-class Levels(NamedTuple):
-    day_plan: Level
-    zone_flows: Level
-    assignment: Level
+class Tiers(NamedTuple):
+    day_plan: Tier
+    zone_flows: Tier
+    assignment: Tier
 
 
 class Relocating:
     """Algorithms B and C under a given day plan, which at first has no charging."""
 
-    def __init__(self, case: Case, levels: Levels, forecast: Forecast, interval: float) -> None:
-        self.case, self.levels, self.forecast = case, levels, forecast
+    def __init__(self, case: DayCase, tiers: Tiers, forecast: Forecast, interval: float) -> None:
+        self.case, self.tiers, self.forecast = case, tiers, forecast
         self.interval, self.full = interval, 1.0
         self.metric: Metric | None = None
         self.plan, self.sent = DayPlan.without_charging(case), np.zeros(len(KINDS))
@@ -41,9 +41,9 @@ class Relocating:
         """Orders wait for the next decision."""
 
     def _give_orders(self, world: World, fleet: Snapshot, metric: Metric) -> None:
-        case, levels = self.case, self.levels
-        flows = self._zone_flows.solve(levels.zone_flows, fleet, self.plan, self.sent)
-        relocated, sent, unplugged = assign(levels.assignment, case, fleet, flows, metric, self.forecast.drain)
+        case, tiers = self.case, self.tiers
+        flows = self._zone_flows.solve(tiers.zone_flows, fleet, self.plan, self.sent)
+        relocated, sent, unplugged = assign(tiers.assignment, case, fleet, flows, metric, self.forecast.drain)
         for taxi, zone in unplugged:
             world.unplug(world.taxis[taxi], exit_place(case, fleet.station[taxi], zone))
         for taxi, station in sent:
@@ -54,8 +54,8 @@ class Relocating:
 
 
 class Smart(Relocating):
-    def __init__(self, case: Case, levels: Levels, forecast: Forecast) -> None:
-        super().__init__(case, levels, forecast, case.settings.decide_every)
+    def __init__(self, case: DayCase, tiers: Tiers, forecast: Forecast) -> None:
+        super().__init__(case, tiers, forecast, case.settings.decide_every)
         # What the plan in force had on charge, by kind and step.
         self.planned = np.zeros((len(KINDS), case.steps))
         self._next_plan = 0.0
@@ -71,7 +71,7 @@ class Smart(Relocating):
 
     def _plan(self, fleet: Snapshot) -> None:
         case, step = self.case, int(self.case.step_at(fleet.now))
-        self.plan = plan_day(self.levels.day_plan, case, self.forecast, fleet.charge, fleet.now, step)
+        self.plan = plan_day(self.tiers.day_plan, case, self.forecast, fleet.charge, fleet.now, step)
         self.planned[:, step:] = self.plan.charging[:, step:]
         # The plan starts with empty stations, so the taxis that are there count as its first sessions.
         there = np.bincount(case.stations.kind[fleet.station[fleet.station >= 0]], minlength=len(KINDS))

@@ -31,7 +31,7 @@ class Stopped(Exception):
 
 
 @dataclass
-class Level:
+class Tier:
     field: str
     span: Span
     spec: Solvable
@@ -44,7 +44,7 @@ class Level:
     @classmethod
     def named_by(
         cls, view: View, field: str, load: Callable[[Path], Solvable], limits: Limits, flags: Mapping[str, Any]
-    ) -> Level:
+    ) -> Tier:
         written = view.written(field)
         path, span = written.folder / str(written.value), written.span
         if not path.is_file():

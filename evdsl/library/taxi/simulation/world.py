@@ -7,11 +7,11 @@ from collections import deque
 from collections.abc import Callable
 from typing import Protocol
 
-from evdsl.library.taxi.simulation.case import Case
+from evdsl.library.taxi.simulation.case import DayCase
 from evdsl.library.taxi.simulation.choice import Metric, choose
 from evdsl.library.taxi.simulation.dispatcher import Dispatcher, Insertion
-from evdsl.library.taxi.simulation.log import Call, Drive, Log, Purpose, Rejection, Session
-from evdsl.library.taxi.simulation.requests import Draw, Request
+from evdsl.library.taxi.simulation.log import Booking, ChargingSession, Drive, Log, Purpose, Rejection
+from evdsl.library.taxi.simulation.requests import Draw, RideRequest
 from evdsl.library.taxi.simulation.taxi import Errand, Stop, Taxi
 
 
@@ -28,7 +28,7 @@ class Policy(Protocol):
 
 
 class World:
-    def __init__(self, case: Case, draw: Draw, policy: Policy, charge: float) -> None:
+    def __init__(self, case: DayCase, draw: Draw, policy: Policy, charge: float) -> None:
         """With an infinite `charge` at the start, batteries set no limit."""
         self.case, self.policy, self.log = case, policy, Log(draw)
         self.now = 0.0
@@ -110,7 +110,7 @@ class World:
         taxi.event += 1
         heapq.heappush(self._events, (time, taxi.number, taxi.event, happen))
 
-    def _answer(self, request: Request) -> None:
+    def _answer(self, request: RideRequest) -> None:
         offers = self.dispatcher.offers(request)
         row = choose(self.case, offers, self.policy.metric)
         if row is None:
@@ -118,7 +118,7 @@ class World:
         else:
             self._book(request, offers.insertion(row))
 
-    def _book(self, request: Request, insertion: Insertion) -> None:
+    def _book(self, request: RideRequest, insertion: Insertion) -> None:
         taxi, first, last = self.taxis[insertion.taxi], insertion.first, insertion.last
         if first == 0:
             self._drive_to(taxi, int(self.dispatcher.place[taxi.number, 0]))
@@ -158,7 +158,9 @@ class World:
     def _call(self, taxi: Taxi) -> None:
         self._drive_to(taxi, taxi.heading)
         stop = taxi.stops.pop(0)
-        self.log.calls.append(Call(self.log.next_order(), taxi.number, stop.request, stop.place, self.now, stop.boards))
+        self.log.calls.append(
+            Booking(self.log.next_order(), taxi.number, stop.request, stop.place, self.now, stop.boards)
+        )
         taxi.riders += 1 if stop.boards else -1
         taxi.since = self.now + float(self.case.dwell[stop.place])
         self._set_off(taxi)
@@ -184,7 +186,9 @@ class World:
     def _end_session(self, taxi: Taxi, start: float, charge: float) -> None:
         assert taxi.station is not None
         times = taxi.arrival, start, self.now
-        self.log.sessions.append(Session(self.log.next_order(), taxi.number, taxi.station, *times, taxi.charge, charge))
+        self.log.sessions.append(
+            ChargingSession(self.log.next_order(), taxi.number, taxi.station, *times, taxi.charge, charge)
+        )
         taxi.charge, taxi.station = charge, None
 
     def close(self) -> Log:

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from evdsl.ir.arrays import Bools, Floats
-from evdsl.library.taxi.simulation.case import KINDS, Case
+from evdsl.library.taxi.simulation.case import KINDS, DayCase
 from evdsl.library.taxi.simulation.day_plan import DayPlan
 from evdsl.library.taxi.simulation.forecast import Forecast
 from evdsl.library.taxi.simulation.snapshot import Snapshot, Table, table
-from evdsl.library.taxi.simulation.tiers import Entries, Level
+from evdsl.library.taxi.simulation.tiers import Entries, Tier
 
 # The thesis's bounds on the charge at which a taxi comes and goes, around the day plan's means (section 3.3.2).
 _ABOVE_STARTING, _AROUND_LEAVING, _LEAST_LEAVING = 0.15, 0.25, 0.35
@@ -31,7 +31,7 @@ class Flows:
 
 
 class ZoneFlows:
-    def __init__(self, case: Case, forecast: Forecast) -> None:
+    def __init__(self, case: DayCase, forecast: Forecast) -> None:
         self.case, self.forecast = case, forecast
         trips, use, zones = case.trips, case.city.use, len(case.centres)
         self.leaving = np.bincount(case.zone[trips.origin], trips.share, zones)
@@ -57,7 +57,7 @@ class ZoneFlows:
             ),
         }
 
-    def solve(self, level: Level, fleet: Snapshot, plan: DayPlan, sent: Floats) -> Flows:
+    def solve(self, level: Tier, fleet: Snapshot, plan: DayPlan, sent: Floats) -> Flows:
         """`sent` counts by kind the taxis sent to charge since the plan was made."""
         case, settings = self.case, self.case.settings
         # A taxi that is sent now arrives later, so the window starts as far ahead as orders reach.
@@ -124,7 +124,7 @@ class ZoneFlows:
         }
 
 
-def exit_place(case: Case, station: int, zone: int) -> int:
+def exit_place(case: DayCase, station: int, zone: int) -> int:
     """A taxi that leaves a station for the station's own zone stays where it is."""
     place = case.stations.place[station]
     return int(place if case.zone[place] == zone else case.centres[zone])

@@ -22,7 +22,7 @@ class Code(IntEnum):
 
 
 @dataclass(frozen=True)
-class Answer:
+class Response:
     """Only the form that was asked for is built. People get `errors` and `warnings` on standard error."""
 
     code: Code
@@ -32,5 +32,5 @@ class Answer:
     warnings: Sequence[Diagnostic] = ()
 
 
-def failure(code: Code, *errors: Diagnostic, status: str = "error") -> Answer:
-    return Answer(code, lambda: {"status": status, "diagnostics": diagnostics(errors)}, errors=errors)
+def failure(code: Code, *errors: Diagnostic, status: str = "error") -> Response:
+    return Response(code, lambda: {"status": status, "diagnostics": diagnostics(errors)}, errors=errors)
