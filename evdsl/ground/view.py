@@ -1,4 +1,4 @@
-"""A component instance as Python sees it: its parts by name, in working units."""
+"""What a plug-in sees of a component instance: its parts by name, with numbers in working units."""
 
 from __future__ import annotations
 
@@ -17,12 +17,37 @@ from evdsl.ir.keys import Keys
 from evdsl.ir.model import Column, Instance, Table
 
 
+class MissingPart(KeyError):
+    """A component instance was asked for a part that it doesn't have. `instance` and `part` are their names."""
+
+    def __init__(self, instance: str, part: str) -> None:
+        super().__init__(instance, part)
+        self.instance = instance
+        self.part = part
+
+    def __str__(self) -> str:
+        return f"`{self.instance}` has no `{self.part}`"
+
+
 @dataclass(frozen=True)
 class View:
-    """A name may reach into tables and other instances, as in `grid.line.resistance`."""
+    """One instance of a component, for a reader, replay, guide or figure written in Python.
+
+    A name may reach into tables and other instances, as in `grid.line.resistance`. Every method raises `MissingPart`
+    for a name that the instance lacks, except `has` and `is_stated`, which ask about just that.
+
+    Attributes:
+        evaluator: Computes the values. Those of variables are known only in a replay or a figure.
+        instance: The instance's name, its component, and its place in the spec.
+    """
 
     evaluator: Evaluator
     instance: Instance
+
+    @property
+    def data(self) -> Evaluator:
+        """The evaluator, under the name that released plug-ins use."""
+        return self.evaluator
 
     def _find(self, name: str) -> Any:
         found: Any = self.instance
@@ -34,31 +59,64 @@ class View:
         return found
 
     def has(self, name: str) -> bool:
-        """False for an input that is `none`, and for what a `when` left out."""
+        """Whether the instance has a part. It lacks an input that is `none`, and whatever a `when` left out.
+
+        Args:
+            name: The part to look for.
+        """
         return isinstance(self._find(name), Symbol | Instance)
 
     def is_stated(self, name: str) -> bool:
-        """Whether a name in an `on_demand` block is in use. Only a finished Model can tell."""
+        """Whether a part is in the model. One in an `on_demand` block is there only if the spec uses it.
+
+        This is known only once the whole spec has been analysed.
+
+        Args:
+            name: The part to look for.
+        """
         return self._find(name) in self.evaluator.model.statements
 
     def part(self, name: str) -> View:
-        return View(self.evaluator, self._find(name))
+        """A view of another instance, which this one contains or was given as an input.
+
+        Args:
+            name: The inner instance, or the input.
+        """
+        found: Any = self._find(name)
+        if not isinstance(found, Instance | Table):
+            raise MissingPart(self.instance.name, name)
+        return View(self.evaluator, found)
 
     def symbol(self, name: str) -> Symbol:
+        """The declaration of a part, with its type, unit, indices and place in the spec.
+
+        Args:
+            name: A set, param, let, variable, port, table or column.
+        """
         found = self._find(name)
         if not isinstance(found, Symbol):
-            raise KeyError(f"`{self.instance.name}` has no `{name}`")
+            raise MissingPart(self.instance.name, name)
         return found
 
     def keys(self, name: str) -> Keys:
-        """The members of a set, or the index of anything else."""
+        """The members of a set, or the index tuples of any other part.
+
+        Args:
+            name: The set, or the indexed part.
+        """
         symbol = self.symbol(name)
         if symbol.type.kind == "set" and not symbol.axes:
             return self.evaluator.keys(Ref(symbol.span, symbol.type, symbol))
         return self.evaluator.domain(symbol)
 
     def values(self, name: str, at: Keys | None = None, missing: float = np.nan) -> Array:
-        """In the order of its index, or at the given tuples. Numbers are floats; members are their codes."""
+        """A part's values. Numbers are floats in working units, and set members are their integer codes.
+
+        Args:
+            name: A param, let, variable, port or column.
+            at: The index tuples to read. By default all of them, in the order of `keys(name)`.
+            missing: The value to give for an empty cell, or for a tuple that the part doesn't have.
+        """
         symbol = self.symbol(name)
         stored = self.evaluator.stored(symbol)
         values = stored.values.astype(float) if symbol.type.kind == "number" else stored.values
@@ -72,10 +130,19 @@ class View:
         )
 
     def written(self, name: str) -> Argument:
-        """A single value with the place where it was first written, and so the folder that a path starts from."""
+        """A single value with the place where it was first written, and the folder that a path is relative to.
+
+        Args:
+            name: A part without indices, such as an input that names a file.
+        """
         symbol = self.symbol(name)
         return as_argument(self.evaluator, Ref(symbol.span, symbol.type, symbol))
 
     def scalar(self, name: str) -> Any:
+        """A single value as a Python number, text or truth value.
+
+        Args:
+            name: A part without indices.
+        """
         values = self.values(name)
         return members.member(int(values[0])) if values.dtype == np.int64 else values[0].item()
