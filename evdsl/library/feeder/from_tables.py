@@ -14,7 +14,7 @@ from evdsl.ir.members import Member, show
 from evdsl.ir.unit_names import parse_unit
 from evdsl.ir.units import PLAIN
 from evdsl.library.feeder.circuit import Branch, Bus, Circuit, per_unit, radial, refuse_loops
-from evdsl.library.transport.sources import grid_from, optional_number, read
+from evdsl.library.sources import grid_from, optional_number, read
 
 _NAME = "name"
 # Each column's unit, then the other headings that it may have.

@@ -17,7 +17,7 @@ from evdsl.ir.keys import Keys
 from evdsl.library.feeder import from_matpower, from_tables, ieee33
 from evdsl.library.feeder.circuit import Branch, Bus, Circuit, GeneratingUnit
 from evdsl.library.feeder.matpower import read_case
-from evdsl.library.transport.sources import at_users_line, for_library, path_of
+from evdsl.library.sources import at_users_line, for_library, path_of
 from evdsl.limits import require_size
 
 _BUILT_IN = {"ieee33": ieee33.circuit}

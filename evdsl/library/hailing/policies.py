@@ -15,7 +15,7 @@ from evdsl.ir import members
 from evdsl.ir.keys import Keys
 from evdsl.library.hailing.city import Action, Car, City
 from evdsl.library.hailing.rides import named
-from evdsl.library.transport.sources import cells_of, nowhere
+from evdsl.library.sources import cells_of, nowhere
 
 
 def hailing_policy(spec: TableSpec, arguments: Arguments) -> TableData:

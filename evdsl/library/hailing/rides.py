@@ -9,8 +9,8 @@ from evdsl.data.readers import Arguments
 from evdsl.data.sheet import Cells, TableData, TableSpec
 from evdsl.ir.arrays import Ints
 from evdsl.ir.keys import Keys
-from evdsl.library.transport import sources
-from evdsl.library.transport.sources import at_users_line, cells_of, nowhere, numbers
+from evdsl.library import sources
+from evdsl.library.sources import at_users_line, cells_of, nowhere, numbers
 
 _HEADINGS = {
     "period": ("step",),

@@ -7,7 +7,7 @@ from evdsl.data.sheet import Cells, TableData, TableSpec
 from evdsl.diagnostics import SpecError
 from evdsl.ir.arrays import Floats, Ints
 from evdsl.ir.keys import Keys
-from evdsl.library.transport.sources import at_users_line, nowhere, numbers
+from evdsl.library.sources import at_users_line, nowhere, numbers
 from evdsl.limits import require_size
 
 

@@ -14,8 +14,9 @@ from evdsl.data.text import decode_leniently, read_bytes
 from evdsl.diagnostics import Diagnostic, Span, SpecError
 from evdsl.ir.arrays import Floats
 from evdsl.ir.keys import Keys
-from evdsl.library.transport import sources, tntp
-from evdsl.library.transport.sources import at_users_line, cells_of, numbers
+from evdsl.library import sources
+from evdsl.library.sources import at_users_line, cells_of, numbers
+from evdsl.library.transport import tntp
 from evdsl.limits import require_size
 
 # The mean radius in km, by the International Union of Geodesy and Geophysics.

@@ -11,8 +11,9 @@ from evdsl.diagnostics import Diagnostic, SpecError
 from evdsl.ir import members
 from evdsl.ir.keys import Keys
 from evdsl.ir.units import PLAIN
-from evdsl.library.transport import sources, tntp
-from evdsl.library.transport.sources import at_users_line
+from evdsl.library import sources
+from evdsl.library.sources import at_users_line
+from evdsl.library.transport import tntp
 
 _HEADINGS = {
     "picked_up_at": ("tpep_pickup_datetime", "lpep_pickup_datetime", "pickup_datetime"),

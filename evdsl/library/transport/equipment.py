@@ -11,8 +11,8 @@ from evdsl.data.readers import Arguments
 from evdsl.data.sheet import TableData, TableSpec
 from evdsl.diagnostics import SpecError
 from evdsl.ir.keys import Keys
-from evdsl.library.transport import sources
-from evdsl.library.transport.sources import at_users_line, cells_of
+from evdsl.library import sources
+from evdsl.library.sources import at_users_line, cells_of
 
 _STATION_HEADINGS = {
     "name": ("station", "site", "id"),

@@ -11,8 +11,9 @@ from evdsl.data.sheet import ColumnSpec, TableData, TableSpec
 from evdsl.data.values import interpret
 from evdsl.diagnostics import Diagnostic, SpecError
 from evdsl.ir.keys import Keys
-from evdsl.library.transport import roads, sources
-from evdsl.library.transport.sources import at_users_line, cells_of, numbers
+from evdsl.library import sources
+from evdsl.library.sources import at_users_line, cells_of, numbers
+from evdsl.library.transport import roads
 
 
 @at_users_line

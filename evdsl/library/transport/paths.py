@@ -8,7 +8,7 @@ from evdsl.data.readers import Arguments
 from evdsl.data.sheet import Cells, TableData, TableSpec
 from evdsl.ir.arrays import NO_INTS, Floats, Ints
 from evdsl.ir.keys import Keys
-from evdsl.library.transport.sources import cells_of, for_library, nowhere, numbers
+from evdsl.library.sources import cells_of, for_library, nowhere, numbers
 from evdsl.limits import require_size
 
 _REMEDIES = {

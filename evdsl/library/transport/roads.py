@@ -16,8 +16,9 @@ from evdsl.ir.arrays import Ints
 from evdsl.ir.keys import Keys
 from evdsl.ir.members import Member
 from evdsl.ir.units import Unit
-from evdsl.library.transport import sources, tntp
-from evdsl.library.transport.sources import at_users_line, cells_of, numbers
+from evdsl.library import sources
+from evdsl.library.sources import at_users_line, cells_of, numbers
+from evdsl.library.transport import tntp
 from evdsl.limits import require_size
 
 HEADINGS = {

@@ -13,9 +13,9 @@ from evdsl.diagnostics import Diagnostic, SpecError, counted
 from evdsl.ir import members
 from evdsl.ir.arrays import Bools, Floats, Ints
 from evdsl.ir.keys import Keys
-from evdsl.library.transport import sources
+from evdsl.library import sources
+from evdsl.library.sources import at_users_line, cells_of
 from evdsl.library.transport.demand import demand_grid
-from evdsl.library.transport.sources import at_users_line, cells_of
 
 _UNKNOWN_ZONES = (264, 265)
 # Meters with a wrong clock put a few records on far-off dates, each of which would count as a day without demand.
