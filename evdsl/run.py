@@ -7,7 +7,8 @@ import numpy as np
 
 from evdsl.diagnose.result import diagnosed
 from evdsl.diagnostics import Diagnostic, SpecError
-from evdsl.ground.evaluator import Evaluator, Undecided
+from evdsl.ground.conversion import Undecided
+from evdsl.ground.evaluator import Evaluator
 from evdsl.ground.frame import SCALAR
 from evdsl.ir import members
 from evdsl.ir.backend import is_closed, relative_gap

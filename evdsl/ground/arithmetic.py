@@ -9,6 +9,8 @@ from evdsl.ir import members
 from evdsl.ir.arrays import Array, Bools, Floats
 from evdsl.ir.laws import normal_quantile
 
+# What a plan may miss a constraint by, relative to the size of its terms.
+PLAN_TOLERANCE = 1e-6
 # Converting units leaves rounding in the last digits, which must not decide `10 min / 5 min == 2`.
 ROUNDING = 1e-13
 

@@ -13,6 +13,9 @@ from evdsl.ground.frame import Frame
 from evdsl.ground.linear import Linear
 from evdsl.ground.logic import OPPOSITE, Logic, Place, below_zero, is_about_chance
 from evdsl.ground.loops import expand
+from evdsl.ground.operators import branches
+from evdsl.ground.references import positions
+from evdsl.ground.statistics import scenario_weights
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import NO_INTS, Bools, Floats, Ints, flagged
 from evdsl.ir.atoms import Chance
@@ -54,7 +57,7 @@ def _over_scenarios(
     logic: Logic, comparison: Apply, probability: Aggregate, holds: bool, level: Floats, place: Place
 ) -> None:
     inner, owner = expand(logic.evaluator, probability.loop, place.frame)
-    weights = logic.evaluator.weights(probability, place.frame, inner, owner)
+    weights = scenario_weights(logic.evaluator, probability, place.frame, inner, owner)
     met = logic.switches(probability, inner)
     logic.require(probability.operands[0], Place(inner, -met + 1, "scenario_chance"), holds)
     logic.emit(comparison, (met * weights).gathered(owner, place.frame.size) - level, ">=", place)
@@ -117,12 +120,12 @@ def inequalities(
         yield event, Affine.of_constants(evaluator.truth(event, frame) != holds), "<=", everywhere
     elif isinstance(event, Ref) and isinstance(event.symbol, Definition):
         yield from within(
-            event.symbol.body, evaluator.frame(event.symbol).take(evaluator.positions(event, frame)), everywhere
+            event.symbol.body, evaluator.frame(event.symbol).take(positions(evaluator, event, frame)), everywhere
         )
     elif isinstance(event, Aggregate) and operator == ("all" if holds else "any"):
         yield from within(event.operands[0], *expand(evaluator, event.loop, frame))
     elif isinstance(event, Apply) and operator in ("if", "??"):
-        for option, rows, _ in evaluator.branches(event, frame):
+        for option, rows, _ in branches(evaluator, event, frame):
             yield from within(option, frame.take(rows), rows)
     elif operator == "not":
         yield from inequalities(linear, event.parts[0], frame, not holds)

@@ -10,7 +10,7 @@ import numpy as np
 
 from evdsl.diagnostics import SpecError
 from evdsl.ground import random_terms
-from evdsl.ground.evaluator import Curve
+from evdsl.ground.curves import Curve
 from evdsl.ground.frame import Frame
 from evdsl.ground.random_terms import RandomValues
 from evdsl.ground.statistics import tail_mean

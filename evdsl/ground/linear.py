@@ -7,11 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from evdsl.diagnostics import SpecError
+from evdsl.ground.curves import curve_of
 from evdsl.ground.evaluator import Evaluator
 from evdsl.ground.frame import SCALAR, Frame
 from evdsl.ground.functions import Functions
 from evdsl.ground.loops import expand
+from evdsl.ground.operators import branches, require_entries
 from evdsl.ground.random_terms import RandomValues, expectation
+from evdsl.ground.references import positions
+from evdsl.ground.statistics import scenario_weights, tail_level
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Floats, Ints, distinct
 from evdsl.ir.draft import Draft
@@ -39,7 +43,7 @@ class Linear:
         if frame.size > 1 and not expr.free:
             return self.affine(expr, SCALAR).take(np.zeros(frame.size, np.int64))
         if isinstance(expr, Ref):
-            return self.entries(expr.symbol, self.evaluator.positions(expr, frame))
+            return self.entries(expr.symbol, positions(self.evaluator, expr, frame))
         with np.errstate(all="ignore"):
             if isinstance(expr, Aggregate):
                 return self._aggregate(expr, frame)
@@ -69,7 +73,7 @@ class Linear:
 
     def whole(self, symbol: Symbol) -> Affine:
         """A let or a port, at all of its indices. Its nonlinear parts are made once, however often it is used."""
-        return self.evaluator.once("affine", symbol, lambda: self._expanded(symbol).tidy(), varies=True)
+        return self.evaluator.memo.once("affine", symbol, lambda: self._expanded(symbol).tidy(), varies=True)
 
     def has_expanded(self, symbol: Symbol) -> bool:
         return symbol in self._seen
@@ -84,7 +88,7 @@ class Linear:
             parts = [Affine.of_constants(np.zeros(size))]
             for contribution in self.evaluator.model.contributions(symbol):
                 frame, _ = expand(self.evaluator, contribution.loop, SCALAR)
-                targets = self.evaluator.positions(contribution.target, frame)
+                targets = positions(self.evaluator, contribution.target, frame)
                 parts.append(self.affine(contribution.value, frame).gathered(targets, size))
             return Affine.sum(parts)
 
@@ -107,7 +111,7 @@ class Linear:
             return self._power(expr, frame)
         if operator == "piecewise":
             return self.functions.piecewise(
-                expr, frame, self.affine(operands[0], frame), self.evaluator.curve(operands[1], frame)
+                expr, frame, self.affine(operands[0], frame), curve_of(self.evaluator, operands[1], frame)
             )
         if operator in ("abs", "min", "max", "norm"):
             parts = [self.affine(operand, frame) for operand in operands]
@@ -120,7 +124,7 @@ class Linear:
 
     def _choose(self, expr: Apply, frame: Frame) -> Affine:
         parts, constant = [], np.zeros(frame.size)
-        for option, rows, found in self.evaluator.branches(expr, frame):
+        for option, rows, found in branches(self.evaluator, expr, frame):
             if isinstance(option, Ref) and found is not None and option.symbol in self.starts:
                 parts.append(Affine(rows, found + self.starts[option.symbol], np.ones(len(rows)), constant))
                 continue
@@ -169,12 +173,12 @@ class Linear:
             return entries.gathered(owner, frame.size)
         if expr.operator in ("min", "max", "norm"):
             if expr.operator != "norm":
-                self.evaluator.require_entries(expr, frame, owner)
+                require_entries(expr, frame, owner)
             return self.functions.extreme(expr, frame, entries, owner)
-        weights = self.evaluator.weights(expr, frame, inner, owner)
+        weights = scenario_weights(self.evaluator, expr, frame, inner, owner)
         if expr.operator == "expect":
             return (expectation(entries, self.random) * weights).gathered(owner, frame.size)
-        return self.functions.tail_mean(expr, frame, entries, owner, weights, self.evaluator.level(expr, frame))
+        return self.functions.tail_mean(expr, frame, entries, owner, weights, tail_level(self.evaluator, expr, frame))
 
 
 def _not_for_variables(expr: Expr, operator: str) -> SpecError:

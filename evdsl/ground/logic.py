@@ -17,6 +17,8 @@ from evdsl.ground.arithmetic import snapped
 from evdsl.ground.frame import Frame
 from evdsl.ground.linear import Linear
 from evdsl.ground.loops import expand
+from evdsl.ground.operators import branches
+from evdsl.ground.references import positions
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Array
 from evdsl.ir.draft import require_finite
@@ -72,7 +74,7 @@ class Logic:
         elif isinstance(formula, Aggregate):
             self._quantifier(formula, place, holds)
         elif isinstance(formula, Apply) and formula.operator in ("if", "??"):
-            for option, rows, _ in self.evaluator.branches(formula, frame):
+            for option, rows, _ in branches(self.evaluator, formula, frame):
                 self.require(option, place.take(rows), holds)
         elif _is_comparison(formula):
             assert isinstance(formula, Apply)
@@ -92,7 +94,7 @@ class Logic:
         if self._unfoldings > limit("INSTANCES"):
             message = "a constraint spells out too many named conditions"
             raise refusal("INSTANCES", message, name.span, "use each name once, or stand a binary variable in for it")
-        rows = self.evaluator.positions(name, place.frame)
+        rows = positions(self.evaluator, name, place.frame)
         return name.symbol.body, replace(place, frame=self.evaluator.frame(name.symbol).take(rows))
 
     def difference(self, comparison: Apply, frame: Frame) -> Affine:

@@ -6,32 +6,26 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from evdsl.diagnostics import Span, SpecError
 from evdsl.ground.frame import Frame
 from evdsl.ir import members
-from evdsl.ir.arrays import NO_INTS, Array, Bools, Floats, Ints, offsets, runs
+from evdsl.ir.arrays import NO_INTS, Ints, offsets, runs
 from evdsl.ir.expressions import Apply, Axis, Expr, Generator, Index, Loop
 from evdsl.ir.keys import Keys
 from evdsl.limits import TooLarge, require_size
+
+if TYPE_CHECKING:
+    from evdsl.ground.evaluator import Evaluator
 
 # Pairs that still face a filter are made this many at a time.
 _BATCH = 250_000
 # Below this many pairs, a plain product is quicker than anything clever.
 _SMALL = 50_000
 _MIRRORED = {"<": ">", "<=": ">=", "==": "==", ">=": "<=", ">": "<"}
-
-
-class Evaluates(Protocol):
-    def value(self, expr: Expr, frame: Frame) -> Array: ...
-    def numbers(self, expr: Expr, frame: Frame) -> Floats: ...
-    def codes(self, expr: Expr, frame: Frame) -> Ints: ...
-    def truth(self, expr: Expr, frame: Frame) -> Bools: ...
-    def keys(self, expr: Expr) -> Keys: ...
-    def members(self, expr: Expr, frame: Frame) -> tuple[Ints, Keys]: ...
 
 
 @dataclass(frozen=True)
@@ -68,7 +62,7 @@ def matching(inner: Keys, outer: Keys) -> _Pairs:
     return _Pairs(starts[group], np.append(np.diff(starts), 0)[group], order)
 
 
-def expand(evaluator: Evaluates, loop: Loop, frame: Frame, within: Within | None = None) -> tuple[Frame, Ints]:
+def expand(evaluator: Evaluator, loop: Loop, frame: Frame, within: Within | None = None) -> tuple[Frame, Ints]:
     """The tuples of a loop for each row of `frame`, in the order of nested loops, and the row that each is for."""
     if not loop.conditions and not within and frame.size:
         _refuse_huge_product(evaluator, loop, frame)
@@ -86,13 +80,13 @@ def expand(evaluator: Evaluates, loop: Loop, frame: Frame, within: Within | None
         return inner, owner[kept]
 
 
-def _refuse_huge_product(evaluator: Evaluates, loop: Loop, frame: Frame) -> None:
+def _refuse_huge_product(evaluator: Evaluator, loop: Loop, frame: Frame) -> None:
     if len(loop.generators) > 1 and all(not g.source.free and len(g.binds) == len(g.pattern) for g in loop.generators):
         sizes = [evaluator.keys(generator.source).size for generator in loop.generators]
         require_size(frame.size * math.prod(sizes), loop.generators[-1].source.span)
 
 
-def filtered(evaluator: Evaluates, frame: Frame, conditions: Sequence[Expr]) -> tuple[Frame, Ints]:
+def filtered(evaluator: Evaluator, frame: Frame, conditions: Sequence[Expr]) -> tuple[Frame, Ints]:
     kept, current = NO_INTS, frame
     for condition in conditions:
         rows = np.flatnonzero(evaluator.truth(condition, current))
@@ -103,7 +97,7 @@ def filtered(evaluator: Evaluates, frame: Frame, conditions: Sequence[Expr]) -> 
 
 
 def _expand(
-    evaluator: Evaluates, loop: Loop, frame: Frame, pending: list[Expr], within: Within | None
+    evaluator: Evaluator, loop: Loop, frame: Frame, pending: list[Expr], within: Within | None
 ) -> tuple[Frame, Ints]:
     unbound = set(loop.binds)
 
@@ -126,7 +120,7 @@ def _expand(
 class _Join:
     """One generator. `conditions` can be decided once it is bound; `later` ones need the `unbound` indices too."""
 
-    evaluator: Evaluates
+    evaluator: Evaluator
     generator: Generator
     outer: Frame
     conditions: list[Expr]

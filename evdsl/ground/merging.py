@@ -27,16 +27,16 @@ class Merged:
 
     @classmethod
     def of(cls, evaluator: Evaluator, along: Along, members: Keys) -> Merged:
-        def weight(loop: Loop, like: Any) -> Expr | None:
+        def weight(loop: Loop, part: Any) -> Expr | None:
             axes = along.among(loop.binds)
-            return Apply(like.span, NUMBER, "weight", (Index(like.span, MEMBER, axes[0]),)) if axes else None
+            return Apply(part.span, NUMBER, "weight", (Index(part.span, MEMBER, axes[0]),)) if axes else None
 
         def change(old: Any, new: Any) -> Any:
             count = weight(new.loop, new) if isinstance(new, Symbol | Constraint | Contribution | Aggregate) else None
             if count is None:
                 return new
-            stands = Apply(new.span, LOGIC, ">", (count, Literal(new.span, NUMBER, 0)))
-            new = replace(new, loop=Loop(new.loop.generators, (stands, *new.loop.conditions)))
+            represents = Apply(new.span, LOGIC, ">", (count, Literal(new.span, NUMBER, 0)))
+            new = replace(new, loop=Loop(new.loop.generators, (represents, *new.loop.conditions)))
             if isinstance(new, Aggregate) and new.operator == "sum":
                 return replace(new, operands=(Apply(new.span, new.type, "*", (new.operands[0], count)),))
             if isinstance(new, Contribution) and not along.among(new.target.symbol.axes):
@@ -49,7 +49,7 @@ class Merged:
         """An evaluator of the merged Model, given each member's weight."""
         evaluator = copy.copy(self.original)
         evaluator.model = self.model
-        evaluator.keep_results_apart()
+        evaluator.memo = self.original.memo.for_another_model()
 
         def weight(evaluator: Evaluator, expr: Apply, frame: Frame) -> Floats:
             return weights[self.members.find(Keys.of(evaluator.codes(expr.operands[0], frame)))]

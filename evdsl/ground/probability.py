@@ -9,8 +9,9 @@ from __future__ import annotations
 import numpy as np
 
 from evdsl.ground import random_terms
+from evdsl.ground.arithmetic import PLAN_TOLERANCE
 from evdsl.ground.chance import inequalities
-from evdsl.ground.evaluator import PLAN_TOLERANCE, Evaluator
+from evdsl.ground.evaluator import Evaluator
 from evdsl.ground.frame import Frame
 from evdsl.ground.linear import Linear
 from evdsl.ir.affine import Affine

@@ -9,7 +9,8 @@ import numpy as np
 from evdsl.diagnostics import Diagnostic, SpecError
 from evdsl.ground.arithmetic import ROUNDING, snapped
 from evdsl.ground.chance import require_probability
-from evdsl.ground.evaluator import Evaluator, Undecided
+from evdsl.ground.conversion import Undecided
+from evdsl.ground.evaluator import Evaluator
 from evdsl.ground.frame import SCALAR, Frame, labels_of
 from evdsl.ground.linear import Linear
 from evdsl.ground.logic import Logic, Place

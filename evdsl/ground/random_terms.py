@@ -9,8 +9,9 @@ from __future__ import annotations
 import numpy as np
 
 from evdsl.diagnostics import SpecError
-from evdsl.ground.evaluator import Evaluator, outside_chance
+from evdsl.ground.evaluator import Evaluator
 from evdsl.ground.frame import Frame
+from evdsl.ground.references import outside_chance
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import NO_FLOATS, NO_INTS, Bools, Floats, Ints
 from evdsl.ir.atoms import Origin
@@ -71,7 +72,7 @@ class RandomValues:
 
     def family(self, symbol: Random) -> RandomFamily:
         if symbol not in self._families:
-            mean, deviation, factor = self._evaluator.once("law", symbol, lambda: _law(self._evaluator, symbol))
+            mean, deviation, factor = self._evaluator.memo.once("law", symbol, lambda: _law(self._evaluator, symbol))
             origin = Origin(symbol.name, symbol.span, self._evaluator.labels(symbol))
             self._families[symbol] = RandomFamily(origin, sum(map(len, self.laws)), symbol.law, mean, deviation, factor)
         return self._families[symbol]

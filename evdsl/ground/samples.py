@@ -12,6 +12,7 @@ from evdsl.diagnostics import SpecError
 from evdsl.ground.evaluator import Evaluator
 from evdsl.ground.frame import Frame
 from evdsl.ground.random_terms import RandomValues
+from evdsl.ground.references import positions
 from evdsl.ir import members
 from evdsl.ir.arrays import Array, Floats, Ints, mixed
 from evdsl.ir.expressions import Apply, Ref
@@ -23,7 +24,7 @@ from evdsl.limits import require_size
 def sample(seed: int, evaluator: Evaluator, expr: Apply, frame: Frame) -> Floats:
     value, scenario = expr.operands
     assert isinstance(value, Ref) and isinstance(value.symbol, Random)
-    family, rows = RandomValues(evaluator).family(value.symbol), evaluator.positions(value, frame)
+    family, rows = RandomValues(evaluator).family(value.symbol), positions(evaluator, value, frame)
     if family.law == "moments":
         hint = "give it a law such as `normal` or `lognormal`"
         raise SpecError(f"`{value.symbol.name}` has only moments, so there is no law to draw from", expr.span, hint)

@@ -1,19 +1,39 @@
 """Set expressions. A set that depends on indices has members for each row of a frame: (row, member) pairs."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from evdsl.ground.frame import Frame
-from evdsl.ground.loops import Evaluates, expand
-from evdsl.ir.arrays import NO_INTS, Ints, runs
-from evdsl.ir.expressions import Aggregate, Apply, Expr
+from evdsl.ground.loops import expand
+from evdsl.ground.references import locate, positions
+from evdsl.ir.arrays import NO_INTS, Ints, offsets, runs
+from evdsl.ir.expressions import Aggregate, Apply, Expr, Ref
 from evdsl.ir.keys import Keys
 from evdsl.limits import require_size
+
+if TYPE_CHECKING:
+    from evdsl.ground.evaluator import Evaluator
 
 Members = tuple[Ints, Keys]
 
 
-def members_of(evaluator: Evaluates, expr: Expr, frame: Frame) -> Members:
-    """For any set expression but a name."""
+def members_of(evaluator: Evaluator, expr: Expr, frame: Frame) -> Members:
+    """Compute a set expression for each row of the frame."""
+    if isinstance(expr, Ref):
+        owner, keys = evaluator.named_sets(expr.symbol)
+        starts = offsets(owner, evaluator.domain(expr.symbol).size)
+        rows = positions(evaluator, expr, frame)
+        counts = np.diff(starts)[rows]
+        require_size(counts.sum(), expr.span)
+        owner, places = runs(starts[rows], counts)
+        return owner, keys.take(places)
+    if isinstance(expr, Apply) and expr.operator == "??" and isinstance(guarded := expr.operands[0], Ref):
+        found = locate(evaluator, guarded, frame) >= 0
+        options = zip(expr.operands, (found, ~found))
+        return merged([members_at(evaluator, option, frame, np.flatnonzero(mask)) for option, mask in options])
     if isinstance(expr, Aggregate):
         inner, owner = expand(evaluator, expr.loop, frame)
         return _distinct(owner, Keys.of(*(evaluator.codes(part, inner) for part in expr.operands)))
@@ -47,12 +67,13 @@ def members_of(evaluator: Evaluates, expr: Expr, frame: Frame) -> Members:
     return owner[kept], keys.take(kept)
 
 
-def members_at(evaluator: Evaluates, expr: Expr, frame: Frame, rows: Ints) -> Members:
+def members_at(evaluator: Evaluator, expr: Expr, frame: Frame, rows: Ints) -> Members:
+    """A set's members at only some `rows` of the frame."""
     owner, keys = evaluator.members(expr, frame.subset(rows))
     return rows[owner], keys
 
 
-def contains(evaluator: Evaluates, expr: Expr, frame: Frame, owner: Ints, wanted: Keys) -> np.ndarray:
+def contains(evaluator: Evaluator, expr: Expr, frame: Frame, owner: Ints, wanted: Keys) -> np.ndarray:
     """Whether each wanted tuple is in the set as it is at row `owner` of the frame."""
     if not expr.free:
         return evaluator.keys(expr).find(wanted) >= 0
@@ -61,6 +82,7 @@ def contains(evaluator: Evaluates, expr: Expr, frame: Frame, owner: Ints, wanted
 
 
 def merged(parts: list[Members]) -> Members:
+    """The members of all the parts, ordered by row."""
     owner = np.concatenate([NO_INTS, *(part[0] for part in parts)])
     order = np.argsort(owner, kind="stable")
     return owner[order], Keys.of(

@@ -7,6 +7,9 @@ import numpy as np
 from evdsl.ir.arrays import Array, Bools
 from evdsl.ir.keys import Keys
 
+# Integers below this can be added up in 64 bits, and turned into floats, without loss.
+SMALL_INTEGER = 1 << 40
+
 
 @dataclass(frozen=True, eq=False)
 class Stored:
@@ -18,7 +21,7 @@ class Stored:
 
     @classmethod
     def of(cls, keys: Keys, values: Array, present: Bools | None = None) -> "Stored":
-        """Whole numbers are held as integers, so that indices made from them need no conversion."""
-        if values.dtype == float and ((np.abs(values) < 1 << 40) & (values == np.rint(values))).all():
+        """Integer values are held as integers, so that indices made from them need no conversion."""
+        if values.dtype == float and ((np.abs(values) < SMALL_INTEGER) & (values == np.rint(values))).all():
             values = values.astype(np.int64)
         return cls(keys, values, None if present is None or present.all() else present)

@@ -3,31 +3,25 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from evdsl.data import readers, tables
 from evdsl.data.sheet import Cells, ColumnSpec, TableData, TableSpec
 from evdsl.ground.frame import SCALAR, Frame
-from evdsl.ground.loops import Evaluates
-from evdsl.ground.stored import Stored
+from evdsl.ground.references import locate
 from evdsl.ir import members
-from evdsl.ir.arrays import Ints
 from evdsl.ir.expressions import Apply, Expr, Literal, Ref, Symbol
 from evdsl.ir.keys import Keys
 from evdsl.ir.model import Column, Definition, Field, Instance, Table
 from evdsl.ir.units import PLAIN
 
-
-class TableContext(Evaluates, Protocol):
-    def constant(self, expr: Expr) -> float | str | bool: ...
-    def table(self, symbol: Table) -> TableData: ...
-    def stored(self, symbol: Symbol) -> Stored: ...
-    def locate(self, ref: Ref, frame: Frame) -> Ints: ...
+if TYPE_CHECKING:
+    from evdsl.ground.evaluator import Evaluator
 
 
-def load(evaluator: TableContext, table: Table) -> TableData:
+def load(evaluator: Evaluator, table: Table) -> TableData:
     source, spec = table.source, _spec(table)
     if source.text is not None:
         return tables.read_inline(source.text, source.span, spec)
@@ -45,7 +39,7 @@ def _column(field: Field) -> ColumnSpec:
     return ColumnSpec(field.name, field.span, field.unit, field.text, field.optional)
 
 
-def as_argument(evaluator: TableContext, argument: Expr | Symbol | Instance) -> readers.Argument:
+def as_argument(evaluator: Evaluator, argument: Expr | Symbol | Instance) -> readers.Argument:
     if isinstance(argument, Instance):
         return readers.Argument(argument.span, "", instance=(evaluator, argument))
     if isinstance(argument, Table):
@@ -55,8 +49,8 @@ def as_argument(evaluator: TableContext, argument: Expr | Symbol | Instance) -> 
         present = np.ones(stored.keys.size, bool) if stored.present is None else stored.present
         values = stored.values.astype(float) if argument.type.kind == "number" else stored.values
         cells = {"value": Cells(values, present)}
-        whole = TableData(stored.keys, cells, lambda row, column: None)
-        return readers.Argument(argument.span, whole, unit=argument.type.unit or PLAIN)
+        table = TableData(stored.keys, cells, lambda row, column: None)
+        return readers.Argument(argument.span, table, unit=argument.type.unit or PLAIN)
     if argument.type.kind == "set":
         return readers.Argument(argument.span, TableData(evaluator.keys(argument), {}, lambda row, column: None))
     stated = _stated(evaluator, argument, SCALAR)
@@ -64,17 +58,17 @@ def as_argument(evaluator: TableContext, argument: Expr | Symbol | Instance) -> 
     return readers.Argument((stated or argument).span, evaluator.constant(argument), folder, argument.unit)
 
 
-def _stated(evaluator: TableContext, expr: Expr, frame: Frame) -> Expr | None:
+def _stated(evaluator: Evaluator, expr: Expr, frame: Frame) -> Expr | None:
     """Where a value was written, followed through names and choices: a path is relative to that file."""
     if isinstance(expr, Apply) and expr.operator == "if":
         return _stated(evaluator, expr.operands[1 if evaluator.truth(expr.operands[0], frame)[0] else 2], frame)
     if isinstance(expr, Apply) and expr.operator in ("??", "cells") and isinstance(guarded := expr.operands[0], Ref):
-        return _stated(evaluator, guarded if evaluator.locate(guarded, frame)[0] >= 0 else expr.operands[-1], frame)
+        return _stated(evaluator, guarded if locate(evaluator, guarded, frame)[0] >= 0 else expr.operands[-1], frame)
     if isinstance(expr, Ref) and isinstance(expr.symbol, Definition) and expr.symbol.type.kind != "set":
         key = Keys.of(*(evaluator.codes(index, frame) for index in expr.indices))
         return _stated(evaluator, expr.symbol.body, Frame.of(expr.symbol.axes, key))
     if isinstance(expr, Ref) and isinstance(expr.symbol, Column):
-        row = int(evaluator.locate(expr, frame)[0])
+        row = int(locate(evaluator, expr, frame)[0])
         cell = evaluator.table(expr.symbol.table).locate(row, expr.symbol.field.name)
         if cell and expr.symbol.field.text:
             return Literal(cell, expr.type, members.member(int(evaluator.codes(expr, frame)[0])))

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from evdsl.ir.arrays import Array
 from evdsl.ir.expressions import Ref, Symbol
 from evdsl.ir.keys import Keys
 from evdsl.ir.model import Column, Instance, Table
+
+T = TypeVar("T")
 
 
 class MissingPart(KeyError):
@@ -82,10 +85,11 @@ class View:
         Args:
             name: The inner instance, or the input.
         """
-        found: Any = self._find(name)
+        found = self._find(name)
         if not isinstance(found, Instance | Table):
             raise MissingPart(self.instance.name, name)
-        return View(self.evaluator, found)
+        # A table's columns are looked up as an instance's parts are.
+        return View(self.evaluator, cast(Instance, found))
 
     def symbol(self, name: str) -> Symbol:
         """The declaration of a part, with its type, unit, indices and place in the spec.
@@ -146,3 +150,15 @@ class View:
         """
         values = self.values(name)
         return members.member(int(values[0])) if values.dtype == np.int64 else values[0].item()
+
+    def cached(self, key: str, name: str, compute: Callable[[], T]) -> T:
+        """Compute something once, and share it among the readers, replay, guide and figures of this instance.
+
+        Args:
+            key: Tells this result from others that are kept with the same part.
+            name: The part that the result is derived from. The result is kept for as long as that part's values
+                stand: for one plan if it depends on variables, for one window if on `now`, and otherwise for good.
+            compute: Gives the result. It is called only if none is kept.
+        """
+        symbol = self.symbol(name)
+        return self.evaluator.memo.once(f"plug-in {key}", symbol, compute, symbol.varies)

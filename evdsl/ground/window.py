@@ -14,13 +14,16 @@ from typing import Any, TypeVar
 import numpy as np
 
 from evdsl.diagnostics import SpecError
+from evdsl.ground.arithmetic import PLAN_TOLERANCE
 from evdsl.ground.chance import require_probability
-from evdsl.ground.evaluator import PLAN_TOLERANCE, Evaluator
+from evdsl.ground.evaluator import Evaluator
 from evdsl.ground.frame import SCALAR, Frame
 from evdsl.ground.linear import Linear
 from evdsl.ground.logic import Logic, Place
 from evdsl.ground.loops import expand
+from evdsl.ground.memo import Memo
 from evdsl.ground.problem import Grounding
+from evdsl.ground.references import positions
 from evdsl.ground.timeline import Sorted, Timeline
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Floats, Ints, flagged, offsets, runs
@@ -76,20 +79,32 @@ class Horizon:
         )
 
 
-class _WindowEvaluator(Evaluator):
-    """Data that depends on `now` is this window's own; the rest is shared."""
+class _WindowMemo(Memo):
+    """Values that depend on `now` are this window's own. The rest are shared with every other window."""
 
-    def __init__(self, horizon: Horizon, first: int, last: int) -> None:
-        self.__dict__.update(horizon.evaluator.at(None).__dict__)
-        self.horizon, self.first, self.last, self.in_objective = horizon, first, last, False
-        self.extensions = {**self.extensions, "now": lambda *_: horizon.timeline.codes[first : first + 1]}
-        self._moving = Evaluator()
+    def __init__(self, horizon: Horizon) -> None:
+        super().__init__()
+        self.fixed = horizon.evaluator.memo.fixed
+        self._horizon = horizon
+        self._moving = Memo()
 
     def once(self, role: str, subject: Symbol | Expr, compute: Callable[[], T], varies: bool = False) -> T:
         parts = subject.loop.parts if role == "domain" and isinstance(subject, Symbol) else (subject,)
-        if not varies and self.horizon.moves(*parts):
+        if not varies and self._horizon.moves(*parts):
             return self._moving.once(role, subject, compute)
         return super().once(role, subject, compute, varies)
+
+
+class _WindowEvaluator(Evaluator):
+    """`now` is the window's first period, and the objective's aggregates stop at its last."""
+
+    def __init__(self, horizon: Horizon, first: int, last: int) -> None:
+        vars(self).update(vars(horizon.evaluator), plan=None)
+        self.horizon = horizon
+        self.first, self.last = first, last
+        self.in_objective = False
+        self.extensions = {**self.extensions, "now": lambda *_: horizon.timeline.codes[first : first + 1]}
+        self.memo = _WindowMemo(horizon)
 
     def lasting(self, key: Hashable, parts: tuple[Expr, ...], compute: Callable[[], T]) -> T:
         return compute() if self.horizon.moves(*parts) else self.horizon.remember(key, compute)
@@ -148,7 +163,7 @@ class _WindowLinear(Linear):
     def _added(self, evaluator: _WindowEvaluator, added: Contribution, wanted: Ints) -> Affine:
         def by_target() -> tuple[Frame, Ints, Ints]:
             frame, _ = expand(evaluator, added.loop, SCALAR)
-            targets = evaluator.positions(added.target, frame)
+            targets = positions(evaluator, added.target, frame)
             return (
                 frame,
                 np.argsort(targets, kind="stable"),
@@ -164,9 +179,10 @@ class Window(Grounding):
     """`rows` has, for each variable, the entries that are this window's columns."""
 
     def __init__(self, horizon: Horizon, first: int, last: int) -> None:
-        self.window_data = _WindowEvaluator(horizon, first, last)
-        super().__init__(self.window_data)
-        self.horizon, self.first, self.last = horizon, first, last
+        self.window_evaluator = _WindowEvaluator(horizon, first, last)
+        super().__init__(self.window_evaluator)
+        self.horizon = horizon
+        self.first, self.last = first, last
         # Past values carry the solver's noise into rows that have no variable left.
         self.draft.tolerance = PLAN_TOLERANCE
         self.linear = _WindowLinear(self)
@@ -210,7 +226,7 @@ class Window(Grounding):
             super().constraint(constraint)
             return
         with self.linear.functions.within(constraint.name):
-            self.logic.require(constraint.body, Place(self.window_data.rows_of(constraint.loop, constraint.body)))
+            self.logic.require(constraint.body, Place(self.window_evaluator.rows_of(constraint.loop, constraint.body)))
 
     def objective(self, objective: Objective) -> None:
         assert isinstance(self.linear.evaluator, _WindowEvaluator)

@@ -14,7 +14,7 @@ import numpy as np
 from evdsl.diagnostics import Span, SpecError, counted
 from evdsl.explain import meaning
 from evdsl.explain.probes import Selection, System
-from evdsl.ground.evaluator import Undecided
+from evdsl.ground.conversion import Undecided
 from evdsl.ground.frame import SCALAR, Frame
 from evdsl.ground.loops import expand
 from evdsl.ir.affine import Affine

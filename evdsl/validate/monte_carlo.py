@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from evdsl.diagnostics import counted
 from evdsl.explain import meaning
-from evdsl.ground.evaluator import PLAN_TOLERANCE
+from evdsl.ground.arithmetic import PLAN_TOLERANCE
 from evdsl.ground.probability import Event
 from evdsl.ir.arrays import Floats, Ints, smallest
 from evdsl.ir.atoms import Chance

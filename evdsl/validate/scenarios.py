@@ -12,6 +12,7 @@ from evdsl.explain.provenance import bodies, names_used
 from evdsl.ground.evaluator import Evaluator
 from evdsl.ground.frame import SCALAR, Frame
 from evdsl.ground.loops import expand
+from evdsl.ground.memo import Memo
 from evdsl.ground.sets import Members
 from evdsl.ground.stored import Stored
 from evdsl.ir import members
@@ -86,8 +87,9 @@ class OneScenario(Evaluator):
     """Variables and constraints exist for one scenario only. Data still comes from the whole model."""
 
     def __init__(self, whole: Evaluator, code: int) -> None:
-        vars(self).update(vars(whole), _fixed={}, _varying={})
-        self.whole, self.code = whole, code
+        vars(self).update(vars(whole), memo=Memo())
+        self.whole = whole
+        self.code = code
         kept = (
             statement
             for statement in whole.model.statements

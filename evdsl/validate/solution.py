@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from evdsl.explain import meaning
-from evdsl.ground.evaluator import PLAN_TOLERANCE
+from evdsl.ground.arithmetic import PLAN_TOLERANCE
 from evdsl.ir.arrays import Floats
 from evdsl.ir.atoms import Norm, Product, Rotated
 from evdsl.ir.problem import Problem, Rows

@@ -10,10 +10,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from evdsl.diagnostics import Diagnostic, Span
-from evdsl.ground.evaluator import PLAN_TOLERANCE, Evaluator
+from evdsl.ground.arithmetic import PLAN_TOLERANCE
+from evdsl.ground.definitions import decided
+from evdsl.ground.evaluator import Evaluator
 from evdsl.ground.frame import SCALAR, Frame
 from evdsl.ground.loops import expand
+from evdsl.ground.operators import branches
 from evdsl.ground.probability import Event
+from evdsl.ground.references import positions
 from evdsl.ir.arrays import Floats, largest, smallest
 from evdsl.ir.expressions import COMPARISONS, Aggregate, Apply, Expr, Ref
 from evdsl.ir.keys import Labels
@@ -45,7 +49,7 @@ def _violations(plan: Evaluator) -> Iterator[tuple[str, Span, Labels, Floats]]:
     for variable in plan.model.variables:
         yield f"the bounds of `{variable.name}`", variable.span, plan.labels(variable), _outside_bounds(plan, variable)
         if variable.integer:
-            values = plan.decided(variable)
+            values = decided(plan, variable)
             yield (
                 f"the integrality of `{variable.name}`",
                 variable.span,
@@ -66,7 +70,7 @@ def _violations(plan: Evaluator) -> Iterator[tuple[str, Span, Labels, Floats]]:
 
 
 def _outside_bounds(plan: Evaluator, variable: Variable) -> Floats:
-    values, frame = plan.decided(variable), plan.frame(variable)
+    values, frame = decided(plan, variable), plan.frame(variable)
     excess = np.where(np.isfinite(values), 0.0, np.inf)
     if variable.binary:
         excess = np.maximum(excess, np.maximum(-values, values - 1))
@@ -83,7 +87,7 @@ def violation(plan: Evaluator, formula: Expr, frame: Frame, holds: bool = True) 
     if isinstance(formula, Ref):
         assert isinstance(formula.symbol, Definition)
         return violation(
-            plan, formula.symbol.body, plan.frame(formula.symbol).take(plan.positions(formula, frame)), holds
+            plan, formula.symbol.body, plan.frame(formula.symbol).take(positions(plan, formula, frame)), holds
         )
     if isinstance(formula, Aggregate):
         inner, owner = expand(plan, formula.loop, frame)
@@ -99,7 +103,7 @@ def violation(plan: Evaluator, formula: Expr, frame: Frame, holds: bool = True) 
         return violation(plan, operands[0], frame, not holds)
     if operator in ("if", "??"):
         result = np.zeros(frame.size)
-        for option, rows, _ in plan.branches(formula, frame):
+        for option, rows, _ in branches(plan, formula, frame):
             result[rows] = violation(plan, option, frame.subset(rows), holds)
         return result
     if operator in COMPARISONS and operands[0].type.kind == "logic":
@@ -152,7 +156,7 @@ def _event(plan: Evaluator, side: Expr, frame: Frame) -> tuple[Expr | None, Fram
     if not is_probability(side):
         return None, frame
     while isinstance(side, Ref) and isinstance(side.symbol, Definition):
-        frame = plan.frame(side.symbol).take(plan.positions(side, frame))
+        frame = plan.frame(side.symbol).take(positions(plan, side, frame))
         side = side.symbol.body
     return side.operands[0] if isinstance(side, Apply) else None, frame
 
@@ -167,8 +171,8 @@ def _largest_term(plan: Evaluator, expr: Expr, frame: Frame) -> Floats:
             return largest(owner, _largest_term(plan, expr.operands[0], inner), frame.size, 0)
         if isinstance(expr, Ref) and isinstance(expr.symbol, Definition):
             symbol = expr.symbol
-            sizes = plan.once(
+            sizes = plan.memo.once(
                 "sizes", symbol, lambda: _largest_term(plan, symbol.body, plan.frame(symbol)), varies=True
             )
-            return sizes[plan.positions(expr, frame)]
+            return sizes[positions(plan, expr, frame)]
     return np.abs(plan.numbers(expr, frame))

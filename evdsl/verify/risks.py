@@ -6,10 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from evdsl.ground.evaluator import PLAN_TOLERANCE, Evaluator
+from evdsl.ground.arithmetic import PLAN_TOLERANCE
+from evdsl.ground.evaluator import Evaluator
 from evdsl.ground.frame import SCALAR, Frame
 from evdsl.ground.logic import is_about_chance
 from evdsl.ground.loops import expand
+from evdsl.ground.operators import branches
+from evdsl.ground.references import positions
 from evdsl.ir.expressions import Aggregate, Apply, Expr, Ref
 from evdsl.ir.model import Constraint, Definition, Random
 from evdsl.ir.result import Risk, Series
@@ -45,7 +48,7 @@ def _in_force(plan: Evaluator, constraint: Constraint, formula: Expr, frame: Fra
         return
     if isinstance(formula, Ref):
         assert isinstance(formula.symbol, Definition)
-        inner = plan.frame(formula.symbol).take(plan.positions(formula, frame))
+        inner = plan.frame(formula.symbol).take(positions(plan, formula, frame))
         yield from _in_force(plan, constraint, formula.symbol.body, inner)
     elif isinstance(formula, Aggregate) and formula.operator == "all":
         yield from _in_force(plan, constraint, formula.operands[0], expand(plan, formula.loop, frame)[0])
@@ -57,7 +60,7 @@ def _in_force(plan: Evaluator, constraint: Constraint, formula: Expr, frame: Fra
             promised, reached = 1 - promised, 1 - reached
         yield Risk(constraint.name, formula.span, Series(frame.labels(), promised), Series(frame.labels(), reached))
     elif isinstance(formula, Apply) and formula.operator in ("if", "??"):
-        for option, rows, _ in plan.branches(formula, frame):
+        for option, rows, _ in branches(plan, formula, frame):
             yield from _in_force(plan, constraint, option, frame.take(rows))
     elif isinstance(formula, Apply) and formula.operator == "and":
         for part in formula.operands:

@@ -65,7 +65,7 @@ class RoutingCase:
 
 
 def case_of(task: View) -> RoutingCase:
-    return task.evaluator.once("case", task.symbol("Places"), lambda: _read(task))
+    return task.cached("case", "Places", lambda: _read(task))
 
 
 def _read(task: View) -> RoutingCase:

@@ -19,7 +19,7 @@ _MOST_NAMED = 10
 
 
 def legs_of(task: View) -> Legs:
-    return task.evaluator.once("legs", task.symbol("Places"), lambda: _find(task))
+    return task.cached("legs", "Places", lambda: _find(task))
 
 
 def _find(task: View) -> Legs:

@@ -1,0 +1,114 @@
+"""Finding the entries that a reference such as `x[i, t - 1]` stands for, and saying why one is missing."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from evdsl.diagnostics import SpecError, nearest
+from evdsl.ground.frame import Frame
+from evdsl.ir import members
+from evdsl.ir.arrays import (
+    Ints,
+)
+from evdsl.ir.expressions import Aggregate, Apply, Expr, Ref, Symbol
+from evdsl.ir.keys import Keys
+from evdsl.ir.lookup import BLOCK
+from evdsl.ir.model import Column, Definition
+
+if TYPE_CHECKING:
+    from evdsl.ground.evaluator import Evaluator
+
+
+# A misspelt member is compared with at most this many known ones, so that the error stays quick.
+_MOST_CANDIDATES = 5_000
+
+
+def locate(evaluator: Evaluator, ref: Ref, frame: Frame) -> Ints:
+    """The position of each referenced entry, or -1 where there is none or it is empty."""
+    symbol = ref.symbol
+    rows = _find(evaluator, ref, frame)
+    if not symbol.varies and symbol.type.kind != "set" and (present := evaluator.stored(symbol).present) is not None:
+        rows[~np.append(present, False)[rows]] = -1
+    return rows
+
+
+def positions(evaluator: Evaluator, ref: Ref, frame: Frame) -> Ints:
+    """Like `locate`, but every entry must exist."""
+    rows = locate(evaluator, ref, frame)
+    if len(rows) and rows.min() < 0:
+        raise _missing_entry(evaluator, ref, frame, np.flatnonzero(rows < 0))
+    return rows
+
+
+def _keys(evaluator: Evaluator, indices: Sequence[Expr], frame: Frame) -> Keys:
+    return Keys(tuple(evaluator.codes(index, frame) for index in indices), frame.size)
+
+
+def _find(evaluator: Evaluator, ref: Ref, frame: Frame) -> Ints:
+    domain = evaluator.domain(ref.symbol)
+    parts = (part for index in ref.indices for part in index.walk())
+    if frame.size > BLOCK and not any(isinstance(part, Aggregate) or part.varies for part in parts):
+        # Index columns are made and dropped a block at a time. A fault is met again below, and counted in full.
+        with suppress(SpecError):
+            rows, rest = _prefixes(evaluator, ref, frame)
+            for span, block in frame.blocks(BLOCK):
+                rows[span] = domain.find(_keys(evaluator, rest, block), rows[span])
+            return rows
+    return domain.find(_keys(evaluator, ref.indices, frame))
+
+
+def _prefixes(evaluator: Evaluator, ref: Ref, frame: Frame) -> tuple[Ints, Sequence[Expr]]:
+    """The leading indices that a smaller frame decides, packed once for each of its rows; and the other indices."""
+    for count in range(len(ref.indices), 1, -1):
+        leading = ref.indices[:count]
+        if narrow := frame.narrowed(frozenset().union(*(index.free for index in leading)), frame.size // 2):
+            keys = _keys(evaluator, leading, narrow[0])
+            packed = evaluator.domain(ref.symbol).lookup.prefixes(keys.columns, keys.size)
+            return packed.take(narrow[1]), ref.indices[count:]
+    return np.zeros(frame.size, np.int64), ref.indices
+
+
+def _missing_entry(evaluator: Evaluator, ref: Ref, frame: Frame, rows: Ints) -> SpecError:
+    """The error for the first of the frame's `rows`, whose entries are absent or empty."""
+    symbol = ref.symbol
+    first = frame.take(rows[:1])
+    wanted = _keys(evaluator, ref.indices, first)
+    domain = evaluator.domain(symbol)
+    entry = f"`{symbol.name}[{wanted.show(0)}]`"
+    where = first.where(0) + (f", and so are {len(rows) - 1:,} more" if len(rows) > 1 else "")
+    fallback = f"write `{ref.span.brief} ?? 0` to use a default there"
+    row = int(domain.find(wanted)[0])
+    if row < 0:
+        for column, member in zip(domain.columns, wanted.at(0)):
+            known = [str(other) for other in members.decode(np.unique(column)[:_MOST_CANDIDATES])]
+            if isinstance(member, str) and member not in known and (close := nearest(member, known)):
+                fallback = f"{close} Or {fallback}"
+        return SpecError(f"{entry} is outside the indices of `{symbol.name}`{where}", ref.span, fallback)
+    if remedy := _remedy(evaluator, symbol):
+        return SpecError(f"{entry} is not known{first.where(0)}", ref.span, remedy)
+    cell = evaluator.table(symbol.table).locate(row, symbol.field.name) if isinstance(symbol, Column) else None
+    if cell is None:
+        return SpecError(f"{entry} is empty{where}", ref.span, f"give it a value, or {fallback}")
+    place = f"{cell.source.name}, line {cell.line}, column {cell.column}"
+    return SpecError(
+        f"{entry} is an empty cell ({place}){where}", ref.span, f"fill it in, or {fallback}", [(cell, "empty")]
+    )
+
+
+def _remedy(evaluator: Evaluator, symbol: Symbol) -> str:
+    """What the reader advises about an empty column, also under another name."""
+    if isinstance(symbol, Column):
+        return evaluator.table(symbol.table).columns[symbol.field.name].remedy
+    body = symbol.body if isinstance(symbol, Definition) else None
+    source = body.operands[0] if isinstance(body, Apply) and body.operator == "cells" else None
+    return _remedy(evaluator, source.symbol) if isinstance(source, Ref) else ""
+
+
+def outside_chance(name: str, use: Expr | Symbol) -> SpecError:
+    """The error for a random value that is used as if it were a known number."""
+    hint = f"say how sure it must be, `prob(... {name} ...) >= 0.95`, or take its mean with `expect(...)`"
+    return SpecError(f"the random value `{name}` is used outside `prob` or `expect`", use.span, hint)
