@@ -18,7 +18,7 @@ from evdsl.data.text import read_bytes
 from evdsl.data.values import interpret
 from evdsl.diagnostics import Diagnostic, Span, SpecError, nearest
 from evdsl.ir import members
-from evdsl.ir.arrays import Array, Floats
+from evdsl.ir.arrays import Array, Floats, Ints
 from evdsl.ir.units import Unit
 
 # For each declared column, the other headings that it may have, the preferred first.
@@ -28,48 +28,53 @@ ORIGINS = ("origin", "tail", "from", "from_node", "init_node", "source")
 DESTINATIONS = ("destination", "head", "to", "to_node", "term_node", "target")
 
 
-def for_library(reader: Reader) -> Reader:
-    """The reader relies on the keys, columns and arguments that the library declares, which a spec may get wrong."""
-
-    @wraps(reader)
-    def guarded(spec: TableSpec, arguments: Arguments) -> TableData:
-        if spec.span.source.library:
-            return reader(spec, arguments)
-        try:
-            table = reader(spec, arguments)
-            needed = {column.name for column in spec.columns}
-            if len(table.keys.columns) == max(len(spec.keys), 1) and needed <= table.columns.keys():
-                return table
-        except (LookupError, ValueError, TypeError, ArithmeticError):
-            pass
-        message = f"the reader `{reader.__name__}` doesn't fit the keys, columns or arguments of `{spec.name}`"
-        raise SpecError(message, spec.span, "declare the table as the library's component does")
-
-    return guarded
-
-
 def at_users_line(reader: Reader) -> Reader:
-    """Faults point at the field that is the reader's first argument, and name the data file's line."""
+    """Point a reader's errors and warnings at the user's field that is its first argument.
+
+    The table is declared inside a component, but the user wrote only `file = ...`. A message about a cell keeps the
+    file's line as a label.
+    """
 
     @wraps(reader)
     def located(spec: TableSpec, arguments: Arguments) -> TableData:
-        instance, field = arguments.span.user_span, arguments[0].span
-        inside = field.source is instance.source and instance.line <= field.line <= instance.end_line
-        place = field if inside else instance
+        call = arguments.span
+        place = _users_place(call, arguments[0].span)
         try:
-            table = for_library(reader)(spec, arguments)
+            table = reader(spec, arguments)
         except SpecError as error:
-            raise SpecError.of(_moved(fault, place, instance) for fault in error.diagnostics) from None
-        return replace(table, warnings=tuple(_moved(warning, place, instance) for warning in table.warnings))
+            raise SpecError.of(_moved(fault, place, call) for fault in error.diagnostics) from None
+        return replace(table, warnings=tuple(_moved(warning, place, call) for warning in table.warnings))
 
     return located
 
 
-def _moved(fault: Diagnostic, place: Span, instance: Span) -> Diagnostic:
-    labels = tuple(label for label in fault.labels if not label[0].source.library)
-    if fault.span is None or fault.span.user_span in (instance, place):
+def _users_place(call: Span, field: Span) -> Span:
+    """The field, if it is written in the call or in an instance that led to it. Otherwise the nearest instance."""
+    statement: Span | None = call
+    while statement is not None:
+        inside = field.source is statement.source and statement.line <= field.line <= statement.end_line
+        if inside and not statement.source.library:
+            return field
+        statement = statement.via
+    return (call.via or call).user_span
+
+
+def _moved(fault: Diagnostic, place: Span, call: Span) -> Diagnostic:
+    """The fault at `place`, without any mention of the component's own lines."""
+    instance = (call.via or call).user_span
+
+    def is_in_component(span: Span) -> bool:
+        return span.source.library or (call.via is not None and (span == call.via or span.via == call.via))
+
+    labels = tuple(label for label in fault.labels if not is_in_component(label[0]))
+    if fault.span is None or is_in_component(fault.span) or fault.span.user_span in (instance, place):
         return replace(fault, span=place, labels=labels)
     return Diagnostic(f"{fault.span.place}: {fault.message}", place, fault.help, ((fault.span, "here"), *labels))
+
+
+def declared_unit(spec: TableSpec, name: str) -> Unit:
+    """The unit of a column that the table is known to declare."""
+    return next(column.unit for column in spec.columns if column.name == name)
 
 
 def optional_number(arguments: Arguments, position: int) -> float | None:
@@ -194,6 +199,11 @@ def cells_of(values: Array) -> Cells:
     """NaN is an empty cell."""
     empty = np.isnan(values)
     return Cells(np.where(empty, 0.0, values), ~empty)
+
+
+def text_cells(codes: Ints) -> Cells:
+    """A text column without empty cells, from the codes of its members."""
+    return Cells(codes, np.ones(len(codes), bool))
 
 
 def nowhere(row: int, column: str) -> None:

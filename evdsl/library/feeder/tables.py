@@ -17,30 +17,76 @@ from evdsl.ir.keys import Keys
 from evdsl.library.feeder import from_matpower, from_tables, ieee33
 from evdsl.library.feeder.circuit import Branch, Bus, Circuit, GeneratingUnit
 from evdsl.library.feeder.matpower import read_case
-from evdsl.library.sources import at_users_line, for_library, path_of
+from evdsl.library.signatures import (
+    ANY,
+    Parameter,
+    Signature,
+    integer,
+    table_of,
+)
+from evdsl.library.sources import at_users_line, path_of
 from evdsl.limits import require_size
 
 _BUILT_IN = {"ieee33": ieee33.circuit}
 _TABLE_FIELDS = ("bus_file", "root", "nominal_voltage")
+_TAKES = {
+    "file": ANY,
+    "bus_file": ANY,
+    "root": Parameter(
+        "a bus, or a set of buses", lambda given: not isinstance(given.value, TableData) or table_of(1).accepts(given)
+    ),
+    "nominal_voltage": ANY,
+}
+_COUNTS = (1, 2, 3, 4)
 
 
+@Signature(
+    takes=_TAKES,
+    counts=_COUNTS,
+    keys=("name",),
+    texts=("name",),
+    numbers=(
+        "load",
+        "reactive_load",
+        "shunt_load",
+        "capacitor",
+        "min_voltage",
+        "max_voltage",
+        "set_voltage",
+        "nominal_voltage",
+    ),
+)
 @at_users_line
 def feeder_buses(spec: TableSpec, arguments: Arguments) -> TableData:
     circuit = _circuit(arguments)
     return replace(_table(spec, circuit.buses, "name"), warnings=circuit.warnings)
 
 
+@Signature(
+    takes=_TAKES,
+    counts=_COUNTS,
+    keys=("tail", "head"),
+    texts=("tail", "head"),
+    numbers=("resistance", "reactance", "charging", "rating", "current_limit", "tail_tap", "head_tap"),
+)
 @at_users_line
 def feeder_lines(spec: TableSpec, arguments: Arguments) -> TableData:
     return _table(spec, _circuit(arguments).lines, "tail", "head")
 
 
+@Signature(
+    takes=_TAKES,
+    counts=_COUNTS,
+    keys=("number",),
+    texts=("bus",),
+    numbers=("number", "output", "reactive_output", "min_output", "max_output", "min_reactive", "max_reactive"),
+)
 @at_users_line
 def feeder_generators(spec: TableSpec, arguments: Arguments) -> TableData:
     return _table(spec, _circuit(arguments).generators, "number")
 
 
-@for_library
+@Signature(takes={"sides": integer(3)}, keys=None, numbers=("along", "across"))
 def polygon_faces(spec: TableSpec, arguments: Arguments) -> TableData:
     """The faces `along * x + across * y <= 1` of a regular polygon in the unit circle, with a corner at (1, 0)."""
     sides = int(arguments.number(0))
@@ -83,10 +129,6 @@ def _table(spec: TableSpec, parts: Sequence[Bus | Branch | GeneratingUnit], *key
         raise SpecError(f"this table's key is ({', '.join(key)})")
     columns = {}
     for column in spec.columns:
-        if parts and not hasattr(parts[0], column.name):
-            raise SpecError(
-                f"a feeder has no column `{column.name}`", column.span, nearest(column.name, vars(parts[0]))
-            )
         values = [getattr(part, column.name) for part in parts]
         if column.text:
             columns[column.name] = Cells(members.encode(values), np.ones(len(parts), bool))

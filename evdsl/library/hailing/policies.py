@@ -10,18 +10,29 @@ import numpy as np
 
 from evdsl.data.readers import Arguments
 from evdsl.data.sheet import TableData, TableSpec
-from evdsl.ground.view import View
 from evdsl.ir import members
 from evdsl.ir.keys import Keys
 from evdsl.library.hailing.city import Action, Car, City
-from evdsl.library.hailing.rides import named
-from evdsl.library.sources import cells_of, nowhere
+from evdsl.library.signatures import (
+    NUMBER,
+    TEXT,
+    Signature,
+    instance_of,
+    integer,
+    view_of,
+)
+from evdsl.library.sources import cells_of, nowhere, text_cells
 
 
+@Signature(
+    takes={"task": instance_of("hailing_task"), "policy": TEXT, "seed": integer(0), "charge_below": NUMBER},
+    keys=("car", "period"),
+    numbers=("route", "power"),
+    texts=("action", "node", "target"),
+)
 def hailing_policy(spec: TableSpec, arguments: Arguments) -> TableData:
     """Takes the task, the policy's name, the seed and `charge_below`. Gives what each car begins, and when."""
-    assert arguments[0].instance is not None
-    city = City(View(*arguments[0].instance))
+    city = City(view_of(arguments[0]))
     choose: Callable[[Car, int], Action] = (
         _Greedy(city, arguments.number(3)).choose
         if arguments.text(1) == "greedy"
@@ -36,7 +47,7 @@ def hailing_policy(spec: TableSpec, arguments: Arguments) -> TableData:
             power.append(action.power)
             city.carry_out(car, action)
     cars, periods, names, nodes, targets, routes = np.array(rows, np.int64).reshape(-1, 6).T
-    columns = {"action": named(names), "node": named(nodes), "target": named(targets)}
+    columns = {"action": text_cells(names), "node": text_cells(nodes), "target": text_cells(targets)}
     columns |= {"route": cells_of(routes.astype(float)), "power": cells_of(np.array(power, float))}
     return TableData(Keys.of(cars, periods), columns, nowhere)
 

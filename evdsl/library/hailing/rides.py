@@ -6,11 +6,20 @@ from itertools import pairwise
 import numpy as np
 
 from evdsl.data.readers import Arguments
-from evdsl.data.sheet import Cells, TableData, TableSpec
+from evdsl.data.sheet import TableData, TableSpec
+from evdsl.diagnostics import SpecError
 from evdsl.ir.arrays import Ints
 from evdsl.ir.keys import Keys
 from evdsl.library import sources
-from evdsl.library.sources import at_users_line, cells_of, nowhere, numbers
+from evdsl.library.signatures import (
+    ANY,
+    Signature,
+    indexed,
+    integer,
+    table_of,
+)
+from evdsl.library.sources import at_users_line, cells_of, nowhere, numbers, text_cells
+from evdsl.limits import require_size
 
 _HEADINGS = {
     "period": ("step",),
@@ -20,12 +29,23 @@ _HEADINGS = {
 }
 
 
+@Signature(takes={"file": ANY}, keys=None, reads_others=True)
 @at_users_line
 def ride_requests(spec: TableSpec, arguments: Arguments) -> TableData:
     """Takes the file. Riders are numbered in the order of its rows."""
     return sources.read(sources.grid_from(arguments, _HEADINGS), spec)
 
 
+@Signature(
+    takes={
+        "requests": table_of(1, texts=("origin", "destination")),
+        "roads": table_of(2, ("time",)),
+        "closed": table_of(1),
+        "routes": integer(1),
+    },
+    keys=("rider", "route", "position"),
+    texts=("tail", "head"),
+)
 def ride_paths(spec: TableSpec, arguments: Arguments) -> TableData:
     """Takes the requests, the roads, the nodes that no path passes through, and the number of routes.
 
@@ -39,6 +59,9 @@ def ride_paths(spec: TableSpec, arguments: Arguments) -> TableData:
     nodes = Keys.of(np.concatenate([*roads.keys.columns, *trips])).distinct()
     tail, head, origins, destinations = (nodes.find(Keys.of(ends)) for ends in (*roads.keys.columns, *trips))
     passable, time = closed.find(Keys.of(roads.keys.columns[0])) < 0, numbers(roads.columns["time"])
+    if not (time >= 0).all():
+        raise SpecError("every road needs a time from 0 up", arguments.span)
+    require_size(int(arguments.number(3)) * nodes.size, arguments.span)
 
     @cache
     def paths(origin: int, destination: int) -> list[list[int]]:
@@ -55,7 +78,7 @@ def ride_paths(spec: TableSpec, arguments: Arguments) -> TableData:
         for position, road in enumerate(pairwise(nodes.columns[0][path]), 1)
     ]
     *keys, tails, heads = np.array(rows, np.int64).reshape(-1, 5).T
-    return TableData(Keys.of(*keys), {"tail": named(tails), "head": named(heads)}, nowhere)
+    return TableData(Keys.of(*keys), {"tail": text_cells(tails), "head": text_cells(heads)}, nowhere)
 
 
 def _followed(before: Ints, end: int) -> list[int]:
@@ -65,6 +88,12 @@ def _followed(before: Ints, end: int) -> list[int]:
     return path[::-1]
 
 
+@Signature(
+    takes={"rides": table_of(3), "paths": table_of(3, texts=("tail", "head")), "steps": indexed(3)},
+    keys=("rider", "route", "start", "position"),
+    numbers=("enters", "leaves"),
+    texts=("tail", "head"),
+)
 def ride_legs(spec: TableSpec, arguments: Arguments) -> TableData:
     """Takes the rides, their paths, and each road's steps by period. After the last period, its traffic lasts."""
     (rider, route, start), paths, steps = arguments.table(0).keys.columns, arguments.table(1), arguments.table(2)
@@ -75,15 +104,13 @@ def ride_legs(spec: TableSpec, arguments: Arguments) -> TableData:
             part[going] for part in (rider, route, start, position, enters, row)
         )
         tail, head = paths.columns["tail"].values[row], paths.columns["head"].values[row]
-        taken = steps.columns["value"].values[steps.keys.find(Keys.of(tail, head, np.minimum(enters, last)))]
+        entry = steps.keys.find(Keys.of(tail, head, np.minimum(enters, last)))
+        if (entry < 0).any():
+            raise SpecError("every road of a ride needs its number of steps in every period", arguments.span)
+        taken = steps.columns["value"].values[entry]
         leaves = enters + taken.astype(np.int64)
         legs.append(np.array([rider, route, start, position, tail, head, enters, leaves]))
         enters, position = leaves, position + 1
     *keys, tail, head, enters, leaves = np.concatenate(legs, axis=1)
     times = {"enters": cells_of(enters.astype(float)), "leaves": cells_of(leaves.astype(float))}
-    return TableData(Keys.of(*keys), {"tail": named(tail), "head": named(head), **times}, nowhere)
-
-
-def named(codes: Ints) -> Cells:
-    """A full column of members."""
-    return Cells(codes, np.ones(len(codes), bool))
+    return TableData(Keys.of(*keys), {"tail": text_cells(tail), "head": text_cells(head), **times}, nowhere)

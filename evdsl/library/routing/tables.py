@@ -14,8 +14,16 @@ from evdsl.ir.keys import Keys
 from evdsl.library.routing.case import RoutingCase, case_of
 from evdsl.library.routing.clusters import find_clusters
 from evdsl.library.routing.legs import Legs, Pruning, Reach, charge_on_arrival, closure, find_legs
+from evdsl.library.signatures import (
+    Signature,
+    instance_of,
+    view_of,
+)
 
+# An error names at most this many stops.
 _MOST_NAMED = 10
+_TAKES = {"task": instance_of("routing_task")}
+_LEG = ("origin", "destination", "via", "kind")
 
 
 def legs_of(task: View) -> Legs:
@@ -24,16 +32,24 @@ def legs_of(task: View) -> Legs:
 
 def _find(task: View) -> Legs:
     case, span = case_of(task), task.instance.span
-    owner = task.instance.name.rpartition(".")[0]
-    tours = [View(task.evaluator, instance) for instance in task.evaluator.model.instances if instance.name == owner]
-    # A spec that speaks of single stations or of the charge may want a session that no battery needs.
-    asked = any(tour.is_stated("sessions_at") for tour in tours)
+    # A spec that uses `sessions_at`, `energy_at` or `charge` may want a session that no battery needs.
+    # The three share an `on_demand` block, so one of them tells for all.
+    asked = any(owner.is_stated("sessions_at") for owner in _owners(task))
     pruning = Pruning(task.scalar("prune"), not (asked or task.scalar("stations_differ")), not asked)
     _refuse_impossible_stops(case, span)
     legs = find_legs(case, pruning, span)
     linked = flagged(legs.origin, case.size) & flagged(legs.destination, case.size)
     _refuse(case, span, {stop: _NO_LEG for stop in np.flatnonzero(~linked).tolist() if stop})
     return legs
+
+
+def _owners(task: View) -> list[View]:
+    """The instances that hold this very task: its `routing`, and the parts that it is passed to."""
+    return [
+        View(task.evaluator, instance)
+        for instance in task.evaluator.model.instances
+        if any(member is task.instance for member in instance.members.values())
+    ]
 
 
 _NO_LEG = (
@@ -82,13 +98,6 @@ def _refuse(case: RoutingCase, span: Span, faults: dict[int, tuple[str, str]]) -
         raise SpecError.of(named)
 
 
-def _task(arguments: Arguments) -> View:
-    given = arguments[0].instance
-    if given is None or given[1].component != "routing_task":
-        raise SpecError("this reader takes a `routing_task`", arguments.span)
-    return View(*given)
-
-
 def _keys(case: RoutingCase, legs: Legs) -> Keys:
     names = [str(members.member(code)) for code in case.stations.tolist()]
     written = {
@@ -104,8 +113,9 @@ def _table(keys: Keys, **columns: Array) -> TableData:
     return TableData(keys, {name: Cells(values, present) for name, values in columns.items()}, lambda row, column: None)
 
 
+@Signature(takes=_TAKES, keys=_LEG, numbers=("time", "distance", "energy", "least_left", "most_left", "sessions"))
 def read_legs(spec: TableSpec, arguments: Arguments) -> TableData:
-    task = _task(arguments)
+    task = view_of(arguments[0])
     case, legs = case_of(task), legs_of(task)
     sessions = np.array(list(map(len, legs.via)), float)
     least, most = charge_on_arrival(case, legs)
@@ -113,17 +123,19 @@ def read_legs(spec: TableSpec, arguments: Arguments) -> TableData:
     return _table(_keys(case, legs), sessions=sessions, least_left=least, most_left=most, **measures)
 
 
+@Signature(takes=_TAKES, keys=("number", "stop"))
 def read_clusters(spec: TableSpec, arguments: Arguments) -> TableData:
     """A row per cluster and stop in it."""
-    task = _task(arguments)
+    task = view_of(arguments[0])
     case = case_of(task)
     number, stop = np.nonzero(find_clusters(case, legs_of(task)))
     return _table(Keys.of(number + 1, case.places[stop]))
 
 
+@Signature(takes=_TAKES, keys=(*_LEG, "step"), numbers=("remaining",), texts=("station",))
 def read_visits(spec: TableSpec, arguments: Arguments) -> TableData:
     """A row per leg and station on it, numbered from 1, with the energy that the rest of the leg takes."""
-    task = _task(arguments)
+    task = view_of(arguments[0])
     case, legs = case_of(task), legs_of(task)
     leg, step, point, remaining = [], [], [], []
     for position, via in enumerate(legs.via):

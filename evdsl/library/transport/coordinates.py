@@ -15,6 +15,13 @@ from evdsl.diagnostics import Diagnostic, Span, SpecError
 from evdsl.ir.arrays import Floats
 from evdsl.ir.keys import Keys
 from evdsl.library import sources
+from evdsl.library.signatures import (
+    ANY,
+    POSITIVE,
+    POSITIVE_OR_NONE,
+    Signature,
+    table_of,
+)
 from evdsl.library.sources import at_users_line, cells_of, numbers
 from evdsl.library.transport import tntp
 from evdsl.limits import require_size
@@ -31,6 +38,12 @@ _HEADINGS = {
 }
 
 
+@Signature(
+    takes={"file": ANY, "unit": POSITIVE_OR_NONE, "degrees": ANY},
+    keys=("name",),
+    numbers=("x", "y", "latitude", "longitude"),
+    needs=("x", "y"),
+)
 @at_users_line
 def coordinates(spec: TableSpec, arguments: Arguments) -> TableData:
     """Takes the file, the unit of x and y, and whether they are degrees."""
@@ -42,13 +55,16 @@ def coordinates(spec: TableSpec, arguments: Arguments) -> TableData:
         hint = f"its columns are {', '.join(f'`{heading}`' for heading in grid.header[:12]) or 'none'}"
         raise SpecError(f"{grid.name} needs the columns `x` and `y`, or `latitude` and `longitude`", None, hint)
     names = ("longitude", "latitude") if on_globe else ("x", "y")
-    wanted = replace(spec, columns=tuple(column for column in spec.columns if column.name in names))
-    if sources.has(grid, "location_id"):
+    declared = {column.name: column for column in spec.columns}
+    declared |= {name: ColumnSpec(name, spec.span) for name in names if name not in declared}
+    wanted = replace(spec, columns=tuple(column for name, column in declared.items() if name in names))
+    by_zone = sources.has(grid, "location_id")
+    if by_zone:
         zone = ColumnSpec("location_id", spec.span, text=True)
         wanted = replace(wanted, keys=(), columns=(zone, *wanted.columns))
     else:
         grid = sources.keyed(grid, "name", spec)
-    unit = sources.unit_from(arguments[1], spec.columns[0].unit)
+    unit = sources.unit_from(arguments[1], declared["x"].unit)
     table = sources.read(grid, wanted, {"x": unit, "y": unit})
     for name, cells in table.columns.items():
         limit = {"longitude": 180, "latitude": 90}.get(name)
@@ -56,7 +72,7 @@ def coordinates(spec: TableSpec, arguments: Arguments) -> TableData:
             row = int(faulty.argmax())
             problem = f"must lie between -{limit} and {limit} degrees" if cells.present[row] else "is empty"
             raise SpecError(f"`{name}` {problem}", table.locate(row, name))
-    table = table if wanted.keys else _merged_zones(table)
+    table = _merged_zones(table) if by_zone else table
     empty = cells_of(np.full(table.keys.size, np.nan))
     columns = _projected(*(table.columns[name].values for name in names)) if on_globe else {}
     derived = {"latitude": empty, "longitude": empty} | {name: cells_of(values) for name, values in columns.items()}
@@ -110,7 +126,11 @@ def _projected(longitude: Floats, latitude: Floats) -> dict[str, Floats]:
     return {"x": EARTH_RADIUS * np.cos(north.mean()) * (east - east.mean()), "y": EARTH_RADIUS * (north - north.mean())}
 
 
-@sources.for_library
+@Signature(
+    takes={"stops": table_of(1, ("x", "y", "latitude", "longitude")), "speed": POSITIVE_OR_NONE, "detour": POSITIVE},
+    keys=("tail", "head"),
+    numbers=("time", "length", "capacity"),
+)
 def straight_roads(spec: TableSpec, arguments: Arguments) -> TableData:
     """Takes the stops, the speed and the detour factor. Gives a road from every stop to every other."""
     stops = arguments.table(0)

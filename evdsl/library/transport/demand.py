@@ -12,6 +12,11 @@ from evdsl.ir import members
 from evdsl.ir.keys import Keys
 from evdsl.ir.units import PLAIN
 from evdsl.library import sources
+from evdsl.library.signatures import (
+    ANY,
+    POSITIVE_OR_NONE,
+    Signature,
+)
 from evdsl.library.sources import at_users_line
 from evdsl.library.transport import tntp
 
@@ -32,6 +37,7 @@ _HEADINGS = {
     "closes": ("close", "latest", "due_time"),
     "service": ("service_time",),
 }
+_AMOUNTS = ("pickup", "dropoff", "pickup_sd", "dropoff_sd")
 
 
 def demand_grid(arguments: Arguments) -> Grid:
@@ -39,6 +45,7 @@ def demand_grid(arguments: Arguments) -> Grid:
     return document.trips() if document else sources.grid_from(arguments, _HEADINGS)
 
 
+@Signature(takes={"file": ANY}, keys=("form",))
 @at_users_line
 def demand_form(spec: TableSpec, arguments: Arguments) -> TableData:
     """Takes the file. Its one key says what the rows are: "records", "pairs" or "stops"."""
@@ -55,10 +62,13 @@ def demand_form(spec: TableSpec, arguments: Arguments) -> TableData:
     return TableData(Keys.of(members.encode([form])), {}, sources.nowhere)
 
 
+@Signature(
+    takes={"file": ANY, "unit": POSITIVE_OR_NONE}, keys=None, numbers=_AMOUNTS, needs=_AMOUNTS, reads_others=True
+)
 @at_users_line
 def stop_demand(spec: TableSpec, arguments: Arguments) -> TableData:
     """Takes the file and the unit of its amounts, of which it gives multiples."""
-    units = dict.fromkeys(("pickup", "dropoff", "pickup_sd", "dropoff_sd"), sources.unit_from(arguments[1], PLAIN))
+    units = dict.fromkeys(_AMOUNTS, sources.unit_from(arguments[1], PLAIN))
     grid = sources.keyed(demand_grid(arguments), "stop", spec)
     table = sources.in_multiples(sources.read(grid, spec, units), units)
     if sources.has(grid, "pickup") or sources.has(grid, "dropoff"):
@@ -67,6 +77,9 @@ def stop_demand(spec: TableSpec, arguments: Arguments) -> TableData:
     return replace(table, warnings=(*table.warnings, warning))
 
 
+@Signature(
+    takes={"file": ANY, "unit": POSITIVE_OR_NONE}, keys=None, numbers=("trips",), needs=("trips",), reads_others=True
+)
 @at_users_line
 def pair_demand(spec: TableSpec, arguments: Arguments) -> TableData:
     """Takes the same as `stop_demand`."""

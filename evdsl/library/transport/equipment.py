@@ -12,6 +12,11 @@ from evdsl.data.sheet import TableData, TableSpec
 from evdsl.diagnostics import SpecError
 from evdsl.ir.keys import Keys
 from evdsl.library import sources
+from evdsl.library.signatures import (
+    ANY,
+    POSITIVE_OR_NONE,
+    Signature,
+)
 from evdsl.library.sources import at_users_line, cells_of
 
 _STATION_HEADINGS = {
@@ -24,6 +29,7 @@ _STATION_HEADINGS = {
 }
 
 
+@Signature(takes={"file": ANY}, keys=None, numbers=("position",), reads_others=True)
 @at_users_line
 def vehicle_kinds(spec: TableSpec, arguments: Arguments) -> TableData:
     """Takes the file. Without one there is a single kind, whose cells are all empty."""
@@ -38,6 +44,7 @@ def vehicle_kinds(spec: TableSpec, arguments: Arguments) -> TableData:
     return replace(table, columns=table.columns | {"position": cells_of(np.arange(1.0, grid.size + 1))})
 
 
+@Signature(takes=None, keys=("number",), numbers=("charge", "fill_time"))
 @at_users_line
 def charging_curve(spec: TableSpec, arguments: Arguments) -> TableData:
     """Takes pairs of a state of charge and the share of full power from there on."""
@@ -55,10 +62,13 @@ def charging_curve(spec: TableSpec, arguments: Arguments) -> TableData:
     if not len(charge) or charge[0] > 0:
         charge, share = np.append(0.0, charge), np.append(1.0, share)
     charge = np.append(charge, 1.0)
-    columns = {"charge": cells_of(charge), "effort": cells_of(np.append(0.0, np.cumsum(np.diff(charge) / share)))}
+    columns = {"charge": cells_of(charge), "fill_time": cells_of(np.append(0.0, np.cumsum(np.diff(charge) / share)))}
     return TableData(Keys.of(np.arange(1, len(charge) + 1)), columns, sources.nowhere)
 
 
+@Signature(
+    takes={"file": ANY, "currency": POSITIVE_OR_NONE}, keys=None, numbers=("cost",), needs=("cost",), reads_others=True
+)
 @at_users_line
 def station_sites(spec: TableSpec, arguments: Arguments) -> TableData:
     """Takes the file and the currency. A station without a name has its node's, and the other way round."""

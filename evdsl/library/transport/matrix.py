@@ -16,6 +16,7 @@ from evdsl.library.sources import at_users_line, cells_of, numbers
 from evdsl.library.transport import roads
 
 
+@roads.ROAD_SIGNATURE
 @at_users_line
 def matrix_roads(spec: TableSpec, arguments: Arguments) -> TableData:
     """Takes the same as `road_list`."""

@@ -6,32 +6,83 @@ import numpy as np
 
 from evdsl.data.readers import Arguments
 from evdsl.data.sheet import Cells, TableData, TableSpec
+from evdsl.diagnostics import SpecError
 from evdsl.ir.arrays import NO_INTS, Floats, Ints
 from evdsl.ir.keys import Keys
-from evdsl.library.sources import cells_of, for_library, nowhere, numbers
+from evdsl.library.signatures import (
+    Signature,
+    indexed,
+    table_of,
+)
+from evdsl.library.sources import cells_of, nowhere, numbers
 from evdsl.limits import require_size
 
 _REMEDIES = {
     "time": "the network has no times: give it a field such as `speed = 20 km/h`",
     "distance": "the network has no lengths in a known unit: give it `length_unit = 1 mile` or the like, or a `speed`",
 }
+_ROADS = table_of(2, ("time", "length"))
+_BY_PAIR = Signature(
+    takes={
+        "nodes": table_of(1, ("through",)),
+        "roads": _ROADS,
+        "origins": table_of(1),
+        "periods": table_of(1),
+        "times": indexed(3),
+    },
+    keys=("origin", "destination"),
+    numbers=("time", "distance"),
+    texts=("previous",),
+    counts=(3, 5),
+)
+_BY_PERIOD = replace(_BY_PAIR, keys=("origin", "destination", "period"), numbers=("time",), texts=())
 
 
-@for_library
 def quickest_paths(spec: TableSpec, arguments: Arguments) -> TableData:
-    """Takes the nodes, the roads and the origins; for paths by period, also the periods and each road's times."""
-    nodes, roads, origins = arguments.table(0), arguments.table(1), arguments.table(2).keys
-    periods = arguments.table(3).keys.columns[0] if len(arguments) > 3 else None
-    require_size(origins.size * nodes.keys.size * (1 if periods is None else len(periods)), arguments.span)
-    if periods is None:
-        return _search(nodes, roads, origins, numbers(roads.columns["time"]))
-    times, keys, found = arguments.table(4), [[NO_INTS] * 3], [np.zeros(0)]
+    """The quickest path from each origin to each node that it reaches.
+
+    Takes the nodes, the roads and the origins. For paths by period, it also takes the periods and each road's times.
+    """
+    reader = _BY_PERIOD(_paths_by_period) if len(arguments) == 5 else _BY_PAIR(_paths_by_pair)
+    return reader(spec, arguments)
+
+
+def _paths_by_pair(spec: TableSpec, arguments: Arguments) -> TableData:
+    nodes, roads, origins = _network(arguments)
+    require_size(origins.size * nodes.keys.size, arguments.span)
+    return _search(nodes, roads, origins, numbers(roads.columns["time"]))
+
+
+def _paths_by_period(spec: TableSpec, arguments: Arguments) -> TableData:
+    nodes, roads, origins = _network(arguments)
+    periods = arguments.table(3).keys.columns[0]
+    times = arguments.table(4)
+    require_size(origins.size * nodes.keys.size * len(periods), arguments.span)
+    keys = [[NO_INTS] * 3]
+    found = [np.zeros(0)]
     for period in periods:
         rows = times.keys.find(Keys.of(*roads.keys.columns, np.full(roads.keys.size, period)))
+        if (rows < 0).any() or (times.columns["value"].values[rows] < 0).any():
+            raise SpecError("every road needs a time from 0 up in every period", arguments.span)
         paths = _search(nodes, roads, origins, times.columns["value"].values[rows])
         keys.append([*paths.keys.columns, np.full(paths.keys.size, period)])
         found.append(paths.columns["time"].values)
     return TableData(Keys.of(*map(np.concatenate, zip(*keys))), {"time": cells_of(np.concatenate(found))}, nowhere)
+
+
+def _network(arguments: Arguments) -> tuple[TableData, TableData, Keys]:
+    """The nodes, roads and origins of a call, once they are known to belong together."""
+    nodes, roads, origins = arguments.table(0), arguments.table(1), arguments.table(2).keys
+    if not nodes.keys.size:
+        raise SpecError("the network has no nodes", arguments.span)
+    used = Keys.of(np.concatenate([*roads.keys.columns, *origins.columns]))
+    if (unknown := nodes.keys.find(used) < 0).any():
+        raise SpecError(
+            f"{used.show(int(unknown.argmax()))} is among the roads or origins, but is no node", arguments.span
+        )
+    if any((roads.columns[name].values < 0).any() for name in ("time", "length")):
+        raise SpecError("a road has a negative time or length", arguments.span)
+    return nodes, roads, origins
 
 
 def _search(nodes: TableData, roads: TableData, origins: Keys, time: Floats) -> TableData:
@@ -80,7 +131,12 @@ def _summed_to_root(values: Floats, before: Ints) -> Floats:
         ancestor = further
 
 
-@for_library
+@Signature(
+    takes={"nodes": table_of(1), "roads": _ROADS, "origins": table_of(1)},
+    keys=("origin", "destination"),
+    numbers=("time", "distance"),
+    texts=("previous",),
+)
 def direct_paths(spec: TableSpec, arguments: Arguments) -> TableData:
     """Takes the nodes, the roads and the origins, where every path is one road or none."""
     nodes, roads, origins = (arguments.table(position) for position in range(3))
@@ -96,7 +152,11 @@ def direct_paths(spec: TableSpec, arguments: Arguments) -> TableData:
     return TableData(Keys.of(starts[order], ends[order]), _advised(columns), nowhere)
 
 
-@for_library
+@Signature(
+    takes={"paths": table_of(2, texts=("previous",)), "among": table_of(1)},
+    keys=("origin", "destination", "tail", "head"),
+    numbers=("position",),
+)
 def path_roads(spec: TableSpec, arguments: Arguments) -> TableData:
     """Takes the paths and a set of nodes. Gives the roads of each path between two of those, in driving order."""
     paths, among = arguments.table(0), arguments.table(1).keys
@@ -109,6 +169,8 @@ def path_roads(spec: TableSpec, arguments: Arguments) -> TableData:
         total += len(path)
         require_size(total, arguments.span)
         reached = paths.keys.find(Keys.of(origin[path], previous.values[reached]))
+        if (reached < 0).any() or len(steps) > paths.keys.size + 1:
+            raise SpecError("following `previous` must lead each path back to its origin", arguments.span)
         path, reached = path[previous.present[reached]], reached[previous.present[reached]]
     path, reached = map(np.concatenate, zip(*reversed(steps)))
     order = np.argsort(path, kind="stable")

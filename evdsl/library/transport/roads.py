@@ -17,6 +17,12 @@ from evdsl.ir.keys import Keys
 from evdsl.ir.members import Member
 from evdsl.ir.units import Unit
 from evdsl.library import sources
+from evdsl.library.signatures import (
+    ANY,
+    POSITIVE_OR_NONE,
+    Signature,
+    table_of,
+)
 from evdsl.library.sources import at_users_line, cells_of, numbers
 from evdsl.library.transport import tntp
 from evdsl.limits import require_size
@@ -28,8 +34,22 @@ HEADINGS = {
     "length": ("distance",),
     "capacity": (),
 }
+ROAD_SIGNATURE = Signature(
+    takes={
+        "file": ANY,
+        "time_unit": POSITIVE_OR_NONE,
+        "length_unit": POSITIVE_OR_NONE,
+        "speed": POSITIVE_OR_NONE,
+        "two_way": ANY,
+    },
+    keys=("tail", "head"),
+    numbers=("time", "length", "capacity"),
+    needs=("time", "length"),
+    reads_others=True,
+)
 
 
+@ROAD_SIGNATURE
 @at_users_line
 def road_list(spec: TableSpec, arguments: Arguments) -> TableData:
     """Takes the file, the units of time and length, the speed, and whether roads are two-way."""
@@ -42,7 +62,7 @@ def road_list(spec: TableSpec, arguments: Arguments) -> TableData:
             bare["length"] = sources.resized(bare["length"], factor_of(document.length_unit, bare["length"]))
         except CellError as error:
             raise SpecError(f"the file's length {error.problem}", None, "add `length_unit = ...`") from None
-    ends = tuple(ColumnSpec(key.name, key.span, text=True) for key in spec.keys)
+    ends = tuple(ColumnSpec(name, key.span, text=True) for name, key in zip(("tail", "head"), spec.keys))
     links = sources.read(document.links(), replace(spec, keys=(), columns=ends + spec.columns), bare)
     if arguments[2].value == "" and not document.length_unit:
         links.columns["length"] = cells_of(np.full(links.keys.size, np.nan))
@@ -50,8 +70,10 @@ def road_list(spec: TableSpec, arguments: Arguments) -> TableData:
 
 
 def bare_units(spec: TableSpec, arguments: Arguments) -> dict[str, Unit]:
-    declared = {column.name: column.unit for column in spec.columns}
-    return {name: sources.unit_from(arguments[k], declared[name]) for k, name in enumerate(("time", "length"), 1)}
+    return {
+        "time": sources.unit_from(arguments[1], sources.declared_unit(spec, "time")),
+        "length": sources.unit_from(arguments[2], sources.declared_unit(spec, "length")),
+    }
 
 
 def _quickest_of_parallel(links: TableData) -> TableData:
@@ -90,6 +112,7 @@ def completed(roads: TableData, arguments: Arguments) -> TableData:
     return _rows_of(roads, np.append(np.arange(len(tails)), back), keys)
 
 
+@Signature(takes={"file": ANY, "roads": table_of(2)}, keys=("name",), numbers=("zone", "through"))
 @at_users_line
 def road_nodes(spec: TableSpec, arguments: Arguments) -> TableData:
     """Takes the file and its roads. Gives each node, whether it is a zone, and whether paths may pass through it."""
@@ -106,7 +129,7 @@ def road_nodes(spec: TableSpec, arguments: Arguments) -> TableData:
         require_size(stated or 0, None)
         nodes = np.sort(nodes) if stated is None else np.arange(1, stated + 1)
         zones = document.count("NUMBER OF ZONES")
-        zone = (nodes <= (nodes.max() if zones is None else zones)).astype(float)
+        zone = (nodes <= (nodes.max(initial=0) if zones is None else zones)).astype(float)
         through = (nodes >= (document.count("FIRST THRU NODE") or 1)).astype(float)
     return TableData(
         Keys.of(nodes), {"zone": cells_of(zone), "through": cells_of(through)}, sources.nowhere, _lookalikes(roads)
@@ -130,8 +153,11 @@ def _lookalikes(roads: TableData) -> tuple[Diagnostic, ...]:
     return ()
 
 
+@Signature(
+    takes={"file": ANY, "time_unit": POSITIVE_OR_NONE}, keys=None, numbers=("time",), needs=("time",), reads_others=True
+)
 @at_users_line
 def traffic_times(spec: TableSpec, arguments: Arguments) -> TableData:
     """Takes the file and the unit of time."""
     grid = sources.grid_from(arguments, HEADINGS | {"period": ("step",)})
-    return sources.read(grid, spec, {"time": sources.unit_from(arguments[1], spec.columns[0].unit)})
+    return sources.read(grid, spec, {"time": sources.unit_from(arguments[1], sources.declared_unit(spec, "time"))})

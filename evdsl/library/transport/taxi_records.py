@@ -14,6 +14,13 @@ from evdsl.ir import members
 from evdsl.ir.arrays import Bools, Floats, Ints
 from evdsl.ir.keys import Keys
 from evdsl.library import sources
+from evdsl.library.signatures import (
+    ANY,
+    NUMBER,
+    TEXT,
+    Signature,
+    table_of,
+)
 from evdsl.library.sources import at_users_line, cells_of
 from evdsl.library.transport.demand import demand_grid
 
@@ -22,6 +29,11 @@ _UNKNOWN_ZONES = (264, 265)
 _STRAY_SHARE = 0.02
 
 
+@Signature(
+    takes={"file": ANY, "nodes": table_of(1), "counting": TEXT, "start": NUMBER, "end": NUMBER},
+    keys=("day", "origin", "destination"),
+    numbers=("amount",),
+)
 @at_users_line
 def taxi_trips(spec: TableSpec, arguments: Arguments) -> TableData:
     """Takes the file, the network's nodes, what is counted, and the start and end of the hours.
