@@ -4,7 +4,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 RECENT := -c 'import sys; sys.exit(sys.version_info < (3, 11))'
 
-.PHONY: install demo test lint
+.PHONY: install demo test test-slow lint
 
 install: $(VENV)/installed
 
@@ -22,7 +22,10 @@ demo: install
 	$(BIN)/evdsl solve specs/shuttle_routing.ev
 
 test: install
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
+
+test-slow: install
+	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
 lint: install
 	$(BIN)/ruff check .

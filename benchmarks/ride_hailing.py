@@ -17,6 +17,7 @@ from statistics import fmean
 from harness import EVDSL, measure, result, table
 
 import evdsl
+from evdsl import plugins
 from evdsl.ir.arrays import Floats
 from evdsl.ir.backend import DEFAULT_GAP, Limits, Outcome, is_closed
 from evdsl.methods.rolling import Built, Rolling
@@ -53,7 +54,7 @@ class Race(Rolling):
         outcome = super().solve(built, limits)
         self.ours.append(self.clock() - self._began)
         if self.every and (len(self.ours) - 1) % self.every == 0:
-            began, opener = self.clock(), partial(backends.open_session, backends.named("cvxpy"), solver="scip")
+            began, opener = self.clock(), partial(backends.open_session, plugins.backend("cvxpy"), solver="scip")
             peer = solve_in_order(built.problem, partial(solve_goal, opener), limits.within(self.allowed), self._start)
             self.pairs.append((self.ours[-1], self._shared + self.clock() - began))
             self.unfinished += peer.ending != "optimal"

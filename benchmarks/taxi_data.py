@@ -11,6 +11,7 @@ from typing import Any
 
 import evdsl
 from evdsl.library.taxi.simulation.day import run_day
+from evdsl.solving.simulation import the_simulation
 
 DATA = Path(__file__).resolve().parents[1] / "specs" / "data"
 SEED = 1
@@ -62,7 +63,8 @@ def snapshots() -> None:
             return super().with_values(values, **more)
 
     day = evdsl.load(DATA.parent / "taxi_day.ev", {"requests": 10_000, "day.decide_every": "15 min"})
-    run_day(day.job(seed=SEED), lambda path: Watched(evdsl.load(path).source))
+    job = day.job(seed=SEED)
+    run_day(the_simulation(job), job, lambda path: Watched(evdsl.load(path).source))
     counts = [
         (min(len(tables["to_station"]["taxis"]), len(tables["plugged"]["name"])), len(tables["to_station"]["taxis"]))
         for tables in seen["taxi_assignment"]

@@ -6,12 +6,12 @@ import math
 import os
 import time
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from evdsl import plugins
 from evdsl.data.text import read_source
 from evdsl.diagnostics import Diagnostic, Source, SpecError, nearest
 from evdsl.ground.evaluation import new_evaluator, with_seed
@@ -22,12 +22,11 @@ from evdsl.ir.backend import DEFAULT_GAP, Limits, Monitor, Session
 from evdsl.ir.model import Model
 from evdsl.ir.program import Program, Size
 from evdsl.ir.result import Applied, Check, Result
-from evdsl.library.taxi.simulation.instance import refuse_simulation
+from evdsl.limits import deep_stack
 from evdsl.semantics.analysis import Analysis
 from evdsl.semantics.goals import with_option
-from evdsl.solving import registry
+from evdsl.solving import simulation
 from evdsl.solving.job import Job
-from evdsl.stack import deep_stack
 from evdsl.syntax import tree
 from evdsl.syntax.parser import parse
 
@@ -37,18 +36,29 @@ if TYPE_CHECKING:
 
 
 def load(path: str | os.PathLike[str], values: Mapping[str, Any] | None = None) -> Spec:
-    """Read a spec from a file. `values` replace its params and fields, as `--set` does."""
+    """Read a spec from a file.
+
+    Args:
+        path: The `.ev` file. Paths in it start from its folder.
+        values: Replace its params, sets, tables and fields by name, as `--set` does.
+    """
     return Spec(read_source(Path(path)), values)
 
 
 def loads(text: str, values: Mapping[str, Any] | None = None, folder: str | os.PathLike[str] = ".") -> Spec:
-    """Read a spec from text, whose paths are relative to `folder`."""
+    """Read a spec from a string.
+
+    Args:
+        text: The spec.
+        values: Replace its params, sets, tables and fields by name, as `--set` does.
+        folder: Paths in the text start from here.
+    """
     return Spec(Source("spec.ev", text.replace("\r\n", "\n").replace("\r", "\n"), Path(folder)), values)
 
 
 @dataclass(frozen=True)
 class Compiled:
-    """The backend's model of a spec, with the objective of its first priority."""
+    """The backend's model of a spec, with the objective of its first priority. The fields are as in `Result`."""
 
     session: Session
     size: Size
@@ -68,7 +78,7 @@ class Compiled:
         return self.session.native
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Write an `.lp`, `.mps` or `.nc` file."""
+        """Write the model to `path`, in the format that its ending names: `.lp`, `.mps` or `.nc`."""
         from evdsl.output.export import write_model
 
         write_model(self.session, Path(path))
@@ -82,7 +92,8 @@ class Spec:
         self, source: Source, values: Mapping[str, Any] | None = None, statements: Sequence[tree.Node] | None = None
     ) -> None:
         started = time.monotonic()
-        self.source, self.values = source, dict(values or {})
+        self.source = source
+        self.values = dict(values or {})
         self._statements = parse(source) if statements is None else statements
         self._evaluator = new_evaluator()
         analysis = Analysis(self._evaluator.constant, partial(enforce, self._evaluator), read_source, self.values)
@@ -92,7 +103,7 @@ class Spec:
         self._load_seconds = time.monotonic() - started
 
     def _faults_in_data(self) -> tuple[Diagnostic, ...]:
-        """So that one run reports the faults of the sound statements too."""
+        """The faults in the data of the statements that were understood, so that one run reports those too."""
         try:
             ground(self._evaluator)
         except SpecError as error:
@@ -103,31 +114,62 @@ class Spec:
     def model(self) -> Model:
         return self._evaluator.model
 
+    @property
+    def is_simulation(self) -> bool:
+        """Whether the spec is run by `simulate`, and not by `solve`."""
+        return bool(simulation.simulations(self.model))
+
     def with_values(self, values: Mapping[str, Any] | None = None, **more: Any) -> Spec:
-        """The same text, not parsed again, with further values replaced."""
+        """The same text, not parsed again, with further values replaced.
+
+        Args:
+            values: By the name of a param, set, table or field, which may be dotted.
+            **more: The same, for names that are plain words.
+        """
         return Spec(self.source, {**self.values, **(values or {}), **more}, self._statements)
 
-    def job(self, monitor: Monitor | None = None, **flags: Any) -> Job:
-        """A run of this spec, with flags in place of the fields of its `solve` block."""
-        options, method = self.model.options, flags.get("method")
-        if options.method_param and method in registry.METHODS and method != options.method:
-            # A `let` can't be set, and then only the method changes.
-            with suppress(SpecError):
-                return self.with_values({options.method_param: method}).job(monitor, **flags)
-        for name, value in flags.items():
+    def job(
+        self,
+        monitor: Monitor | None = None,
+        *,
+        backend: str | None = None,
+        solver: str | None = None,
+        method: str | None = None,
+        time_limit: float | None = None,
+        gap: float | None = None,
+        seed: int | None = None,
+        workers: int | None = None,
+        scheduler: str | None = None,
+    ) -> Job:
+        """A run of this spec, as a method gets it. The parameters are those of `solve`."""
+        spec, options = self, self.model.options
+        if options.method_param and method in plugins.method_names() and method != options.method:
+            # The spec may state other rows for another method, so the param that names the method changes with it.
+            spec = self.with_values({options.method_param: method})
+            options = spec.model.options
+        flags = {"backend": backend, "solver": solver, "method": method, "time_limit": time_limit, "gap": gap}
+        for name, value in (flags | {"seed": seed, "workers": workers, "scheduler": scheduler}).items():
             if value is not None:
                 options = with_option(options, name, value)
-        registry.method_name(options)
+        if options.method is not None:
+            plugins.method(options.method, options.spans.get("method"))
         seconds = math.inf if options.time_limit is None else options.time_limit
         gap = DEFAULT_GAP if options.gap is None else options.gap
         limits = Limits(time.monotonic() + seconds, gap, options.seed or 0, monitor or Monitor())
-        return Job(with_seed(self._evaluator, limits.seed), options, limits, self._load_seconds)
+        return Job.of(with_seed(spec._evaluator, limits.seed), options, limits, spec._load_seconds)
 
     @deep_stack()
     def check(self, seed: int | None = None) -> tuple[Diagnostic, ...]:
-        """Raise every error in the spec and its data, without a solver. Gives the warnings."""
+        """Raise every error in the spec and its data, without a solver, and return the warnings.
+
+        Args:
+            seed: For the spec's `sample`s.
+        """
         job = self.job(seed=seed)
-        return (*self.model.warnings, *registry.check(job).contradictions, *job.evaluator.warnings)
+        # The default method has no check of its own, and importing it would take time.
+        own_check = job.options.method and job.method.check
+        problem = own_check(job) if own_check else job.formulation.reformulated
+        return (*self.model.warnings, *problem.contradictions, *job.evaluator.warnings)
 
     @deep_stack()
     def compile(
@@ -139,19 +181,28 @@ class Spec:
         method: str | None = None,
         whole: bool = True,
     ) -> Compiled:
-        """Without `whole`, a large model is built as its method would: with identical members merged."""
-        refuse_simulation(self.model)
+        """Build the backend's model without solving it.
+
+        Args:
+            backend: As in `solve`.
+            solver: As in `solve`.
+            seed: For the spec's `sample`s.
+            monitor: Hears of progress.
+            method: Matters where the spec states other rows for another method, and with `whole=False`.
+            whole: If False, a large model is built as its method would: `columns` merges identical members.
+        """
+        simulation.refuse_simulation(self.model)
         full = self.job(monitor, backend=backend, solver=solver, method=method, seed=seed)
-        job = full if whole else registry.reduced(full)
+        job = full if whole else full.reduced()
         problem = job.problem
-        with job.compiling():
+        with job.compiler.timed():
             program = assemble(problem, problem.goals[0])
         session = job.open(program)
         warnings = (*self.model.warnings, *problem.contradictions, *job.evaluator.warnings)
         if job is not full:
             warnings += (Diagnostic("this model has one member for each class of equal ones; `-o` writes them all"),)
-        seconds = {"compile": job.compile_seconds}
-        return Compiled(session, job.size, job.reformulations, job.backend_name, job.solver_name, seconds, warnings)
+        built, used, seconds = job.formulation, job.solvers, {"compile": job.compiler.seconds}
+        return Compiled(session, built.size, built.reformulations, used.backend, used.solver, seconds, warnings)
 
     def to_linopy(self) -> Any:
         """The `linopy.Model`, with the spec's names and labels."""
@@ -171,50 +222,141 @@ class Spec:
         scheduler: str | None = None,
         brief: bool = False,
     ) -> Result:
-        """Solve and check. `time_limit` is in seconds and `gap` is a fraction.
+        """Solve the spec, and check the plan against it. A parameter that is given overrides the `solve` block.
 
-        `brief` leaves out what takes further solves: shadow prices, and the cause of a spec's having no plan.
+        Args:
+            backend: What builds the model: "linopy", "highs", "cvxpy", "scip" or a plug-in's. By default it follows
+                from the model's class.
+            solver: The solver that the backend calls.
+            method: How the model is solved: "direct", "relaxation", "search", "rolling", "benders", "columns" or a
+                plug-in's.
+            time_limit: In seconds, for the whole method. The best plan so far is then returned.
+            gap: Stop once the plan is proven to be within this fraction of the optimum. The default is 0.0001.
+            seed: For every random choice, the solver's and the spec's.
+            monitor: Hears of progress, asks for the solver's log, and can stop the run.
+            workers: Solve the scenarios of "benders" in this many local processes.
+            scheduler: Solve them on the Dask cluster at this address.
+            brief: Skip the further solves that find shadow prices, a conflict or an unbounded ray.
+
+        Raises:
+            SpecError: For a fault in the spec, its data or a parameter. An infeasible spec raises nothing.
+            SolverError: If a solver fails on a sound spec.
         """
         from evdsl.run import run
 
-        refuse_simulation(self.model)
-        limits = {"time_limit": time_limit, "gap": gap, "seed": seed, "workers": workers, "scheduler": scheduler}
-        job = self.job(monitor, backend=backend, solver=solver, method=method, **limits)
-        return run(job, explained=not brief)
+        simulation.refuse_simulation(self.model)
+        job = self.job(
+            monitor,
+            backend=backend,
+            solver=solver,
+            method=method,
+            time_limit=time_limit,
+            gap=gap,
+            seed=seed,
+            workers=workers,
+            scheduler=scheduler,
+        )
+        return run(job, diagnose=not brief)
 
     @deep_stack()
-    def simulate(self, monitor: Monitor | None = None, **flags: Any) -> Result:
-        """Run the day that the spec describes. The flags are those of `solve`."""
-        from evdsl.library.taxi.simulation.day import simulate
+    def simulate(
+        self,
+        monitor: Monitor | None = None,
+        *,
+        backend: str | None = None,
+        solver: str | None = None,
+        method: str | None = None,
+        time_limit: float | None = None,
+        gap: float | None = None,
+        seed: int | None = None,
+        workers: int | None = None,
+        scheduler: str | None = None,
+    ) -> Result:
+        """Run the simulation that the spec describes.
 
-        return simulate(self.job(monitor, **flags), load)
+        The parameters are those of `solve`. `time_limit` is for the whole simulation, and `backend`, `solver` and `gap`
+        are for the specs that it solves on the way. A simulator may refuse the others.
+        """
+        job = self.job(
+            monitor,
+            backend=backend,
+            solver=solver,
+            method=method,
+            time_limit=time_limit,
+            gap=gap,
+            seed=seed,
+            workers=workers,
+            scheduler=scheduler,
+        )
+        return simulation.simulate(job)
 
     @deep_stack()
     def explain(self, name: str | None = None, seed: int | None = None) -> tuple[Explanation, ...]:
-        """What a constraint, let, port or objective term became; one entry, as in `clock[1, 2]`; or all of them."""
+        """The rows, cones and reformulations that statements became.
+
+        Args:
+            name: A constraint, let, port or objective term, or one entry, as in `clock[1, 2]`. By default, all.
+            seed: For the spec's `sample`s.
+        """
         from evdsl.explain.statements import explain
 
-        job = registry.reduced(self.job(seed=seed))
-        return explain(job.evaluator, job.reformulated, name)
+        job = self.job(seed=seed).reduced()
+        return explain(job.evaluator, job.formulation.reformulated, name)
 
     @deep_stack()
     def latex(self, name: str | None = None) -> str:
-        """The model, or one statement, as a LaTeX document."""
+        """The model as a LaTeX document.
+
+        Args:
+            name: Only the statement of this name.
+        """
         from evdsl.output.latex import latex
 
         return latex(self.model, name)
 
     @deep_stack()
-    def validate(self, monitor: Monitor | None = None, **flags: Any) -> Validation:
-        """Solve, and test every reformulation and the solution. The flags are those of `solve`."""
+    def validate(
+        self,
+        monitor: Monitor | None = None,
+        *,
+        backend: str | None = None,
+        solver: str | None = None,
+        method: str | None = None,
+        time_limit: float | None = None,
+        gap: float | None = None,
+        seed: int | None = None,
+        workers: int | None = None,
+        scheduler: str | None = None,
+    ) -> Validation:
+        """Solve, and test every reformulation and the solution.
+
+        The parameters are those of `solve`. `time_limit` is shared among the solves that the tests take.
+        """
         from evdsl.validate.suite import validate
 
-        refuse_simulation(self.model)
-        return validate(self.job(monitor, **flags))
+        simulation.refuse_simulation(self.model)
+        job = self.job(
+            monitor,
+            backend=backend,
+            solver=solver,
+            method=method,
+            time_limit=time_limit,
+            gap=gap,
+            seed=seed,
+            workers=workers,
+            scheduler=scheduler,
+        )
+        return validate(job)
 
     @deep_stack()
     def verify(self, plan: Mapping[str, Any], seed: int | None = None) -> Check:
-        """Check a plan of your own: for each variable, its values in its unit, with labels or in index order."""
+        """Check a plan of your own against the spec.
+
+        Args:
+            plan: For each variable's name, its values in its declared unit: a dict, Series, DataArray or data frame,
+                which is matched by label, or a list or array in the order of the variable's index.
+            seed: For the spec's `sample`s.
+        """
         from evdsl.verify.check import check
         from evdsl.verify.given_plan import values_of
 

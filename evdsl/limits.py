@@ -1,6 +1,8 @@
 """How large a spec may be. Each limit lies well above real use, and an environment variable moves it."""
 
 import os
+import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -15,6 +17,10 @@ DEFAULTS = {
     "SPEC_BYTES": 20_000_000,
     "FILE_BYTES": 2_000_000_000,
 }
+# Enough for the deepest NESTING, and for long chains of names that build on each other.
+_RECURSION = 20_000
+_stack_lock = threading.Lock()
+_recursion_limits: list[int] = []
 
 
 class TooLarge(SpecError):
@@ -56,3 +62,21 @@ def require_bytes(count: int, subject: str, span: Span | None) -> None:
     if count > limit("FILE_BYTES"):
         message = f"{subject} is too large: it takes {count:,} bytes"
         raise refusal("FILE_BYTES", message, span, "keep only the rows and columns that you need")
+
+
+@contextmanager
+def deep_stack() -> Iterator[None]:
+    """Raise Python's recursion limit while a call of the API runs.
+
+    The limit belongs to the whole process, so the last call to end restores what the first one found.
+    """
+    with _stack_lock:
+        _recursion_limits.append(sys.getrecursionlimit())
+        sys.setrecursionlimit(max(_recursion_limits[-1], _RECURSION))
+    try:
+        yield
+    finally:
+        with _stack_lock:
+            found = _recursion_limits.pop()
+            if not _recursion_limits and sys.getrecursionlimit() == _RECURSION:
+                sys.setrecursionlimit(found)

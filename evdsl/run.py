@@ -14,8 +14,8 @@ from evdsl.ir import members
 from evdsl.ir.backend import is_closed, relative_gap
 from evdsl.ir.expressions import Symbol
 from evdsl.ir.result import Check, Result, Series
-from evdsl.solving import registry
-from evdsl.solving.job import Answer, Job, Plan
+from evdsl.solving.answer import Answer, Plan
+from evdsl.solving.job import Job
 from evdsl.verify.check import check
 from evdsl.verify.replays import Findings, replay
 from evdsl.verify.risks import risks
@@ -23,21 +23,26 @@ from evdsl.verify.risks import risks
 _NOISE = 1e-9
 
 
-def run(job: Job, explained: bool = False) -> Result:
-    method = registry.method_name(job.options)
-    started, compiled_before = time.monotonic(), job.compile_seconds
-    answer = registry.find(method)(job)
+def run(job: Job, diagnose: bool = False) -> Result:
+    """Solve by the job's method. With `diagnose`, go on to find the shadow prices, or why there is no optimum."""
+    return run_with_answer(job, diagnose)[0]
+
+
+def run_with_answer(job: Job, diagnose: bool = False) -> tuple[Result, Answer]:
+    """The result, and the method's own answer that it was made from."""
+    started, compiled_before = time.monotonic(), job.compiler.seconds
+    answer = job.method.solve(job)
     solved = time.monotonic()
     objectives = job.evaluator.model.objectives
     result = Result(
         answer.status,
-        job.size,
-        job.backend_name,
-        job.solver_name or "none",
-        method,
+        answer.formulation.size,
+        job.solvers.backend or "none",
+        job.solvers.solver or "none",
+        job.method_name,
         unit=str(objectives[-1].unit) if objectives else "",
         bound=answer.bound,
-        reformulations=job.reformulations,
+        reformulations=answer.formulation.reformulations,
         notes=answer.notes,
     )
     if answer.plan is not None:
@@ -46,17 +51,16 @@ def run(job: Job, explained: bool = False) -> Result:
     elif answer.decided is not None:
         result = replace(result, variables=_decided(job.evaluator.at(answer.decided)))
     seconds = {
-        "compile": job.compile_seconds,
-        "solve": solved - started - (job.compile_seconds - compiled_before),
+        "compile": job.compiler.seconds,
+        "solve": solved - started - (job.compiler.seconds - compiled_before),
         "check": time.monotonic() - solved,
     }
-    if explained:
+    if diagnose:
         checked = time.monotonic()
         result = diagnosed(result, job, answer, seconds["solve"])
         seconds["solve"] += time.monotonic() - checked
-    return replace(
-        result, seconds=seconds, warnings=(*job.evaluator.model.warnings, *job.evaluator.warnings, *result.warnings)
-    )
+    warnings = (*job.evaluator.model.warnings, *job.evaluator.warnings, *dict.fromkeys(answer.warnings))
+    return replace(result, seconds=seconds, warnings=(*warnings, *result.warnings)), answer
 
 
 def _checked(evaluator: Evaluator, plan: Plan) -> tuple[Evaluator, Check]:
@@ -101,7 +105,7 @@ def _with_plan(result: Result, job: Job, answer: Answer, values: Plan) -> Result
         variables={variable.name: _series(plan, variable) for variable in model.variables},
         reports={**reports, **findings.reports},
         check=verdict,
-        warnings=(*warnings, *findings.faults),
+        warnings=(*warnings, *findings.warnings, *findings.faults),
         tables={**answer.tables, **findings.tables},
         replay_faults=tuple(findings.faults),
         replayed=frozenset(findings.reports),

@@ -1,3 +1,8 @@
+import os
+
+# Before NumPy is imported: little here is dense algebra, and idle BLAS threads take the other worker's core.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import pytest
 from hypothesis import HealthCheck, settings
 

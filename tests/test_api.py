@@ -1,5 +1,7 @@
 """The Python API. Each expected cost comes from filling the cheapest hours first."""
 
+import inspect
+import re
 import sys
 import threading
 from pathlib import Path
@@ -290,3 +292,26 @@ def test_a_result_keeps_its_unit_in_another_spec():
     assert in_kilowatts.verify({"p": first["p"]}).passed and in_kilowatts.verify({"p": first.frame("p")}).passed
     with pytest.raises(evdsl.SpecError, match="the plan gives a power"):
         evdsl.loads("var p[1..2]: kWh").verify({"p": first["p"]})
+
+
+def test_a_method_flag_sets_the_param_that_names_the_method_and_hides_no_fault():
+    text = """{} how = "direct"
+    var x >= 1
+    when how == "search" {{ constraint c: x >= missing }}
+    minimize cost: x
+    solve {{ method = how }}"""
+    with pytest.raises(evdsl.SpecError, match="missing"):
+        evdsl.loads(text.format("param")).solve(method="search")
+    # A `let` can't be set, so only the method changes.
+    assert evdsl.loads(text.format("let")).solve(method="search").method == "search"
+
+
+@pytest.mark.parametrize("owner", [evdsl, evdsl.Spec, evdsl.Compiled])
+def test_public_functions_explain_their_parameters(owner):
+    names = evdsl.__all__ if owner is evdsl else [name for name in vars(owner) if not name.startswith("_")]
+    functions = [one for one in (getattr(owner, name) for name in names) if inspect.isfunction(one)]
+    assert functions
+    for function in functions:
+        text = function.__doc__ + (evdsl.Spec.solve.__doc__ if "those of `solve`" in function.__doc__ else "")
+        unexplained = [name for name in inspect.signature(function).parameters if not re.search(rf"{name}[:`]", text)]
+        assert unexplained in ([], ["self"]), function.__name__

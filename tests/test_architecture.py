@@ -4,17 +4,36 @@ import ast
 import re
 import tomllib
 from importlib.metadata import entry_points
+from pkgutil import resolve_name
 
 import networkx as nx
-import pytest
 from support import ROOT
 
-CORE = ("syntax", "semantics", "ir", "ground", "passes", "methods", "verify")
+# A part may import only those before it.
+ORDER = (
+    *(
+        "diagnostics",
+        "limits",
+        "plugins",
+        "ir",
+        "syntax",
+        "semantics",
+        "data",
+        "ground",
+        "passes",
+        "solving",
+        "methods",
+    ),
+    *("verify", "diagnose", "run", "explain", "validate", "output", "api", "sweeps", "library", "commands"),
+)
+DOMAIN = re.compile(r"(?i)(?<![a-z])(?:vehicle|bus|buses|feeder|taxi|fleet|charger|depot|battery|batteries)s?(?![a-z])")
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in (ROOT / "evdsl").rglob("*.py")
 }
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
+BACKENDS = list((ROOT / "backends").rglob("*.py"))
+TAGLINE = PROJECT["project"]["description"]
 
 
 def imported(node):
@@ -33,29 +52,68 @@ def imported(node):
 IMPORTS = {name: set(imported(ast.parse(path.read_text(encoding="utf-8")))) for name, path in MODULES.items()}
 
 
+GRAPH = nx.DiGraph((name, other) for name, others in IMPORTS.items() for other in others if other in MODULES)
+
+
+def part_of(module):
+    return module.split(".")[1]
+
+
 def test_there_are_no_import_cycles():
-    graph = nx.DiGraph((name, other) for name, others in IMPORTS.items() for other in others if other in MODULES)
-    assert graph.number_of_edges() > len(MODULES)
-    assert [sorted(part) for part in nx.strongly_connected_components(graph) if len(part) > 1] == []
+    assert GRAPH.number_of_edges() > len(MODULES)
+    assert [sorted(part) for part in nx.strongly_connected_components(GRAPH) if len(part) > 1] == []
 
 
-@pytest.mark.parametrize("package", CORE)
-def test_the_core_knows_nothing_of_vehicles_or_backends(package):
-    for name, path in MODULES.items():
-        if f"{name}.".startswith(f"evdsl.{package}."):
-            assert not [one for one in IMPORTS[name] if re.match(r"evdsl(_backends|\.domain|\.simulation)", one or "")]
-            words = re.findall(r"(?i)\b(?:vehicle|bus|buses|feeder|taxi|fleet|charger)s?\b", path.read_text("utf-8"))
-            assert not words, name
+def test_imports_point_only_up_the_order():
+    assert {part_of(name) for name in MODULES if name != "evdsl"} == set(ORDER)
+    against = [(one, other) for one, other in GRAPH.edges if ORDER.index(part_of(other)) > ORDER.index(part_of(one))]
+    assert against == []
 
 
-def test_the_check_uses_no_pass_or_method():
-    graph = nx.DiGraph((name, other) for name, others in IMPORTS.items() for other in others if other in MODULES)
-    reached = nx.descendants(graph, "evdsl.verify.check")
-    assert not [name for name in reached if name.startswith(("evdsl.passes", "evdsl.methods"))]
+def test_families_methods_and_backends_come_in_only_as_plugins():
+    for name, others in IMPORTS.items():
+        reached = {part_of(other) for other in others if other in MODULES}
+        assert not reached & {"library", "methods"} - {*name.split(".")[1:2]}, name
+        assert not [other for other in others if (other or "").startswith("evdsl_backends")], name
+    looking = [name for name, path in MODULES.items() if "entry_points" in path.read_text("utf-8")]
+    assert looking == ["evdsl.plugins"]
+
+
+def test_nothing_outside_the_library_knows_the_domain():
+    paths = [path for name, path in MODULES.items() if name != "evdsl" and part_of(name) != "library"]
+    found = {path: DOMAIN.findall(path.read_text("utf-8").replace(TAGLINE, "")) for path in [*paths, *BACKENDS]}
+    assert DOMAIN.findall("max_vehicles on a Bus, but no business") == ["vehicles", "Bus"]
+    assert {str(path.relative_to(ROOT)): words for path, words in found.items() if words} == {}
+
+
+def test_the_check_uses_no_pass_method_or_backend():
+    checking = [name for name in GRAPH if name.startswith("evdsl.verify.")]
+    reached = {part_of(other) for name in checking for other in nx.descendants(GRAPH, name)}
+    assert "ground" in reached and not reached & {"passes", "solving", "methods"}
+
+
+def test_each_method_has_one_entry_in_its_folder():
+    entries = {name.split(".")[2] for name in MODULES if name.startswith("evdsl.methods.")}
+    assert entries == set(PROJECT["project"]["entry-points"]["evdsl.methods"])
+
+
+def test_the_tests_mirror_the_source():
+    folders = {path.parent.relative_to(ROOT / "tests") for path in (ROOT / "tests").glob("*/**/test_*.py")}
+    others = {str(folder) for folder in folders if not (ROOT / "evdsl" / folder).is_dir()}
+    assert others == {"backends", "specs", "plugins", "fuzz"}
+
+
+def test_every_function_of_every_family_loads():
+    for entry in entry_points(group="evdsl.families"):
+        family = entry.load()
+        assert set(family.components) <= {path.stem for path in family.folder.glob("*.ev")}
+        hooks = [hook for one in family.components.values() for hook in vars(one).values() if hook]
+        assert all(callable(resolve_name(one)) for one in [*hooks, *family.readers.values(), *family.helpers.values()])
 
 
 def test_every_package_is_installed_and_every_entry_point_loads():
     packages = {name for name, path in MODULES.items() if path.name == "__init__.py"}
+    packages |= {f"evdsl_backends.{path.parent.name}" for path in (ROOT / "backends").glob("*/__init__.py")}
     assert packages <= set(PROJECT["tool"]["setuptools"]["packages"])
     for group, offered in PROJECT["project"]["entry-points"].items():
         assert all(entry_points(group=group)[name].load() for name in offered)

@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 from contextlib import suppress
 from importlib.resources import files
-from itertools import takewhile
 from pathlib import Path
 
 from evdsl.diagnostics import SpecError, nearest
+from evdsl.output.text import opening_sentence
 
 _NAMED_FILE = re.compile(r'"(data/[\w-]+|[\w-]+\.ev)[/"]')
 
@@ -19,11 +19,7 @@ def _home() -> Path:
 
 def summaries() -> dict[str, str]:
     """The first sentence of each spec's opening comment, by name."""
-    found = {}
-    for path in sorted(_home().glob("*.ev")):
-        comment = takewhile(lambda line: line.startswith("#"), path.read_text(encoding="utf-8").splitlines())
-        found[path.stem] = re.split(r"(?<!al)\.(?: |$)", " ".join(line.lstrip("# ") for line in comment))[0]
-    return found
+    return {path.stem: opening_sentence(path.read_text("utf-8")) for path in sorted(_home().glob("*.ev"))}
 
 
 def copy_example(name: str, folder: Path) -> list[Path]:

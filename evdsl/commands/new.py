@@ -27,8 +27,8 @@ def command(
             Code.DONE, lambda: {"examples": known}, lambda: [*lines, "", "copy one: evdsl new EXAMPLE [DIR]"]
         )
     copied = copy_example(example, Path(folder))
-    from evdsl.library.taxi.simulation.instance import COMPONENT
+    from evdsl.api import load
 
-    verb = "simulate" if f"\n{COMPONENT} " in copied[0].read_text(encoding="utf-8") else "solve"
+    verb = "simulate" if load(copied[0]).is_simulation else "solve"
     lines = [*map(str, copied), "", f"next: evdsl {verb} {shlex.quote(str(copied[0]))}"]
     return Response(Code.DONE, lambda: {"files": list(map(str, copied))}, lambda: list(map(printable, lines)))

@@ -30,6 +30,8 @@ class Response:
     view: Callable[[], Iterable[RenderableType]] = tuple
     errors: Sequence[Diagnostic] = ()
     warnings: Sequence[Diagnostic] = ()
+    # Printed as it is, in place of `view`, and in UTF-8: the content of a file.
+    text: str | None = None
 
 
 def failure(code: Code, *errors: Diagnostic, status: str = "error") -> Response:

@@ -68,7 +68,7 @@ class Run:
             texts = self._texts(response)
         with self._answering:
             self._answered = True
-            return self._print(response.code, *texts)
+            return self._print(response, *texts)
 
     def _explain(self, error: BaseException) -> Response:
         if debugging():
@@ -93,12 +93,14 @@ class Run:
         from evdsl.output.render import render
 
         aside = [*messages(response.warnings, "warning"), *messages(response.errors, "error")]
-        return render(response.view(), self.out.colour), render(aside, self.err.colour)
+        out = render(response.view(), self.out.colour) if response.text is None else response.text
+        return out, render(aside, self.err.colour)
 
-    def _print(self, code: Code, out: str, err: str) -> Code:
+    def _print(self, response: Response, out: str, err: str) -> Code:
+        code = response.code
         self.progress.close()
         try:
-            self.out.write(out, "ascii" if self.as_json else None)
+            self.out.write(out, "ascii" if self.as_json else None if response.text is None else "utf-8")
         except OSError as error:
             code, err = Code.FAILED, f"{err}error: can't write to standard output: {error.strerror}\n"
         self.err.tell(err)
@@ -127,7 +129,7 @@ class Run:
             # Nothing is imported here: the main thread may hold the import lock.
             response = _interrupted()
             texts = (dumps(response.document()), "") if self.as_json else ("", f"error: {response.errors[0]}\n")
-            self._print(response.code, *texts)
+            self._print(response, *texts)
         os._exit(Code.NO_PLAN)
 
 

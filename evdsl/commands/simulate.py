@@ -7,7 +7,7 @@ from evdsl.commands.solve import Output, answer_with, require_folder
 
 
 def command(run: Run, flags: Flags, output: Output = None) -> Response:
-    """Run a day of taxi operation."""
+    """Run the simulation that a spec describes."""
     require_folder(output)
     result = flags.load(run).simulate(run.monitor(stoppable=True), **flags.options())
     return answer_with(run, result, flags, output)

@@ -1,49 +1,53 @@
-"""The registry of readers: the functions that can stand after `=` in a table declaration.
-
-A package offers readers through the entry-point group `evdsl.readers`.
-"""
+"""Readers: the functions that can stand after `=` in a table declaration, and the arguments that they get."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from evdsl import plugins
 from evdsl.data import tables
 from evdsl.data.sheet import Cells, ColumnSpec, TableData, TableSpec
-from evdsl.diagnostics import Span, SpecError, counted, nearest
+from evdsl.diagnostics import Span, SpecError, counted
 from evdsl.ir import members
 from evdsl.ir.keys import Keys
 from evdsl.ir.unit_names import describe
 from evdsl.ir.units import PLAIN, Unit
 
 if TYPE_CHECKING:
-    from importlib.metadata import EntryPoints
+    from evdsl.ir.model import Instance
 
 
 @dataclass(frozen=True)
 class Argument:
-    """`span` is where the value was first written. A number is in the working unit of `unit`, and `none` is "".
+    """One argument of a reader.
 
-    A set comes as a table without columns, and an indexed param as one with the column `value`.
+    Attributes:
+        span: Where the value was first written.
+        value: A number in the working unit of `unit`, a string or a truth value; `none` is "". A set comes as a
+            table without columns, and an indexed param as one with the column `value`.
+        folder: The folder that a path starts from.
+        unit: Of a number or an indexed param.
+        instance: For a component instance: the evaluator and the instance, so that `View(*instance)` reads it.
+        declared: For a table: its declaration, with the names of its keys and the units of its columns.
     """
 
     span: Span
     value: float | str | bool | TableData
     folder: Path = Path()
     unit: Unit = PLAIN
-    # For a component instance: the evaluator and the instance, of which `ground.view.View` is made.
-    instance: tuple[Any, Any] | None = None
-    # For a table: its declaration, which has the names of its keys and the units of its columns.
+    instance: tuple[Any, Instance] | None = None
     declared: TableSpec | None = None
 
 
 @dataclass(frozen=True)
 class Arguments:
+    """A reader's arguments by position, from 0. Each method raises a located error for one of another kind."""
+
     span: Span
     given: Sequence[Argument]
 
@@ -118,22 +122,11 @@ def _cells(keys: Keys, column: ColumnSpec, given: Argument) -> Cells:
     return Cells(np.where(present, values, 0).astype(float), present)
 
 
-@cache
-def _offered() -> EntryPoints:
-    """Looked up once, as each look-up reads the metadata of every installed package."""
-    from importlib.metadata import entry_points
-
-    return entry_points(group="evdsl.readers")
+_BUILT_IN: dict[str, Reader] = {"file": _file, "rows": _rows}
 
 
 def find(name: str, span: Span) -> Reader:
-    if name == "file":
-        return _file
-    if name == "rows":
-        return _rows
-    offered = _offered()
-    if name not in offered.names:
-        hint = nearest(name, offered.names) or f"the readers are {', '.join(sorted({'file', 'rows', *offered.names}))}"
-        raise SpecError(f"unknown reader `{name}`", span, hint)
-    reader: Reader = offered[name].load()
+    reader = _BUILT_IN.get(name) or plugins.reader(name, span)
+    if reader is None:
+        raise plugins.unknown("reader", name, {*_BUILT_IN, *plugins.reader_names()}, span)
     return reader

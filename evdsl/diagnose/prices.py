@@ -20,9 +20,9 @@ from evdsl.ir.result import Series
 from evdsl.ir.units import Unit
 from evdsl.passes.chain import LOWERING, PREPARING, reformulate
 from evdsl.passes.compaction import compact
+from evdsl.solving.answer import Plan
 from evdsl.solving.backends import open_quick
 from evdsl.solving.goals import solve_goal
-from evdsl.solving.job import Plan
 from evdsl.solving.priorities import solve_in_order
 
 # Relative to the largest. An interior-point solver leaves this much on rows that are slack.

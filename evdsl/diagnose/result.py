@@ -1,13 +1,13 @@
-"""What takes further solves to say of a result: its shadow prices, or why it has no plan or no best one."""
+"""Find the conflict of an infeasible model, the ray of an unbounded one, or the shadow prices of a solved one."""
 
 from dataclasses import replace
 
 from evdsl.diagnostics import Diagnostic
-from evdsl.ground.problem import ground
 from evdsl.ir.backend import Limits, with_grace
 from evdsl.ir.problem import Problem
 from evdsl.ir.result import Result
-from evdsl.solving.job import Answer, Job
+from evdsl.solving.answer import Answer
+from evdsl.solving.job import Job
 
 # Without a time limit, each of these may take this long, or as long as the solve did if that is more.
 _SECONDS = 15.0
@@ -21,9 +21,9 @@ def diagnosed(result: Result, job: Job, answer: Answer, solve_seconds: float) ->
         return _with_prices(result, job, answer, limits)
     if answer.infeasible is not None:
         return _with_conflict(result, job, answer.infeasible, with_grace(limits))
-    if result.status == "infeasible" and job.built_whole:
-        return _with_conflict(result, job, ground(job.evaluator), with_grace(limits))
-    if result.status == "unbounded" and job.built_whole:
+    if result.status == "infeasible" and answer.formulation is job.compiler.built:
+        return _with_conflict(result, job, answer.formulation.grounded, with_grace(limits))
+    if result.status == "unbounded" and answer.formulation is job.compiler.built:
         from evdsl.diagnose.unbounded import find_unbounded_ray
 
         return replace(result, runaway=find_unbounded_ray(job.problem, with_grace(limits)))
@@ -47,9 +47,10 @@ def _with_prices(result: Result, job: Job, answer: Answer, limits: Limits) -> Re
         return result
     from evdsl.diagnose.prices import prices_of, prices_with_integers_fixed
 
-    if answer.duals is not None and not job.reformulations and not job.size.integers:
-        return replace(result, prices=prices_of(model, job.problem, answer.duals))
+    duals = None if answer.outcome is None else answer.outcome.duals
+    if duals is not None and not answer.formulation.grounded.atoms and not result.size.integers:
+        return replace(result, prices=prices_of(model, job.problem, duals))
     if limits.over or job.problem.atoms:
         return result
     limits.monitor.progress("finding shadow prices")
-    return replace(result, prices=prices_with_integers_fixed(model, ground(job.evaluator), answer.plan, limits))
+    return replace(result, prices=prices_with_integers_fixed(model, answer.formulation.grounded, answer.plan, limits))

@@ -56,6 +56,10 @@ class Limits:
     def over(self) -> bool:
         return self.seconds == 0 or self.monitor.stop.is_set()
 
+    @property
+    def why_over(self) -> str:
+        return "stopped at your request" if self.monitor.stop.is_set() else "the time limit was reached"
+
     def share(self, fraction: float) -> Limits:
         """The same limits with only a part of the time that is left."""
         return replace(self, deadline=time.monotonic() + fraction * self.seconds)

@@ -177,10 +177,14 @@ class Objective:
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    """An expanded component, through which `domain/` finds what it needs by name."""
+    """An expanded component, through which its hooks find what they need by name.
+
+    `original` is the component whose hooks apply. It differs from `component` for a user's copy under a new name.
+    """
 
     name: str
     component: str
+    original: str
     span: Span
     library: bool
     members: Mapping[str, Any]

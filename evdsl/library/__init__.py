@@ -1,1 +1,1 @@
-"""What components can't say in algebra. It plugs in through entry points: readers, replays and guides."""
+"""The built-in families of components. Each registers itself as a third party's would: see `evdsl.plugins`."""

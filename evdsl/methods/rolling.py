@@ -13,7 +13,6 @@ from evdsl.diagnostics import Diagnostic, SpecError, counted
 from evdsl.ground.timeline import Timeline
 from evdsl.ground.window import Horizon, Window
 from evdsl.ir.arrays import Floats, Ints
-from evdsl.ir.assembly import size_of
 from evdsl.ir.backend import Limits, Outcome, Session
 from evdsl.ir.keys import Keys, Labels
 from evdsl.ir.model import Variable
@@ -21,12 +20,12 @@ from evdsl.ir.problem import Problem
 from evdsl.ir.program import Program
 from evdsl.ir.result import Series
 from evdsl.ir.traversal import uses
-from evdsl.passes.chain import applied, reformulate
-from evdsl.passes.compaction import compact
-from evdsl.solving.backends import open_quick
+from evdsl.plugins import Method
+from evdsl.solving.answer import Answer, Plan
 from evdsl.solving.cones.cuts import CutSession
-from evdsl.solving.goals import Opener, solve_goal
-from evdsl.solving.job import Answer, Job, Plan
+from evdsl.solving.formulation import Formulation
+from evdsl.solving.goals import solve_goal
+from evdsl.solving.job import Job
 from evdsl.solving.priorities import solve_in_order
 from evdsl.solving.subproblems import solve_held
 
@@ -38,7 +37,7 @@ _CARRIED = 2
 
 def check(job: Job) -> Problem:
     Rolling(job)
-    return job.reformulated
+    return job.formulation.reformulated
 
 
 def solve(job: Job) -> Answer:
@@ -47,12 +46,14 @@ def solve(job: Job) -> Answer:
 
 @dataclass(frozen=True)
 class Built:
-    """A window as it was grounded, and as the solver sees it. It is `exact` unless a reformulation shrinks it."""
+    """A window, and the problem that was made of it."""
 
     window: Window
-    grounded: Problem
-    problem: Problem
-    exact: bool
+    formulation: Formulation
+
+    @property
+    def problem(self) -> Problem:
+        return self.formulation.problem
 
     def _places(self) -> Iterator[tuple[Variable, Ints, slice]]:
         for family in self.problem.columns:
@@ -87,7 +88,8 @@ class Rolling:
         if options.over is None or options.window is None:
             hint = 'name them in the spec: `solve { method = "rolling", over = T, window = 6 }`'
             raise SpecError("`rolling` needs the time set, `over`, and the number of periods in a `window`", span, hint)
-        self.job, self.length, self.step = job, options.window, options.step or 1
+        self.job = job
+        self.length, self.step = options.window, options.step or 1
         if self.step > self.length:
             raise SpecError(
                 f"a step of {self.step} would skip periods that a window of {self.length} never sees",
@@ -104,6 +106,8 @@ class Rolling:
         end = self.timeline.count if self.learns else max(self.timeline.count - self.length, 0) + self.step
         self.firsts = range(0, end, self.step)
         self.log: list[tuple[int, bool, float]] = []
+        self._largest: Formulation | None = None
+        # The last window's problem, and the points at which it made cone cuts.
         self._before, self._cut_points = Problem(), list[Floats]()
 
     def run(self) -> Answer:
@@ -111,32 +115,32 @@ class Rolling:
             self.job.limits.monitor.progress(f"rolling: window {done + 1} of {len(self.firsts)}")
             # Under a time limit the windows share what is left, less a share kept back for those that overrun.
             spare = done + 1 < len(self.firsts)
-            began, built = time.monotonic(), self.build(first)
+            began = time.monotonic()
+            built = self.build(first)
             outcome = self.solve(built, self.job.limits.quiet().share(1 / (len(self.firsts) - done + spare)))
             if outcome.point is None:
                 return self._failed(built, outcome)
             built.write(outcome.point, self.horizon.values)
             self.log.append((first, outcome.ending == "optimal", time.monotonic() - began))
-        return Answer(
-            "feasible", self.horizon.values, notes=(*self._notes(),), tables={"rolling.windows": self._table()}
-        )
+        assert self._largest is not None
+        tables = {"rolling.windows": self._table()}
+        return Answer("feasible", self._largest, self.horizon.values, notes=(*self._notes(),), tables=tables)
 
     def build(self, first: int) -> Built:
         job = self.job
-        with job.compiling():
+        with job.compiler.timed():
             window = Window(self.horizon, first, min(first + self.length, self.timeline.count) - 1)
-            grounded = window.run()
-            reformulated = reformulate(grounded)
-            problem, made = compact(reformulated), applied(reformulated)
-        if size_of(problem).nonzeros >= job.size.nonzeros:
-            job.size, job.reformulations = size_of(problem), made
-        return Built(window, grounded, problem, all(item.kind != "safe" for item in made))
+            formulation = Formulation.of(window.run())
+            if self._largest is None or formulation.size.nonzeros >= self._largest.size.nonzeros:
+                self._largest = formulation
+        return Built(window, formulation)
 
     def solve(self, built: Built, limits: Limits) -> Outcome:
-        problem, job, sessions = built.problem, self.job, list[tuple[CutSession, int]]()
+        problem, job = built.problem, self.job
+        sessions: list[tuple[CutSession, int]] = []
 
         def open_with_cuts(program: Program) -> Session:
-            session = self._opener(problem)(program)
+            session = job.solvers.open_preferring_quick(program)
             if isinstance(session, CutSession) and len(program.cost) == problem.width:
                 for point in self._cut_points:
                     session.cut_at(np.append(point, np.nan)[_counterparts(problem, self._before)])
@@ -154,14 +158,6 @@ class Rolling:
         points = [point for session, inherited in sessions for point in session.cut_points[inherited:]]
         self._before, self._cut_points = problem, points[-_CARRIED:]
         return outcome
-
-    def _opener(self, problem: Problem) -> Opener:
-        job = self.job
-        if job.options.backend is not None or job.options.solver is not None:
-            return job.open
-        conic = problem.cones and not problem.integer.any()
-        job.backend_name, job.solver_name = ("cvxpy", "clarabel") if conic else ("highs", "highs")
-        return open_quick
 
     def start(self, built: Built, limits: Limits) -> Floats | None:
         """The last plan's integers, carried on into the new periods."""
@@ -195,12 +191,19 @@ class Rolling:
         for variable, values in self.horizon.values.items():
             by_period = self.horizon.by_period(variable)
             decided[variable] = np.where(by_period is not None and by_period.period < first, values, np.nan)
-        answer = Answer("no_solution", notes=(note, *built.grounded.contradictions, *self._notes()), decided=decided)
+        answer = Answer(
+            "no_solution",
+            self._largest or built.formulation,
+            notes=(note, *built.formulation.grounded.contradictions, *self._notes()),
+            decided=decided,
+        )
         # The first window relaxes the whole spec, unless its data is a forecast.
         relaxes = first == 0 and not self.learns
         if outcome.ending == "infeasible":
             return replace(
-                answer, status="infeasible" if relaxes and built.exact else "no_solution", infeasible=built.grounded
+                answer,
+                status="infeasible" if relaxes and built.formulation.exact else "no_solution",
+                infeasible=built.formulation.grounded,
             )
         return replace(answer, status="unbounded") if outcome.ending == "unbounded" and relaxes and whole else answer
 
@@ -208,3 +211,6 @@ class Rolling:
         first, proven, seconds = map(np.array, zip(*self.log))
         labels = Labels(("first",), Keys.of(self.timeline.codes[first]))
         return {"proven": Series(labels, proven), "seconds": Series(labels, seconds, "s")}
+
+
+METHOD = Method(solve, check)

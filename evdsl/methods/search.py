@@ -1,8 +1,8 @@
-"""A heuristic start, then neighbourhood search: hold most decisions, and re-solve the rest with the MILP.
+"""A heuristic start, then large neighbourhood search.
 
-Guides supply the start and the neighbourhoods. Without one, the start is the solver's first plan, and a
-neighbourhood is a group of integers that share rows. Neighbourhoods grow while they are easy; one that
-reaches the whole model proves the optimum.
+Each step fixes most integer variables and re-optimises the rest. If that is quick, the next step frees more, and a step
+that frees the whole model proves the optimum. Guides supply the start and the neighbourhoods. Without one, the start is
+the solver's first plan, and a neighbourhood is a group of integers that share rows.
 """
 
 from __future__ import annotations
@@ -15,15 +15,18 @@ from functools import partial
 
 import numpy as np
 
+from evdsl.diagnostics import Diagnostic
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Bools, Floats, flagged
 from evdsl.ir.assembly import assemble
 from evdsl.ir.backend import Limits, Outcome, is_closed
 from evdsl.ir.problem import Goal, Problem
+from evdsl.plugins import Method
+from evdsl.solving.answer import Answer
 from evdsl.solving.backends import open_quick
 from evdsl.solving.goals import solve_goal
-from evdsl.solving.guides import guides_of
-from evdsl.solving.job import Answer, Job
+from evdsl.solving.guides import Guide, guides_of
+from evdsl.solving.job import Job
 from evdsl.solving.priorities import solve_in_order
 from evdsl.solving.starts import Guided
 from evdsl.solving.subproblems import blended, elastic, is_better, solve_held
@@ -31,28 +34,36 @@ from evdsl.solving.subproblems import blended, elastic, is_better, solve_held
 # Which columns to hold at a point, when so many parts are set free.
 Neighbourhoods = Callable[[Floats, int, np.random.Generator], Bools]
 
-_START_SHARE, _BOUND_SHARE = 0.75, 0.15
-_FIRST_SIZE = 5
+# The shares of the time that is left for the guides' start, for the first bound, and for mending a start.
+_START_SHARE, _BOUND_SHARE, _MENDING_SHARE = 0.75, 0.3, 0.3
+# A neighbourhood frees this many parts at first. It grows after a quick try that gains nothing, and shrinks after a
+# try that runs out of time.
+_FIRST_SIZE, _GROWTH, _SHRINKING = 5, 1.1, 0.8
 # A model with no more integers than this is worth a try at a proof, even if its neighbourhoods were hard.
 _PROVABLE = 2500
 _PART_SECONDS, _PROOF_SECONDS = 3.0, 10.0
-# The search ends when it has gained nothing for this long, and for this share of its time.
-_PATIENCE_SECONDS, _PATIENCE_SHARE = 4.0, 0.25
+# The search ends when it has gained nothing for this many tries, this long, and this share of its time.
+_PATIENCE_TRIES, _PATIENCE_SECONDS, _PATIENCE_SHARE = 4, 4.0, 0.25
+# Every so many tries, a guide's plan keeps its outline and may change in every detail.
+_OUTLINE_EVERY = 8
+# Without a guide, a neighbourhood spreads along rows for at most this many steps, or until it has a choice of this
+# many integers for each that it frees.
+_MOST_STEPS, _CANDIDATES = 20, 3
 
 
 def solve(job: Job) -> Answer:
-    problem = job.problem
-    if job.options.backend is not None:
-        job.backend_for(job.size)
-    job.backend_name = job.solver_name = "highs"
-    return job.answer(problem, _Search(job).run())
+    notes, warnings = job.solvers.only_quick(job.formulation.size), list[Diagnostic]()
+    guides = [guide for guide in guides_of(job.evaluator, warnings.append) if guide.parts]
+    outcome = _Search(job.problem, guides, job.limits).run()
+    return replace(Answer.of(job.formulation, outcome, job.limits), warnings=tuple(warnings)).noting(*notes)
 
 
 class _Search:
-    def __init__(self, job: Job) -> None:
-        self.job, self.problem, self.limits = job, job.problem, job.limits
-        self.began, self.generator = time.monotonic(), np.random.default_rng(job.limits.seed)
-        guides = [guide for guide in guides_of(job.evaluator) if guide.parts]
+    def __init__(self, problem: Problem, guides: list[Guide], limits: Limits) -> None:
+        self.problem = problem
+        self.limits = limits
+        self.began = time.monotonic()
+        self.generator = np.random.default_rng(limits.seed)
         self.guided = Guided(self.problem, guides) if guides else None
         self.parts = self.guided.parts if self.guided else int(self.problem.integer.sum())
         self.goal = self.guided.goal if self.guided else blended(self.problem, self.parts)
@@ -69,7 +80,8 @@ class _Search:
             outcome = self._whole(self.limits.within(seconds), None)
             if outcome.ending != "stopped" or self.limits.over:
                 return outcome
-            best, seconds, self.bound = outcome.point, 4 * seconds, outcome.bound
+            best, self.bound = outcome.point, outcome.bound
+            seconds *= 4
         self._find_bound()
         best, exhausted = self._improve(problem, self.goal, best, self._is_proven)
         if exhausted or (problem.integer.sum() <= _PROVABLE and not self._is_proven(best) and not self.limits.over):
@@ -97,7 +109,7 @@ class _Search:
         # The proposal breaks a constraint that its guide knows nothing of, so first search for one that doesn't.
         loose = elastic(self.problem, tuple(guide.prefix for guide in guided.guides))
         excess, proposal = loose.goals[0], np.pad(proposal, (0, loose.width - self.problem.width))
-        point = solve_held(loose, excess, guided.held(proposal), proposal, self.limits.share(0.3)).point
+        point = solve_held(loose, excess, guided.held(proposal), proposal, self.limits.share(_MENDING_SHARE)).point
         if point is None:
             return None
         point, _ = self._improve(loose, excess, point, lambda found: bool(excess.body.at(found)[0] < 1e-7))
@@ -109,30 +121,31 @@ class _Search:
             self.limits.monitor.progress("search: finding a bound")
             program = assemble(self.problem, self.problem.goals[0])
             session = open_quick(replace(program, integer=np.zeros_like(program.integer)))
-            outcome = session.solve(self.limits.quiet().share(2 * _BOUND_SHARE).within(_PROOF_SECONDS))
+            outcome = session.solve(self.limits.quiet().share(_BOUND_SHARE).within(_PROOF_SECONDS))
             self.bound = max(self.bound, outcome.bound * program.scale / self.problem.goals[0].scale)
 
     def _improve(
         self, problem: Problem, goal: Goal, best: Floats, enough: Callable[[Floats], bool]
     ) -> tuple[Floats, bool]:
         """The best point, and whether the neighbourhoods grew to take in every part."""
-        size, gained, tries = float(_FIRST_SIZE), time.monotonic(), 0
+        size = float(_FIRST_SIZE)
+        gained, tries = time.monotonic(), 0  # of the last gain, and since then
         while not self.limits.over and not enough(best):
             now = time.monotonic()
+            patience = max(_PATIENCE_SECONDS, _PATIENCE_SHARE * (now - self.began))
             if size >= self.parts:
                 return best, True
-            if tries >= 4 and now - gained > max(_PATIENCE_SECONDS, _PATIENCE_SHARE * (now - self.began)):
+            if tries >= _PATIENCE_TRIES and now - gained > patience:
                 break
-            # Every few tries, a guide's plan keeps its outline and may change in every detail.
-            outline = self.guided is not None and tries % 8 == 0
+            outline = self.guided is not None and tries % _OUTLINE_EVERY == 0
             held = self.neighbourhoods(best, 0 if outline else round(size), self.generator)
             outcome = solve_held(problem, goal, held, best, self.limits.within(_PART_SECONDS), best)
             tries += 1
             if outcome.point is not None and is_better(problem, outcome.point, best):
                 best, gained, tries = outcome.point, time.monotonic(), 1
             elif not outline:
-                size = max(2.0, size * (0.8 if outcome.ending == "stopped" else 1.1))
-            values = " then ".join(f"{level.body.at(best)[0] * level.scale:.6g}" for level in problem.goals)
+                size = max(2.0, size * (_SHRINKING if outcome.ending == "stopped" else _GROWTH))
+            values = " then ".join(f"{one.body.at(best)[0] * one.scale:.6g}" for one in problem.goals)
             stage = "best" if problem is self.problem else "breaking constraints by"
             self.limits.monitor.progress(f"search: {stage} {values}, freeing {round(size)} of {self.parts:,}")
         return best, False
@@ -145,14 +158,17 @@ def _connected_integers(problem: Problem) -> Neighbourhoods:
     def held(point: Floats, size: int, generator: np.random.Generator) -> Bools:
         reached = flagged(generator.choice(integers, 1), problem.width)
         # Later steps rank after earlier ones, and an integer in use before an idle one.
-        rank = np.where(reached, 0.0, 100.0)
-        for step in range(1, 20):
+        rank = np.where(reached, 0.0, 5.0 * _MOST_STEPS)
+        for step in range(1, _MOST_STEPS):
             rows = flagged(links.row[reached[links.column]], len(links))
             fresh = flagged(links.column[rows[links.row]], problem.width) & ~reached
             rank[fresh], reached = step, reached | fresh
-            if not fresh.any() or reached[integers].sum() >= 3 * size:
+            if not fresh.any() or reached[integers].sum() >= _CANDIDATES * size:
                 break
         order = (rank + 2 * generator.random(problem.width) - (np.abs(point) > 0.5))[integers]
         return problem.integer & ~flagged(integers[np.argsort(order)[:size]], problem.width)
 
     return held
+
+
+METHOD = Method(solve)

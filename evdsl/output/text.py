@@ -1,7 +1,9 @@
 """Users' text and numbers, made fit for a terminal."""
 
 import math
+import re
 import unicodedata
+from itertools import takewhile
 
 
 def printable(text: str) -> str:
@@ -32,3 +34,9 @@ def quantity(value: float, unit: str) -> str:
 
 def heading(name: str, unit: str) -> str:
     return f"{name} [{unit}]" if unit else name
+
+
+def opening_sentence(spec: str) -> str:
+    """The first sentence of the comment that a spec's text begins with."""
+    comment = takewhile(lambda line: line.startswith("#"), spec.splitlines())
+    return re.split(r"(?<!al)\.(?: |$)", " ".join(line.lstrip("# ") for line in comment))[0]

@@ -2,19 +2,22 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from evdsl.diagnostics import Diagnostic, Source, Span, SpecError, nearest
+from evdsl import plugins
+from evdsl.diagnostics import Diagnostic, Source, Span, SpecError
 from evdsl.ir.expressions import NUMBER, Expr, Literal, Loop, Symbol
 from evdsl.ir.model import Constraint, Definition, Instance, Model, Requirement, Statement, TableSource, Variable
 from evdsl.ir.units import Unit
 from evdsl.limits import limit, refusal
 from evdsl.semantics import declarations, kinds, requirements, sets
-from evdsl.semantics.components import Fields, Inputs, find_component, library_names, statements_in
+from evdsl.semantics.components import Fields, Inputs, find_component, statements_in
 from evdsl.semantics.definitions import declared_unit, define, require_dimension, value_of
 from evdsl.semantics.expressions import Expressions
 from evdsl.semantics.goals import Goals
+from evdsl.semantics.library import original_of
 from evdsl.semantics.on_demand import needed_statements
 from evdsl.semantics.overrides import Overrides
 from evdsl.semantics.scope import Absent, AlreadyReported, Faulty, Items, Scope, Template, Value
@@ -30,7 +33,7 @@ class _Stopped(Exception):
 
 
 class Analysis:
-    """`constant` evaluates data and `enforce` tests a requirement, both before the Model is whole.
+    """`constant` evaluates data and `enforce` tests a requirement, both before the Model is finished.
 
     `read` opens an imported file.
     """
@@ -53,6 +56,7 @@ class Analysis:
         self._on_demand: list[list[Statement]] = []
         self._reports: dict[str, Definition] = {}
         self._instances: list[Instance] = []
+        self._originals: dict[Span, str] = {}
         self._constraints: dict[str, Span] = {}
         self._importing: list[Path] = []
         self._imported: set[tuple[Path, str]] = set()
@@ -62,7 +66,9 @@ class Analysis:
             self._translate,
             self._overrides,
             self._statements.append,
-            lambda name, scope: name in library_names() or find_component(name, scope, self._root) is not None,
+            lambda name, scope: (
+                plugins.component(name) is not None or find_component(name, scope, self._root) is not None
+            ),
         )
 
     def run(self, source: Source, statements: Sequence[tree.Node]) -> Model:
@@ -73,12 +79,15 @@ class Analysis:
             self._overrides.refuse_unused()
         goals = [term for objective in self._goals.objectives for term in objective.terms.values()]
         goals += [part for report in self._reports.values() for part in report.parts]
+        options = self._goals.options
+        if options.method_param not in self._overrides.settable:
+            options = replace(options, method_param=None)
         return Model(
             needed_statements(self._statements, self._on_demand, goals),
             tuple(self._goals.objectives),
             tuple(self._reports.values()),
             tuple(self._instances),
-            self._goals.options,
+            options,
             tuple(self._translate.warnings.values()),
         )
 
@@ -267,11 +276,11 @@ class Analysis:
 
     def _instance(self, node: tree.Instance, scope: Scope) -> None:
         kind, span = node.component.text, scope.at(node)
-        template = find_component(kind, scope, self._root)
+        template = find_component(kind, scope, self._root, scope.at(node.component))
         if template is None:
-            known = [*library_names(), *(name for place in scope.chain() for name in place.components)]
-            hint = nearest(kind, known) or f"define it first with `component {kind} {{ ... }}`, or import it"
-            raise SpecError(f"unknown component `{kind}`", scope.at(node.component), hint)
+            known = [*plugins.components(), *(name for place in scope.chain() for name in place.components)]
+            hint = f"define it first with `component {kind} {{ ... }}`, or import it"
+            raise plugins.unknown("component", kind, known, scope.at(node.component), hint)
         if self._too_large:
             # Or a component that contains itself twice would fail once per leaf.
             raise AlreadyReported
@@ -289,7 +298,11 @@ class Analysis:
         name = scope.prefix + node.name.text
         inner = Scope(template.scope, f"{name}.", span, scenarios=scope.scenarios, terms=scope.terms)
         self._expand(template, Fields.of(node, template, scope), inner)
-        instance = Instance(name, kind, span, template.definition.span.source.library, inner.values)
+        definition = template.definition
+        if definition.span not in self._originals:
+            self._originals[definition.span] = original_of(definition)
+        original = self._originals[definition.span]
+        instance = Instance(name, kind, original, span, definition.span.source.library, inner.values)
         self._instances.append(instance)
         scope.declare(node.name, instance)
         scope.weak.add(node.name.text)

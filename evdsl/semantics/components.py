@@ -2,42 +2,25 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
-from pathlib import Path
 
-from evdsl.diagnostics import Source, Span, SpecError, nearest
+from evdsl.diagnostics import Span, SpecError, nearest
 from evdsl.ir.expressions import Expr, Loop, Ref, Symbol
 from evdsl.ir.model import Definition, Instance
 from evdsl.semantics import kinds, optional, sets
 from evdsl.semantics.definitions import declared_unit, define, require_dimension, same_cells, value_of
 from evdsl.semantics.expressions import Expressions
+from evdsl.semantics.library import library_template
 from evdsl.semantics.overrides import Overrides
 from evdsl.semantics.scope import Absent, Items, Scope, Template, Value, missing
 from evdsl.syntax import tree
-from evdsl.syntax.parser import parse
-
-LIBRARY = Path(__file__).parent.parent / "library"
 
 
-@cache
-def library_names() -> frozenset[str]:
-    return frozenset(path.stem for path in LIBRARY.glob("*/*.ev"))
-
-
-@cache
-def _library_template(name: str) -> Template:
-    (path,) = LIBRARY.glob(f"*/{name}.ev")
-    (definition,) = parse(Source(f"library/{path.name}", path.read_text(encoding="utf-8"), LIBRARY, library=True))
-    assert isinstance(definition, tree.Component)
-    return Template(definition, Scope())
-
-
-def find_component(name: str, scope: Scope, root: Scope) -> Template | None:
+def find_component(name: str, scope: Scope, root: Scope, span: Span | None = None) -> Template | None:
     """The user's component of that name, else the library's."""
     for place in (*scope.chain(), root):
         if name in place.components:
             return place.components[name]
-    return _library_template(name) if name in library_names() else None
+    return library_template(name, span)
 
 
 def statements_in(body: Sequence[tree.Node]) -> Iterator[tree.Node]:

@@ -21,10 +21,10 @@ _TRUTH = {**dict.fromkeys(("true", "yes", "on", "1"), "true"), **dict.fromkeys((
 class Overrides:
     def __init__(self, values: Mapping[str, Any]) -> None:
         self._values = dict(values)
-        self._offered: set[str] = set()
+        self.settable: set[str] = set()
 
     def has(self, name: str) -> bool:
-        self._offered.add(name)
+        self.settable.add(name)
         return name in self._values
 
     def raw(self, name: str) -> Any:
@@ -56,9 +56,9 @@ class Overrides:
 
     def refuse_unused(self) -> None:
         for name in self._values:
-            if name not in self._offered:
-                choices = sorted(offered for offered in self._offered if "." not in offered)
-                hint = nearest(name, self._offered) or (f"it has {', '.join(choices)}" if choices else "")
+            if name not in self.settable:
+                choices = sorted(offered for offered in self.settable if "." not in offered)
+                hint = nearest(name, self.settable) or (f"it has {', '.join(choices)}" if choices else "")
                 raise SpecError(f"the spec has no param or field `{name}` to set", self.span(name), hint)
 
 

@@ -1,17 +1,14 @@
 """Minimising one goal, with whatever it takes: exact integers, and refinement for continuous products."""
 
-from collections.abc import Callable
 from functools import partial
 
 from evdsl.ir.arrays import Floats
 from evdsl.ir.assembly import assemble
-from evdsl.ir.backend import Limits, Outcome, Session
+from evdsl.ir.backend import Limits, Outcome
 from evdsl.ir.problem import Goal, Problem
-from evdsl.ir.program import Program
+from evdsl.solving.backends import Opener
 from evdsl.solving.bilinear.refinement import refine
 from evdsl.solving.integrality import solve_exactly
-
-Opener = Callable[[Program], Session]
 
 
 def solve_goal(open_session: Opener, problem: Problem, goal: Goal, limits: Limits, start: Floats | None) -> Outcome:

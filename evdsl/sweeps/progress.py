@@ -8,10 +8,10 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
+from evdsl import plugins
 from evdsl.data.text import read_bytes
 from evdsl.diagnostics import SpecError
 from evdsl.output.atomic import replacing
-from evdsl.semantics.components import LIBRARY
 from evdsl.sweeps.runs import Request, Row, digest
 
 FORMAT = 1
@@ -19,7 +19,7 @@ RUNS = "runs"
 
 
 class SavedRuns:
-    """`outdated` counts the saved runs whose spec or data has changed since."""
+    """`outdated` counts the saved runs whose spec, data or version of evdsl has changed since."""
 
     def __init__(self, folder: Path) -> None:
         self.folder, self.outdated = folder / RUNS, 0
@@ -71,5 +71,5 @@ def _digest_of(path: str) -> str | None:
 @cache
 def _release() -> str:
     """The library is part of every spec that uses it."""
-    library = b"".join(path.read_bytes() for path in sorted(LIBRARY.glob("*/*.ev")))
+    library = b"".join(one.path.read_bytes() for one in plugins.components(parts=True).values())
     return f"{metadata.version('evdsl')}+{digest(library)[:12]}"

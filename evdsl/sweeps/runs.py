@@ -16,10 +16,9 @@ from evdsl.ir.backend import Monitor
 from evdsl.ir.expressions import Expr
 from evdsl.ir.model import Table
 from evdsl.ir.result import Result
-from evdsl.library.taxi.simulation.instance import COMPONENT
+from evdsl.limits import deep_stack
 from evdsl.output.documents import Document, diagnostics, finite
 from evdsl.output.rows import columns
-from evdsl.stack import deep_stack
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,7 @@ def solve_one(request: Request, sent: Files | None = None, monitor: Monitor | No
     with recording(sent) as record:
         try:
             spec = load(request.path, request.values)
-            if any(instance.component == COMPONENT for instance in spec.model.instances):
+            if spec.is_simulation:
                 row = _row(spec.simulate(monitor, **request.options))
             else:
                 row = _row(spec.solve(**request.options, monitor=monitor, brief=True))

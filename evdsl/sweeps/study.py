@@ -32,12 +32,33 @@ def sweep(
     workers: int | None = None,
     scheduler: str | None = None,
     monitor: Monitor | None = None,
-    **options: Any,
+    *,
+    backend: str | None = None,
+    solver: str | None = None,
+    method: str | None = None,
+    time_limit: float | None = None,
+    gap: float | None = None,
+    seed: int | None = None,
 ) -> Sweep:
-    """Solve for every combination of `vary`, with `values` fixed. The `options` are those of `Spec.solve`.
+    """Solve a spec for every combination of some values.
 
-    With a `folder`, each run is saved there as it ends, and saved runs that still hold are not done again.
+    Args:
+        path: The spec's file.
+        vary: For each param or field that varies, its values.
+        values: Replace further params or fields in every run, as in `evdsl.load`.
+        folder: Each run is saved here as it ends, and saved runs that still hold are not done again.
+        workers: Do the runs in this many local processes.
+        scheduler: Do the runs on the Dask cluster at this address.
+        monitor: Hears of progress, and can stop the sweep.
+        backend: For each run, as in `Spec.solve`.
+        solver: Likewise.
+        method: Likewise.
+        time_limit: Likewise, in seconds for each run.
+        gap: Likewise.
+        seed: Likewise.
     """
+    options: dict[str, Any] = {"backend": backend, "solver": solver, "method": method}
+    options |= {"time_limit": time_limit, "gap": gap, "seed": seed}
     varied, monitor = {name: list(choices) for name, choices in vary.items()}, monitor or Monitor()
     _require_sound(varied, values or {}, {**options, "workers": workers})
     points = list(product(*varied.values()))
@@ -47,7 +68,7 @@ def sweep(
     resumed, notes = len(rows), []
     if progress and progress.outdated:
         notes.append(
-            Diagnostic(f"the spec or its data changed, so {counted(progress.outdated, 'saved run')} went unused")
+            Diagnostic(f"evdsl, the spec or its data changed, so {counted(progress.outdated, 'saved run')} went unused")
         )
     left = {k: request for k, request in enumerate(requests) if k not in rows}
     if left:
@@ -60,8 +81,9 @@ def sweep(
                 monitor.progress(f"sweep: {len(rows):,} of {counted(len(requests), 'run')} done")
     if len(rows) == len(requests) and all(row.refused for row in rows.values()):
         # The fault is not one value's, so it is told like any other bad input.
-        load(requests[0].path, requests[0].values).job(**options)
-        load(requests[0].path, requests[0].values).check()
+        spec = load(requests[0].path, requests[0].values)
+        spec.job(**options)
+        spec.check()
     in_order = [rows.get(k, Row("not_run")) for k in range(len(requests))]
     return Sweep(varied, points, in_order, resumed, tuple({str(note): note for note in notes}.values()))
 

@@ -13,11 +13,11 @@ import numpy as np
 
 from evdsl.diagnostics import SolverError, SpecError
 from evdsl.ground.evaluator import Evaluator
-from evdsl.ground.problem import ground
 from evdsl.ir import members
 from evdsl.ir.result import Result
-from evdsl.passes.chain import reformulate
 from evdsl.run import run
+from evdsl.solving.backends import QUICK_LINEAR
+from evdsl.solving.formulation import Formulation
 from evdsl.solving.job import Job
 from evdsl.validate.findings import Assessment
 from evdsl.validate.scenarios import MeanScenario, OneScenario, chances, of_scenarios, why_inseparable
@@ -50,12 +50,12 @@ def values_of_information(job: Job, result: Result) -> Iterator[Assessment]:
             yield Assessment("two_stage", "noted", subject, f"{value:.2f} {result.unit}".rstrip(), figures={key: value})
 
 
-def _job(job: Job, evaluator: Evaluator) -> Job:
-    """Another run within the same limits. Many small linear ones are quickest on HiGHS itself."""
+def _job(job: Job, evaluator: Evaluator, formulation: Formulation | None = None) -> Job:
+    """Another run within the same limits. There are many, so linear ones go to the backend that loads soonest."""
     options = replace(job.options, method="direct")
-    if options.backend is None and options.solver is None and not job.size.cones:
-        options = replace(options, backend="highs")
-    return Job(evaluator, options, job.limits.quiet())
+    if options.backend is None and options.solver is None and not job.formulation.size.cones:
+        options = replace(options, backend=QUICK_LINEAR)
+    return Job.of(evaluator, options, job.limits.quiet(), formulation=formulation)
 
 
 def _optimum(result: Result, what: str) -> float:
@@ -77,13 +77,12 @@ def _perfect_information(job: Job, optimum: float) -> float:
 def _stochastic_solution(job: Job, optimum: float) -> float:
     mean = run(_job(job, MeanScenario(job.evaluator)))
     _optimum(mean, "the mean-value problem")
-    grounded, columns = ground(job.evaluator), []
+    grounded, columns = job.formulation.grounded, []
     for family in grounded.columns:
         if family.variable and not of_scenarios(job.evaluator.model, family.variable.axes):
             values = mean.variables[family.variable.name].values * family.variable.unit.factor
             values = np.clip(np.rint(values) if family.integer else values, family.lower, family.upper)
             family = replace(family, lower=values, upper=values)
         columns.append(family)
-    pinned = _job(job, job.evaluator)
-    pinned.reformulated = reformulate(replace(grounded, columns=tuple(columns)))
+    pinned = _job(job, job.evaluator, Formulation.of(replace(grounded, columns=tuple(columns))))
     return optimum - _optimum(run(pinned), "the mean-value plan, held through all scenarios,")

@@ -10,16 +10,15 @@ from functools import partial
 import numpy as np
 
 from evdsl.diagnostics import SolverError, SpecError
-from evdsl.ground.problem import ground
 from evdsl.ir.arrays import Floats
-from evdsl.ir.backend import Limits, Outcome
-from evdsl.ir.problem import Problem
+from evdsl.ir.backend import Limits
 from evdsl.ir.program import Program
 from evdsl.ir.result import Result
-from evdsl.run import run
-from evdsl.solving import backends, registry
+from evdsl.run import run, run_with_answer
+from evdsl.solving import backends
+from evdsl.solving.answer import Answer
 from evdsl.solving.integrality import solve_exactly
-from evdsl.solving.job import Answer, Job
+from evdsl.solving.job import Job
 from evdsl.validate import solution
 from evdsl.validate.claims import claims_hold
 from evdsl.validate.context import Context
@@ -40,28 +39,17 @@ TESTS: dict[str, Callable[[Context], Iterable[Assessment]]] = {
 
 _PROBE_SECONDS = 2.0
 _SECOND_OPINION_SECONDS = 30.0
-# Another solver makes a better second opinion than another way to reach the same one.
-_SECOND_OPINIONS = ("scip", "cvxpy", "highs", "linopy")
-
-
-class _WatchedJob(Job):
-    """Keeps the solver's own point, which has the generated columns that a plan leaves out."""
-
-    solved: tuple[Problem, Floats] | None = None
-
-    def answer(self, problem: Problem, outcome: Outcome) -> Answer:
-        self.solved = None if outcome.point is None else (problem, outcome.point)
-        return super().answer(problem, outcome)
 
 
 def validate(job: Job) -> Validation:
     """The time limit is shared among the solves of the whole spec. The tests on sampled points always run."""
-    first = _WatchedJob(job.evaluator, job.options, job.limits.share(0.5), job.compile_seconds)
-    # A fleet that `columns` merges is tested as it is compiled, with one member for each class.
-    tested = registry.reduced(first)
-    problem, failure, result = tested.reformulated, None, None
+    first = replace(job, limits=job.limits.share(0.5))
+    # A model whose members `columns` merges is tested as it is compiled, with one member for each class.
+    tested = first.reduced()
+    formulation = tested.formulation
+    failure = result = answer = None
     try:
-        result = run(first)
+        result, answer = run_with_answer(first)
     except SolverError as error:
         failure = error
     started = time.monotonic()
@@ -69,16 +57,22 @@ def validate(job: Job) -> Validation:
     if result and result.check and tested is first:
         plan = {v: result.variables[v.name].values * v.unit.factor for v in job.evaluator.model.variables}
     context = Context(
-        tested.evaluator, ground(tested.evaluator), problem, partial(_solve_probes, job.limits), job.limits.seed, plan
+        tested.evaluator,
+        formulation.grounded,
+        formulation.reformulated,
+        partial(_solve_probes, job.limits),
+        job.limits.seed,
+        plan,
     )
     findings: list[Assessment] = []
     with np.errstate(all="ignore"):
         for activity, test in TESTS.items():
             job.limits.monitor.progress(activity)
             findings += test(context)
-    if result:
-        first.limits = replace(job.limits, deadline=job.limits.deadline + time.monotonic() - started)
-        findings += _of_solution(first, result, whole=tested is first)
+    if result and answer:
+        # The tests above don't count against the time limit.
+        limits = replace(job.limits, deadline=job.limits.deadline + time.monotonic() - started)
+        findings += _of_solution(replace(job, limits=limits), result, answer, whole=tested is first)
     validation = Validation(tuple(findings), result, job.limits.seed, result.warnings if result else ())
     # A false reformulation may well be why the solver failed.
     if failure and validation.passed:
@@ -94,9 +88,10 @@ def _solve_probes(limits: Limits, program: Program) -> Floats | None:
     return outcome.point if outcome.ending == "optimal" else None
 
 
-def _of_solution(job: _WatchedJob, result: Result, whole: bool) -> Iterator[Assessment]:
+def _of_solution(job: Job, result: Result, answer: Answer, whole: bool) -> Iterator[Assessment]:
     yield from solution.checked(result)
-    if job.solved and (error := solution.product_error(*job.solved)):
+    point = None if answer.outcome is None else answer.outcome.point
+    if point is not None and (error := solution.product_error(answer.formulation.problem, point)):
         yield error
     if not whole:
         reason = "the model is too large to solve whole, and its rows were tested with one member for each class"
@@ -109,17 +104,19 @@ def _of_solution(job: _WatchedJob, result: Result, whole: bool) -> Iterator[Asse
 def _second_opinion(job: Job, result: Result) -> Assessment:
     objectives, reason = (
         job.evaluator.model.objectives,
-        f"no other installed backend solves this {job.size.model_class}",
+        f"no other installed backend solves this {result.size.model_class}",
     )
-    able = backends.able(job.size)
+    able = backends.able(result.size)
     limits = job.limits.share(0.5) if job.evaluator.model.scenarios else job.limits
     limits = limits.within(_SECOND_OPINION_SECONDS + 5 * sum(result.seconds.values()))
     # `columns` always runs on HiGHS, so another backend gets the whole model.
     method = "direct" if result.method == "columns" else job.options.method
-    for name in (name for name in dict.fromkeys([*_SECOND_OPINIONS, *able]) if name in able and name != result.backend):
+    for name in (
+        name for name in dict.fromkeys([*backends.SECOND_OPINIONS, *able]) if name in able and name != result.backend
+    ):
         job.limits.monitor.progress(f"solving again with {name}")
-        again = Job(job.evaluator, replace(job.options, method=method, backend=name, solver=None), limits.quiet())
-        again.reformulated = job.reformulated
+        options = replace(job.options, method=method, backend=name, solver=None)
+        again = Job.of(job.evaluator, options, limits.quiet(), formulation=job.formulation)
         try:
             second = run(again)
         except (SolverError, SpecError) as error:

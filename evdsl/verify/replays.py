@@ -1,68 +1,71 @@
-"""Replays: a second look at a solved component, by code that knows what it stands for.
+"""Replays: a second look at a solved component, by code that knows the real system that it stands for.
 
-A package offers one through the entry-point group `evdsl.replays`, under the name of a library component.
-The group `evdsl.figures` adds charts in the same way, from the component and what its replay found.
+A component's figures are made here too, as they show what its replay found.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from evdsl import plugins
 from evdsl.diagnostics import Diagnostic
 from evdsl.ground.evaluator import Evaluator
+from evdsl.ground.hooks import told_if_lost
 from evdsl.ground.view import View
 from evdsl.ir.figures import Figure
 from evdsl.ir.result import Series
-from evdsl.semantics.components import library_names
 
 
 @dataclass
 class Findings:
-    """`faults` are warnings from `solve` that make `validate` fail. The rest join the result's own."""
+    """What a replay gives back.
+
+    Attributes:
+        reports: Join the result's own, each under its instance's name, as in `grid.ac_voltage`.
+        tables: Likewise; each is a mapping of columns over one index.
+        faults: Say that the plan would not work in the real system. `solve` warns of them, and `validate` fails.
+        figures: Join the report.
+        warnings: Join the result's own, and fail nothing.
+    """
 
     reports: dict[str, Series] = field(default_factory=dict)
     tables: dict[str, dict[str, Series]] = field(default_factory=dict)
     faults: list[Diagnostic] = field(default_factory=list)
     figures: list[Figure] = field(default_factory=list)
-
-
-Replay = Callable[[View], Findings]
-Illustrator = Callable[[View, Findings], Iterable[Figure]]
+    warnings: list[Diagnostic] = field(default_factory=list)
 
 
 def replay(plan: Evaluator) -> Findings:
-    """Each report is named after its instance, as in `grid.ac_voltage`."""
+    """The findings and figures of every instance in the model, at the evaluator's plan."""
     found = Findings()
-    # A user's edited copy of a library component is replayed too.
-    instances = [instance for instance in plan.model.instances if instance.component in library_names()]
-    if not instances:
-        return found
-    from importlib.metadata import entry_points
-
-    points = entry_points()
-    replays, illustrators = points.select(group="evdsl.replays"), points.select(group="evdsl.figures")
-    for instance in instances:
-        view, component = View(plan, instance), instance.component
-        try:
-            findings: Findings = replays[component].load()(view) if component in replays.names else Findings()
-        except (KeyError, AttributeError):
-            if instance.library:
-                raise
-            continue  # It lacks a part that the replay reads, so it shares only the name.
+    for instance in plan.model.instances:
+        view = View(plan, instance)
+        findings = _findings(view, found.warnings)
+        if findings is None:
+            continue  # The figures would read what the replay found.
         found.reports.update({f"{instance.name}.{name}": series for name, series in findings.reports.items()})
         found.tables.update({f"{instance.name}.{name}": table for name, table in findings.tables.items()})
         found.faults += [fault.for_user() for fault in findings.faults]
-        found.figures += findings.figures
-        if component in illustrators.names:
-            found.figures += _figures(illustrators[component].load(), view, findings)
+        found.warnings += [warning.for_user() for warning in findings.warnings]
+        found.figures += [*findings.figures, *_figures(view, findings, found.warnings)]
     return found
 
 
-def _figures(illustrator: Illustrator, view: View, findings: Findings) -> Iterator[Figure]:
+def _findings(view: View, warnings: list[Diagnostic]) -> Findings | None:
+    """None if a user's copy of the component no longer fits its replay."""
+    replay_of = plugins.hook(view.instance.original, "replay")
+    with told_if_lost(view.instance, "replay", warnings.append):
+        return replay_of(view) if replay_of else Findings()
+    return None
+
+
+def _figures(view: View, findings: Findings, warnings: list[Diagnostic]) -> Iterator[Figure]:
+    instance = view.instance
     try:
-        yield from illustrator(view, findings)
+        if figures := plugins.hook(instance.original, "figures"):
+            with told_if_lost(instance, "figures", warnings.append):
+                yield from figures(view, findings)
     except Exception as error:
         # A figure may read data that the plan never needed, and a sound plan must not be lost over it.
-        if view.instance.library:
-            yield Figure(view.instance.name, "Missing figures", f"a figure could not be drawn: {error}")
+        yield Figure(instance.name, "Missing figures", f"a figure could not be drawn: {error}")

@@ -1,6 +1,7 @@
 import subprocess
 import sys
 
+import pytest
 from support import ROOT
 
 SOLVE_A_LARGE_WINDOW = """
@@ -16,6 +17,7 @@ print(session.solve(Limits(gap=0.01).within(8)).ending)
 """
 
 
+@pytest.mark.slow
 def test_a_large_cone_model_does_not_crash_the_process():
     """Without `ipopt.opt`, this one does."""
     done = subprocess.run([sys.executable, "-c", SOLVE_A_LARGE_WINDOW], cwd=ROOT, capture_output=True, text=True)

@@ -29,6 +29,7 @@ def test_new_lists_copies_and_refuses_a_second_time(evdsl):
     assert evdsl("new", "depot_charging", "job")[0] == 2
 
 
+@pytest.mark.slow
 def test_a_sweep_runs_on_local_workers_and_resumes(evdsl):
     evdsl("new", "depot_charging")
     words = ("sweep", "depot_charging.ev", "--vary", "connection=200 kW,0.5 MW", "--backend", "highs", "-o", "out")

@@ -235,6 +235,7 @@ def test_header_is_found_without_names(tmp_path):
     assert header_of(tmp_path / "t.csv", SPAN) == ["tail", "head", "km"]
 
 
+@pytest.mark.slow
 def test_both_splitters_agree_on_random_text(tmp_path, monkeypatch):
     generator, path, outcomes = random.Random(1), tmp_path / "t.csv", set()
     pieces = [*'0012,,,,\n\n\n" .;-a\t', "\nb,", "\nc,1", "e3", " kW", "é", '"x"']

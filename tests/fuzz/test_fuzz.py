@@ -21,6 +21,7 @@ def fuzz(monkeypatch):
     return module
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("name", TARGETS)
 def test_mutated_files_give_a_result_or_an_error(fuzz, tmp_path, name):

@@ -21,12 +21,14 @@ def written(statements, **style):
     return text
 
 
+@pytest.mark.slow
 @settings(max_examples=120)
 @given(specs())
 def test_rows_bounds_and_objective_match_the_interpreter(statements):
     assert_same_program(compiled(written(statements)), Model(statements))
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(specs(careless=True))
 def test_a_reference_outside_its_domain_is_an_error_for_both(statements):
@@ -39,6 +41,7 @@ def test_a_reference_outside_its_domain_is_an_error_for_both(statements):
         assert_same_program(compiled(text), model)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", ["other_units", "other_order"])
 @settings(max_examples=25)
 @given(statements=specs(), seed=integers(0, 99))

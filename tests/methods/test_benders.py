@@ -84,6 +84,7 @@ def two_stage_models(draw):
     return "\n".join([*lines, f"maximize gain: -({cost})" if maximize else f"minimize cost: {cost}"])
 
 
+@pytest.mark.slow
 @settings(max_examples=50)
 @given(two_stage_models())
 def test_generated_models_agree_with_the_extensive_form(text):
@@ -189,6 +190,7 @@ def test_a_spec_without_scenarios_is_refused():
     expect_error(BENDERS + "var x in [0, 1] minimize cost: x", 1, "scenario set", "has none")
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_optimum_though_a_worker_is_lost():
     from distributed import Client, LocalCluster
 

@@ -80,6 +80,7 @@ def block_specs(draw):
     return text, -1 if maximize else 1
 
 
+@pytest.mark.slow
 @settings(max_examples=120)
 @given(block_specs(), st.booleans())
 def test_the_bound_and_the_plan_enclose_the_direct_optimum(case, listed):

@@ -83,6 +83,7 @@ def test_a_window_as_long_as_the_horizon_gives_the_direct_optimum(store, data):
         assert result.objective == pytest.approx(best.objective, abs=1e-4)
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(stores(), st.data())
 def test_a_shorter_window_is_feasible_or_says_so_and_is_never_better(store, data):

@@ -133,7 +133,9 @@ def test_the_rows_of_one_statement_each_get_their_own_form():
 
 
 def test_the_record_keeps_the_margin_in_deviations():
-    (record,) = evdsl.loads(f"{LAWS} constraint fits: prob(a <= room) >= 0.9").job().reformulated.reformulations
+    (record,) = (
+        evdsl.loads(f"{LAWS} constraint fits: prob(a <= room) >= 0.9").job().formulation.reformulated.reformulations
+    )
     assert dict(record.numbers)["deviations"] == approx([Z])
 
 

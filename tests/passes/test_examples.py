@@ -73,6 +73,7 @@ def test_a_convex_quadratic_is_one_cone(before, inside, outside):
         assert (result.status, result.size.cones, result.size.integers) == (status, 1, 2)
 
 
+@pytest.mark.slow
 def test_a_norm_pushed_upwards_is_refined():
     text = BOX + "constraint c: norm(x, y) >= 5\nminimize g: y"
     assert "relaxation" in [kind for _, kind, _ in applied(text)]

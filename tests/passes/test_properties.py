@@ -66,6 +66,7 @@ def bounds_keep_feasible_points(random):
             assert (box.lower[:4] - room <= point).all() and (point <= box.upper[:4] + room).all(), (point, spec.text)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "forms",
     [["logic"], ["logic", "extreme"], ["piecewise", "logic"], ["product"], ["square"], EVERYTHING],
@@ -77,6 +78,7 @@ def test_integer_specs_agree_with_brute_force(forms, random):
     agrees_with_brute_force(random, forms)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("widest", [10, 10**6])
 @pytest.mark.parametrize("form", ["logic", "extreme", "piecewise", "switched"])
 @settings(max_examples=12)
@@ -85,6 +87,7 @@ def test_an_exact_pass_keeps_every_point_and_its_value(form, widest, random):
     keeps_points_and_values(random, [form], widest)
 
 
+@pytest.mark.slow
 @settings(max_examples=80)
 @given(randoms)
 def test_derived_bounds_cut_off_no_feasible_point(random):

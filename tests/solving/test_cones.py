@@ -9,6 +9,7 @@ import evdsl
 MIXED = ["highs", "scip", "cvxpy"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "backend"), [(1e4, None), (1e-3, None), (1e2, "scip"), (1e-3, "scip")])
 @pytest.mark.parametrize("whole", ["", "var n: integer in [0, 3]\n"], ids=["continuous", "mixed"])
 def test_squares_of_large_and_small_values(whole, size, backend):

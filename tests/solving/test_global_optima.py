@@ -68,6 +68,7 @@ def agrees_with_scip(random, kind, **flags):
             assert bound <= best + 1e-4 + 1e-5 * abs(best), text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", TERMS)
 @settings(max_examples=12)
 @given(strategies.randoms(use_true_random=True))

@@ -75,6 +75,7 @@ def test_the_relaxation_gives_a_bound_and_no_plan():
     assert (refined.status, refined.objective, refined.bound) == ("optimal", *[pytest.approx(400, rel=1e-4)] * 2)
 
 
+@pytest.mark.slow
 def test_a_day_of_power_times_time_is_proven():
     # Every period runs at the peak, cheapest first, so the peak decides the cost.
     prices = sorted(0.1 + (7 * t % 11) / 50 for t in range(1, 25))

@@ -23,6 +23,7 @@ def test_the_default_power_flow_is_baran_and_wus():
     assert found["min_voltage"].values == pytest.approx(0.91309, abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_matpower_cases_agree_with_matpower_and_the_replay(case):
     folder = shared("data/matpower")
@@ -40,6 +41,7 @@ def test_matpower_cases_agree_with_matpower_and_the_replay(case):
             assert found["grid.ac_losses"] == pytest.approx(float(row["losses_kw"]), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_each_hosting_capacity_brings_the_lowest_voltage_to_its_limit():
     capacity = entries(reports("hosting_capacity.ev")["capacity"])
     assert len(capacity) == 32 and capacity[18,] == pytest.approx(160.7, abs=0.05)

@@ -24,6 +24,7 @@ def current_to_s7(result):
     return result["grid.ac_current"].sel(tail=15, head=16).max().item()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("peak", [False, True])
 def test_coordinated_plans_keep_every_limit_in_the_ac_replay(peak):
     result = solved(peak=peak)
@@ -35,6 +36,7 @@ def test_coordinated_plans_keep_every_limit_in_the_ac_replay(peak):
     assert result.terms["losses"] == pytest.approx(0.22 * result["grid.ac_losses"].sum().item() / 12, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("peak", [False, True])
 def test_uncoordinated_plans_break_the_current_limit(peak):
     result = solved(peak=peak, coordinated=False)

@@ -23,6 +23,7 @@ def test_the_shipped_data_is_what_its_script_writes(tmp_path):
     assert len(written) == 9 and written == {name: (SPECS / "data" / name).read_text() for name in written}
 
 
+@pytest.mark.slow
 def test_shuttle_routes_reach_the_terminal_json_and_csv(tmp_path):
     command = [sys.executable, ROOT / "cli.py", "solve", SPECS / "shuttle_routing.ev", "--set", "stops=5"]
     done = subprocess.run([*command, "--backend", "highs", "-o", tmp_path], capture_output=True, text=True, check=True)

@@ -7,6 +7,7 @@ from evdsl.output.folder import write_folder
 SPEC = ROOT / "specs/station_planning.ev"
 
 
+@pytest.mark.slow
 def test_benders_agrees_with_the_extensive_form_on_twelve_scenarios_of_sioux_falls():
     folder = shared("data/tntp/SiouxFalls")
     files = {"roads": str(folder / "SiouxFalls_net.tntp"), "trips": str(folder / "SiouxFalls_trips.tntp")}
@@ -17,6 +18,7 @@ def test_benders_agrees_with_the_extensive_form_on_twelve_scenarios_of_sioux_fal
     assert max(split.bound, whole.bound) <= min(split.objective, whole.objective) + 1
 
 
+@pytest.mark.slow
 def test_stations_planned_without_the_feeder_cost_more_once_it_must_carry_them(tmp_path):
     spec = evdsl.load(SPEC, {"days": 2})
     together, blind = spec.solve(gap=1e-3), spec.with_values(connected=False).solve(gap=1e-6)

@@ -59,6 +59,7 @@ def activities_of(result):
     return [own[leader] for leader in result.frame("columns.members").follows]
 
 
+@pytest.mark.slow
 def test_the_default_day_is_near_the_known_bound_and_keeps_the_rules():
     result = SPEC.solve()
     assert result.bound <= -320_282 + 0.01 <= result.objective <= 0.99 * -320_282
@@ -82,6 +83,7 @@ def test_a_replan_with_a_drain_off_the_grid_can_be_driven():
     assert result["serving"].t.values.tolist() == list(range(21, 33))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("charges", "drain", "sessions", "plugged"),
     [((10, 42), 40, 1, "none"), ((72, 16), 60, 4, "fast"), ((21, 55), 33, 2, "slow")],

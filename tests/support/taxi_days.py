@@ -8,6 +8,7 @@ import networkx as nx
 
 import evdsl
 from evdsl.library.taxi.simulation.day import run_day
+from evdsl.solving.simulation import the_simulation
 from support import ROOT
 
 STEPS = 6
@@ -52,7 +53,8 @@ class Town:
         return evdsl.loads(self.text + more, {f"day.{name}": value for name, value in fields.items()}, self.folder)
 
     def run(self, seed=0, **fields):
-        return run_day(self.spec(**fields).job(seed=seed), evdsl.load)
+        job = self.spec(**fields).job(seed=seed)
+        return run_day(the_simulation(job), job)
 
 
 def generated_town(folder, seed, form="file"):

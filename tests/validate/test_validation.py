@@ -15,7 +15,7 @@ from evdsl.passes import chain, chance, rewrite
 from evdsl.passes.conic import reverse_norms, squares
 from evdsl.passes.logic import implication, maximum
 from evdsl.passes.products import envelope, integer_product, sharing
-from evdsl.solving import job
+from evdsl.solving import formulation
 from evdsl.validate import suite
 from evdsl.validate.monte_carlo import interval
 
@@ -67,7 +67,7 @@ def example(finding):
 
 def with_pass(monkeypatch, old, new):
     passes = [new if step is old else step for step in (*chain.PREPARING, *chain.LOWERING)]
-    monkeypatch.setattr(job, "reformulate", lambda problem: chain.reformulate(problem, passes))
+    monkeypatch.setattr(formulation, "reformulate", lambda problem: chain.reformulate(problem, passes))
 
 
 def conformance_specs():
@@ -85,7 +85,7 @@ def test_conformance_specs_validate_with_every_reformulation_tested(path):
     spec = evdsl.load(path)
     found = spec.validate()
     assert found.failures == ()
-    assert len(of_topic(found, "reformulation", "holds")) == len(spec.job().reformulated.reformulations)
+    assert len(of_topic(found, "reformulation", "holds")) == len(spec.job().formulation.reformulated.reformulations)
 
 
 @pytest.mark.parametrize("dropped", ["above", "below", "above_low", "below_low_high"])
@@ -209,8 +209,13 @@ def test_the_solution_is_measured():
     [({"objective": -1.0, "bound": -1.0}, "second_backend"), ({"replay_faults": (Diagnostic("sags"),)}, "replay")],
 )
 def test_a_wrong_optimum_or_a_replay_fault_fails(monkeypatch, change, topic):
-    run, changes = suite.run, [change]
-    monkeypatch.setattr(suite, "run", lambda one: replace(run(one), **(changes.pop() if changes else {})))
+    run = suite.run_with_answer
+
+    def spoilt(job):
+        result, answer = run(job)
+        return replace(result, **change), answer
+
+    monkeypatch.setattr(suite, "run_with_answer", spoilt)
     assert [failure.topic for failure in validated(SWITCH).failures] == [topic]
 
 

@@ -75,6 +75,7 @@ def points(model, random):
         yield point
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(specs(), randoms(use_true_random=True))
 def test_the_check_agrees_with_the_interpreter(statements, random):

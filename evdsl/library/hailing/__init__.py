@@ -1,1 +1,18 @@
-"""What `hailing` can't say in algebra: the routes of rides, and the policies that serve as baselines."""
+"""Ride hailing: cars and riders on a time-expanded road network, and simple policies to compare with."""
+
+from pathlib import Path
+
+from evdsl.plugins import Family, Hooks
+
+FAMILY = Family(
+    Path(__file__).parent,
+    components={
+        "hailing": Hooks(figures=f"{__name__}.figures:figures"),
+    },
+    helpers={
+        "hailing_policy": f"{__name__}.policies:hailing_policy",
+        "ride_legs": f"{__name__}.rides:ride_legs",
+        "ride_paths": f"{__name__}.rides:ride_paths",
+        "ride_requests": f"{__name__}.rides:ride_requests",
+    },
+)

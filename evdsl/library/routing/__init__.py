@@ -1,1 +1,25 @@
-"""What routing needs beyond algebra: its legs, its starts and neighbourhoods, and its plans as routes."""
+"""Vehicle routing with loads, time windows and charging."""
+
+from pathlib import Path
+
+from evdsl.plugins import Family, Hooks
+
+FAMILY = Family(
+    Path(__file__).parent,
+    components={
+        "routing": Hooks(
+            replay=f"{__name__}.routes:replay",
+            guide=f"{__name__}.guide:RoutingGuide",
+            figures=f"{__name__}.figures:figures",
+        ),
+    },
+    readers={
+        "evrptw": f"{__name__}.files:read_evrptw",
+        "vrp": f"{__name__}.files:read_vrp",
+    },
+    helpers={
+        "routing_clusters": f"{__name__}.tables:read_clusters",
+        "routing_legs": f"{__name__}.tables:read_legs",
+        "routing_visits": f"{__name__}.tables:read_visits",
+    },
+)

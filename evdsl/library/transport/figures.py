@@ -1,16 +1,17 @@
-"""Figures of stations: where they are, which are built, and what they draw."""
+"""Figures of stations: where they are and what they draw."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from evdsl import plugins
 from evdsl.ground.view import View
 from evdsl.ir.arrays import Bools
 from evdsl.ir.figures import Chart, Figure, Line, captions
 from evdsl.library.transport.maps import Atlas
 from evdsl.verify.replays import Findings
 
-_TOPIC = "Stations"
+TOPIC = "Stations"
 
 
 def stations(view: View, _: Findings) -> Iterator[Figure]:
@@ -20,18 +21,20 @@ def stations(view: View, _: Findings) -> Iterator[Figure]:
     load = view.values("load").reshape(sites.size, periods.size)
     used = np.abs(load).max(axis=1) > 1e-6
     users = [
-        one for one in view.evaluator.model.instances if one.library and one.members.get("stations") is view.instance
+        one
+        for one in view.evaluator.model.instances
+        if one.members.get("stations") is view.instance and plugins.component(one.original)
     ]
     # A component that uses the stations has them on a map of its own.
     if not users:
-        yield _map(view, f"Stations ({name})", used, "in use", "not in use")
+        yield station_map(view, f"Stations ({name})", used, "in use", "not in use")
     if not used.any():
         return
     sites = sites.take(np.flatnonzero(used))
     rating = view.values("plug_count", sites) * view.values("plug_power", sites)
     yield Chart(
         f"{'Peak load' if periods.size > 1 else 'Load'} ({name})",
-        _TOPIC,
+        TOPIC,
         lines=(Line.of("load", load[used].max(axis=1)),),
         limits=(Line.of("all plugs at full power", rating),),
         ticks=captions(sites),
@@ -41,24 +44,7 @@ def stations(view: View, _: Findings) -> Iterator[Figure]:
     )
 
 
-def siting(view: View, _: Findings) -> Iterator[Figure]:
-    sites, name = view.keys("sites"), view.instance.name
-    if not sites.size:
-        return
-    yield _map(view.part("stations"), f"Sites ({name})", view.values("open") > 0.5, "built", "not built")
-    yield Chart(
-        f"Plugs ({name})",
-        _TOPIC,
-        lines=(Line.of("built", view.values("capacity")),),
-        limits=(Line.of("room", view.values("stations.plug_count", sites)),),
-        ticks=captions(sites),
-        x_label="station",
-        y_label="plugs",
-        style="bars",
-    )
-
-
-def _map(view: View, title: str, chosen: Bools, name: str, others: str) -> Figure:
+def station_map(view: View, title: str, chosen: Bools, name: str, others: str) -> Figure:
     atlas = Atlas(view.part("network"), view.values("node").astype(np.int64))
     nodes = atlas.places("node", atlas.nodes.columns[0], labels=())
-    return atlas.map(title, _TOPIC, [nodes, *atlas.stations(view, chosen, name, others)])
+    return atlas.map(title, TOPIC, [nodes, *atlas.stations(view, chosen, name, others)])

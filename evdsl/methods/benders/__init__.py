@@ -24,10 +24,12 @@ from evdsl.methods.benders.master import UnboundedMaster
 from evdsl.methods.benders.recourse import Batch
 from evdsl.methods.benders.rounds import Ended, Rounds
 from evdsl.methods.benders.stages import Stages, scenario_of_columns, split
+from evdsl.plugins import Method
+from evdsl.solving.answer import Answer
 from evdsl.solving.backends import open_quick
 from evdsl.solving.cluster import connected
 from evdsl.solving.goals import solve_goal
-from evdsl.solving.job import Answer, Job
+from evdsl.solving.job import Job
 from evdsl.solving.priorities import solve_in_order
 
 if TYPE_CHECKING:
@@ -35,27 +37,25 @@ if TYPE_CHECKING:
 
 # More batches take fewer rounds but a larger master, which pays only where a round is dear.
 _FEWEST_BATCHES, _MOST_BATCHES, _BATCH_SIZE = 24, 64, 4
+# The relaxation gets at most this many rounds, and is solved to this gap, before any branching.
+# The relaxation gets at most this many rounds, and is solved to this gap, before any branching.
 _ROOT_ROUNDS, _ROOT_GAP = 100, 1e-3
+# Past this many nodes, a MILP solver takes over the master.
+# Past this many nodes, a MILP solver takes over the master.
 _MOST_NODES = 5_000
 
 
 def check(job: Job) -> Problem:
     scenario_of_columns(job.evaluator, job.problem)
-    return job.reformulated
+    return job.formulation.reformulated
 
 
 def solve(job: Job) -> Answer:
     scenario_of_columns(job.evaluator, job.problem)
-    if job.options.backend is not None:
-        job.backend_for(job.size)
-    job.backend_name = job.solver_name = "highs"
-    notes: list[Diagnostic] = []
-    if {job.options.backend, (job.options.solver or "highs").lower()} - {None, "highs"}:
-        notes.append(Diagnostic("`benders` uses the backend `highs`, which keeps its models between rounds"))
+    notes = list(job.solvers.only_quick(job.formulation.size))
     with connected(job.options.workers, job.options.scheduler) as client:
         outcome = solve_in_order(job.problem, partial(_solve_goal, job, client, notes), job.limits)
-    answer = job.answer(job.problem, outcome)
-    return replace(answer, notes=(*answer.notes, *{note.message: note for note in notes}.values()))
+    return Answer.of(job.formulation, outcome, job.limits).noting(*notes)
 
 
 def _solve_goal(
@@ -67,7 +67,7 @@ def _solve_goal(
     limits: Limits,
     start: Floats | None,
 ) -> Outcome:
-    with job.compiling():
+    with job.compiler.timed():
         whole = assemble(problem, goal)
         stages = split(problem, scenario_of_columns(job.evaluator, problem), whole)
     reason = "no variable is decided per scenario"
@@ -124,3 +124,6 @@ def _search(rounds: Rounds) -> None:
             rounds.complete(outcome.point)
         if rounds.limits.over or (outcome.ending != "stopped" and len(rounds.master.pool) == cuts):
             return
+
+
+METHOD = Method(solve, check)

@@ -15,7 +15,7 @@ from evdsl.ground.merging import Merged
 from evdsl.ground.problem import ground
 from evdsl.ground.symmetry import Asymmetric, asymmetric_reports, classes_of
 from evdsl.ir.arrays import Floats
-from evdsl.ir.assembly import assemble, size_of
+from evdsl.ir.assembly import assemble
 from evdsl.ir.backend import Outcome, is_closed, with_grace
 from evdsl.ir.expressions import Ref
 from evdsl.ir.model import Definition
@@ -27,9 +27,10 @@ from evdsl.methods.columns.disaggregation import Disaggregation, IntegerSolution
 from evdsl.methods.columns.generation import Generation, Unbounded
 from evdsl.methods.columns.master import MasterSolution
 from evdsl.methods.columns.pricing import pricer_for
-from evdsl.passes.chain import applied, reformulate
-from evdsl.passes.compaction import compact
-from evdsl.solving.job import Answer, Job
+from evdsl.plugins import Method
+from evdsl.solving.answer import Answer
+from evdsl.solving.formulation import Formulation
+from evdsl.solving.job import Job
 
 # Up to this many columns in all, a result has every member's own values, and the whole model is the last resort.
 _SMALL = 200_000
@@ -50,9 +51,9 @@ def reduced(job: Job) -> Job:
     columns = _Columns(job)
     if columns.width <= _SMALL or not columns.merges:
         return job
-    smaller = Job(columns.evaluator(columns.weights), job.options, job.limits, job.compile_seconds)
-    smaller.reformulated = columns.reformulated
-    return smaller
+    return Job.of(
+        columns.evaluator(columns.weights), job.options, job.limits, job.compiler.seconds, columns.formulation
+    )
 
 
 def solve(job: Job) -> Answer:
@@ -68,23 +69,23 @@ class _Columns:
         if len(model.objectives) > 1:
             hint = "weigh the terms, or use `--method direct`"
             raise SpecError("`columns` takes one objective", model.objectives[1].span, hint)
-        self.job, self.name, along = job, over.name, Along(model, over)
+        self.job = job
+        self.name = over.name
+        along = Along(model, over)
         if not any(len(along.among(variable.axes)) == 1 for variable in model.variables):
             message = f"there are no blocks: no variable has exactly one index from `{over.name}`"
             raise SpecError(message, spans.get("over"), "name another set, or use `--method direct`")
-        if job.options.backend is not None:
-            job.backend_for(job.size)
         job.limits.monitor.progress("compiling")
         self.notes: list[Diagnostic] = []
         self.asymmetric: tuple[Definition, ...] = ()
-        with job.compiling():
+        with job.compiler.timed():
             self.owners = Owners(along, job.evaluator.keys(Ref(over.span, over.type, over)))
-            self.reformulated = self._merged() or self._unmerged()
-            self.problem = compact(self.reformulated)
+            self.formulation = self._merged() or self._unmerged()
+            self.problem = self.formulation.problem
         require_linear(self.problem)
-        job.size, job.reformulations = size_of(self.problem), applied(self.reformulated)
+        job.solvers.require_able(self.formulation.size)
 
-    def _merged(self) -> Problem | None:
+    def _merged(self) -> Formulation | None:
         evaluator, owners = self.job.evaluator, self.owners
         # A fault is met again in the whole model, which also has the bounds that only sums imply.
         with suppress(SpecError):
@@ -94,16 +95,16 @@ class _Columns:
                     self.asymmetric = asymmetric_reports(evaluator, owners.along, owners.members, self.representative)
                     grounded = ground(self.evaluator(self.weights))
                     owners.require_separable(grounded)
-                    return reformulate(owners.without_sums_as_bounds(grounded))
+                    return Formulation.of(owners.without_sums_as_bounds(grounded))
             except Asymmetric as reason:
                 message = f"the members of `{self.name}` can't be merged, as {reason}; so each is a block of its own"
                 self.notes.append(Diagnostic(message, reason.span).for_user())
         return None
 
-    def _unmerged(self) -> Problem:
+    def _unmerged(self) -> Formulation:
         self.representative = np.arange(self.owners.members.size)
         self.asymmetric = ()
-        return reformulate(ground(self.job.evaluator))
+        return Formulation.of(ground(self.job.evaluator))
 
     @property
     def weights(self) -> Floats:
@@ -132,8 +133,8 @@ class _Columns:
     def run(self) -> Answer:
         job, problem = self.job, self.problem
         if problem.contradictions:
-            return job.answer(problem, Outcome("infeasible"))
-        with job.compiling():
+            return self._answer(Outcome("infeasible"))
+        with job.compiler.timed():
             whole = assemble(problem, problem.goals[0])
             parts = decompose(problem, whole, self.owners, self.weights)
             pricers = [pricer_for(block.program) for block in parts.blocks]
@@ -156,13 +157,13 @@ class _Columns:
         self._describe(parts, sorted({pricer.name for pricer in pricers}))
         bound = generation.proven_bound * whole.scale / problem.goals[0].scale
         if not isinstance(solution, MasterSolution):
-            answer = job.answer(problem, Outcome(solution, None, bound))
+            answer = self._answer(Outcome(solution, None, bound))
             return self._noted(self._with_cause(answer, generation) if answer.status == "infeasible" else answer)
         integer_solution = IntegerSolution.of(generation.master, solution)
         if not is_closed(integer_solution.value, generation.proven_bound, job.limits.gap):
             integer_solution = integer_solution.polished(parts, with_grace(job.limits.quiet()))
         closed = is_closed(integer_solution.value, generation.proven_bound, job.limits.gap)
-        answer = job.answer(problem, Outcome("optimal" if closed else "stopped", np.zeros(problem.width), bound))
+        answer = self._answer(Outcome("optimal" if closed else "stopped", np.zeros(problem.width), bound))
         if not closed and not job.limits.over:
             hint = "the model is small enough to try `--method direct`" if self.width <= _SMALL else ""
             self.notes.append(Diagnostic("`columns` does not branch, so it leaves this gap open", help=hint))
@@ -184,24 +185,24 @@ class _Columns:
         return replace(answer, infeasible=ground(self.job.evaluator)) if self.width <= _SMALL else answer
 
     def _whole(self, reason: str) -> Answer:
-        self.job.backend_name = ""
         self.notes = [Diagnostic(f"this spec was solved whole, as {reason}")]
         return self._noted(direct.solve(self.job))
 
+    def _answer(self, outcome: Outcome) -> Answer:
+        return Answer.of(self.formulation, outcome, self.job.limits)
+
     def _noted(self, answer: Answer) -> Answer:
-        return replace(answer, notes=(*answer.notes, *self.notes))
+        return answer.noting(*self.notes)
 
     def _describe(self, parts: Decomposition, ways: list[str]) -> None:
-        job, links = self.job, len(parts.lower)
-        job.backend_name = job.solver_name = "highs"
+        links = len(parts.lower)
         message = (
             f"`{self.name}` has {counted(len(parts.blocks), 'class', 'classes')} of members, "
             f"linked by {counted(links, 'row')} and priced by {' and '.join(ways)}"
         )
         hint = "`columns` suits few linking rows, so `--method direct` may be quicker" if links > _FEW_LINKS else ""
         self.notes.append(Diagnostic(message, help=hint))
-        if {job.options.backend, job.options.solver and job.options.solver.lower()} - {None, "highs"}:
-            self.notes.append(Diagnostic("`columns` solves its many small programs with HiGHS, whichever is chosen"))
+        self.notes += self.job.solvers.only_quick(self.formulation.size)
 
     def _disaggregated(self, answer: Answer, parts: Decomposition, disaggregation: Disaggregation) -> Answer:
         """In a large model, the first member of each plan stands for the others."""
@@ -219,3 +220,6 @@ class _Columns:
                 self.notes.append(Diagnostic(message, report.span).for_user())
         plan = disaggregation.plan(evaluator, self.problem, parts.shared)
         return replace(answer, plan=plan, evaluator=evaluator, tables=disaggregation.tables(self.name))
+
+
+METHOD = Method(solve, check, reduced)

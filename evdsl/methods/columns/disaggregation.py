@@ -18,8 +18,8 @@ from evdsl.ir.program import Program, RowBlock
 from evdsl.ir.result import Series
 from evdsl.methods.columns.blocks import Block, Decomposition, Owners
 from evdsl.methods.columns.master import MasterSolution, RestrictedMaster
+from evdsl.solving.answer import Plan
 from evdsl.solving.backends import open_quick
-from evdsl.solving.job import Plan
 
 
 @dataclass(frozen=True, eq=False)

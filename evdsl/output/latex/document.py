@@ -9,11 +9,11 @@ from pathlib import PurePath
 from evdsl.diagnostics import Span, SpecError, nearest
 from evdsl.ir.expressions import Literal, Symbol
 from evdsl.ir.model import Column, Constraint, Definition, Model, Objective, Port, Random, Scenarios, Table, Variable
+from evdsl.limits import deep_stack
 from evdsl.output.latex.boxes import Math, lines
 from evdsl.output.latex.names import unit_of
 from evdsl.output.latex.statements import Statements
 from evdsl.output.latex.text import escaped
-from evdsl.stack import deep_stack
 
 Item = Symbol | Constraint | Scenarios
 

@@ -8,7 +8,7 @@ import math
 import pandapower
 import pandapower.networks
 import pytest
-from support import ROOT, entries, expect_error
+from support import entries, expect_error
 
 import evdsl
 
@@ -177,13 +177,6 @@ def test_a_battery_in_a_users_file_couples_to_the_feeder(tmp_path):
     result = evdsl.load(tmp_path / "main.ev").solve()
     assert result.objective == pytest.approx(3715 - 300)
     assert entries(result.reports["grid.ac_voltage"])[18, 2] == pytest.approx(reference(-300).res_bus.vm_pu[17])
-
-
-def test_a_users_copy_of_the_feeder_is_replayed(tmp_path):
-    (tmp_path / "copy.ev").write_text((ROOT / "evdsl/library/feeder/feeder.ev").read_text())
-    text = 'import "copy.ev" feeder grid { file = "ieee33", voltage = [0.915, 1.1] }'
-    (fault,) = evdsl.loads(text, folder=tmp_path).solve().replay_faults
-    assert "bus 18 at 0.91309" in fault.message
 
 
 @pytest.mark.parametrize(

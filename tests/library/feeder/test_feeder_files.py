@@ -64,6 +64,7 @@ def radial_cases(draw, extras):
     return {"bus": draw(st.permutations(bus)), "branch": draw(st.permutations(branch)), "gen": gen}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::FutureWarning")
 @pytest.mark.parametrize("extras", [False, True], ids=["plain", "taps, shunts and charging"])
 @settings(max_examples=15)

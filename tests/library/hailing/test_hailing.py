@@ -111,6 +111,7 @@ def cheapest(requests, homes, periods, start, jams, capacity):
     return next(50 * len(requests) + a[0] + b[0] for a, b in by_cost if fits(a[1] + b[1]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_the_optimum_is_that_of_brute_force_and_no_window_or_policy_beats_it(seed):
     draw = random.Random(seed)

@@ -44,6 +44,7 @@ def sessions(result):
     return [row for rows in routes_of(result).values() for row in rows if row["event"] == "charge"]
 
 
+@pytest.mark.slow
 @settings(max_examples=14, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
 @given(towns(), st.sampled_from(["direct", "search"]), st.sampled_from(["", 'power = "chosen", stations_in_a_row = 2']))
 def test_tiny_towns_agree_with_enumeration(town, method, fields):

@@ -25,6 +25,7 @@ def edited(town, name, more):
     town.text = town.text.replace(f"{ROOT.as_posix()}/specs/{name}", name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "ban"),
     [

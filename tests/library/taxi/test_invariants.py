@@ -78,6 +78,7 @@ def assert_plugs_kept(town, log):
 LAZY = [("lazy", seed, form) for seed in range(6) for form in ("file", "matrix")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("policy", "seed", "form"), [*LAZY, ("smart", 0, "file"), ("smart", 3, "matrix")])
 def test_a_generated_day_keeps_every_limit(tmp_path, policy, seed, form):
     town = generated_town(tmp_path, seed, form)
@@ -108,6 +109,7 @@ def test_a_generated_day_keeps_every_limit(tmp_path, policy, seed, form):
     assert by_step["fast_charging"].sum() / 2 == pytest.approx(totals["fast_charging_time"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["lazy", "smart"])
 def test_the_same_seed_gives_the_same_day(tmp_path, policy):
     town = generated_town(tmp_path, 1)

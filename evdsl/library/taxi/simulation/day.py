@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from evdsl.api import Spec, load
 from evdsl.diagnostics import Diagnostic, SpecError
 from evdsl.ground.problem import ground
 from evdsl.ground.view import View
@@ -20,18 +21,15 @@ from evdsl.library.taxi.simulation.audit import audit
 from evdsl.library.taxi.simulation.case import DayCase, read_case
 from evdsl.library.taxi.simulation.figures import charts
 from evdsl.library.taxi.simulation.forecast import Forecast, measured
-from evdsl.library.taxi.simulation.instance import the_simulation
 from evdsl.library.taxi.simulation.lazy import Lazy
 from evdsl.library.taxi.simulation.log import Log
 from evdsl.library.taxi.simulation.reports import Day
 from evdsl.library.taxi.simulation.requests import Draw, actual_day, forecast_day
 from evdsl.library.taxi.simulation.smart import Relocating, Smart, Tiers
-from evdsl.library.taxi.simulation.tiers import Solvable, Stopped, Tier, clock
+from evdsl.library.taxi.simulation.tiers import Stopped, Tier, clock
 from evdsl.library.taxi.simulation.world import Policy, World
 from evdsl.run import run
 from evdsl.solving.job import Job
-
-Loader = Callable[[Path], Solvable]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,21 +42,21 @@ class Simulated:
     planned: Floats | None = None
 
 
-def simulate(job: Job, load: Loader) -> Result:
-    """`load` reads the specs of the smart policy."""
+def simulate(view: View, job: Job) -> Result:
     started = time.monotonic()
-    simulated = run_day(job, load)
-    case, log, ran = simulated.case, simulated.log, time.monotonic()
-    solving = {level.field: level.seconds for level in simulated.tiers}
-    last = next((level.last for level in reversed(simulated.tiers) if level.last), None)
-    cause = "stopped at your request" if job.limits.monitor.stop.is_set() else "the time limit was reached"
+    simulated = run_day(view, job)
+    ran = time.monotonic()
+    case, log = simulated.case, simulated.log
+    solving = {tier.field: tier.seconds for tier in simulated.tiers}
+    last = next((tier.last for tier in reversed(simulated.tiers) if tier.last), None)
+    cause = job.limits.why_over
     result = Result(
         "no_solution",
         Size(0, 0, 0, 0, 0),
         last.backend if last else "",
         last.solver if last else "",
         "simulation",
-        seconds={"compile": job.compile_seconds, **solving, "simulate": ran - started - sum(solving.values())},
+        seconds={"compile": job.compiler.seconds, **solving, "simulate": ran - started - sum(solving.values())},
         warnings=(*job.evaluator.model.warnings, *job.evaluator.warnings, *case.warnings),
     )
     if log is None:
@@ -66,7 +64,8 @@ def simulate(job: Job, load: Loader) -> Result:
     job.limits.monitor.progress("checking the day")
     day, check = Day(case, log), audit(case, log)
     series = day.by_step(simulated.planned)
-    reports, own = {**day.totals(), **series}, run(job, explained=False) if job.evaluator.model.reports else result
+    reports = {**day.totals(), **series}
+    own = run(job) if job.evaluator.model.reports else result
     hidden = [
         Diagnostic(f"the simulation has its own report `{report.name}`, so this one is left out", report.span)
         for report in job.evaluator.model.reports
@@ -85,8 +84,15 @@ def simulate(job: Job, load: Loader) -> Result:
     )
 
 
-def run_day(job: Job, load: Loader) -> Simulated:
-    view, limits, options = View(job.evaluator, the_simulation(job.evaluator.model)), job.limits, job.options
+def run_day(view: View, job: Job, load: Callable[[Path], Spec] = load) -> Simulated:
+    """`load` reads the specs of the smart policy."""
+    limits, options, model = job.limits, job.options, job.evaluator.model
+    # The library's own constraints, such as a station's rating, hold by construction.
+    ignored = [one.span for one in model.constraints if not one.span.source.library]
+    ignored += [one.span for one in model.variables] + [one.span for one in model.objectives]
+    if ignored:
+        hint = "put it in the spec that `day_plan`, `zone_flows` or `assignment` names"
+        raise SpecError("a simulation would ignore this variable, constraint or objective", ignored[0], hint)
     for name in ("method", "workers", "scheduler"):
         if getattr(options, name) is not None:
             hint = "each spec that the simulation names has its own `solve` block"

@@ -1,4 +1,4 @@
-"""One level of the planner: a spec that is parsed once, and solved again and again with fresh data."""
+"""One tier of the planner: a spec that is parsed once, and solved again and again with fresh data."""
 
 from __future__ import annotations
 
@@ -6,8 +6,9 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
+from evdsl.api import Spec
 from evdsl.diagnostics import Diagnostic, SolverError, Span, SpecError
 from evdsl.ground.view import View
 from evdsl.ir.backend import Limits
@@ -17,24 +18,15 @@ from evdsl.ir.result import Result
 Entries = dict[tuple[Member, ...], float]
 
 
-class Solvable(Protocol):
-    """What is used of `evdsl.Spec`."""
-
-    @property
-    def solve(self) -> Callable[..., Result]: ...
-
-    def with_values(self, values: Mapping[str, Any]) -> Solvable: ...
-
-
 class Stopped(Exception):
-    """Ctrl-C or the time limit came before a level had its plan."""
+    """Ctrl-C or the time limit came before a tier had its plan."""
 
 
 @dataclass
 class Tier:
     field: str
     span: Span
-    spec: Solvable
+    spec: Spec
     limits: Limits
     # The `backend`, `solver` and `gap` that replace the spec's own.
     flags: Mapping[str, Any]
@@ -43,7 +35,7 @@ class Tier:
 
     @classmethod
     def named_by(
-        cls, view: View, field: str, load: Callable[[Path], Solvable], limits: Limits, flags: Mapping[str, Any]
+        cls, view: View, field: str, load: Callable[[Path], Spec], limits: Limits, flags: Mapping[str, Any]
     ) -> Tier:
         written = view.written(field)
         path, span = written.folder / str(written.value), written.span

@@ -1,0 +1,75 @@
+"""What a method gives back."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+from evdsl.diagnostics import Diagnostic
+from evdsl.ground.evaluator import Evaluator
+from evdsl.ir.arrays import Floats
+from evdsl.ir.backend import Limits, Outcome
+from evdsl.ir.model import Variable
+from evdsl.ir.problem import Problem
+from evdsl.ir.result import Series, Status
+from evdsl.solving.formulation import Formulation
+
+# The values of each variable, in working units and in the order of its index.
+Plan = Mapping[Variable, Floats]
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A method's claim, which evdsl checks before it becomes a Result. `Answer.of` makes one from a solver's outcome.
+
+    Attributes:
+        status: As in the Result.
+        formulation: What was solved, or the largest part of it. The Result's size and reformulations are its.
+        plan: The best plan that was found.
+        bound: Proven for the spec as written, in the unit that the objective is shown in.
+        notes: Why the run ended as it did.
+        warnings: About the spec or its data.
+        tables: Further tables for the Result.
+        decided: Without a plan, the part of one that is settled, with NaN for the rest.
+        infeasible: The grounded problem that has no plan, if that is not the whole spec's.
+        evaluator: The one that the plan is in terms of, if that is not the job's.
+        outcome: The solver's own point and duals, for the columns and rows of `formulation.problem`.
+    """
+
+    status: Status
+    formulation: Formulation
+    plan: Plan | None = None
+    bound: float | None = None
+    notes: tuple[Diagnostic, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
+    tables: dict[str, dict[str, Series]] = field(default_factory=dict)
+    decided: Plan | None = None
+    infeasible: Problem | None = None
+    evaluator: Evaluator | None = None
+    outcome: Outcome | None = None
+
+    @classmethod
+    def of(cls, formulation: Formulation, outcome: Outcome, limits: Limits, priority: int = -1) -> Answer:
+        """`outcome` is for `formulation.problem`, and its bound is on the goal with this `priority`."""
+        problem, exact = formulation.problem, formulation.exact
+        bound = outcome.bound * problem.goals[priority].scale if exact and math.isfinite(outcome.bound) else None
+        notes = [Diagnostic(limits.why_over)] if outcome.ending == "stopped" and limits.over else []
+        if not exact:
+            notes.append(Diagnostic("a safe reformulation shrinks this model, so the spec itself may allow more"))
+        if outcome.point is not None:
+            status: Status = "optimal" if outcome.ending == "optimal" and exact else "feasible"
+            return cls(status, formulation, plan_of(problem, outcome.point), bound, tuple(notes), outcome=outcome)
+        if outcome.ending == "unbounded":
+            return cls("unbounded", formulation)
+        if outcome.ending == "infeasible" and (exact or problem.contradictions):
+            return cls("infeasible", formulation, notes=problem.contradictions)
+        return cls("no_solution", formulation, bound=bound, notes=tuple(notes))
+
+    def noting(self, *notes: Diagnostic) -> Answer:
+        """The same answer with further notes, each told once."""
+        return replace(self, notes=tuple({str(note): note for note in (*self.notes, *notes)}.values()))
+
+
+def plan_of(problem: Problem, point: Floats) -> Plan:
+    return {family.variable: point[family.place] for family in problem.columns if family.variable}
