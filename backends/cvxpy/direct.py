@@ -1,7 +1,7 @@
 """HiGHS and SCIP, loaded from the matrices that CVXPY makes for them.
 
 CVXPY's own calls can't be stopped, report nothing, hide the objective's constant from the gap, and load cones into
-SCIP in quadratic time.
+SCIP in quadratic time. So with these solvers this backend tests CVXPY's model, but is no independent solve.
 """
 
 from __future__ import annotations
@@ -39,10 +39,10 @@ def solve(model: CvxpyModel, solver: str, limits: Limits, start: Floats | None) 
 
 def _from_matrices(model: CvxpyModel, solver: str) -> Program:
     """CVXPY's form is that `b - A x` is zero, then nonnegative, then in each cone."""
-    data = model.problem.get_problem_data(solver)[0]
-    dims, width = data["dims"], len(data["c"])
-    matrix = csr_array(data["A"]).tocoo()
-    body = Affine(matrix.row.astype(np.int64), matrix.col.astype(np.int64), matrix.data, -data["b"]).tidy()
+    matrices = model.problem.get_problem_data(solver)[0]
+    dims, width = matrices["dims"], len(matrices["c"])
+    matrix = csr_array(matrices["A"]).tocoo()
+    body = Affine(matrix.row.astype(np.int64), matrix.col.astype(np.int64), matrix.matrices, -matrices["b"]).tidy()
     linear = dims.zero + dims.nonneg
     equal, at_most = body.take(np.arange(dims.zero)), body.take(np.arange(dims.zero, linear))
     cones = NO_CONES
@@ -51,12 +51,12 @@ def _from_matrices(model: CvxpyModel, solver: str) -> Program:
         heads = linear + np.cumsum(sizes) - sizes
         entries = np.flatnonzero(~flagged(heads, len(body)))[linear:]
         cones = ConeBlock(-body.take(heads), -body.take(entries), np.repeat(np.arange(len(sizes)), sizes - 1))
-    lower, upper = data["lower_bounds"], data["upper_bounds"]
+    lower, upper = matrices["lower_bounds"], matrices["upper_bounds"]
     return Program(
         np.full(width, -np.inf) if lower is None else lower,
         np.full(width, np.inf) if upper is None else upper,
-        flagged(np.array(list(data["int_vars_idx"]), np.int64), width),
-        data["c"],
+        flagged(np.array(list(matrices["int_vars_idx"]), np.int64), width),
+        matrices["c"],
         model.constant,
         model.program.scale,
         (RowBlock.of("equalities", equal, "=="), RowBlock.of("inequalities", at_most, "<=")),

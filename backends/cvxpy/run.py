@@ -53,8 +53,8 @@ def _call(model: CvxpyModel, solver: str, limits: Limits, precision: float) -> O
     options = _options(solver, limits, gap, precision)
     gap = gap if options else DEFAULT_GAP
     try:
-        data, chain, inverse = problem.get_problem_data(solver, solver_opts=options)
-        answer = chain.solve_via_data(problem, data, verbose=limits.monitor.log, solver_opts=options)
+        matrices, chain, inverse = problem.get_problem_data(solver, solver_opts=options)
+        answer = chain.solve_via_data(problem, matrices, verbose=limits.monitor.log, solver_opts=options)
         problem.unpack_results(answer, chain, inverse)
     except cp.SolverError:
         return None
@@ -65,7 +65,7 @@ def _call(model: CvxpyModel, solver: str, limits: Limits, precision: float) -> O
     value, solved, integer = program.value(point), problem.status == cp.OPTIMAL, program.integer.any()
     if solver == "CLARABEL":
         converged = problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
-        bound = model.constant + _dual_bound(model, data, np.array(answer.z), converged)
+        bound = model.constant + _dual_bound(model, matrices, np.array(answer.z), converged)
     else:
         bound = value - (gap * abs(value - model.constant) if integer else 0.0) if solved else -math.inf
     proven = is_closed(value, bound, max(limits.gap, _LEAST_GAP))
@@ -73,11 +73,11 @@ def _call(model: CvxpyModel, solver: str, limits: Limits, precision: float) -> O
     return Outcome("optimal" if proven else "stopped", point, min(bound, value), duals)
 
 
-def _dual_bound(model: CvxpyModel, data: Any, duals: Floats, converged: bool) -> float:
+def _dual_bound(model: CvxpyModel, matrices: Any, duals: Floats, converged: bool) -> float:
     """Weak duality, less what the duals' residual may be worth: near a converged point, or else anywhere in the box."""
-    residual = data["c"] + data["A"].T @ duals
+    residual = matrices["c"] + matrices["A"].T @ duals
     if converged:
         worth = -np.abs(residual) @ np.maximum(np.abs(model.x.value), 1)
     else:
         worth = residual[residual != 0] @ np.where(residual > 0, model.lower, model.upper)[residual != 0]
-    return float(worth - data["b"] @ duals)
+    return float(worth - matrices["b"] @ duals)

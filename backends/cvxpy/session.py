@@ -14,7 +14,7 @@ from evdsl.ir.backend import Limits, Outcome, Session
 from evdsl.ir.program import Program
 
 from ..common.points import stopped_at
-from . import direct as cvxpy_direct
+from . import direct
 from .model import CvxpyModel
 from .run import run
 
@@ -62,8 +62,8 @@ class CvxpySession(Session):
             return Outcome("infeasible")
         if limits.over:
             return stopped_at(self.program, start)
-        if solver in cvxpy_direct.SOLVERS:
-            return cvxpy_direct.solve(model, solver, limits, start)
+        if solver in direct.SOLVERS:
+            return direct.solve(model, solver, limits, start)
         outcome = self._by_tries(solver, limits)
         if limits.over:
             # A solver that was left behind still holds the model.
@@ -104,11 +104,11 @@ class CvxpySession(Session):
 
     def _by_scip(self, unproven: Outcome | None, limits: Limits, start: Floats | None) -> Outcome:
         if unproven is None:
-            return cvxpy_direct.solve(self._model, "SCIP", limits.quiet(), start)
+            return direct.solve(self._model, "SCIP", limits.quiet(), start)
         with suppress(SolverError):
             # On badly scaled cones SCIP may never end, while the caller can rescale them from the point in hand.
             brief = limits.quiet().within(_SECOND_OPINION_SECONDS)
-            outcome = cvxpy_direct.solve(self._model, "SCIP", brief, unproven.point)
+            outcome = direct.solve(self._model, "SCIP", brief, unproven.point)
             if outcome.ending == "optimal":
                 return outcome
         return unproven

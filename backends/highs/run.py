@@ -40,10 +40,10 @@ _POLL_SECONDS = 0.05
 # Nothing interrupts the root LP of a MILP, so a run that ignores its stop for this long is left behind.
 _GRACE_SECONDS = 1.0
 
-_Job = tuple[highspy.Highs, Future[object]]
+_Run = tuple[highspy.Highs, Future[object]]
 
 
-class _Watch(Incumbent):
+class _Callback(Incumbent):
     cancelled = False
 
     def hear(self, event: _Event, message: str, news: Any, reply: Any, _: object) -> None:
@@ -58,7 +58,7 @@ class _Watch(Incumbent):
                 self.bound = news.mip_dual_bound
 
 
-def _serve(jobs: SimpleQueue[_Job | None]) -> None:
+def _serve(jobs: SimpleQueue[_Run | None]) -> None:
     while job := jobs.get():
         try:
             job[1].set_result(job[0].run())
@@ -75,7 +75,7 @@ class Runner:
     def __init__(self) -> None:
         self.highs = highspy.Highs()  # type: ignore[no-untyped-call]
         self._options: dict[str, bool | float] = {}
-        self._jobs: SimpleQueue[_Job | None] | None = None
+        self._jobs: SimpleQueue[_Run | None] | None = None
         self.abandoned = False
         self.set(output_flag=False, log_to_console=False)
 
@@ -88,7 +88,7 @@ class Runner:
 
     def solve(self, limits: Limits, integer: bool, scale: float) -> Outcome:
         self.set(mip_rel_gap=float(limits.gap), random_seed=limits.seed % 2**31, output_flag=limits.monitor.log)
-        watch = _Watch(limits, scale)
+        watch = _Callback(limits, scale)
         status = self._run(watch, integer)
         if status not in _ENDINGS and not integer:
             # A basis kept from before an edit can be too ill-conditioned to go on from.
@@ -100,7 +100,7 @@ class Runner:
             raise SolverError(f"HiGHS failed: {self.highs.modelStatusToString(status).lower()}")
         return self._outcome(_ENDINGS[status], integer)
 
-    def _run(self, watch: _Watch, integer: bool) -> _Status:
+    def _run(self, watch: _Callback, integer: bool) -> _Status:
         highs, limits = self.highs, watch.limits
         # For an LP, HiGHS compares the limit with the time of all its runs so far.
         self.set(time_limit=limits.seconds + (0.0 if integer else highs.getRunTime()))
@@ -110,7 +110,7 @@ class Runner:
             highs.run()
         return _Status.kInterrupt if self.abandoned else highs.getModelStatus()
 
-    def _run_watched(self, watch: _Watch, events: tuple[_Event, ...]) -> None:
+    def _run_watched(self, watch: _Callback, events: tuple[_Event, ...]) -> None:
         self.highs.setCallback(watch.hear, None)
         for event in (*events, _Event.kCallbackLogging):
             self.highs.startCallback(event)
@@ -132,7 +132,7 @@ class Runner:
         self._jobs.put((self.highs, running))
         return running
 
-    def _end(self, running: Future[object], watch: _Watch) -> None:
+    def _end(self, running: Future[object], watch: _Callback) -> None:
         if not running.done():
             self.abandoned = watch.cancelled = True
             # Presolve makes no callbacks, but it does watch the time limit.

@@ -99,8 +99,8 @@ def _add_columns(model: linopy.Model, program: Program) -> Ints:
         lower, upper, integer = program.lower[span], program.upper[span], program.integer[span]
         if integer.any() and not integer.all():
             plain = _add_variable(model, block.name, grid, lower, upper, False, ~integer)
-            whole = _add_variable(model, _unused(f"{block.name}.integer", taken), grid, lower, upper, True, integer)
-            labels[span] = np.where(integer, whole, plain)
+            integral = _add_variable(model, _unused(f"{block.name}.integer", taken), grid, lower, upper, True, integer)
+            labels[span] = np.where(integer, integral, plain)
         else:
             labels[span] = _add_variable(model, block.name, grid, lower, upper, bool(integer.any()))
     return labels
@@ -115,7 +115,7 @@ def _add_variable(
     if mask is not None:
         lower, upper = np.where(mask, lower, 0.0), np.where(mask, upper, 0.0)
     binary = integer and bool((np.minimum(lower, upper) >= 0).all() and (np.maximum(lower, upper) <= 1).all())
-    # Solvers want whole bounds on integers. The others are copied, since a user may edit the model's.
+    # Solvers want integer bounds on integers. The others are copied, since a user may edit the model's.
     lower, upper = (np.ceil(lower - 1e-9) + 0.0, np.floor(upper + 1e-9)) if integer else (lower.copy(), upper.copy())
     variable = model.add_variables(
         shaped(lower),

@@ -12,8 +12,8 @@ from evdsl.ir.backend import Limits, Outcome, Session
 from evdsl.ir.program import Program, RowBlock
 
 from ..highs import BACKEND as HIGHS
-from . import model as linopy_model
-from . import solvers as linopy_solvers
+from . import solvers
+from .model import LinopyModel, allow_extension, build
 
 
 class LinopySession(Session):
@@ -21,8 +21,8 @@ class LinopySession(Session):
 
     def __init__(self, program: Program, solver: str) -> None:
         super().__init__(program, solver)
-        linopy_solvers.require(solver, bool(program.integer.any()))
-        self._built: linopy_model.LinopyModel | None = linopy_model.build(program)
+        solvers.require(solver, bool(program.integer.any()))
+        self._built: LinopyModel | None = build(program)
         self._lent: linopy.Model | None = None
         self._highs: Session | None = None
 
@@ -31,16 +31,16 @@ class LinopySession(Session):
         """The caller's to extend and solve: changes to it don't reach this session."""
         if self._lent is None:
             self._lent, self._built = self._current().model, None
-        linopy_model.allow_extension()
+        allow_extension()
         return self._lent
 
-    def _current(self) -> linopy_model.LinopyModel:
-        self._built = self._built or linopy_model.build(self.program)
+    def _current(self) -> LinopyModel:
+        self._built = self._built or build(self.program)
         return self._built
 
     def solve(self, limits: Limits, start: Floats | None = None) -> Outcome:
         if self.solver != "highs":
-            return linopy_solvers.solve(self._current(), self.program, self.solver, limits)
+            return solvers.solve(self._current(), self.program, self.solver, limits)
         self._highs = self._highs or HIGHS.load(_from_matrices(self._current(), self.program))
         return self._highs.solve(limits, start)
 
@@ -71,7 +71,7 @@ class LinopySession(Session):
         self._built = self._lent = None
 
 
-def _from_matrices(built: linopy_model.LinopyModel, program: Program) -> Program:
+def _from_matrices(built: LinopyModel, program: Program) -> Program:
     """What linopy would hand a solver, in the program's order of columns and with its names for messages."""
     matrices = built.model.matrices
     position = np.searchsorted(matrices.vlabels, built.labels)

@@ -64,8 +64,8 @@ class _Loaded:
         lower, upper = integral_bounds(program)
         columns = zip(lower.tolist(), upper.tolist(), program.integer.tolist(), program.cost.tolist())
         self.columns = [
-            self.model.addVar("", "I" if whole else "C", _finite(low), _finite(high), cost)
-            for low, high, whole, cost in columns
+            self.model.addVar("", "I" if integral else "C", _finite(low), _finite(high), cost)
+            for low, high, integral, cost in columns
         ]
         self._terms = [Term(column) for column in self.columns]
         self.model.addObjoffset(program.offset)

@@ -37,7 +37,7 @@ class Flags:
         for setting in self.settings or ():
             name, equals, value = setting.partition("=")
             if not equals or not name.strip():
-                raise SpecError(f"--set needs NAME=VALUE, but got `{setting}`", help='write --set "battery=60 kWh"')
+                raise SpecError(f"--set needs NAME=VALUE, but got `{setting}`", help='write --set "limit=60 kW"')
             values[name.strip()] = value
         return values
 

@@ -51,7 +51,7 @@ def _varied(flags: list[str]) -> dict[str, list[str]]:
         name, equals, text = (part.strip() for part in flag.partition("="))
         choices = _split(text)
         if not name or not equals or not all(choices):
-            raise SpecError(f"--vary needs NAME=a,b,c, but got `{flag}`", help='write --vary "battery=40 kWh,60 kWh"')
+            raise SpecError(f"--vary needs NAME=a,b,c, but got `{flag}`", help='write --vary "limit=40 kWh,60 kWh"')
         if name in varied:
             raise SpecError(f"`{name}` is varied twice", help="list all its values in one --vary")
         varied[name] = choices

@@ -1,4 +1,4 @@
-"""One solver call per priority, plus the refinement or cuts that the model needs. Guides give it a start."""
+"""Solve the whole model: one solver call per priority, with refinement or cuts where needed, from the guides' start."""
 
 from dataclasses import replace
 from functools import partial

@@ -1,4 +1,4 @@
-"""Minimising one goal, with whatever it takes: exact integers, and refinement for continuous products."""
+"""Minimising one goal. Integers come out exact, and continuous products are refined to a global optimum."""
 
 from functools import partial
 

@@ -1,4 +1,4 @@
-"""Integers that are exactly integers.
+"""Exact integrality.
 
 A solver accepts 1e-7 as 0, and with a bound of 1e8 that lets 10 units through a closed switch. So the integers
 are rounded; if that breaks a row they are fixed and the rest is solved again; and if that loses the optimum, the
@@ -18,6 +18,7 @@ from evdsl.solving.backends import open_quick
 from evdsl.solving.rays import improving_ray
 
 _FEASIBLE = 1e-7
+# A point this far out may be where a solver gave up on an unbounded model.
 _FAR = 1e8
 
 
@@ -34,7 +35,7 @@ def solve_exactly(session: Session, limits: Limits, start: Floats | None = None)
         outcome = _solve_part(node, limits.quiet()) if count else session.solve(limits, start)
         if count == 0 and outcome.point is None:
             return outcome
-        if count == 0 and outcome.point is not None and _is_running_away(program, outcome.point, limits):
+        if count == 0 and outcome.point is not None and _lies_on_a_ray(program, outcome.point, limits):
             return Outcome("unbounded")
         if outcome.ending == "infeasible":
             continue
@@ -58,7 +59,7 @@ def solve_exactly(session: Session, limits: Limits, start: Floats | None = None)
     return Outcome("stopped" if not finished else "infeasible" if best is None else "optimal", best, bound)
 
 
-def _is_running_away(program: Program, point: Floats, limits: Limits) -> bool:
+def _lies_on_a_ray(program: Program, point: Floats, limits: Limits) -> bool:
     """On an unbounded cone model, a solver may stop where its digits run out, and call that optimal."""
     reach = np.abs(point).max()
     if not len(program.cones) or reach < _FAR or (ray := improving_ray(program, limits.quiet())) is None:

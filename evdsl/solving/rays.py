@@ -1,4 +1,4 @@
-"""Directions in which a program's objective falls without end."""
+"""Unbounded rays: directions in which a program's objective falls without end."""
 
 from __future__ import annotations
 
@@ -16,7 +16,10 @@ from evdsl.solving.backends import open_quick
 
 
 def improving_ray(program: Program, limits: Limits, held: Sequence[Affine] = ()) -> Floats | None:
-    """One that keeps every row and raises nothing `held`, with integers relaxed. The shortest moves few columns."""
+    """A ray of the continuous relaxation along which no expression in `held` rises, or None if none is found.
+
+    It is the shortest in the 1-norm, so that it moves few columns.
+    """
     width, rows, cones = len(program.cost), program.all_rows(), program.cones
 
     def split(body: Affine) -> Affine:

@@ -1,4 +1,4 @@
-"""What is left of a Problem once some columns are held: far smaller, and linear wherever a factor is fixed."""
+"""Fixing columns and taking them out of a Problem, which leaves it far smaller, and linear where a factor is fixed."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A Problem with some of its columns held, and one goal that stands for all its priorities."""
+"""Subproblems for heuristics: a Problem with some columns fixed, with its priorities blended, or with elastic rows."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ def is_better(problem: Problem, point: Floats, than: Floats) -> bool:
 def solve_held(
     problem: Problem, goal: Goal, held: Bools, values: Floats, limits: Limits, start: Floats | None = None
 ) -> Outcome:
-    """A part that the solver fails on is only a lost try."""
+    """Minimise `goal` with the `held` columns fixed at `values`. If the solver fails, the outcome is "stopped"."""
     part = restrict(problem, goal, held, values)
     if part is None:
         return Outcome("infeasible")

@@ -22,6 +22,6 @@ def test_validate_exits_1_with_a_counterexample(evdsl):
     (evdsl.folder / "a.ev").write_text(SPEC)
     code, document = evdsl.json("validate", "a.ev", "--seed", "3", "--time-limit", "60", "--set", "most=60 kW")
     assert (code, document["passed"], document["seed"], document["objective"]) == (0, True, 3, 59)
-    broken = "from evdsl.passes import implication as i; g = i.greatest; i.greatest = lambda *a: g(*a) / 2; "
+    broken = "import evdsl.passes.logic.implication as i; g = i.greatest; i.greatest = lambda *a: g(*a) / 2; "
     code, out, _ = evdsl("validate", "a.ev", python=("-c", broken + MAIN))
     assert code == 1 and "counterexample: on = 1, power = 40 kW" in out

@@ -1,7 +1,7 @@
 """Other packages extend evdsl through entry points alone."""
 
 import pytest
-from support import entries, expect_error
+from support import ROOT, entries, expect_error
 
 import evdsl
 from evdsl import plugins
@@ -140,3 +140,9 @@ def test_a_broken_package_stops_only_what_needs_it(install):
     evdsl.loads("fleet f { count = 1 }").check()
     expect_error("gadget g {}", 1, "unknown component", "the family `bad` can't be loaded", "a_module_that_is_absent")
     expect_error('solve { method = "bad" }', 1, "`math:pi` is not a `Method`")
+
+
+def test_the_manual_shows_the_example_as_it_is(yard):
+    page, package = (ROOT / "docs/extending.md").read_text("utf-8"), yard.parents[1]
+    files = [package / "pyproject.toml", *package.glob("evdsl_transformers/*.py"), *package.glob("evdsl_*/*.ev")]
+    assert len(files) == 6 and all(path.read_text("utf-8") in page for path in files)

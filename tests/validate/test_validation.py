@@ -135,7 +135,7 @@ def test_a_flipped_sign_is_caught(monkeypatch, text):
 def test_holding_the_wrong_side_is_caught(monkeypatch, text):
     def swapped(problem):
         found = chain.find_monotonicity(problem)
-        return replace(found, pressure=Monotonicity(found.pressure.hypograph, found.pressure.epigraph))
+        return replace(found, monotonicity=Monotonicity(found.monotonicity.hypograph, found.monotonicity.epigraph))
 
     with_pass(monkeypatch, chain.find_monotonicity, swapped)
     found = validated(text)

@@ -13,6 +13,7 @@ from evdsl.ir.backend import Outcome
 from evdsl.methods.benders.rounds import Rounds
 
 _INTEGRALITY = 1e-6
+# Strong branching tries at most this many columns at a node.
 _MOST_PROBES = 8
 
 

@@ -18,7 +18,9 @@ from evdsl.methods.benders.recourse import Reply
 from evdsl.solving.backends import open_quick
 from evdsl.solving.integrality import solve_exactly
 
+# An unbounded master is solved in a box that doubles, up to this size.
 _WIDEST_BOX = 1e9
+# A cut is tight, or broken, within this distance.
 _TIGHT = 1e-7
 
 

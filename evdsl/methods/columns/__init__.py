@@ -36,6 +36,7 @@ from evdsl.solving.job import Job
 _SMALL = 200_000
 # And up to this many, if a report needs them.
 _LISTABLE = 20_000_000
+# With more linking rows than this, the user is told that `direct` may be quicker.
 _FEW_LINKS = 1_000
 
 

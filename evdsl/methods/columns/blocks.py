@@ -22,7 +22,7 @@ SHARED = -1
 
 @dataclass(frozen=True)
 class Owners:
-    """Whose each column and row is, by its index: a member's position, or SHARED."""
+    """Tells from its index which member a column or row belongs to: the member's position, or SHARED."""
 
     along: Along
     members: Keys
@@ -40,7 +40,7 @@ class Owners:
         return np.concatenate([NO_INTS, *(self.of(family.origin) for family in problem.columns)])
 
     def require_separable(self, problem: Problem) -> None:
-        """Members must meet only in sums, so that it can't matter which of a class does what."""
+        """Members may be linked only by sums, so that it can't matter which of a class follows which plan."""
         owner, reason = self.of_columns(problem), "each one's own row or term here has a shared variable"
         for rows in problem.rows:
             own = self.of(rows.origin)[rows.body.row]
@@ -68,7 +68,7 @@ class Owners:
 class Block:
     """One member's own program, its `columns` in the whole, and for each the terms that it has in linking rows.
 
-    `count` members are like it.
+    Its symmetry class has `count` members.
     """
 
     member: int

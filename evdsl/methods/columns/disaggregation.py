@@ -1,4 +1,4 @@
-"""From the master's mix to a plan for each member, in the spec's own variables."""
+"""Disaggregation: from the master's counts of plans to a plan for each member, in the spec's own variables."""
 
 from __future__ import annotations
 
@@ -84,17 +84,19 @@ class IntegerSolution:
 
 
 class Disaggregation:
-    """`like` has the first member of each member's class, and `follows` the first with the same plan."""
+    """For each member, `representative` has the first of its class, and `follows` the first with the same plan."""
 
     def __init__(self, integer_solution: IntegerSolution, owners: Owners, representative: Ints) -> None:
-        self.integer_solution, self.owners, self.representative = integer_solution, owners, representative
+        self.integer_solution = integer_solution
+        self.owners = owners
+        self.representative = representative
         self.follows = np.arange(len(representative))
         self._group = np.full(len(representative), -1)
         order = np.argsort(representative, kind="stable")
-        handed = np.searchsorted(representative[order], np.arange(len(representative)))
+        next_free = np.searchsorted(representative[order], np.arange(len(representative)))
         for position, group in enumerate(integer_solution.groups):
-            members = order[handed[group.block.member] :][: group.count]
-            handed[group.block.member] += group.count
+            members = order[next_free[group.block.member] :][: group.count]
+            next_free[group.block.member] += group.count
             self.follows[members], self._group[members] = members[0], position
 
     @property
@@ -117,7 +119,11 @@ class Disaggregation:
         }
 
     def plan(self, evaluator: Evaluator, problem: Problem, shared: Ints) -> Plan:
-        """Each entry of a variable takes its value from its member's group, at the entry of the class's first."""
+        """The values of every variable of the evaluator's model.
+
+        The blocks have columns only for each class's representative. So a member's entry is looked up under its
+        representative's index, in the values of the group that the member was put in.
+        """
         along, members, groups = self.owners.along, self.owners.members, self.integer_solution.groups
         place = np.zeros(problem.width, np.int64)
         for owned in (shared, *(block.columns for block in {group.block for group in groups})):

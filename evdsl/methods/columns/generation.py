@@ -1,4 +1,4 @@
-"""Column generation: pricers find plans for the master until none improves it, and a dive makes the counts whole.
+"""Column generation: pricers add plans to the master until none improves it, and a dive makes the counts integers.
 
 Prices are taken between the master's and those of the best bound so far, which damps their swings (Wentges).
 The bound is Lagrangian, so it holds at any prices and at any round.
@@ -17,11 +17,16 @@ from evdsl.methods.columns.blocks import Block, Decomposition
 from evdsl.methods.columns.master import NEGLIGIBLE, MasterSolution, RestrictedMaster, Settled
 from evdsl.methods.columns.pricing import Pricer, ProgramPricer
 
+# The weight of the best prices so far, against the master's.
 _SMOOTHING = 0.8
+# Asked of a single block; with more blocks, each is asked for fewer.
 _PLANS_PER_ROUND = 16
+# Linking rows that must be missed by more than this in all have no solution.
 _BROKEN = 1e-6
+# Rounds of pricing after each step of a dive, which gives up after so many infeasible steps.
 _DIVING_ROUNDS = 10
 _MOST_REFUSALS = 20
+# A last MILP over the known plans gets this long, and this many plans for each of the master's rows.
 _FINISH_SECONDS = 8.0
 _FINISH_PLANS_PER_ROW = 8
 
@@ -32,7 +37,9 @@ class Unbounded(Exception):
 
 class Generation:
     def __init__(self, parts: Decomposition, pricers: Sequence[Pricer], limits: Limits) -> None:
-        self.parts, self.pricers, self.limits = parts, pricers, limits
+        self.parts = parts
+        self.pricers = pricers
+        self.limits = limits
         self.master = RestrictedMaster(parts)
         self.bound, self.rounds = -math.inf, 0
         # Why there is no plan: a block that has none of its own, or the links that have a price in the proof.
@@ -41,7 +48,7 @@ class Generation:
         self._pattern_pricers: dict[int, Pricer] = {}
 
     def run(self) -> MasterSolution | Ending:
-        """A mix with whole counts, or why there is none."""
+        """A solution with integer counts, or why there is none."""
         master, limits = self.master, self.limits.quiet()
         self.bound = self._price(np.zeros(master.links), None, {}, True, limits)[0]
         if self.bound == math.inf:
@@ -66,7 +73,7 @@ class Generation:
 
     @property
     def proven_bound(self) -> float:
-        """The bound, rounded up if every plan's cost is a whole number."""
+        """The bound, rounded up if every plan's cost is an integer."""
         programs, offset = [self.parts.master, *(b.program for b in self.parts.blocks)], self.parts.master.offset
         integral = all((p.cost == np.where(p.integer, np.rint(p.cost), 0)).all() for p in programs)
         if not (integral and math.isfinite(self.bound)):
@@ -93,7 +100,7 @@ class Generation:
     def _generate(
         self, settled: Settled, costed: bool, gap: float, rounds: float, limits: Limits
     ) -> tuple[MasterSolution | Ending, float]:
-        """The master's last mix, and the bound that the prices prove."""
+        """The master's last solution, and the bound that the prices prove."""
         bound, centre, last = self.bound if costed else 0.0, None, self.rounds + rounds
         at_centre = -math.inf
         while True:
@@ -129,7 +136,7 @@ class Generation:
     def _price(
         self, prices: Floats, solution: MasterSolution | None, settled: Settled, costed: bool, limits: Limits
     ) -> tuple[float, bool]:
-        """The Lagrangian bound at these prices, and whether a plan was found that improves the mix."""
+        """The Lagrangian bound at these prices, and whether a plan was found that improves the solution."""
         parts, master, improves = self.parts, self.master, False
         prices = np.where(np.isinf(np.where(prices > 0, parts.lower, parts.upper)), 0, prices)
         reduced = parts.master.cost * costed - total(
@@ -173,7 +180,7 @@ class Generation:
         return self._pattern_pricers[plan]
 
     def _dive(self, solution: MasterSolution, gap: float, limits: Limits) -> MasterSolution | None:
-        """Keep the whole part of each count, round the nearest one up, and find new plans for the members left."""
+        """Keep the integer part of each count, round the nearest one up, and find new plans for the members left."""
         master, overtime = self.master, None
         refused: list[int] = []
         while True:

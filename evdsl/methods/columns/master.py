@@ -1,6 +1,6 @@
-"""The master of column generation: how many members follow each known plan.
+"""The restricted master of column generation: how many members follow each known plan.
 
-Plans with the same integers form a pattern. Any mean of them is a plan too, so only a pattern's count must be whole.
+Plans with the same integers form a pattern. Any mean of them is a plan too, so only a pattern's count is an integer.
 """
 
 from __future__ import annotations
@@ -51,7 +51,7 @@ class RestrictedMaster:
         self._patterns: dict[tuple[int, bytes, bytes], int] = {}
 
     def add(self, position: int, plans: Sequence[Sparse], solution: MasterSolution | None, costed: bool) -> bool:
-        """Keep those plans of a block that are new and would improve the mix. Says whether there were any."""
+        """Keep those plans of a block that are new and would improve the solution. Says whether there were any."""
         block, count = self.parts.blocks[position], len(plans)
         owner = np.repeat(np.arange(count), [len(columns) for columns, _ in plans])
         columns, values = (np.concatenate(side) for side in zip(*plans))
@@ -79,7 +79,7 @@ class RestrictedMaster:
         return bool(kept)
 
     def relax(self, settled: Settled, costed: bool, limits: Limits) -> MasterSolution | Ending:
-        """The best fractional mix of the active plans. Unless `costed`, its value is how far the links are broken."""
+        """The LP over the active plans. Unless `costed`, it minimises how far the linking rows are broken."""
         self._active = np.union1d(self._active, np.flatnonzero(np.isin(self.pattern, list(settled))))
         program = self._program(self._active, settled)
         program = program if costed else self._elastic(program)
@@ -92,7 +92,7 @@ class RestrictedMaster:
         return self.relax(settled, costed, limits)
 
     def review(self, solution: MasterSolution, costed: bool) -> bool:
-        """Call back the waiting plans that would improve the mix, and say whether there are any."""
+        """Call back the waiting plans that would improve the solution, and say whether there are any."""
         called = np.setdiff1d(np.flatnonzero(_gains(self.cost * costed, self.uses, solution.duals)), self._active)
         # Plans leave only after a change in value, or they could leave and return without end.
         if costed and abs(solution.value - self._pruned_at) > NEGLIGIBLE * max(1.0, abs(solution.value)):
@@ -105,7 +105,7 @@ class RestrictedMaster:
         return bool(len(called))
 
     def promising(self, solution: MasterSolution, count: int) -> Ints:
-        """The mix's plans, and the `count` with the least reduced costs."""
+        """The solution's plans, and the `count` with the least reduced costs."""
         return np.union1d(solution.plans, np.argsort(self.cost - self.uses.at(solution.duals), kind="stable")[:count])
 
     def least_costs(self, prices: Floats, costed: bool) -> Floats:
@@ -116,7 +116,7 @@ class RestrictedMaster:
     def choose(
         self, plans: Ints, settled: Settled, limits: Limits, start: MasterSolution | None = None
     ) -> MasterSolution | None:
-        """The best mix of these plans with a whole count of each pattern, as far as the limits allow."""
+        """The best solution over these plans with an integer count of each pattern, as far as the limits allow."""
         plans = plans if start is None else np.union1d(plans, start.plans)
         program, shared = self._program(plans, settled), len(self.parts.shared)
         patterns, row = np.unique(self.pattern[plans], return_inverse=True)

@@ -1,6 +1,6 @@
 """Recognising a program as one unit of flow through an acyclic graph, and the shortest paths through it.
 
-Rows that limit a whole-numbered total along the path, such as its count of stops, are folded into the graph:
+Rows that limit an integer total along the path, such as its count of stops, are folded into the graph:
 each node gets a copy for every amount used so far.
 """
 
@@ -16,6 +16,7 @@ from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Bools, Floats, Ints, flagged, offsets, runs
 from evdsl.ir.program import Program
 
+# Folding rows into the graph multiplies its arcs. Past this many, a MILP prices the block.
 _MOST_ARCS = 5_000_000
 
 
@@ -169,12 +170,12 @@ def _depths(tail: Ints, head: Ints, nodes: int) -> Ints | None:
     """The most arcs that lead to each node; None if there is a cycle."""
     waiting, depth = np.bincount(head, minlength=nodes), np.full(nodes, -1)
     starts, heads = offsets(tail, nodes), head[np.argsort(tail, kind="stable")]
-    ready, level = np.flatnonzero(waiting == 0), 0
+    ready, layer = np.flatnonzero(waiting == 0), 0
     while len(ready):
-        depth[ready] = level
+        depth[ready] = layer
         reached, counts = np.unique(
             heads[runs(starts[ready], starts[ready + 1] - starts[ready])[1]], return_counts=True
         )
         waiting[reached] -= counts
-        ready, level = reached[waiting[reached] == 0], level + 1
+        ready, layer = reached[waiting[reached] == 0], layer + 1
     return None if (depth < 0).any() else depth

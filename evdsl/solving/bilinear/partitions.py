@@ -20,6 +20,7 @@ from evdsl.passes.products.envelope import envelope
 
 # A new interval reaches this share of the old one's width to either side of the point.
 _REACH = 1 / 8
+# An interval narrower than this share of its ends is lost in a solver's tolerance.
 _NARROWEST = 1e-7
 # A shared factor is split without its partners until its interval is this share of its range.
 _SPLIT_ALONE = 1e-3

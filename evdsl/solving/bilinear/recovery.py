@@ -20,8 +20,10 @@ from evdsl.solving.backends import open_quick
 from evdsl.solving.bilinear.partitions import Products
 from evdsl.solving.integrality import solve_exactly
 
+# A product's relative error counts as none below the first figure, and passes the check below the second.
 EXACT = 1e-10
 _CLOSE_ENOUGH = 1e-7
+# The trust region halves this many times, which takes it below any tolerance.
 _STEPS = 40
 
 

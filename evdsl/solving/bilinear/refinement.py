@@ -22,7 +22,9 @@ from evdsl.solving.bilinear.tangents import Tangents
 
 # Narrowing costs two linear programs per factor, so it is for models with few.
 _MOST_NARROWED = 400
+# Rounds of narrowing between two relaxations; each must gain a fifth of some range.
 _NARROWINGS = 8
+# A product with a smaller relative error isn't worth a finer partition.
 _WRONG = 1e-8
 
 

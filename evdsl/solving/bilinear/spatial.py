@@ -20,7 +20,9 @@ from evdsl.passes.products.envelope import envelope
 from evdsl.solving.backends import open_quick
 from evdsl.solving.bilinear.partitions import Partition
 
+# Past either size, a linear program per box is slower than partitions.
 _MOST_FACTORS, _MOST_NONZEROS = 40, 2_000
+# Then partitions get their turn.
 _BOXES_PER_TURN = 400
 
 

@@ -15,6 +15,7 @@ from evdsl.ir.problem import Problem
 from evdsl.passes.bounds.propagation import implied_bounds
 from evdsl.solving.bilinear.partitions import Products
 
+# Each curve starts with this many tangents, spread over its range.
 _FIRST_PLANES = 8
 _VIOLATED = 1e-6
 

@@ -17,6 +17,7 @@ from evdsl.ir.arrays import Floats, flagged, offsets, total
 from evdsl.ir.backend import Limits, Outcome, Session
 from evdsl.ir.program import ConeBlock, Program
 
+# A cone is rescaled where one factor is this many times the other, and the model solved at most so many times more.
 _LOPSIDED = 300.0
 _TRIES = 3
 # Below the first size a solver's absolute tolerance matters, and below the second a cone counts as empty.

@@ -21,6 +21,7 @@ from evdsl.ir.program import NO_CONES, ConeBlock, Program, RowBlock
 # A longer cone is split into one small cone per entry, which takes far fewer planes to outline.
 _LONGEST = 3
 _VIOLATED = 1e-7
+# Rounds of cuts on the relaxation, and on a choice of integers that the cone program found infeasible.
 _ROOT_ROUNDS, _EXCLUDING_ROUNDS = 5, 200
 # With this many nonzeros for each entry of a cone, a model is mostly linear, and the simplex method is far quicker
 # on its relaxation than an interior-point solver.
@@ -119,11 +120,11 @@ class CutSession(Session):
         return Outcome("optimal" if is_closed(value, bound, limits.gap) else "stopped", best, min(bound, value))
 
     def _from_start(self, start: Floats, limits: Limits) -> Floats | None:
-        whole = np.where(self.program.integer, np.rint(start), start)
-        if not self.program.violation(whole) <= _VIOLATED:
+        rounded = np.where(self.program.integer, np.rint(start), start)
+        if not self.program.violation(rounded) <= _VIOLATED:
             return self._with_integers_of(start, limits)
-        self.cut_at(whole)
-        return whole
+        self.cut_at(rounded)
+        return rounded
 
     def _root(self, limits: Limits) -> Outcome:
         """Outline the cones where the relaxation's optimum lies, and give a bound."""
