@@ -30,7 +30,7 @@ def unit_in_heading(word: str) -> str:
 
 @lru_cache(maxsize=1024)
 def factor_of(written: str, declared: Unit) -> float:
-    """One `written` unit in working units, if it has the dimension of `declared`."""
+    """The factor from the `written` unit to working units. Raises `CellError` unless it has the declared dimension."""
     text = re.sub(r" ?([*/^]) ?", r"\1", " ".join(written.split()).translate(_SIGNS).replace(" per ", "/"))
     # `$` and `¥` are many currencies' signs, so the declaration says which.
     currencies = {name for name, _ in declared.dimension}

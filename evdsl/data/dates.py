@@ -1,4 +1,4 @@
-"""Dates in common spellings, brought to the one that sorts: 2024-03-15, or 2024-03-15 08:30."""
+"""Convert dates in common spellings to the ISO form, which sorts correctly: 2024-03-15, or 2024-03-15 08:30."""
 
 import re
 from collections.abc import Sequence

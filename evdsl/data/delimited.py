@@ -9,13 +9,17 @@ from itertools import compress, zip_longest
 
 import numpy as np
 
-from evdsl.data.grid import Column, Grid, TextColumn, tidy
+from evdsl.data.grid import Grid, RawColumn, TextColumn, tidy
 from evdsl.data.headers import ROWS_SEARCHED, find_header
 from evdsl.diagnostics import Source, Span, SpecError, counted
 from evdsl.ir.arrays import Ints
 
 # Above this many characters, Polars repays the time that importing it takes.
 LARGE = 3_000_000
+# How much of a line is tried as the header. It stays below the csv module's limit on a cell.
+_LONGEST_HEADER = 100_000
+# How far to look for a cell's place in a record with line breaks inside quotes.
+_MOST_LINES_IN_RECORD = 200
 _SEPARATORS = ",;\t|"
 _DECLARED_SEPARATOR = re.compile(r'\s*"?sep=([^\w\n"])"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
 _MARKDOWN_RULE = re.compile(r"\A(.*\n)(?=.*---)[ |:-]+$", re.MULTILINE)
@@ -39,7 +43,7 @@ class _Body:
 
     def span(self, line: int, cell: int) -> Span:
         """The place of a cell of the record that starts `line` lines below the header."""
-        record, mark = "\n".join(self.lines[line : line + 200]), re.escape(self.separator)
+        record, mark = "\n".join(self.lines[line : line + _MOST_LINES_IN_RECORD]), re.escape(self.separator)
         pattern = re.compile(rf"(?:{_QUOTED})?[^{mark}\n]*")
         start = end = 0
         for position in range(cell + 1):
@@ -62,7 +66,7 @@ def split(source: Source, wanted: Sequence[str] = (), literal: Span | None = Non
     The `wanted` column names tell the header from any title above it.
     """
     body = _find_body(source, source.text if text is None else text, wanted, literal)
-    header, columns, lines = (len(body.text) > LARGE and _split_large(body)) or _split(body)
+    header, columns, lines = (len(body.text) > LARGE and _split_with_polars(body)) or _split_with_csv(body)
     return Grid(
         "the table" if literal else f"`{source.name}`",
         [tidy(heading) for heading in header],
@@ -110,11 +114,12 @@ def _find_body(source: Source, text: str, wanted: Sequence[str], literal: Span |
 
 
 def _cells(line: str, separator: str, indented: bool = False) -> list[str]:
-    line = (line.lstrip() if indented else line)[:100_000]
+    line = (line.lstrip() if indented else line)[:_LONGEST_HEADER]
     return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
 
 
-def _split(body: _Body) -> tuple[list[str], Sequence[Column], Ints]:
+def _split_with_csv(body: _Body) -> tuple[list[str], Sequence[RawColumn], Ints]:
+    """The header, the columns, and the line of each row. A malformed row is an error at its place."""
     rows, starts = _records(body)
     header, width = rows[0], len(rows[0])
     filled = np.fromiter(map(bool, map(str.strip, map("".join, rows))), bool, len(rows))
@@ -134,6 +139,7 @@ def _split(body: _Body) -> tuple[list[str], Sequence[Column], Ints]:
 def _records(body: _Body) -> tuple[list[list[str]], Ints]:
     """Each record's cells, and the line that it starts on."""
     if '"' not in body.text:
+        # The csv module is slower, and refuses a cell of more than 128 kB, such as a polygon from a GIS.
         return [line.split(body.separator) for line in body.lines], np.arange(len(body.lines))
     # The extra line lets a quote that is left open on the last line run on, like any other.
     lines = [line + "\n" for line in (*body.lines, "")]
@@ -177,8 +183,8 @@ def _check_ragged(body: _Body, row: list[str], line: int, width: int) -> None:
         )
 
 
-def _split_large(body: _Body) -> tuple[list[str], Sequence[Column], Ints] | None:
-    """The same result as `_split`, or None for text that needs its care."""
+def _split_with_polars(body: _Body) -> tuple[list[str], Sequence[RawColumn], Ints] | None:
+    """The same result as `_split_with_csv`, but faster. None for irregular text, whose errors need a place."""
     from evdsl.data.polars_files import split_regular
 
     header = _cells(body.text.partition("\n")[0], body.separator)

@@ -1,4 +1,4 @@
-"""A record of the files that some work reads, with which the same work can be done where those files are not."""
+"""Record the files that a run reads, so that they can be sent to a worker which has no access to them."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ Files = dict[str, bytes]
 
 @dataclass
 class Record:
-    """`lacking` lists the files that were asked for, and had not been sent."""
+    """The files read so far. `sent` replaces the disk if given, and `lacking` lists the files that it did not hold."""
 
     sent: Mapping[str, bytes] | None
     files: Files = field(default_factory=dict)
@@ -28,7 +28,7 @@ _current: ContextVar[Record | None] = ContextVar("record", default=None)
 
 @contextmanager
 def recording(sent: Mapping[str, bytes] | None = None) -> Iterator[Record]:
-    """With `sent`, files come from there and never from the disk."""
+    """Record every file that is read inside the block. With `sent`, files come from there and never from the disk."""
     record = Record(sent)
     token = _current.set(record)
     try:
@@ -38,6 +38,7 @@ def recording(sent: Mapping[str, bytes] | None = None) -> Iterator[Record]:
 
 
 def fetched(path: Path, span: Span | None, from_disk: Callable[[Path, Span | None], bytes]) -> bytes:
+    """A file's content, by way of the active record if there is one."""
     record, name = _current.get(), str(path)
     if record is None:
         return from_disk(path, span)

@@ -13,11 +13,11 @@ from evdsl.ir.arrays import Floats, Ints
 
 
 class StoredNumber(str):
-    """The spelling of a number that was stored as a number, so that its point can only be a decimal one."""
+    """The text of a cell that its file stored as a number, so that a point in it is always a decimal point."""
 
 
-class Column(Protocol):
-    """Cells as text, with two short cuts that give None unless the whole column is clean."""
+class RawColumn(Protocol):
+    """A column's unconverted cells. `floats` and `integers` are fast paths, which give None unless every cell fits."""
 
     def distinct(self) -> tuple[list[str], Ints]:
         """The distinct cells in order of appearance, and each row's position among them."""
@@ -31,6 +31,8 @@ class Column(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class TextColumn:
+    """A `RawColumn` of Python strings."""
+
     cells: Sequence[str]
 
     def distinct(self) -> tuple[list[str], Ints]:
@@ -62,7 +64,7 @@ class Grid:
 
     name: str
     header: Sequence[str]
-    columns: Sequence[Column]
+    columns: Sequence[RawColumn]
     size: int
     place: Callable[[int, int], Span | None]
     row_name: Callable[[int], str]

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from evdsl.data.cell_units import unit_in_heading
 from evdsl.data.grid import tidy
 
+# The header may follow a title or notes, within so many rows.
 ROWS_SEARCHED = 100
 _WITH_UNIT = re.compile(r"([^\[(]+)(?:\[([^\[\]]*)\]|\((.*)\))", re.DOTALL)
 _ENDS_IN_UNIT = re.compile(r"(.*?[^\s_,/])(?:[\s_]+in[\s_]+|\s*[,/]\s*|[\s_]+)([^\s_,]+)")
@@ -21,12 +22,22 @@ def split_unit(heading: str) -> tuple[str, str]:
 
 
 def folded(name: str) -> str:
-    """A name without what headers vary in: case, spaces, hyphens and underscores."""
+    """A name in lower case, without spaces, hyphens or underscores, for comparing headings."""
     return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFC", tidy(name)).casefold())
 
 
 def positions(header: Sequence[str], name: str) -> list[int]:
-    """The columns that `name` may mean. Exact spellings win, so that `p` and `P` can both be columns."""
+    """Find a column by name, ignoring case, spaces, hyphens, underscores and a unit in brackets.
+
+    An exact spelling wins over all others, so that `p` and `P` can both be columns.
+
+    Args:
+        header: The headings, as in `Grid.header` or from `tables.header_of`.
+        name: The name to look for.
+
+    Returns:
+        The positions of the matching headings, from 0. There is none if it is missing, and several if it is ambiguous.
+    """
     names = [split_unit(heading)[0] for heading in header]
     exact = [k for k, own in enumerate(names) if own == name]
     return exact or [k for k, own in enumerate(names) if folded(own) == folded(name)]

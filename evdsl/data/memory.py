@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from evdsl.data.grid import Column, Grid, StoredNumber, TextColumn
+from evdsl.data.grid import Grid, RawColumn, StoredNumber, TextColumn
 from evdsl.diagnostics import Span, SpecError, counted
 from evdsl.ir.arrays import Array, Floats, Ints
 from evdsl.ir.members import LARGEST_INTEGER
@@ -18,6 +18,8 @@ from evdsl.ir.members import LARGEST_INTEGER
 
 @dataclass(frozen=True, eq=False)
 class ArrayColumn:
+    """A `RawColumn` over a NumPy array of any type."""
+
     cells: Array
 
     def distinct(self) -> tuple[list[str], Ints]:
@@ -57,7 +59,7 @@ class ArrayColumn:
 
 
 def _plain_times(cells: Array) -> Array:
-    """Durations for `cell_text`, and moments as text in the spelling that keys have."""
+    """Bring durations to a type that `cell_text` knows, and write dates and times in the ISO form that keys have."""
     if cells.dtype.kind == "m":
         return cells.astype("m8[us]")
     known = cells[~np.isnat(cells)]
@@ -83,6 +85,7 @@ def cell_text(value: object) -> str:
 
 
 def grid_of(columns: Mapping[str, Sequence[Any] | Array], name: str, span: Span | None) -> Grid:
+    """A grid from columns by heading. Errors call it `name`, and point at `span`."""
     for heading, given in columns.items():
         if isinstance(given, Mapping | Set):
             raise SpecError(f"column `{heading}` of {name} is a {type(given).__name__}", span, "give it as a list")
@@ -96,12 +99,12 @@ def grid_of(columns: Mapping[str, Sequence[Any] | Array], name: str, span: Span 
     return unplaced(name, list(arrays), [ArrayColumn(cells) for cells in arrays.values()], size)
 
 
-def unplaced(name: str, header: Sequence[str], columns: Sequence[Column], size: int) -> Grid:
+def unplaced(name: str, header: Sequence[str], columns: Sequence[RawColumn], size: int) -> Grid:
     """A grid whose cells have no place in any text."""
     return Grid(name, header, columns, size, lambda row, column: None, lambda row: f"row {row + 1}")
 
 
-def column_of(cells: Sequence[Any]) -> Column:
+def column_of(cells: Sequence[Any]) -> RawColumn:
     return ArrayColumn(_array(cells))
 
 

@@ -45,7 +45,7 @@ _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 
 
 def decimal_marks(texts: Iterable[str]) -> set[str]:
-    """The marks that some cell can only be using as its decimal mark."""
+    """The decimal marks that the cells prove. `1,5` proves the comma, while `1,234` proves nothing."""
     shown: set[str] = set()
     for text in texts:
         if match := _NUMBER.fullmatch(tidy(text).translate(_SIGNS)):
@@ -96,7 +96,7 @@ def hours_on_clock(text: str) -> float | None:
 
 
 def refuse_padded_clocks(texts: Iterable[str]) -> None:
-    """Among durations, the leading zero of `08.30` or `0830` hints at a clock time."""
+    """Refuse a duration such as `08.30` or `0830`, whose leading zero suggests a clock time."""
     for text in texts:
         if (match := _PADDED_CLOCK.fullmatch(text.strip())) and float(match[0]):
             plain = f"{float(match[0]):g}"
@@ -152,9 +152,10 @@ def _value(text: str, unit: Unit, factor: float, decimal_mark: Callable[[], str 
     return value
 
 
-def _own_factor(written: str, whole: bool, unit: Unit, factor: float) -> float:
+def _own_factor(written: str, has_both: bool, unit: Unit, factor: float) -> float:
+    """The factor to working units for a cell that states its unit. `has_both`: a currency before, and a unit after."""
     # A spreadsheet shows a price per kWh as `$0.22`: the sign stands for the column's own currency.
-    if written in "$€£¥₹" and not whole and len(unit.symbols) > 1:
+    if written in "$€£¥₹" and not has_both and len(unit.symbols) > 1:
         name, power = unit.symbols[0]
         if power == 1 and (name, power) in unit.dimension:
             factor_of(written, Unit(((name, power),), ((name, power),)))

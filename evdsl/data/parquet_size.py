@@ -18,7 +18,10 @@ _BYTES_PER_VALUE = 8
 
 
 def unpacked_size(content: bytes) -> int | None:
-    """None if the file is damaged. Runs of equal values are stored once, so the values are counted too."""
+    """The bytes that reading the file takes, or None if it is damaged.
+
+    A run of equal values is stored once, so each page counts at least 8 bytes per value.
+    """
     try:
         footer = _Thrift(content, len(content) - 8 - int.from_bytes(content[-8:-4], "little")).struct()
         groups = footer[_FILE_GROUPS]

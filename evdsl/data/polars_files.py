@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from evdsl.data.grid import Column, Grid
+from evdsl.data.grid import Grid, RawColumn
 from evdsl.data.memory import ArrayColumn, unplaced
 from evdsl.data.parquet_size import unpacked_size
 from evdsl.diagnostics import Span, SpecError
@@ -42,7 +42,7 @@ class SeriesColumn:
         return values.to_numpy(writable=True) if (values.cast(pl.String) == self.cells).all() else None
 
 
-def split_regular(text: str, separator: str, width: int) -> tuple[list[Column], Ints] | None:
+def split_regular(text: str, separator: str, width: int) -> tuple[list[RawColumn], Ints] | None:
     """The columns below the header and each row's line, or None unless each line is one plain record."""
     content = text.encode()
     # Python counts these four as white space, and Polars doesn't.
@@ -97,7 +97,7 @@ def _text_bytes(cells: pl.Series) -> int:
     return int(cells.cast(pl.Binary).bin.size().cast(pl.Int64).sum()) if cells.dtype in (pl.String, pl.Binary) else 0
 
 
-def _column(cells: pl.Series) -> Column:
+def _column(cells: pl.Series) -> RawColumn:
     if cells.dtype == pl.Binary:
         # Older writers don't mark their text as text.
         with suppress(*POLARS_FAULTS):

@@ -1,4 +1,4 @@
-"""What a table declaration asks of a reader, and what it gets back."""
+"""The types that pass between a table declaration and its reader: what is asked for, and what is read."""
 
 from __future__ import annotations
 
@@ -34,7 +34,13 @@ class TableSpec:
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Finite floats in working units, or member codes for a text column. Empty cells hold 0 and are not `present`."""
+    """One column's values.
+
+    Attributes:
+        values: Finite floats in working units, or member codes for a text column. An empty cell holds 0.
+        present: False for each empty cell.
+        remedy: What to tell a user who needs this column, where the reader had to leave all of it empty.
+    """
 
     values: Array
     present: Bools
@@ -44,7 +50,14 @@ class Cells:
 
 @dataclass(frozen=True, eq=False)
 class TableData:
-    """Rows in the source's order, with distinct keys. `locate(row, column)` is a cell's place, where it has one."""
+    """What a reader returns.
+
+    Attributes:
+        keys: Each row's key, in the source's order. No two are equal.
+        columns: The cells of every declared column, by its name.
+        locate: Gives the place of a cell from its row and its column's name, or None if it has no place in a text.
+        warnings: What the user should know about the reading.
+    """
 
     keys: Keys
     columns: dict[str, Cells]

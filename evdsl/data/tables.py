@@ -18,28 +18,52 @@ _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def read_table(path: Path, spec: TableSpec) -> TableData:
+    """Read the declared keys and columns from a CSV, Excel or Parquet file."""
     return interpret(read_grid(path, spec.span, _names(spec)), spec)
 
 
 def read_inline(text: str, span: Span, spec: TableSpec) -> TableData:
-    """`text` stands between the triple quotes of the literal at `span`."""
+    """Read a table that is written in the spec. `text` stands between the triple quotes at `span`."""
     return interpret(delimited.split(span.source, _names(spec), span, text), spec)
 
 
 def read_columns(
     columns: Mapping[str, Sequence[Any] | Array], spec: TableSpec, units: Mapping[str, str] | None = None
 ) -> TableData:
-    """None and NaN are empty cells. A column is in the unit that `units` names, or else in the declared one."""
+    """Make the declared table from lists or arrays, with the checks and conversions that a file gets.
+
+    Args:
+        columns: The cells of each key and column, by heading. All have one length. None and NaN are empty cells.
+        spec: The declaration, as the reader received it.
+        units: The unit of a column's bare numbers, such as "MW", by its name. The default is the declared unit.
+
+    Raises:
+        SpecError: A declared column is missing, a cell can't be read, or a key is empty or repeated.
+    """
     return interpret(grid_of(columns, f"the data for `{spec.name}`", spec.span), spec, units)
 
 
 def header_of(path: Path, span: Span | None = None) -> list[str]:
-    """A file's column headings as written; `headers.positions` finds a name among them."""
+    """A file's column headings as written. `headers.positions` finds a name among them.
+
+    Args:
+        path: A CSV, Excel or Parquet file.
+        span: The place in the spec that an error points at.
+    """
     return list(read_grid(path, span).header)
 
 
 def read_grid(path: Path, span: Span | None = None, wanted: Sequence[str] = ()) -> Grid:
-    """A file's cells, in the format that its first bytes show. The `wanted` names help to find the header."""
+    """Split a file into its header and columns of cells, for `values.interpret`.
+
+    Args:
+        path: A CSV, Excel or Parquet file. Its first bytes decide the format, whatever its name.
+        span: The place in the spec that an error about the file itself points at.
+        wanted: Headings to expect. They tell the header from a title above it, and pick a workbook's sheet.
+
+    Raises:
+        SpecError: The file can't be read, is empty, or has a malformed row.
+    """
     content = read_bytes(path, span)
     if content.startswith(b"PAR1") and b"\0" in content[:4096]:
         from evdsl.data.polars_files import read_parquet

@@ -56,11 +56,33 @@ def decode_leniently(content: bytes, path: Path, span: Span | None = None) -> tu
 
 
 def read_text(path: Path, span: Span | None = None) -> Source:
-    """The text of a data file whose names don't depend on the code page."""
+    """Read a text file in any Unicode encoding, or else as Windows-1252, with line feeds as line ends.
+
+    No warning is given if Windows-1252 was assumed, so use this for formats whose names are plain ASCII.
+
+    Args:
+        path: The file.
+        span: The place in the spec that an error points at, usually the reader's argument.
+
+    Returns:
+        The text and its lines, from which spans for errors in the file can be made.
+
+    Raises:
+        SpecError: The file is missing, unreadable, too large or not text.
+    """
     return decode_leniently(read_bytes(path, span), path, span)[0]
 
 
 def read_bytes(path: Path, span: Span | None = None) -> bytes:
+    """Read a file within the size limit. Unlike `open`, this also works on a remote worker.
+
+    Args:
+        path: The file.
+        span: The place in the spec that an error points at, usually the reader's argument.
+
+    Raises:
+        SpecError: The file is missing, unreadable or too large, or is a folder or a device.
+    """
     return fetched(path, span, _from_disk)
 
 

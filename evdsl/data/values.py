@@ -1,4 +1,4 @@
-"""Giving a grid's cells the meaning that a table declaration asks for."""
+"""Convert a grid's raw cells to the keys, numbers and text that a table declares."""
 
 import re
 from collections.abc import Mapping
@@ -21,11 +21,22 @@ from evdsl.ir.keys import Keys
 from evdsl.ir.unit_names import parse_unit
 
 _TOTAL = re.compile(r"(grand )?(totals?|sum)\W*", re.IGNORECASE)
+# A table with more rows was not typed by a person, so the slower checks for typing slips are skipped.
 _LARGEST_KEPT_BY_HAND = 50_000
 
 
 def interpret(grid: Grid, spec: TableSpec, units: Mapping[str, str] | None = None) -> TableData:
-    """`units` gives a column's own unit, by its heading or its declared name."""
+    """Find the declared keys and columns in a grid, check their cells, and convert numbers to working units.
+
+    Args:
+        grid: The raw cells, usually from `tables.read_grid`. Columns that are not declared are ignored.
+        spec: The declaration, as the reader received it.
+        units: The unit of a column's bare numbers, by its heading or its declared name. It takes the place of a unit in
+            the heading, which in turn takes the place of the declared one.
+
+    Raises:
+        SpecError: A declared column is missing, a cell can't be read, or a key is empty or repeated.
+    """
     reader = _Reader(_with_units_in_brackets(grid, spec), spec, units or {})
     keys = reader.keys()
     columns = {column.name: reader.cells(column) for column in spec.columns}
@@ -184,7 +195,7 @@ class _Reader:
             raise SpecError.of([self._about(error, column, texts, rows)]) from None
 
     def _may_be_thousands(self, values: Floats) -> bool:
-        """Whether the points in a column that reads cleanly need a closer look."""
+        """Whether a point might be a thousands mark in every cell, as in `1.234` in a file with semicolons."""
         if self.grid.point_is_decimal:
             return False
         # A fraction below 1, from 1000 up, or of more than three places shows that the point is a decimal one.

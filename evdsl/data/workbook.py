@@ -20,14 +20,17 @@ from evdsl.diagnostics import Span, SpecError
 from evdsl.limits import require_bytes
 
 _DATE_AND_TIME = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(?:\.\d+)?")
+# A moment within this time of the calendar's start is a duration or a clock time, not a date.
 _LONGEST_DURATION = timedelta(days=60)
+# Roughly the memory that reading one cell takes.
 _BYTES_PER_CELL = 100
+# Excel's built-in number formats for percentages.
 _PERCENT_FORMATS = {"9", "10"}
 
 
 @dataclass
 class _Sheet:
-    """What a sheet's XML shows. A change is a cell's text as fastexcel gives it, and as it is meant."""
+    """The extent of a sheet, and the cells that fastexcel misreads: for each, its reading and the correct text."""
 
     last_row: int = -1
     columns: set[int] = field(default_factory=set)

@@ -1,4 +1,4 @@
-"""Reading a component's field, which holds a path or a table of the spec's own, under headings that vary."""
+"""Helpers for the library's readers, whose source is a file or a table of the spec, with headings that vary."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -91,7 +91,7 @@ def path_of(arguments: Arguments) -> Path | None:
 
 
 def grid_from(arguments: Arguments, headings: Headings) -> Grid:
-    """The cells of the first argument, with each column that is found under its declared name."""
+    """The cells of the first argument, a file or a table, with any other accepted heading renamed to the declared one."""
     path = path_of(arguments)
     if path is None:
         grid = _table_grid(arguments[0])
@@ -120,7 +120,7 @@ def _headed(header: Sequence[str], name: str) -> dict[int, str]:
 
 @lru_cache(maxsize=1)
 def _file_grid(path: Path, content: int, wanted: tuple[str, ...]) -> Grid:
-    """`content` is a hash of the file, so that it is split once for several tables, and again when it changes."""
+    """A file's cells, cached for the several tables that read it. `content` is its hash, so an edit is noticed."""
     return read_grid(path, None, wanted)
 
 
@@ -148,18 +148,22 @@ def _table_grid(given: Argument) -> Grid:
 
 
 def has(grid: Grid, *names: str) -> bool:
+    """Whether the grid has all these columns."""
     return all(headers.positions(grid.header, name) for name in names)
 
 
 def keyed(grid: Grid, key: str, spec: TableSpec) -> Grid:
-    """Where no heading names the key, the first column is the key, unless it has another meaning."""
+    """Take the first column as the key if no heading names the key, unless that column is a declared one."""
     if has(grid, key) or not grid.header or any(headers.positions(grid.header[:1], c.name) for c in spec.columns):
         return grid
     return replace(grid, header=[key, *grid.header[1:]])
 
 
 def read(grid: Grid, spec: TableSpec, bare: Mapping[str, Unit] | None = None) -> TableData:
-    """`bare` gives the unit of a column's bare numbers, where that is not the declared one."""
+    """Read the declared table from a grid, and warn of a heading that looks like a misspelt optional column.
+
+    `bare` gives the unit of a column's bare numbers, where that is not the declared one.
+    """
     columns = tuple(replace(column, unit=(bare or {}).get(column.name, column.unit)) for column in spec.columns)
     table = interpret(grid, replace(spec, columns=columns))
     if not grid.size:
@@ -186,17 +190,18 @@ def resized(unit: Unit, factor: float) -> Unit:
 
 
 def in_multiples(table: TableData, units: Mapping[str, Unit]) -> TableData:
-    """Columns as plain multiples of their units, for a table whose dimension the user chooses."""
+    """Divide columns by their units, for a table that is declared without units because the user chooses them."""
     changed = {name: cells_of(numbers(table.columns[name]) / unit.factor) for name, unit in units.items()}
     return replace(table, columns=table.columns | changed)
 
 
 def numbers(cells: Cells) -> Floats:
+    """A column's values, with NaN for an empty cell."""
     return np.where(cells.present, cells.values, np.nan)
 
 
 def cells_of(values: Array) -> Cells:
-    """NaN is an empty cell."""
+    """A numeric column, in which NaN is an empty cell."""
     empty = np.isnan(values)
     return Cells(np.where(empty, 0.0, values), ~empty)
 
@@ -207,4 +212,5 @@ def text_cells(codes: Ints) -> Cells:
 
 
 def nowhere(row: int, column: str) -> None:
+    """The `locate` of a computed table, whose cells have no place in any file."""
     return None

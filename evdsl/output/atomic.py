@@ -1,4 +1,4 @@
-"""Replace a file only once its successor is whole."""
+"""Replace a file only once the new one has been written in full."""
 
 import os
 import shutil

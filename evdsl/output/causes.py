@@ -1,4 +1,4 @@
-"""A conflict, or the variables that run away, for people."""
+"""Explain why there is no optimum: the conflict of an infeasible model, or the ray of an unbounded one."""
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
@@ -12,7 +12,7 @@ _MOST_ENTRIES = 6
 
 
 def conflict_items(conflict: Sequence[Culprit]) -> Iterator[Diagnostic]:
-    """One for each statement, with its entries."""
+    """One message for each statement in the conflict, which lists its entries."""
     for _, same in groupby(conflict, lambda culprit: (culprit.name, culprit.kind, culprit.span)):
         first, *others = same
         subject = f"`{first.name}`" if first.kind == "constraint" else f"the {first.kind} of `{first.name}`"
@@ -21,8 +21,9 @@ def conflict_items(conflict: Sequence[Culprit]) -> Iterator[Diagnostic]:
         yield Diagnostic(subject + _entries([first, *others]), first.span, hint).for_user()
 
 
-def ray_item(runaway: Sequence[Culprit]) -> Diagnostic:
-    first, *others = runaway
+def ray_item(ray: Sequence[Culprit]) -> Diagnostic:
+    """A message that names the variables which grow without bound."""
+    first, *others = ray
     message = f"`{_entry(first)}` {first.kind} without end"
     if others:
         message += ", while " + ", ".join(f"`{_entry(other)}` {other.kind}" for other in others)

@@ -24,6 +24,7 @@ def dumps(document: Document) -> str:
 
 
 def finite(value: float | None) -> float | None:
+    """The number as JSON can hold it: None for NaN or infinity, and 0 for -0."""
     return float(value) + 0.0 if value is not None and math.isfinite(value) else None
 
 
@@ -52,6 +53,7 @@ def size(counts: Size) -> Document:
 
 
 def result_document(result: Result) -> Document:
+    """The object that `solve --json` prints and result.json holds."""
     check = result.check and {
         "passed": bool(result.check.passed),
         "max_violation": finite(result.check.max_violation),

@@ -25,6 +25,7 @@ _LONGEST = 240
 
 
 def file_names(families: Iterable[tuple[str, Labels]]) -> Array:
+    """A distinct name for every entry of each variable or constraint, in order."""
     names = [name[:_LONGEST] for family in families for name in _family(*family)]
     if len(set(names)) < len(names):
         seen: dict[str, int] = {}

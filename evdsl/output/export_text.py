@@ -11,7 +11,9 @@ from evdsl.ir.keys import unlabelled
 from evdsl.ir.program import Program, RowBlock
 from evdsl.output.export_names import file_names
 
+# Entries that are turned into text at a time, which bounds the memory.
 _CHUNK = 100_000
+# Names can be long, and LP readers limit the length of a line.
 _TERMS_PER_LINE = 2
 
 
@@ -105,7 +107,7 @@ def _numbers(values: Floats, sign: str = "", infinity: str = "1e30") -> Array:
 
 
 def _joined(*fields: Array | str) -> Iterator[str]:
-    """The fields of each entry in turn, a bounded piece at a time."""
+    """Concatenate the fields entry by entry, in chunks. A field is an array of texts, or one text for all entries."""
     count = next(len(field) for field in fields if not isinstance(field, str))
     for first in range(0, count, _CHUNK):
         table = np.empty((min(_CHUNK, count - first), len(fields)), dtype=object)

@@ -76,7 +76,7 @@ def _write(result: Result, folder: Path, title: str) -> tuple[Diagnostic, ...]:
 
 
 def report_path(folder: Path) -> Path:
-    """Where a page can go without replacing a file of the user's."""
+    """The path for the HTML report: report.html, or a numbered name if that is a file of the user's."""
 
     def is_free(path: Path) -> bool:
         if not os.path.exists(path):

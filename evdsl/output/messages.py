@@ -21,18 +21,18 @@ _STYLES = {
 }
 
 
-def messages(diagnostics: Sequence[Diagnostic], level: str) -> Iterator[Text]:
+def messages(diagnostics: Sequence[Diagnostic], severity: str) -> Iterator[Text]:
     """Each diagnostic under a word such as "error" or "note", with an empty line between them."""
     for position, diagnostic in enumerate(diagnostics[:MOST_SHOWN]):
         if position:
             yield Text()
-        yield from _message(diagnostic, level)
+        yield from _message(diagnostic, severity)
     if len(diagnostics) > MOST_SHOWN:
-        yield Text(f"\n... and {counted(len(diagnostics) - MOST_SHOWN, f'more {level}')}; --json lists them all")
+        yield Text(f"\n... and {counted(len(diagnostics) - MOST_SHOWN, f'more {severity}')}; --json lists them all")
 
 
-def _message(diagnostic: Diagnostic, level: str) -> Iterator[Text]:
-    yield Text.assemble((f"{level}: ", _STYLES[level]), plain(diagnostic.message))
+def _message(diagnostic: Diagnostic, severity: str) -> Iterator[Text]:
+    yield Text.assemble((f"{severity}: ", _STYLES[severity]), plain(diagnostic.message))
     places = _places(diagnostic)
     gutter = 1 + max((len(str(place[0][0].line)) for place in places), default=0)
     for position, labels in enumerate(places):
@@ -41,7 +41,7 @@ def _message(diagnostic: Diagnostic, level: str) -> Iterator[Text]:
         arrow = f"{'':{gutter}}{':::' if position else '-->'} {where}"
         if span.source.text and 0 < span.line <= len(span.source.lines):
             yield plain(arrow)
-            yield from _excerpt(labels, gutter, _STYLES[level])
+            yield from _excerpt(labels, gutter, _STYLES[severity])
         else:
             yield plain(arrow + "".join(f" ({text})" for _, text in labels if text))
     if diagnostic.help:

@@ -30,6 +30,7 @@ def write_sheet(path: Path, table: Mapping[str, Series]) -> None:
 
 
 def has_header(path: Path, expected: list[str]) -> bool:
+    """Whether the CSV file starts with exactly this header."""
     try:
         with path.open(encoding="utf-8", newline="") as file:
             return next(csv.reader(file), None) == expected

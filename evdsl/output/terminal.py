@@ -1,4 +1,4 @@
-"""A result for people."""
+"""Show a result in the terminal."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -19,6 +19,7 @@ from evdsl.output.render import plain
 from evdsl.output.rows import without_zeros
 from evdsl.output.text import heading, number, quantity
 
+# The most that the terminal shows. `-o DIR` writes everything.
 MOST_ROWS = 50
 _ROWS_WHEN_SHORTENED = 20
 _MOST_TABLE_ROWS = 200
@@ -34,6 +35,7 @@ _MEANINGS = {
 
 
 def result_view(result: Result) -> Iterator[RenderableType]:
+    """The summary, the tables and the messages of a result, in the order in which they are printed."""
     yield _summary(result)
     if result.has_plan:
         if result.terms:
@@ -53,12 +55,12 @@ def result_view(result: Result) -> Iterator[RenderableType]:
     violations = result.check.violations if result.check else ()
     notes, conflict = list(result.notes), list(conflict_items(result.conflict))
     if conflict and notes and isinstance(notes[0], Contradiction):
-        # The note is the conflict.
+        # The first note already names the contradiction, so it only takes over the conflict's hint.
         notes[0], conflict = replace(notes[0], help=conflict[0].help), []
-    for level, found in (("error", violations), ("note", notes), ("warning", result.warnings)):
+    for severity, found in (("error", violations), ("note", notes), ("warning", result.warnings)):
         if found:
             yield Text()
-            yield from messages(found, level)
+            yield from messages(found, severity)
     if conflict:
         yield from (Text(), Text("These can't all hold:", "bold"), Text())
         yield from messages(conflict, "conflict")
@@ -68,7 +70,7 @@ def result_view(result: Result) -> Iterator[RenderableType]:
 
 
 def _ranges(replayed: Mapping[str, Series]) -> Iterator[RenderableType]:
-    """Replays give many values, which `-o DIR` writes."""
+    """The least and greatest value of each report of a replay. `-o DIR` writes all the values."""
     table = table_of(["replay"], "least", "greatest")
     table.add_column()
     for name, series in replayed.items():
@@ -79,7 +81,7 @@ def _ranges(replayed: Mapping[str, Series]) -> Iterator[RenderableType]:
 
 
 def _prices(result: Result) -> Iterator[RenderableType]:
-    """The largest of each constraint that the spec itself states."""
+    """The largest shadow price of each constraint that the spec states outside any component."""
     own = {name: without_zeros(series) for name, series in result.prices.items() if not _of_component(name)}
     table = table_of(["shadow price, integers fixed" if result.size.integers else "shadow price"], "largest")
     table.add_column()
@@ -96,6 +98,7 @@ def _of_component(name: str) -> bool:
 
 
 def model_facts(size: Size, applied: Sequence[Applied]) -> list[tuple[str, str | Text]]:
+    """Rows for `fact_table`: the model's class and size, and each reformulation."""
     counts = [counted(size.columns, "column"), counted(size.rows, "row"), counted(size.nonzeros, "nonzero")]
     counts += [counted(count, noun) for count, noun in ((size.integers, "integer"), (size.cones, "cone")) if count]
     facts: list[tuple[str, str | Text]] = [("model", f"{size.model_class}: {', '.join(counts)}")]
@@ -163,7 +166,7 @@ def _all_series(named: Mapping[str, Series], is_report: bool) -> Iterator[Render
 
 
 def _fits(series: Series, group: Mapping[str, Series]) -> bool:
-    """Whether it can be one more column of a table."""
+    """Whether the series has the group's index, and the group has room for one more column."""
     one, other = series.labels, next(iter(group.values())).labels
     same = one.names == other.names and all(map(np.array_equal, one.keys.columns, other.keys.columns))
     return same and len(one) > 0 and len(group) < _SIDE_BY_SIDE
@@ -196,7 +199,7 @@ def _indexed(columns: Mapping[str, Series], zeros: int = 0) -> Iterator[Renderab
 
 
 def _without_noise(values: Array) -> Array:
-    """What lies twelve digits below its neighbours is rounding error."""
+    """Show as 0 any tiny value that is twelve orders of magnitude below the largest, since it is rounding error."""
     if values.dtype.kind != "f":
         return values
     largest = np.abs(values[np.isfinite(values)]).max(initial=0)
@@ -221,6 +224,7 @@ def _columns(columns: Mapping[str, Series]) -> Iterator[RenderableType]:
 
 
 def table_of(index: Sequence[str], *values: str) -> Table:
+    """An empty table with index columns on the left, and right-aligned columns of values."""
     table = Table(box=None, pad_edge=False)
     for name in index:
         table.add_column(plain(name))

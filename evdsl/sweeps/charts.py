@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from evdsl.ir.figures import Chart, Line
-from evdsl.output.report.page import Fact, Facts, Marked, Messages, Section, Table, page
+from evdsl.output.report.page import Fact, Facts, Marked, Messages, PageTable, Section, page
 from evdsl.output.text import heading
 from evdsl.sweeps.table import Measure, Sweep
 
@@ -26,8 +26,8 @@ def sweep_page(sweep: Sweep, title: str) -> str:
     sections = [
         Section("", [Facts(facts), *([Messages(sweep.notes)] if sweep.notes else [])]),
         Section("Charts", list(_charts(sweep))[:_MOST_CHARTS]),
-        Section("Runs", [Table([column.title for column in columns], rows)]),
-        Section("Messages", [Table(["run", "message"], remarks)] if remarks else []),
+        Section("Runs", [PageTable([column.title for column in columns], rows)]),
+        Section("Messages", [PageTable(["run", "message"], remarks)] if remarks else []),
     ]
     return page(title, sections, subtitle=f"A sweep of {', '.join(sweep.vary)}")
 

@@ -7,6 +7,7 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
+from support import solve
 
 from evdsl.data import delimited
 from evdsl.data.sheet import ColumnSpec, TableSpec
@@ -261,3 +262,8 @@ def test_a_small_file_imports_nothing_heavy(tmp_path):
     code = "import sys, pathlib, evdsl.data.tables as t; t.header_of(pathlib.Path(sys.argv[1])); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code, tmp_path / "t.csv"], text=True).split()
     assert not {"polars", "pandas", "pint", "scipy", "fastexcel"} & set(loaded)
+
+
+def test_a_very_long_cell_without_quotes_is_read():
+    text = f'table t key (name) {{ x }} = """\nname;shape;x\na;{"1 2," * 50_000};7\n"""\nreport x = t.x["a"]'
+    assert solve(text).reports["x"].values.tolist() == [7]

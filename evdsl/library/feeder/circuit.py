@@ -1,4 +1,4 @@
-"""A feeder as its source lists it, and the walk that turns its lines away from the roots."""
+"""A feeder's buses, lines and generators, and the check that they form a tree from each root."""
 
 from collections import deque
 from dataclasses import dataclass, replace
@@ -62,6 +62,7 @@ class Circuit:
 
 
 def per_unit(ohms: float, kilovolts: float) -> float:
+    """An impedance in per unit on a base of 1 MVA."""
     return ohms / kilovolts**2
 
 
@@ -91,7 +92,7 @@ def radial(circuit: Circuit) -> Circuit:
 
 
 def refuse_loops(lines: list[Branch], roots: list[Member]) -> None:
-    """Blames the first line, in the source's order, that closes a loop. All roots count as one bus."""
+    """Raise an error at the first line, in the source's order, that closes a loop. All roots count as one bus."""
     parent = dict.fromkeys(roots, roots[0]) if roots else {}
 
     def group(bus: Member) -> Member:

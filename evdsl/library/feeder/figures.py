@@ -11,7 +11,9 @@ from evdsl.ir.figures import Chart, Figure, Line, captions
 from evdsl.ir.keys import Keys
 from evdsl.verify.replays import Findings
 
-_MOST_LINES, _LINES_OVER_TIME = 12, 4
+# How many of the busiest lines get a bar, and how many of those get a curve over time.
+_MOST_LINES = 12
+_LINES_OVER_TIME = 4
 
 
 def figures(grid: View, found: Findings) -> Iterator[Figure]:
@@ -32,7 +34,7 @@ class _Feeder:
     def matrix(self, report: str) -> Floats:
         return self.reports[report].values.reshape(-1, len(self.periods))
 
-    def level(self, name: str, value: float) -> Line:
+    def constant(self, name: str, value: float) -> Line:
         return Line.of(name, np.full(len(self.periods), value))
 
     def voltages(self) -> Iterator[Figure]:
@@ -56,8 +58,8 @@ class _Feeder:
         )
         if self.varies:
             # One line can stand for a limit only if all buses share it.
-            shared = [levels[0] for side in limits if len(levels := np.unique(side[np.isfinite(side)])) == 1]
-            lines = tuple(self.level("limit", level) for level in shared)
+            shared = [values[0] for side in limits if len(values := np.unique(side[np.isfinite(side)])) == 1]
+            lines = tuple(self.constant("limit", value) for value in shared)
             yield self.by_period(
                 f"Voltage in each period ({self.name})", lines=extremes(0), limits=lines, y_label="p.u."
             )
@@ -82,7 +84,7 @@ class _Feeder:
         if self.varies and rated:
             lines = tuple(Line.of(f"line {name}", values[row]) for name, row in zip(names, top[:_LINES_OVER_TIME]))
             title = f"Loading in each period ({self.name})"
-            yield self.by_period(title, lines=lines, limits=(self.level("limit", 100),), y_label=unit)
+            yield self.by_period(title, lines=lines, limits=(self.constant("limit", 100),), y_label=unit)
 
     def supply(self) -> Iterator[Figure]:
         roots, supply = self.grid.keys("roots"), self.matrix("ac_supply")
@@ -91,7 +93,7 @@ class _Feeder:
         if self.varies:
             lines = [Line.of(f"supply at bus {name}", row) for name, row in zip(names, supply)]
             lines.append(Line.of("losses", self.reports["ac_losses"].values))
-            limits = tuple(self.level("limit", level) for level in np.unique(limit))
+            limits = tuple(self.constant("limit", value) for value in np.unique(limit))
             yield self.by_period(title, lines=tuple(lines), limits=limits, y_label="kW")
         elif np.isfinite(limit).any():
             bars, limits = (Line.of("supply", supply[:, 0]),), (Line.of("limit", limit),)

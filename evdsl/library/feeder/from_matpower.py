@@ -16,6 +16,7 @@ _KILO = 1000.0
 
 
 def circuit_of(case: MatpowerCase) -> Circuit:
+    """The radial circuit of a case, without its isolated buses and whatever is out of service."""
     _check_numbers(case)
     isolated = case.bus.where(case.bus["BUS_TYPE"] == _ISOLATED)
     bus = case.bus.where(case.bus["BUS_TYPE"] != _ISOLATED)

@@ -51,6 +51,7 @@ _Row = dict[str, Any]
 
 
 def circuit_of(file: Argument, bus_file: Argument, root: Argument, nominal_voltage: Argument) -> Circuit:
+    """The radial circuit that the fields of a `feeder` describe. A load in a line's row is at its `to` bus."""
     rows, warnings = _read(file, _LINES)
     listed, bus_warnings = ([], []) if bus_file.value == "" else _read(bus_file, _BUSES)
     for row in rows:

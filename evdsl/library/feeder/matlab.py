@@ -26,6 +26,7 @@ _FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
 _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
 _CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan}
 _STATEMENT_ENDS = ("\n", ";", ",", "")
+# Limits that keep a damaged file from exhausting the stack or the memory: nesting, and numbers copied by `[a a]`.
 _DEEPEST = 50
 _MOST_JOINED = 100_000
 _HELP = "only assignments of numbers, matrices and arithmetic are read; write the values into the matrices"
@@ -41,7 +42,11 @@ class _Token(NamedTuple):
 
 @dataclass
 class Workspace:
-    """`output` is the name that the file's function returns, and `rows` has the place of each written matrix row."""
+    """The variables that a file has assigned.
+
+    `output` is the name that its function returns. `rows` has the place of each row of a matrix, and `assigned` that of
+    each assignment.
+    """
 
     output: str = ""
     matrices: dict[str, Floats] = field(default_factory=dict)
@@ -51,7 +56,11 @@ class Workspace:
 
 
 def evaluate(source: Source, lists: Mapping[str, Sequence[int]], scripts: Mapping[str, Mapping[str, int]]) -> Workspace:
-    """`lists` are the functions that may stand in `[a, b] = f`, and `scripts` the commands that define constants."""
+    """Work out the variables that a case file assigns.
+
+    `lists` has the values of each function that may stand in `[a, b] = f`. `scripts` has the constants that each
+    command such as `define_constants` defines.
+    """
     with np.errstate(all="ignore"):
         return _Interpreter(source, lists, scripts).run()
 

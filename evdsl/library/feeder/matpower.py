@@ -36,6 +36,8 @@ _LIMITS = ("VMAX", "RATE_A", "PMAX", "PMIN", "QMAX", "QMIN")
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
+    """One of a case's matrices, whose columns are looked up by MATPOWER's names. `places` locates each row."""
+
     values: Floats
     places: list[Span]
 

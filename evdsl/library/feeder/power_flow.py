@@ -9,16 +9,18 @@ import numpy as np
 
 from evdsl.ir.arrays import Array, Floats, Ints
 
+# A period has converged once no squared voltage moves by more than this in a sweep.
 _TOLERANCE = 1e-12
+# Convergence slows near voltage collapse. A period that needs more sweeps counts as collapsed.
 _MOST_SWEEPS = 2000
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Each line points away from its root, and comes after the line that feeds it.
+    """A radial feeder. Each line points away from its root, and comes after the line that feeds it.
 
-    `shunt` is the complex power that a bus draws at 1 p.u., and `charging` what a whole line gives.
-    Only the roots' entries of `set_voltage` count.
+    `shunt` is the complex power that a bus draws at 1 p.u. `charging` is the reactive power that a line gives at 1
+    p.u., half at each end. Only the roots' entries of `set_voltage` count.
     """
 
     tail: Ints
@@ -33,9 +35,11 @@ class Network:
 
 @dataclass(frozen=True, eq=False)
 class Flow:
-    """`drawn` is the complex power of a bus and all beyond it, and `apparent` the larger of a line's two ends.
+    """The solution of the power flow.
 
-    For a period without a solution, all are NaN and `collapse` is the bus where the voltage gave way; else it is -1.
+    `drawn` is the complex power of a bus and everything beyond it. `apparent` is a line's apparent power, at the end
+    where it is larger. In a period without a solution all values are NaN, and `collapse` is the bus where the voltage
+    collapsed. In any other period `collapse` is -1.
     """
 
     voltage: Floats
@@ -47,7 +51,7 @@ class Flow:
 
 
 def solve(network: Network, demand: Array) -> Flow:
-    """`demand` is the complex power that each bus takes, whatever its voltage."""
+    """Solve the power flow for constant-power loads. `demand` is each bus's complex power in each period."""
     periods = demand.shape[1]
     squared = np.repeat(network.set_voltage[:, None] ** 2, periods, axis=1)
     collapse, unsettled = np.full(periods, -1), np.arange(periods)
@@ -84,7 +88,10 @@ def _backward(network: Network, squared: Floats, demand: Array) -> tuple[Array, 
 
 
 def _forward(network: Network, squared: Floats, received: Array) -> Floats:
-    """Each far end's squared voltage is the larger root of a quadratic, which has none where the line is overdrawn."""
+    """Update the squared voltages from the roots outwards.
+
+    Each is the larger root of a quadratic, which has no real root if the line can't carry its load.
+    """
     squared, drop = squared.copy(), network.impedance.conj()[:, None] * received
     size = drop.real**2 + drop.imag**2
     for line, (tail, head) in enumerate(zip(network.tail, network.head)):

@@ -1,4 +1,4 @@
-"""A solved feeder's loads, put through the AC power flow and held against the feeder's limits."""
+"""Run the AC power flow on a solved feeder's loads, and compare the outcome with the feeder's limits."""
 
 from collections.abc import Iterator
 
@@ -15,9 +15,12 @@ from evdsl.verify.replays import Findings
 # A limit counts as broken beyond these, which lie above the solvers' own tolerances.
 _VOLTAGE_MARGIN = 1e-5
 _SHARE_MARGIN = 1e-4
+# A power limit near 0 gets the margin of one that is this share of the base power.
+_SMALLEST_LIMIT = 0.01
 
 
 def replay(grid: View) -> Findings:
+    """The `ac_` reports of a feeder, and a fault for each kind of limit that the AC power flow breaks."""
     if not grid.keys("periods").size:
         return Findings()
     solved = _Solved(grid)
@@ -107,7 +110,9 @@ class _Solved:
             (1, "the reactive supply at bus", roots, reactive, self.grown("max_reactive_supply", 1), "kvar"),
             (1, "the apparent supply at bus", roots, np.abs(self.supply), self.grown("root_rating", 1), "kVA"),
         ):
-            size = np.maximum(np.abs(np.nan_to_num(limit, posinf=0, neginf=0)), 0.01 * self.base * (unit != "A"))
+            size = np.maximum(
+                np.abs(np.nan_to_num(limit, posinf=0, neginf=0)), _SMALLEST_LIMIT * self.base * (unit != "A")
+            )
             margin = _VOLTAGE_MARGIN if unit == "p.u." else _SHARE_MARGIN * size
             with np.errstate(all="ignore"):
                 excess = np.nan_to_num(side * (values - limit) / margin)
@@ -121,6 +126,7 @@ class _Solved:
                 yield self.fault(what, broken, self.cause())
 
     def grown(self, limit: str, side: int) -> Floats:
+        """A root's limit, widened by the capacity that the plan adds."""
         return self.column(limit, self.roots) + side * self.column("added_supply", self.roots)
 
     def cause(self) -> str:

@@ -58,6 +58,7 @@ _COUNTS = (1, 2, 3, 4)
 )
 @at_users_line
 def feeder_buses(spec: TableSpec, arguments: Arguments) -> TableData:
+    """Each bus with its loads and voltage limits. Only a root has a `set_voltage`."""
     circuit = _circuit(arguments)
     return replace(_table(spec, circuit.buses, "name"), warnings=circuit.warnings)
 
@@ -71,6 +72,7 @@ def feeder_buses(spec: TableSpec, arguments: Arguments) -> TableData:
 )
 @at_users_line
 def feeder_lines(spec: TableSpec, arguments: Arguments) -> TableData:
+    """Each line in service, pointing away from its root, with its impedance in per unit on 1 MVA."""
     return _table(spec, _circuit(arguments).lines, "tail", "head")
 
 
@@ -83,6 +85,7 @@ def feeder_lines(spec: TableSpec, arguments: Arguments) -> TableData:
 )
 @at_users_line
 def feeder_generators(spec: TableSpec, arguments: Arguments) -> TableData:
+    """Each generator in service, with its output and limits."""
     return _table(spec, _circuit(arguments).generators, "number")
 
 

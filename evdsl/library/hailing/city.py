@@ -1,4 +1,7 @@
-"""Cars, riders, roads and plugs as a policy meets them, period by period. Members are their codes."""
+"""The state of a hailing fleet under a rule of thumb, period by period.
+
+Cars, riders, nodes and stations are known by their member codes.
+"""
 
 from __future__ import annotations
 
@@ -9,14 +12,17 @@ from typing import Any
 import numpy as np
 
 from evdsl.ground.view import View
+from evdsl.ir.arrays import Floats
 
+# A session that would add less than this share of the battery is not offered.
+_LEAST_GAIN = 1e-6
 # A road in one period.
 Place = tuple[int, int, int]
 
 
 @dataclass
 class Car:
-    """It stands at `node` from the period `free` on, and then holds `level`."""
+    """A car that is next free at `node` in the period `free`, with `level` kWh in its battery."""
 
     name: int
     kind: int
@@ -27,7 +33,11 @@ class Car:
 
 @dataclass(frozen=True)
 class Action:
-    """`target` is a rider, the next node or a station. The car is at `node` in the period `ends`."""
+    """What a car begins to do: "carry", "rebalance", "charge" or "idle".
+
+    `target` is the rider, the next node or the station. Afterwards the car is at `node` in the period `ends`, and its
+    battery has changed by `gain`. `places` are the roads that it takes up, by period.
+    """
 
     name: str
     target: int
@@ -40,6 +50,7 @@ class Action:
 
 
 def entries(view: View, name: str) -> dict[Any, Any]:
+    """A part's values by index, as a dictionary."""
     return dict(zip(_members(view, name), view.values(name).tolist()))
 
 
@@ -52,8 +63,11 @@ class City:
     """Offers only the actions that the batteries, the roads and the plugs allow. It knows nothing of the feeder."""
 
     def __init__(self, task: View) -> None:
-        self.periods, self.step = _members(task, "periods"), task.scalar("step")
-        self.steps, self.room, self.ends = (entries(task, name) for name in ("steps", "room", "ends"))
+        self.periods = _members(task, "periods")
+        self.step = task.scalar("step")
+        self.steps = entries(task, "steps")
+        self.room = entries(task, "room")
+        self.ends = entries(task, "ends")
         self.asks, self.origin, self.destination, self.patience = (
             {rider: int(value) for rider, value in entries(task, name).items()}
             for name in ("asks", "origin", "destination", "patience")
@@ -80,7 +94,7 @@ class City:
         self._served, self._on_road, self._plugged = set[int](), Counter[Place](), Counter[tuple[int, int]]()
 
     def waiting(self, now: int) -> list[int]:
-        """Longest first."""
+        """The riders who wait now, the longest waiting first."""
         asked = (rider for rider, asks in self.asks.items() if asks <= now <= asks + self.patience[rider])
         return sorted((rider for rider in asked if rider not in self._served), key=self.asks.__getitem__)
 
@@ -105,6 +119,7 @@ class City:
         return found
 
     def drives(self, car: Car, now: int) -> list[Action]:
+        """The empty drives to a neighbouring node that the car can make."""
         found = []
         for head in self.exits[car.node]:
             ends = now + int(self.steps[car.node, head, now])
@@ -115,16 +130,31 @@ class City:
         return self._possible(car, found)
 
     def charges(self, car: Car, now: int) -> list[Action]:
-        """At full power, or what is left of it near the top of the battery."""
+        """A period of charging at each station with a free plug at the car's node, as fast as the curve allows."""
         found = []
         for station, node in self.site.items():
             if node == car.node and self._plugged[station, now] < self.plugs[station]:
                 full, per_power = self.full[car.kind], self.efficiency[car.kind] * self.step
-                effort = np.interp(car.level / full, *self.curve) + self.top_power[car.kind, station] * per_power / full
-                gain = float(np.interp(effort, *self.curve[::-1])) * full - car.level
-                if gain > 1e-6 * full:
+                fill_time = (
+                    np.interp(car.level / full, *self.curve) + self.top_power[car.kind, station] * per_power / full
+                )
+                gain = float(np.interp(fill_time, *self.curve[::-1])) * full - car.level
+                if gain > _LEAST_GAIN * full:
                     found.append(Action("charge", station, car.node, now + 1, gain, power=gain / per_power))
         return found
+
+    def steps_between(self, starts: list[int], ends: list[int], now: int, avoiding: int) -> Floats:
+        """The fewest periods from each start to each end in the traffic of `now`, without passing one node."""
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import dijkstra
+
+        roads = [(tail, head) for tail, heads in self.exits.items() if tail != avoiding for head in heads]
+        parts = [np.array(part, np.int64) for part in ([a for a, _ in roads], [b for _, b in roads], starts, ends)]
+        nodes = np.unique(np.concatenate(parts))
+        tails, heads, rows, columns = (np.searchsorted(nodes, part) for part in parts)
+        steps = np.array([self.steps[*road, now] for road in roads], float)
+        graph = csr_array((steps, (tails, heads)), shape=(len(nodes), len(nodes)))
+        return np.asarray(dijkstra(graph, indices=rows)[:, columns])
 
     def rest(self, car: Car, now: int) -> Action:
         return Action("idle", car.node, car.node, now + 1)
@@ -137,9 +167,12 @@ class City:
         return [action for action in actions if spare + action.gain >= -1e-9 and all(map(has_room, action.places))]
 
     def carry_out(self, car: Car, action: Action) -> None:
+        """Commit the car to an action, and reserve its rider, roads or plug."""
         if action.name == "carry":
             self._served.add(action.target)
         if action.name == "charge":
             self._plugged[action.target, car.free] += 1
         self._on_road.update(action.places)
-        car.node, car.free, car.level = action.node, action.ends, car.level + action.gain
+        car.node = action.node
+        car.free = action.ends
+        car.level += action.gain

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import heapq
 from collections.abc import Callable, Collection
 from functools import partial
 
@@ -31,7 +30,7 @@ from evdsl.library.sources import cells_of, nowhere, text_cells
     texts=("action", "node", "target"),
 )
 def hailing_policy(spec: TableSpec, arguments: Arguments) -> TableData:
-    """Takes the task, the policy's name, the seed and `charge_below`. Gives what each car begins, and when."""
+    """Simulate the greedy or the random policy, and give the action that each car begins in each period."""
     city = City(view_of(arguments[0]))
     choose: Callable[[Car, int], Action] = (
         _Greedy(city, arguments.number(3)).choose
@@ -40,7 +39,7 @@ def hailing_policy(spec: TableSpec, arguments: Arguments) -> TableData:
     )
     rows, power = [], []
     for now in city.periods:
-        # Cars that have a rider at hand choose first, so that no other drives over in vain.
+        # Cars with a rider at their node choose first, so that no other car sets off for that rider.
         for car in sorted((car for car in city.cars if car.free == now), key=lambda car: not city.rides(car, now)):
             action = choose(car, now)
             rows.append((car.name, now, members.code(action.name), car.node, action.target, action.route))
@@ -53,7 +52,7 @@ def hailing_policy(spec: TableSpec, arguments: Arguments) -> TableData:
 
 
 def _at_random(city: City, generator: np.random.Generator, car: Car, now: int) -> Action:
-    """Each kind of action that is open to the car is as likely as any other, and so is each action of that kind."""
+    """Draw a kind of action uniformly from those that are open to the car, and then one action of that kind."""
     offers = city.rides(car, now), city.drives(car, now), city.charges(car, now), [city.rest(car, now)]
     kinds = [actions for actions in offers if actions]
     actions = kinds[int(generator.integers(len(kinds)))]
@@ -61,7 +60,11 @@ def _at_random(city: City, generator: np.random.Generator, car: Car, now: int) -
 
 
 class _Greedy:
-    """Serve if possible; charge only when low; otherwise make for a place where riders have been, and no car is."""
+    """The greedy policy: serve a rider if possible, and otherwise charge if the battery is low.
+
+    A car with neither to do heads for the nearest node without a car where a rider waits, or else where one has asked
+    before.
+    """
 
     def __init__(self, city: City, charge_below: float) -> None:
         self.city, self.charge_below = city, charge_below
@@ -80,17 +83,16 @@ class _Greedy:
         return self._towards(car, now, waiting - covered or asked - covered)
 
     def _towards(self, car: Car, now: int, targets: Collection[int]) -> Action:
-        """The first road to the nearest target, in the traffic of this period."""
-        drives = {drive.node: drive for drive in self.city.drives(car, now)}
-        frontier, seen = [(0, car.node, car.node)], set[int]()
-        while frontier:
-            steps, node, first = heapq.heappop(frontier)
-            if node in targets:
-                return drives.get(first) or self.city.rest(car, now)
-            if node not in seen:
-                seen.add(node)
-                for head in drives if node == car.node else self.city.exits[node]:
-                    heapq.heappush(
-                        frontier, (steps + self.city.steps[node, head, now], head, head if node == car.node else first)
-                    )
-        return self.city.rest(car, now)
+        """The first road to the nearest target, in this period's traffic. Ties go to the lower target, then road."""
+        city = self.city
+        drives = city.drives(car, now)
+        if car.node in targets or not drives or not targets:
+            return city.rest(car, now)
+        goals = list(targets)
+        onward = city.steps_between([drive.node for drive in drives], goals, now, avoiding=car.node)
+        steps, _, _, drive = min(
+            (drive.ends - now + rest, goal, drive.node, drive)
+            for drive, row in zip(drives, onward.tolist())
+            for goal, rest in zip(goals, row)
+        )
+        return drive if steps < np.inf else city.rest(car, now)

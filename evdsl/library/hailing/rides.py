@@ -32,7 +32,7 @@ _HEADINGS = {
 @Signature(takes={"file": ANY}, keys=None, reads_others=True)
 @at_users_line
 def ride_requests(spec: TableSpec, arguments: Arguments) -> TableData:
-    """Takes the file. Riders are numbered in the order of its rows."""
+    """A row for each rider, numbered in the order of the file."""
     return sources.read(sources.grid_from(arguments, _HEADINGS), spec)
 
 
@@ -47,9 +47,9 @@ def ride_requests(spec: TableSpec, arguments: Arguments) -> TableData:
     texts=("tail", "head"),
 )
 def ride_paths(spec: TableSpec, arguments: Arguments) -> TableData:
-    """Takes the requests, the roads, the nodes that no path passes through, and the number of routes.
+    """The roads of each rider's `routes` quickest paths without a loop, by Yen's algorithm.
 
-    Gives the roads of each rider's quickest paths without a loop. A rider whom no path serves has none.
+    No path passes through a `closed` node. A rider whom no path serves has no rows.
     """
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import yen
@@ -95,7 +95,10 @@ def _followed(before: Ints, end: int) -> list[int]:
     texts=("tail", "head"),
 )
 def ride_legs(spec: TableSpec, arguments: Arguments) -> TableData:
-    """Takes the rides, their paths, and each road's steps by period. After the last period, its traffic lasts."""
+    """The periods in which each ride enters and leaves each of its roads.
+
+    A ride that outlasts the last period meets the traffic of that period.
+    """
     (rider, route, start), paths, steps = arguments.table(0).keys.columns, arguments.table(1), arguments.table(2)
     last = steps.keys.columns[2].max(initial=np.iinfo(np.int64).min)
     legs, enters, position = [np.zeros((8, 0), np.int64)], start, np.ones_like(start)

@@ -14,7 +14,11 @@ from evdsl.ir.keys import Keys
 
 @dataclass(frozen=True, eq=False)
 class Kind:
-    """One kind of vehicle. Without a battery it uses no energy. `pace` is each station's hours per kWh at best."""
+    """One kind of vehicle, of which there are `number`.
+
+    `energy` is the kWh between each two points, and is 0 without a battery. `pace` is the hours that a kWh takes at
+    each station, at full power.
+    """
 
     number: int
     capacity: float
@@ -27,7 +31,11 @@ class Kind:
 
 @dataclass(frozen=True, eq=False)
 class RoutingCase:
-    """An unreachable pair takes endless time. `pickup` includes any margin that is added at each stop."""
+    """The data of a routing problem.
+
+    `time` is infinite between points that no path joins. `pickup` includes any margin for risk that is added stop by
+    stop. The knots are those of the charging curve, with times as shares of a full charge at full power.
+    """
 
     places: Ints
     stations: Ints
@@ -44,7 +52,7 @@ class RoutingCase:
     # The load must leave room for the root of the sum of these along the route.
     squared_margin: Floats
     knot_charge: Floats
-    knot_effort: Floats
+    knot_fill_time: Floats
     full_recharge: bool
     detours: bool
     chosen_power: bool
@@ -65,6 +73,7 @@ class RoutingCase:
 
 
 def case_of(task: View) -> RoutingCase:
+    """The task's data as arrays, which are read only once."""
     return task.cached("case", "Places", lambda: _read(task))
 
 
@@ -90,7 +99,8 @@ def _read(task: View) -> RoutingCase:
             field(fleet, "per_distance") * distance[reachable] + field(fleet, "per_time") * time[reachable]
         )
         pace = 1 / (field(fleet, "charging_efficiency") * np.minimum(power, field(fleet, "top_power", np.inf)))
-        return Kind(number, capacity, *(field(fleet, name) for name in ("full", "lowest", "starting")), energy, pace)  # type: ignore[call-arg, arg-type]
+        full, lowest, starting = (field(fleet, name) for name in ("full", "lowest", "starting"))
+        return Kind(number, capacity, full, lowest, starting, energy, pace)
 
     def per_place(name: str) -> Floats:
         return task.values(name, places, 0.0)
@@ -110,7 +120,7 @@ def _read(task: View) -> RoutingCase:
         dropoff=per_place("dropoff"),
         squared_margin=per_place("squared_margin"),
         knot_charge=fleet.values("knot_charge"),
-        knot_effort=fleet.values("knot_effort"),
+        knot_fill_time=fleet.values("knot_effort"),
         full_recharge=task.scalar("recharge") == "full",
         detours=task.scalar("detours"),
         chosen_power=task.scalar("power") == "chosen",

@@ -1,4 +1,4 @@
-"""Runs of stations that a vehicle can drive in a row, and the rule by which one run makes another needless."""
+"""Chains: sequences of stations that a vehicle can visit between two stops, and the dominance rule among them."""
 
 from __future__ import annotations
 
@@ -13,6 +13,8 @@ from evdsl.limits import require_size
 
 # Sums of the same numbers in another order must not decide what is feasible.
 ROUNDING = 1e-9
+# A leg takes about as much memory as this many entries of a set.
+_ENTRIES_PER_LEG = 250
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +49,9 @@ class Chains:
 
 
 def require_few(legs: int, span: Span) -> None:
-    """A leg takes about as much memory as 250 entries of a set."""
+    """Refuse a number of legs that would exceed the size limit, and say how to narrow them."""
     try:
-        require_size(250 * legs, span)
+        require_size(_ENTRIES_PER_LEG * legs, span)
     except SpecError:
         remedy = "narrow them with `station_choices = 3`, `stations_in_a_row = 1` or `detours = false`"
         message = f"there are too many ways between these stops and stations: {legs:,} and counting"
@@ -82,7 +84,10 @@ def never_charges(case: RoutingCase, kind: Kind) -> bool:
 
 
 def needless(costs: Floats, fastest: Floats, slowest: Floats) -> Bools:
-    """Which rows have a rival that is no worse in any column, and whose every station is as fast as any of theirs."""
+    """Which rows of `costs` are dominated.
+
+    Another row dominates if it is no worse in any column, and its slowest station is as fast as this row's fastest.
+    """
     beats = (costs[:, None] <= costs[None] + ROUNDING).all(axis=2) & (
         slowest[:, None] <= fastest[None] * (1 + ROUNDING)
     )
@@ -91,6 +96,11 @@ def needless(costs: Floats, fastest: Floats, slowest: Floats) -> Bools:
 
 
 def chains_of(case: RoutingCase, kind: Kind, prune: bool, interchangeable: bool, span: Span) -> Chains:
+    """Every chain whose hops a full battery can drive, grown one station at a time.
+
+    `prune` drops a chain whose middle station can be skipped. `interchangeable` also drops one that another with the
+    same ends dominates.
+    """
     stations = [case.size + position for position in range(len(kind.pace)) if np.isfinite(kind.pace[position])]
     reach = kind.full - kind.lowest + ROUNDING
     latest: list[tuple[int, ...]] = [(station,) for station in stations]

@@ -1,7 +1,7 @@
-"""Clusters of stops that a linear relaxation would enter with too few vehicles.
+"""Separation of rounded capacity cuts: sets of stops that the linear relaxation enters with too few vehicles.
 
-The library states a row for each, which holds for any set of stops: the choice affects speed alone. They are found by
-solving the relaxation of the arcs alone, growing a set from each stop along the heaviest arcs, and solving again.
+The cut holds for any set of stops, so the choice affects only speed. Each round solves a relaxation with arc variables
+alone, and grows a set from each stop along the arcs with most flow.
 """
 
 from __future__ import annotations
@@ -12,14 +12,20 @@ from evdsl.ir.arrays import Bools, Floats
 from evdsl.library.routing.case import RoutingCase
 from evdsl.library.routing.legs import Legs
 
-# Below the first a solver needs no help, and above the second the rows cost more than they bring.
-_FEWEST_STOPS, _MOST_STOPS = 6, 40
+# With fewer stops, a solver needs no help.
+_FEWEST_STOPS = 6
+# With more stops, the cuts cost more time than they save.
+_MOST_STOPS = 40
+# The most rounds of solving and adding cuts.
 _ROUNDS = 30
-_SHORT = 0.02
+# A cut is added only if the relaxation violates it by this many vehicles.
+_LEAST_VIOLATION = 0.02
+# A cut is kept only if the last relaxation meets it with fewer vehicles than this to spare.
+_MOST_SLACK = 0.5
 
 
 def find_clusters(case: RoutingCase, legs: Legs) -> Bools:
-    """A row per cluster, and a column per place."""
+    """The sets of stops to state a cut for, as a matrix with a row per set and a column per place."""
     size = case.size
     clusters = np.zeros((0, size), bool)
     if not _FEWEST_STOPS < size <= _MOST_STOPS + 1:
@@ -41,7 +47,7 @@ def find_clusters(case: RoutingCase, legs: Legs) -> Bools:
         flow[origin, destination] = solved.x
         short = _short_of_vehicles(case, flow)
         if not len(short):
-            return clusters[np.flatnonzero(solved.slack[1:] < 0.5)]
+            return clusters[np.flatnonzero(solved.slack[1:] < _MOST_SLACK)]
         clusters = np.vstack([clusters, short])
     return clusters
 
@@ -52,12 +58,12 @@ def _needed(case: RoutingCase, clusters: Bools) -> Floats:
 
 
 def _short_of_vehicles(case: RoutingCase, flow: Floats) -> Bools:
-    """Of the sets that grow from each stop, the one that lacks most."""
+    """Grow a set from each stop, and keep it at the size where its cut is most violated, if it is violated at all."""
     growing, links = np.eye(case.size, dtype=bool)[1:], flow + flow.T
-    best, most = growing.copy(), np.full(len(growing), _SHORT)
+    best, most = growing.copy(), np.full(len(growing), _LEAST_VIOLATION)
     for _ in range(case.size - 2):
         nearest = 1 + np.where(growing, -1, growing @ links)[:, 1:].argmax(axis=1)
         growing[np.arange(len(growing)), nearest] = True
         lacking = _needed(case, growing) - ((~growing @ flow) * growing).sum(axis=1)
         best[lacking > most], most = growing[lacking > most], np.maximum(most, lacking)
-    return np.unique(best[most > _SHORT], axis=0)
+    return np.unique(best[most > _LEAST_VIOLATION], axis=0)

@@ -53,7 +53,7 @@ _VEHICLE_FIGURES = {"Q": "battery", "C": "capacity", "r": "consumption", "g": "p
 
 
 @dataclass(frozen=True)
-class _Line:
+class _FileLine:
     span: Span
     text: str
 
@@ -70,9 +70,9 @@ class _Line:
         return list(map(float, words))
 
 
-def _lines(source: Source, use: Span) -> list[_Line]:
+def _lines(source: Source, use: Span) -> list[_FileLine]:
     lines = [
-        _Line(Span(source, k, 1, k, len(text) + 1), text.strip())
+        _FileLine(Span(source, k, 1, k, len(text) + 1), text.strip())
         for k, text in enumerate(source.lines, 1)
         if text.strip()
     ]
@@ -119,10 +119,10 @@ def read_vrp(spec: TableSpec, arguments: Arguments) -> TableData:
     return _part(parts, spec, arguments)
 
 
-_Instance = tuple[list[int], dict[str, Any], Floats, dict[str, Any]]
+_Benchmark = tuple[list[int], dict[str, Any], Floats, dict[str, Any]]
 
 
-def _solomon(lines: list[_Line]) -> _Instance:
+def _solomon(lines: list[_FileLine]) -> _Benchmark:
     rows = [
         line
         for position, line in enumerate(lines)
@@ -146,9 +146,9 @@ def _solomon(lines: list[_Line]) -> _Instance:
 
 @dataclass
 class _Vrplib:
-    lines: list[_Line]
-    headings: dict[str, _Line] = field(default_factory=dict)
-    sections: dict[str, list[_Line]] = field(default_factory=dict)
+    lines: list[_FileLine]
+    headings: dict[str, _FileLine] = field(default_factory=dict)
+    sections: dict[str, list[_FileLine]] = field(default_factory=dict)
 
     def _split(self) -> None:
         rows = None
@@ -160,7 +160,7 @@ class _Vrplib:
             if name != word.upper() and name in (*_SECTIONS, "EDGE_WEIGHT", "DEPOT") and name not in self.sections:
                 rows = self.sections[name] = [line]
             elif colon and word.upper() in _HEADINGS and (name == "COMMENT" or name not in self.headings):
-                self.headings[name], rows = _Line(line.span, value), None
+                self.headings[name], rows = _FileLine(line.span, value), None
             elif rows is not None and not word[:1].isalpha():
                 rows.append(line)
             else:
@@ -169,7 +169,7 @@ class _Vrplib:
                     f"`{word[:40]}` is repeated, or is no part of a VRPLIB file that evdsl knows", line.span, hint
                 )
 
-    def _heading(self, name: str) -> _Line:
+    def _heading(self, name: str) -> _FileLine:
         if name not in self.headings:
             raise SpecError(f"this file has no `{name} :` line", self.lines[0].span)
         return self.headings[name]
@@ -177,7 +177,7 @@ class _Vrplib:
     def _figure(self, name: str, default: float | None = None) -> float:
         return default if default is not None and name not in self.headings else self._heading(name).numbers(1)[0]
 
-    def read(self) -> _Instance:
+    def read(self) -> _Benchmark:
         self._split()
         if "TYPE" in self.headings and self.headings["TYPE"].text.upper() not in _TYPES:
             raise SpecError(

@@ -15,14 +15,36 @@ from functools import lru_cache
 import numpy as np
 
 from evdsl.ir.backend import Limits
+from evdsl.library.routing.chains import ROUNDING
 from evdsl.library.routing.tours import Planner, Stops, Tour, cost_of
 
-_MEAN_REMOVED, _LONGEST_STRING = 8, 10
+# A ruin removes about this many stops, in strings of consecutive stops that are at most so long.
+_MEAN_REMOVED = 8
+_LONGEST_STRING = 10
+# The chance of passing over a place to insert a stop, which keeps the greedy insertion from repeating itself.
 _BLINK = 0.02
+# How many of a stop's most promising places are planned in full: once one is feasible, and until then.
 _MOST_TRIED = 12
+_MOST_TRIED_IN_VAIN = 36
+# How often removed stops go back in order of load, distance or window, and not at random.
+_SORTED_CHANCE = 0.65
+# While stops are left over, how often the ruin is centred on one of them.
+_LEFTOVER_CHANCE = 0.5
+# The first temperature, in typical legs: the lesser of a cap, and a total that is divided by the number of stops.
+_MOST_HEAT = 0.6
+_TOTAL_HEAT = 10
+# The last temperature, as a share of the first.
+_COOLING = 0.02
+# Tours are kept for recombining only after this share of the annealing, since earlier ones are poor.
+_WARM_UP = 0.3
+# How many tours have their insertion gaps cached.
+_CACHED_TOURS = 5_000
+_MOVES_PER_REPORT = 200
 
 
 class Improver:
+    """The ruin-and-recreate search. `seen` collects the tours of its good plans, for recombining."""
+
     def __init__(self, planner: Planner, seed: int) -> None:
         self.planner, self.random = planner, random.Random(seed)
         case = planner.case
@@ -38,10 +60,13 @@ class Improver:
         inner = planner.cheapest[:, 1:, 1:]
         self.typical_cost = float(np.median(np.abs(inner[np.isfinite(inner)]))) if np.isfinite(inner).any() else 1.0
         self.seen: set[Tour] = set()
-        self._gaps = lru_cache(5_000)(self._gaps_of)
+        self._gaps = lru_cache(_CACHED_TOURS)(self._gaps_of)
 
     def repair(self, proposed: list[tuple[int, Stops]]) -> tuple[list[Tour], list[int]]:
-        """Feasible tours, and the stops that are left over."""
+        """Shorten each proposed tour until it is feasible, and reinsert the stops.
+
+        Also gives those that fit nowhere.
+        """
         tours = []
         for kind, stops in proposed:
             tour = self.planner.plan(kind, stops)
@@ -55,12 +80,17 @@ class Improver:
     def place_all(
         self, tours: list[Tour], left: list[int], most_tours: float, limits: Limits, tries: int
     ) -> list[Tour] | None:
-        """Work the leftover stops in, preferring to leave out those that have seldom been left out."""
+        """Ruin and recreate until no stop is left over, or give None.
+
+        A move is accepted if it leaves out fewer stops, or stops that have been left out less often and so are easier
+        to place.
+        """
         absences: Counter[int] = Counter()
         for _ in range(tries):
             if not left or limits.over:
                 break
-            changed, removed = self._ruin(tours, self.random.choice(left if self.random.random() < 0.5 else self.stops))
+            centres = left if self.random.random() < _LEFTOVER_CHANCE else self.stops
+            changed, removed = self._ruin(tours, self.random.choice(centres))
             still = self._recreate(changed, removed + left, most_tours)
             if len(still) < len(left) or sum(absences[stop] for stop in still) < sum(absences[stop] for stop in left):
                 tours, left = changed, still
@@ -68,6 +98,7 @@ class Improver:
         return None if left else tours
 
     def fewer_vehicles(self, tours: list[Tour], limits: Limits, tries: int) -> list[Tour]:
+        """Remove the shortest tour and place its stops elsewhere, for as long as that succeeds."""
         while len(tours) > 1:
             limits.monitor.progress(f"routing: trying {len(tours) - 1} vehicles")
             shortest = min(tours, key=lambda tour: len(tour.stops))
@@ -79,26 +110,34 @@ class Improver:
         return tours
 
     def anneal(self, tours: list[Tour], limits: Limits, tries: int) -> list[Tour]:
+        """The cheapest plan that `tries` moves of simulated annealing find."""
         best, began, seconds = tours, time.monotonic(), limits.seconds
-        heat = self.typical_cost * min(0.6, 10 / len(self.stops))
+        heat = self.typical_cost * min(_MOST_HEAT, _TOTAL_HEAT / len(self.stops))
         for step in range(tries):
             if limits.over:
                 break
             progress = max(step / tries, (time.monotonic() - began) / seconds)
-            allowed = cost_of(tours) - heat * 0.02**progress * math.log(1 - self.random.random())
+            allowed = cost_of(tours) - heat * _COOLING**progress * math.log(1 - self.random.random())
             changed, removed = self._ruin(tours, self.random.choice(self.stops))
             if not self._recreate(changed, removed, math.inf, allowed):
                 tours = changed
-                self.seen.update(tours if progress > 0.3 else ())
-                best = tours if cost_of(tours) < cost_of(best) - 1e-9 else best
-            if step % 200 == 0:
+                self.seen.update(tours if progress > _WARM_UP else ())
+                best = tours if cost_of(tours) < cost_of(best) - ROUNDING else best
+            if step % _MOVES_PER_REPORT == 0:
                 limits.monitor.progress(f"routing: improving {len(best)} tours, {progress:.0%} done")
         return best
 
     def _ruin(self, tours: list[Tour], seed: int) -> tuple[list[Tour], list[int]]:
+        """Remove a string of stops from each of a few tours near `seed`.
+
+        Gives the remaining tours and the removed stops.
+        """
         tour_of = {stop: position for position, tour in enumerate(tours) for stop in tour.stops}
         longest = min(_LONGEST_STRING, len(tour_of) / max(len(tours), 1))
-        strings = int(self.random.uniform(1, 4 * min(_MEAN_REMOVED, 1 + len(tour_of) / 3) / (1 + longest) + 1))
+        # A small instance loses only about a third of its stops.
+        mean_removed = min(_MEAN_REMOVED, 1 + len(tour_of) / 3)
+        # The number of strings and their lengths are both uniform from 1 up, so each averages half its range.
+        strings = int(self.random.uniform(1, 4 * mean_removed / (1 + longest) + 1))
         changed: dict[int, Tour | None] = {}
         removed: list[int] = []
         for stop in self.near[seed]:
@@ -115,9 +154,12 @@ class Improver:
         return [tour for position, old in enumerate(tours) if (tour := changed.get(position, old))], removed
 
     def _recreate(self, tours: list[Tour], stops: list[int], most_tours: float, budget: float = math.inf) -> list[int]:
-        """Insert stops in place, and give those that found none. With a budget, the first failure ends it."""
+        """Insert stops into `tours`, and give those that fit nowhere.
+
+        With a `budget` on the cost, one failure ends it.
+        """
         self.random.shuffle(stops)
-        if self.random.random() < 0.65:
+        if self.random.random() < _SORTED_CHANCE:
             stops.sort(key=self.random.choice(self._orders).__getitem__)
         left = []
         for stop in stops:
@@ -141,7 +183,11 @@ class Improver:
                 )
 
     def _gaps_of(self, kind: int, stops: Stops) -> tuple[float, float, float, list[tuple[int, int, float, float]]]:
-        """A tour's drop-offs, pickups and least cost; and for each gap its ends, earliest start and latest end."""
+        """A tour's total drop-offs, total pickups, a lower bound on its cost, and its gaps.
+
+        A gap is two consecutive places, with the earliest departure from the first and the latest arrival at the
+        second.
+        """
         planner, points = self.planner, (0, *stops, 0)
         times, leaves, latest = planner.time[kind], [planner.opens[0]], [planner.closes[0]]
         for position in range(1, len(points) - 1):
@@ -158,20 +204,20 @@ class Improver:
 
     def _insert(self, tours: list[Tour], stop: int, most_tours: float, most_added: float) -> bool:
         planner = self.planner
-        opens, closes, service = planner.opens[stop], planner.closes[stop] + 1e-9, planner.service[stop]
+        opens, closes, service = planner.opens[stop], planner.closes[stop] + ROUNDING, planner.service[stop]
         places = []
         for position, (cost, kind, stops, _) in enumerate(tours):
             dropoffs, pickups, least, gaps = self._gaps(kind, stops)
             if (
                 max(dropoffs + planner.dropoff[stop], pickups + planner.pickup[stop])
-                > planner.case.kinds[kind].capacity + 1e-9
+                > planner.case.kinds[kind].capacity + ROUNDING
             ):
                 continue
             costs, times = planner.cost[kind], planner.time[kind]
             onward_cost, onward_time = costs[stop], times[stop]
             for gap, (start, end, leaves, latest) in enumerate(gaps):
                 arrives = leaves + times[start][stop]
-                if arrives <= closes and max(arrives, opens) + service + onward_time[end] <= latest + 1e-9:
+                if arrives <= closes and max(arrives, opens) + service + onward_time[end] <= latest + ROUNDING:
                     added = costs[start][stop] + onward_cost[end] - costs[start][end]
                     # Charging detours seldom shrink by much, so half of their cost is taken to stay.
                     places.append((added + (least - cost) / 2, position, gap))
@@ -180,7 +226,7 @@ class Improver:
             if alone := planner.plan(kind, (stop,), most_added):
                 best, most_added = (len(tours), alone), alone.cost
         for tried, (estimate, position, gap) in enumerate(sorted(places)):
-            if estimate >= most_added or tried >= _MOST_TRIED * (3 if best is None else 1):
+            if estimate >= most_added or tried >= (_MOST_TRIED_IN_VAIN if best is None else _MOST_TRIED):
                 break
             cost, kind, stops, _ = tours[position]
             if self.random.random() > _BLINK and (

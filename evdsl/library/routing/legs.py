@@ -22,7 +22,11 @@ from evdsl.limits import require_size
 
 @dataclass(frozen=True, eq=False)
 class Legs:
-    """`via` has each leg's stations as points. `since_charge` is the energy used after the last of them."""
+    """All legs, as parallel arrays.
+
+    `via` has each leg's stations as points. `since_charge` is the energy used after the last of them, or on the entire
+    leg if it has none.
+    """
 
     origin: Ints
     destination: Ints
@@ -39,26 +43,34 @@ class Legs:
 
 @dataclass(frozen=True)
 class Pruning:
-    """Whether to drop legs at all; whether one station may stand in for another; whether charging only serves range."""
+    """Which legs may be dropped.
+
+    Attributes:
+        enabled: Whether any are dropped at all.
+        interchangeable: Whether a leg may be dropped for a better one through other stations.
+        only_for_range: Whether all legs through stations may be dropped if the first charge lasts for any tour.
+    """
 
     enabled: bool
     interchangeable: bool
     only_for_range: bool
 
 
-def closure(matrix: Floats) -> Floats:
-    """Shortest paths, as a matrix from a file need not obey the triangle inequality."""
-    matrix = matrix.copy()
-    for middle in range(len(matrix)):
-        np.minimum(matrix, matrix[:, middle, None] + matrix[middle], out=matrix)
-    return matrix
+def shortest_paths(matrix: Floats) -> Floats:
+    """The least sum between each two points. A matrix from a file need not obey the triangle inequality."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import floyd_warshall
+
+    # In a dense matrix SciPy takes 0 for a missing arc. Built from its entries, the graph keeps arcs of length 0.
+    arcs = np.nonzero(np.isfinite(matrix))
+    return np.asarray(floyd_warshall(csr_array((matrix[arcs], arcs), shape=matrix.shape)))
 
 
 class Reach:
-    """What holds at each place for one kind of vehicle on any tour."""
+    """Bounds that hold on every tour of one kind of vehicle: on the time, the charge and the load at each place."""
 
     def __init__(self, case: RoutingCase, kind: Kind, quickest: Floats) -> None:
-        size, least = case.size, closure(kind.energy)
+        size, least = case.size, shortest_paths(kind.energy)
         self.earliest = np.maximum(case.opens, case.opens[0] + quickest[0, :size])
         self.latest = np.minimum(case.closes, case.closes[0] - case.service - quickest[:size, 0])
         self.most_charge = np.maximum(
@@ -74,8 +86,9 @@ class Reach:
 
 
 def find_legs(case: RoutingCase, pruning: Pruning, span: Span) -> Legs:
+    """Enumerate the legs of every kind of vehicle. `span` is where an error about their number points."""
     require_size(case.size**2 * len(case.kinds), span)
-    quickest = closure(case.time)
+    quickest = shortest_paths(case.time)
     found: list[tuple[Ints, ...]] = []
     via: list[tuple[int, ...]] = []
     for position, kind in enumerate(case.kinds):
@@ -99,7 +112,7 @@ def find_legs(case: RoutingCase, pruning: Pruning, span: Span) -> Legs:
 
 def charge_on_arrival(case: RoutingCase, legs: Legs) -> tuple[Floats, Floats]:
     """The least and the most that a battery can hold at the end of each leg."""
-    least, most, quickest = np.zeros(len(legs.via)), np.zeros(len(legs.via)), closure(case.time)
+    least, most, quickest = np.zeros(len(legs.via)), np.zeros(len(legs.via)), shortest_paths(case.time)
     charges = np.array([bool(via) for via in legs.via], bool)
     for position, kind in enumerate(case.kinds):
         with np.errstate(invalid="ignore"):
@@ -120,7 +133,7 @@ class _Finder:
             self.chains = chains_of(case, kind, self.compare, self.interchangeable, span)
 
     def leaving(self, origin: int) -> Iterator[tuple]:  # type: ignore[type-arg]
-        """Destinations, stations, time, distance, energy, and energy since the last charge."""
+        """Yield the legs from a place in batches: destinations, stations, time, distance, energy and `since_charge`."""
         case, kind, reach = self.case, self.kind, self.reach
         ends = np.flatnonzero(self._can_follow(origin))
         time, energy = case.time[origin, ends], kind.energy[origin, ends]
@@ -177,7 +190,7 @@ class _Finder:
         if self.prune:
             arrives = kind.full - since if case.full_recharge else reach.least_charge[to]
             least_gain = np.maximum(arrives + energy - reach.most_charge[origin], 0)
-            slope = (np.diff(case.knot_effort) / np.diff(case.knot_charge)).min()
+            slope = (np.diff(case.knot_fill_time) / np.diff(case.knot_charge)).min()
             possible &= self._in_time(origin, to, time + least_gain * slope * chains.fastest[rows])
             possible &= kind.full - since >= reach.least_charge[to] - ROUNDING
         if self.compare:

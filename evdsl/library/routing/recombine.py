@@ -10,7 +10,10 @@ from evdsl.ir.backend import Limits
 from evdsl.library.routing.case import RoutingCase
 from evdsl.library.routing.tours import Tour, cost_of
 
-_MOST_TOURS, _MOST_SECONDS = 1500, 3.0
+# The MILP gets only so many tours, those of least reduced cost, so that it solves quickly.
+_MOST_TOURS = 1500
+# The time limit of the LP, and then of the MILP.
+_MOST_SECONDS = 3.0
 
 
 def recombined(case: RoutingCase, plan: list[Tour], others: Iterable[Tour], limits: Limits) -> list[Tour]:

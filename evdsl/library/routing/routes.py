@@ -20,6 +20,7 @@ from evdsl.verify.replays import Findings
 
 
 def replay(tours: View) -> Findings:
+    """The table `routes`, with a row for each start, stop, charging session and return."""
     walk = _Walk(tours)
     rows = [
         {"vehicle": vehicle, "step": step, **row}
@@ -47,7 +48,7 @@ class _Walk:
         places = Keys.of(self.case.places)
         self.net = (task.values("pickup", places, 0.0) - self.case.dropoff) * task.scalar("load_step")
         self.dropoff = self.case.dropoff * task.scalar("load_step")
-        # Times that a user's own constraints speak of are the plan's; any others are shown as early as they can be.
+        # If the spec uses `start`, show the solved times. Otherwise they are arbitrary, so show the earliest.
         self.starts = tours.values("clock.start", places, 0.0) if tours.is_stated("start") else self.case.opens
 
     def tours(self) -> Iterator[tuple[members.Member, list[int]]]:
@@ -69,7 +70,7 @@ class _Walk:
             yield members.member(vehicle), tour
 
     def along(self, tour: list[int]) -> Iterator[dict[str, Any]]:
-        """`charge` is on arrival, and `load` on leaving."""
+        """The rows of one tour. `charge` is that on arrival, and `load` that on leaving."""
         case, legs, kind = self.case, self.legs, self.case.kinds[self.legs.kind[tour[0]]]
         clock, charge, load = float(case.opens[0]), kind.starting, float(self.dropoff[legs.destination[tour]].sum())
 

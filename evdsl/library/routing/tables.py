@@ -13,7 +13,7 @@ from evdsl.ir.arrays import Array, flagged
 from evdsl.ir.keys import Keys
 from evdsl.library.routing.case import RoutingCase, case_of
 from evdsl.library.routing.clusters import find_clusters
-from evdsl.library.routing.legs import Legs, Pruning, Reach, charge_on_arrival, closure, find_legs
+from evdsl.library.routing.legs import Legs, Pruning, Reach, charge_on_arrival, find_legs, shortest_paths
 from evdsl.library.signatures import (
     Signature,
     instance_of,
@@ -27,6 +27,7 @@ _LEG = ("origin", "destination", "via", "kind")
 
 
 def legs_of(task: View) -> Legs:
+    """The task's legs, which are found only once. Raises an error that names each stop which no vehicle can serve."""
     return task.cached("legs", "Places", lambda: _find(task))
 
 
@@ -59,7 +60,7 @@ _NO_LEG = (
 
 
 def _refuse_impossible_stops(case: RoutingCase, span: Span) -> None:
-    quickest, size = closure(case.time), case.size
+    quickest, size = shortest_paths(case.time), case.size
     with np.errstate(invalid="ignore"):
         reaches = [Reach(case, kind, quickest) for kind in case.kinds if kind.number]
     faults = {}
@@ -115,6 +116,7 @@ def _table(keys: Keys, **columns: Array) -> TableData:
 
 @Signature(takes=_TAKES, keys=_LEG, numbers=("time", "distance", "energy", "least_left", "most_left", "sessions"))
 def read_legs(spec: TableSpec, arguments: Arguments) -> TableData:
+    """A row per leg, with its totals and the least and most charge that a vehicle can arrive with."""
     task = view_of(arguments[0])
     case, legs = case_of(task), legs_of(task)
     sessions = np.array(list(map(len, legs.via)), float)

@@ -1,8 +1,8 @@
-"""The cheapest legs for one tour, given its stops in order. For heuristics: it may miss a feasible choice.
+"""Choose the cheapest legs for one tour whose stops are given in order, by a labelling algorithm.
 
-Labels go along the tour. One holds the earliest time and the charge then, and the `room` to have charged longer
-at the last station, at `pace` hours per kWh. That choice is left open until the charge is needed or waiting makes
-it free.
+It keeps only a few labels at each stop, so it may miss a feasible choice. A label holds the earliest time and the
+charge at that time. It also holds `room`, the kWh that the vehicle could still have taken at its last station, at
+`pace` hours each. That extra charge is taken only when a later leg needs it, or when a wait makes it free.
 """
 
 from __future__ import annotations
@@ -17,8 +17,13 @@ from evdsl.ir.arrays import Floats
 from evdsl.library.routing.case import Kind, RoutingCase
 from evdsl.library.routing.legs import Legs
 
+# Rounding error by this much doesn't make a tour infeasible.
 _SLACK = 1e-9
-_MOST_LABELS = 10
+# The labels kept at each stop: the cheapest, and a few each of the quickest and of those with most range.
+_CHEAPEST_LABELS = 6
+_SPARE_LABELS = 2
+_MOST_LABELS = _CHEAPEST_LABELS + 2 * _SPARE_LABELS
+# The cache of planned tours is emptied at this size, to bound its memory.
 _MOST_REMEMBERED = 500_000
 
 Stops = tuple[int, ...]
@@ -38,7 +43,11 @@ def cost_of(tours: list[Tour]) -> float:
 
 
 class _Option(NamedTuple):
-    """A leg. Each hop is (time, energy, pace of the station at its end); the last ends at the stop."""
+    """A leg, with the most charge that a session on it may reach.
+
+    Each hop is its time, its energy, and the pace of the station at its end. The last hop ends at the stop, and has a
+    pace of -1.
+    """
 
     cost: float
     leg: int
@@ -48,7 +57,7 @@ class _Option(NamedTuple):
 
 
 class Planner:
-    """`costs` has one per leg, and is infinite for a leg that may not be used."""
+    """Plans single tours, and caches them. `costs` has an entry per leg, which is infinite if it may not be used."""
 
     def __init__(self, case: RoutingCase, legs: Legs, costs: Floats) -> None:
         self.case, self._legs, self._costs = case, legs, costs
@@ -96,7 +105,7 @@ class Planner:
         if arc not in self._options:
             case, kind = self.case, self.case.kinds[arc[0]]
             # On a curve, a partial charge may stop at any knot, and is timed at the slowest rate up to it.
-            slopes = np.maximum.accumulate(np.diff(case.knot_effort) / np.diff(case.knot_charge))
+            slopes = np.maximum.accumulate(np.diff(case.knot_fill_time) / np.diff(case.knot_charge))
             ceilings = [(1.0, 1.0)] if case.full_recharge else list(zip(case.knot_charge[1:].tolist(), slopes.tolist()))
             self._options[arc] = [
                 _Option(
@@ -155,6 +164,11 @@ class Planner:
         onward: float,
         latest: float,
     ) -> list[_Label]:
+        """Extend each label by each leg to the stop `end`.
+
+        A new label must cost less than `budget` and arrive by `latest`. `onward` is the energy to finish the tour
+        without charging: once a straight leg leaves that much, no dearer leg is tried.
+        """
         lowest, full, to_full = vehicle.lowest, vehicle.full, self.case.full_recharge
         opens, service, longest = self.opens[end], self.service[end], self.case.longest_tour + _SLACK
         found, longest_session = [], self.case.longest_session
@@ -173,7 +187,7 @@ class Planner:
                             break
                         time, room, charge = time + (lowest - charge) * pace, room - (lowest - charge), lowest
                     if station_pace >= 0 and to_full:
-                        session = self._effort_to_fill(charge, full) * station_pace
+                        session = self._full_power_energy(charge, full) * station_pace
                         if session > longest_session:
                             break
                         time, charge = time + session, full
@@ -194,11 +208,12 @@ class Planner:
                         break
         return found
 
-    def _effort_to_fill(self, charge: float, full: float) -> float:
+    def _full_power_energy(self, charge: float, full: float) -> float:
+        """The kWh that full power would give in the time that filling the battery takes."""
         case = self.case
         if len(case.knot_charge) == 2:
-            return (full - charge) * float(case.knot_effort[1])
-        return full * float(case.knot_effort[-1] - np.interp(charge / full, case.knot_charge, case.knot_effort))
+            return (full - charge) * float(case.knot_fill_time[1])
+        return full * float(case.knot_fill_time[-1] - np.interp(charge / full, case.knot_charge, case.knot_fill_time))
 
 
 def _undominated(labels: list[_Label]) -> list[_Label]:
@@ -217,10 +232,9 @@ def _undominated(labels: list[_Label]) -> list[_Label]:
         else:
             kept.append(label)
     if len(kept) > _MOST_LABELS:
-        # The dearest are those that reach furthest, so keep some of them too.
-        kept = (
-            kept[: _MOST_LABELS - 4]
-            + sorted(kept[_MOST_LABELS - 4 :], key=lambda label: label[1] - label[2] * label[4])[:2]
-            + sorted(kept[_MOST_LABELS - 4 :], key=lambda label: -label[2] - label[3])[:2]
-        )
+        # A dearer label may be the only one that finishes the tour, so keep some of those too.
+        dearer = kept[_CHEAPEST_LABELS:]
+        quickest = sorted(dearer, key=lambda label: label[1] - label[2] * label[4])
+        furthest = sorted(dearer, key=lambda label: -label[2] - label[3])
+        kept = kept[:_CHEAPEST_LABELS] + quickest[:_SPARE_LABELS] + furthest[:_SPARE_LABELS]
     return kept

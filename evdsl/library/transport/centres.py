@@ -13,7 +13,11 @@ from evdsl.limits import require_size
 
 @at_users_line
 def central_places(spec: TableSpec, arguments: Arguments) -> TableData:
-    """Takes a weight per place, the times between places, and a count. Ranks the centres by the weight they gather."""
+    """Choose the places that minimise the weighted round-trip time from every place to its nearest one.
+
+    Takes a weight per place, the times between places, and a count. The centre that is nearest to most weight comes
+    first.
+    """
     weights, times, count = arguments.table(0), arguments.table(1), arguments.number(2)
     shapes = [(len(table.keys.columns), list(table.columns)) for table in (weights, times)]
     if shapes != [(1, ["value"]), (2, ["value"])] or count < 1 or count % 1:
@@ -34,7 +38,7 @@ def central_places(spec: TableSpec, arguments: Arguments) -> TableData:
 
 
 def medoids(apart: Floats, weight: Floats, count: int) -> Ints:
-    """Add the best centre until there are enough, then swap single centres while the weighted time falls."""
+    """A local optimum of weighted k-medoids: add centres greedily, then swap single ones while the cost falls."""
 
     def costs_beside(others: list[int]) -> Floats:
         costs: Floats = np.minimum(apart, apart[others].min(axis=0, initial=np.inf)) @ weight

@@ -46,7 +46,7 @@ _HEADINGS = {
 )
 @at_users_line
 def coordinates(spec: TableSpec, arguments: Arguments) -> TableData:
-    """Takes the file, the unit of x and y, and whether they are degrees."""
+    """Each stop's x and y, and its latitude and longitude if known, from a table, GeoJSON or a TNTP node file."""
     grid = _grid(arguments)
     if arguments[2].value and not sources.has(grid, "latitude", "longitude"):
         grid = replace(grid, header=[{"x": "longitude", "y": "latitude"}.get(name, name) for name in grid.header])
@@ -109,7 +109,7 @@ def _geojson_points(path: Path) -> Grid:
 
 
 def _merged_zones(table: TableData) -> TableData:
-    """A taxi zone of several pieces has a row for each, and stands at their mean."""
+    """Merge the rows of a taxi zone that has several polygons, and place it at their mean."""
     zones = Keys.of(table.columns.pop("location_id").values)
     firsts, owner, pieces = np.unique(zones.first_occurrence(), return_inverse=True, return_counts=True)
     columns = {name: cells_of(np.bincount(owner, cells.values) / pieces) for name, cells in table.columns.items()}
@@ -132,7 +132,7 @@ def _projected(longitude: Floats, latitude: Floats) -> dict[str, Floats]:
     numbers=("time", "length", "capacity"),
 )
 def straight_roads(spec: TableSpec, arguments: Arguments) -> TableData:
-    """Takes the stops, the speed and the detour factor. Gives a road from every stop to every other."""
+    """A road from every stop to every other, whose length is the straight line's times the detour factor."""
     stops = arguments.table(0)
     require_size(stops.keys.size**2, arguments.span)
     tail, head = np.nonzero(~np.eye(stops.keys.size, dtype=bool))

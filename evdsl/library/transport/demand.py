@@ -41,6 +41,7 @@ _AMOUNTS = ("pickup", "dropoff", "pickup_sd", "dropoff_sd")
 
 
 def demand_grid(arguments: Arguments) -> Grid:
+    """The cells of a demand's file or table, under the declared headings."""
     document = tntp.document_at(sources.path_of(arguments))
     return document.trips() if document else sources.grid_from(arguments, _HEADINGS)
 
@@ -48,7 +49,7 @@ def demand_grid(arguments: Arguments) -> Grid:
 @Signature(takes={"file": ANY}, keys=("form",))
 @at_users_line
 def demand_form(spec: TableSpec, arguments: Arguments) -> TableData:
-    """Takes the file. Its one key says what the rows are: "records", "pairs" or "stops"."""
+    """One row, whose key says what the file's rows are: "records", "pairs" or "stops"."""
     grid = demand_grid(arguments)
     if sources.has(grid, "picked_up_at") or sources.has(grid, "pickup_zone"):
         form = "records"
@@ -67,7 +68,7 @@ def demand_form(spec: TableSpec, arguments: Arguments) -> TableData:
 )
 @at_users_line
 def stop_demand(spec: TableSpec, arguments: Arguments) -> TableData:
-    """Takes the file and the unit of its amounts, of which it gives multiples."""
+    """The pickups, drop-offs and time windows of each stop. Amounts are given as multiples of `unit`."""
     units = dict.fromkeys(_AMOUNTS, sources.unit_from(arguments[1], PLAIN))
     grid = sources.keyed(demand_grid(arguments), "stop", spec)
     table = sources.in_multiples(sources.read(grid, spec, units), units)
@@ -82,7 +83,7 @@ def stop_demand(spec: TableSpec, arguments: Arguments) -> TableData:
 )
 @at_users_line
 def pair_demand(spec: TableSpec, arguments: Arguments) -> TableData:
-    """Takes the same as `stop_demand`."""
+    """The trips from each origin to each destination, as multiples of `unit`."""
     units = {"trips": sources.unit_from(arguments[1], PLAIN)}
     table = sources.in_multiples(sources.read(demand_grid(arguments), spec, units), units)
     if not (present := table.columns["trips"].present).all():

@@ -32,7 +32,7 @@ _STATION_HEADINGS = {
 @Signature(takes={"file": ANY}, keys=None, numbers=("position",), reads_others=True)
 @at_users_line
 def vehicle_kinds(spec: TableSpec, arguments: Arguments) -> TableData:
-    """Takes the file. Without one there is a single kind, whose cells are all empty."""
+    """A row for each kind of vehicle. Without a file there is one kind, whose cells are all empty."""
     spec = replace(spec, columns=tuple(column for column in spec.columns if column.name != "position"))
     if arguments[0].value == "":
         grid = grid_of({"kind": ["standard"]}, "the fleet", None)
@@ -47,7 +47,10 @@ def vehicle_kinds(spec: TableSpec, arguments: Arguments) -> TableData:
 @Signature(takes=None, keys=("number",), numbers=("charge", "fill_time"))
 @at_users_line
 def charging_curve(spec: TableSpec, arguments: Arguments) -> TableData:
-    """Takes pairs of a state of charge and the share of full power from there on."""
+    """The knots of a charging curve, from pairs of a state of charge and the share of full power from there on.
+
+    `fill_time` is the time to charge an empty battery up to a knot, where 1 is a full charge at full power.
+    """
     if len(arguments) % 2 or any(
         part.unit.dimension or not isinstance(part.value, int | float) for part in arguments.given
     ):
@@ -71,7 +74,7 @@ def charging_curve(spec: TableSpec, arguments: Arguments) -> TableData:
 )
 @at_users_line
 def station_sites(spec: TableSpec, arguments: Arguments) -> TableData:
-    """Takes the file and the currency. A station without a name has its node's, and the other way round."""
+    """A row for each station. If the column `name` or `node` is missing, the other stands in for it."""
     grid = sources.keyed(sources.grid_from(arguments, _STATION_HEADINGS), "name", spec)
     grid = _filled_from(_filled_from(grid, "name", "node"), "node", "name")
     units = {"cost": sources.unit_from(arguments[1], arguments[1].unit)}

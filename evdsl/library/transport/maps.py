@@ -11,11 +11,19 @@ from evdsl.ir.arrays import Bools, Floats, Ints
 from evdsl.ir.figures import Line, Map, Mark, Places, captions
 from evdsl.ir.keys import Keys
 
-_ALL_PAIRS_UP_TO, _PIVOTS, _ROUNDS = 120, 30, 60
+# A network up to this size is laid out from the distances between all its nodes.
+_ALL_PAIRS_UP_TO = 120
+# A larger one uses only the distances from so many nodes.
+_PIVOTS = 30
+# Iterations of stress majorisation.
+_ROUNDS = 60
 
 
 class Atlas:
-    """Nodes stand at their coordinates. If any in `needed` has none, all are placed by the lengths of the roads."""
+    """The positions of a network's nodes on a map.
+
+    Nodes stand at their coordinates. If one in `needed` has none, all are laid out from the lengths of the roads.
+    """
 
     def __init__(self, network: View, needed: Ints) -> None:
         self.network, self.nodes, self.has_roads = network, network.keys("nodes"), network.has("file")
@@ -34,6 +42,7 @@ class Atlas:
         return Places(name, x, y, captions(Keys.of(nodes)) if labels is None else tuple(labels), mark)
 
     def stations(self, stations: View, chosen: Bools, name: str, others: str) -> list[Places]:
+        """Two sets of marks: the `chosen` stations under `name`, and the rest under `others`."""
         sites = stations.keys("sites")
         nodes = stations.values("node", sites).astype(np.int64)
         names = np.array(captions(sites), object)
@@ -68,7 +77,7 @@ class Atlas:
         return Map(title, topic, note, places=tuple(places), paths=tuple(paths), background=roads, unit=unit)
 
     def _distances(self) -> tuple[Floats, Ints]:
-        """From some nodes, the pivots, to all."""
+        """The distances from a sample of nodes to all nodes, and that sample."""
         count, roads = self.nodes.size, self.network.keys("road")
         pivots = np.arange(count) if count <= _ALL_PAIRS_UP_TO else np.linspace(0, count - 1, _PIVOTS).astype(np.int64)
         column = "road.length" if self.network.scalar("has_distances") else "road.time"

@@ -19,7 +19,7 @@ from evdsl.library.transport import roads
 @roads.ROAD_SIGNATURE
 @at_users_line
 def matrix_roads(spec: TableSpec, arguments: Arguments) -> TableData:
-    """Takes the same as `road_list`."""
+    """Roads from a square matrix or a list of pairs. It takes the same arguments as `road_list`."""
     grid = sources.grid_from(arguments, roads.HEADINGS)
     if sources.has(grid, "tail", "head"):
         return roads.completed(sources.read(grid, spec, roads.bare_units(spec, arguments)), arguments)

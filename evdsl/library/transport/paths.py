@@ -86,14 +86,14 @@ def _network(arguments: Arguments) -> tuple[TableData, TableData, Keys]:
 
 
 def _search(nodes: TableData, roads: TableData, origins: Keys, time: Floats) -> TableData:
-    """Without times, the shortest paths stand in for the quickest."""
+    """Dijkstra's algorithm from every origin. If the roads have no times, it finds the shortest paths by length."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
 
     size, names, length = nodes.keys.size, nodes.keys.columns[0], numbers(roads.columns["length"])
     tail, head = (nodes.keys.find(Keys.of(ends)) for ends in roads.keys.columns)
     start = nodes.keys.find(origins)
-    # Roads leave a node that can't be passed through from a copy of it, which no road enters.
+    # To forbid passing through a node, its outgoing roads start from a copy of it that no road enters.
     exit_of = np.where(nodes.columns["through"].values > 0, np.arange(size), np.arange(size) + size)
     timed = not np.isnan(time).any()
     # Built from its entries, the matrix keeps the roads that take no time.
@@ -121,7 +121,10 @@ def _advised(columns: dict[str, Cells]) -> dict[str, Cells]:
 
 
 def _summed_to_root(values: Floats, before: Ints) -> Floats:
-    """Each row holds a tree. Every round doubles the stretch of ancestors that a node has added up."""
+    """Sum the values on the way from each node to the root, in every row's tree of predecessors.
+
+    This is pointer jumping: each round doubles the number of ancestors that a node has added up.
+    """
     ancestor = np.where(before < 0, np.arange(before.shape[1]), before)
     while True:
         values = values + np.take_along_axis(values, ancestor, axis=1)
@@ -138,7 +141,7 @@ def _summed_to_root(values: Floats, before: Ints) -> Floats:
     texts=("previous",),
 )
 def direct_paths(spec: TableSpec, arguments: Arguments) -> TableData:
-    """Takes the nodes, the roads and the origins, where every path is one road or none."""
+    """The table of `quickest_paths` for a matrix or straight lines, where each path is a single road."""
     nodes, roads, origins = (arguments.table(position) for position in range(3))
     tails, heads = roads.keys.columns
     kept = np.flatnonzero((tails != heads) & (origins.keys.find(Keys.of(tails)) >= 0))
@@ -158,7 +161,7 @@ def direct_paths(spec: TableSpec, arguments: Arguments) -> TableData:
     numbers=("position",),
 )
 def path_roads(spec: TableSpec, arguments: Arguments) -> TableData:
-    """Takes the paths and a set of nodes. Gives the roads of each path between two of those, in driving order."""
+    """The roads of each path between two nodes of `among`, numbered in driving order."""
     paths, among = arguments.table(0), arguments.table(1).keys
     (origin, destination), previous = paths.keys.columns, paths.columns["previous"]
     chosen = (among.find(Keys.of(origin)) >= 0) & (among.find(Keys.of(destination)) >= 0)

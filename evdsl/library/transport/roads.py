@@ -52,7 +52,7 @@ ROAD_SIGNATURE = Signature(
 @ROAD_SIGNATURE
 @at_users_line
 def road_list(spec: TableSpec, arguments: Arguments) -> TableData:
-    """Takes the file, the units of time and length, the speed, and whether roads are two-way."""
+    """The roads of a TNTP file or a table, with their times, lengths and capacities."""
     document, bare = tntp.document_at(sources.path_of(arguments)), bare_units(spec, arguments)
     if document is None:
         grid = sources.grid_from(arguments, HEADINGS)
@@ -70,6 +70,7 @@ def road_list(spec: TableSpec, arguments: Arguments) -> TableData:
 
 
 def bare_units(spec: TableSpec, arguments: Arguments) -> dict[str, Unit]:
+    """The units of times and lengths that the file writes without one."""
     return {
         "time": sources.unit_from(arguments[1], sources.declared_unit(spec, "time")),
         "length": sources.unit_from(arguments[2], sources.declared_unit(spec, "length")),
@@ -92,7 +93,7 @@ def _rows_of(table: TableData, rows: Ints, keys: Keys) -> TableData:
 
 
 def completed(roads: TableData, arguments: Arguments) -> TableData:
-    """With the times or lengths that the speed gives, and the way back on two-way roads."""
+    """Fill in missing times or lengths from the speed, and add the way back if roads are two-way."""
     time, length = numbers(roads.columns["time"]), numbers(roads.columns["length"])
     if speed := sources.optional_number(arguments, 3):
         time, length = np.where(np.isnan(time), length / speed, time), np.where(np.isnan(length), time * speed, length)
@@ -115,7 +116,7 @@ def completed(roads: TableData, arguments: Arguments) -> TableData:
 @Signature(takes={"file": ANY, "roads": table_of(2)}, keys=("name",), numbers=("zone", "through"))
 @at_users_line
 def road_nodes(spec: TableSpec, arguments: Arguments) -> TableData:
-    """Takes the file and its roads. Gives each node, whether it is a zone, and whether paths may pass through it."""
+    """Each node of the roads, with whether it is a zone and whether paths may pass through it."""
     document, roads = tntp.document_at(sources.path_of(arguments)), arguments.table(1)
     ends = np.column_stack(roads.keys.columns)
     nodes = Keys.of(ends.ravel()).distinct().columns[0]
@@ -137,7 +138,7 @@ def road_nodes(spec: TableSpec, arguments: Arguments) -> TableData:
 
 
 def _lookalikes(roads: TableData) -> tuple[Diagnostic, ...]:
-    """A slip in a node's name would otherwise cut its road off without a word."""
+    """Warn of two nodes whose names differ only in spelling, since such a slip would silently cut a road off."""
     ends = np.column_stack(roads.keys.columns).ravel()
     if not members.has_text(ends):
         return ()
@@ -158,6 +159,6 @@ def _lookalikes(roads: TableData) -> tuple[Diagnostic, ...]:
 )
 @at_users_line
 def traffic_times(spec: TableSpec, arguments: Arguments) -> TableData:
-    """Takes the file and the unit of time."""
+    """The travel times of single roads in single periods."""
     grid = sources.grid_from(arguments, HEADINGS | {"period": ("step",)})
     return sources.read(grid, spec, {"time": sources.unit_from(arguments[1], sources.declared_unit(spec, "time"))})

@@ -24,6 +24,7 @@ from evdsl.library.signatures import (
 from evdsl.library.sources import at_users_line, cells_of
 from evdsl.library.transport.demand import demand_grid
 
+# The Commission's codes for an unknown zone, and for one outside the city.
 _UNKNOWN_ZONES = (264, 265)
 # Meters with a wrong clock put a few records on far-off dates, each of which would count as a day without demand.
 _STRAY_SHARE = 0.02
@@ -36,9 +37,9 @@ _STRAY_SHARE = 0.02
 )
 @at_users_line
 def taxi_trips(spec: TableSpec, arguments: Arguments) -> TableData:
-    """Takes the file, the network's nodes, what is counted, and the start and end of the hours.
+    """The riders or trips by day, origin and destination, for pickups from the hour `start` until `end`.
 
-    Records outside the hours give rows with nothing, so that their days still count.
+    Faulty records are dropped with a warning. Records outside the hours give rows of 0, so that their days still count.
     """
     grid, nodes, riders = demand_grid(arguments), arguments.table(1).keys, arguments.text(2) == "riders"
     names = ("pickup_zone", "dropoff_zone", *["passenger_count"] * (riders or sources.has(grid, "passenger_count")))

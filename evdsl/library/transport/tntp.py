@@ -18,7 +18,7 @@ _LENGTH_UNIT = re.compile(r"length\s*\((\w+)\)", re.IGNORECASE)
 
 @dataclass(frozen=True, eq=False)
 class Document:
-    """`tags` and `body` hold each line's number with its text. `remarks` are the `~` lines and the original header."""
+    """A TNTP file, split into its `<TAG>` lines and its body, each with line numbers. `remarks` joins its comments."""
 
     source: Source
     tags: dict[str, tuple[int, str]]
@@ -86,7 +86,7 @@ class Document:
 
 
 def document_at(path: Path | None) -> Document | None:
-    """The file's parts, or None if it is in another format."""
+    """Parse a TNTP file. None if there is no path, or if the file is in another format."""
     if path is None:
         return None
     content = read_bytes(path)

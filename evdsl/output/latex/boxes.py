@@ -1,4 +1,8 @@
-"""Mathematics as a row of pieces of known width, which can be broken into lines at its loosest joints."""
+"""Line breaking for formulas.
+
+A formula is a row of TeX fragments with estimated widths. A line may break only at a joint between two of them, and the
+outermost joints are used first.
+"""
 
 from __future__ import annotations
 
@@ -9,18 +13,19 @@ from typing import NamedTuple
 
 from evdsl.output.latex.text import escaped, width
 
+# The width of a subscript, as a share of normal text. Other widths are in points.
 SCRIPT = 0.8
 _INDENT, _MOST_INDENTS, _LONGEST_TEXT = 10, 5, 120
 
 
 class Binding(IntEnum):
-    """How tightly a formula holds together. `OPEN` is a large operator, which takes in the factors after it."""
+    """Operator precedence, from loosest to tightest. `OPEN` is that of a large operator such as a sum."""
 
     CHOICE, IMPLIES, OR, AND, RELATION, SETS, SUM, OPEN, PRODUCT, POWER, ATOM = range(11)
 
 
-class Piece(NamedTuple):
-    """`joint` is None where no line may begin, and otherwise higher the deeper it lies in the formula."""
+class Fragment(NamedTuple):
+    """TeX that is never broken. `joint` is the nesting depth of the break before it, or None if none is allowed."""
 
     tex: str
     width: float
@@ -29,7 +34,9 @@ class Piece(NamedTuple):
 
 @dataclass(frozen=True)
 class Math:
-    pieces: tuple[Piece, ...]
+    """A formula. `binding` decides where it needs parentheses, and a `tall` one gets large ones."""
+
+    pieces: tuple[Fragment, ...]
     binding: Binding = Binding.ATOM
     tall: bool = False
 
@@ -42,12 +49,13 @@ class Math:
         return sum(piece.width for piece in self.pieces)
 
     def within(self, binding: Binding) -> Math:
-        """In parentheses, unless it holds together at least so tightly."""
+        """The formula as an operand: in parentheses, unless it binds at least as tightly as `binding`."""
         return self if self.binding >= binding else fenced(self)
 
 
 def atom(tex: str, size: float, binding: Binding = Binding.ATOM, tall: bool = False) -> Math:
-    return Math((Piece(tex, size),), binding, tall)
+    """An unbreakable formula that is `size` points wide."""
+    return Math((Fragment(tex, size),), binding, tall)
 
 
 def words(text: str, font: str = "text") -> Math:
@@ -58,18 +66,18 @@ def words(text: str, font: str = "text") -> Math:
             parts, room = [*parts, ""], _LONGEST_TEXT - width(letter)
         parts[-1] += letter
     return Math(
-        tuple(Piece(f"\\{font}{{{escaped(part)}}}", width(part), 0 if at else None) for at, part in enumerate(parts))
+        tuple(Fragment(f"\\{font}{{{escaped(part)}}}", width(part), 0 if at else None) for at, part in enumerate(parts))
     )
 
 
 def row(*parts: Math, binding: Binding = Binding.ATOM) -> Math:
-    """Side by side, with no joint between them."""
+    """Concatenate formulas, and allow no line break between them."""
     return Math(tuple(piece for part in parts for piece in part.pieces), binding, any(part.tall for part in parts))
 
 
 def jointed(parts: Iterable[Math], binding: Binding = Binding.ATOM) -> Math:
-    """Side by side, and a line may begin with any of them."""
-    pieces: list[Piece] = []
+    """Concatenate formulas, and allow a line break before each."""
+    pieces: list[Fragment] = []
     tall = False
     for part in parts:
         deeper = [piece if piece.joint is None else piece._replace(joint=piece.joint + 1) for piece in part.pieces]
@@ -81,6 +89,7 @@ def jointed(parts: Iterable[Math], binding: Binding = Binding.ATOM) -> Math:
 
 
 def infix(sign: str, parts: Sequence[Math], binding: Binding, size: float = 13.5) -> Math:
+    """Join formulas with an operator that is `size` points wide. A line may break before each operator."""
     return jointed([*parts[:1], *(row(atom(sign, size), part) for part in parts[1:])], binding)
 
 
@@ -98,14 +107,16 @@ def fenced(inner: Math, left: str = "(", right: str = ")") -> Math:
 
 
 def lines(math: Math, room: float) -> list[str]:
-    """Later lines are indented, the more so the deeper the joint that they begin at."""
+    """Break a formula into lines of `room` points. A line that starts deeper in the formula is indented further."""
     broken = _broken(math.pieces, room, 0, 0)
     # An empty group gives a leading sign the spacing of an operator.
     return [r"\quad " * indent + "{}" * bool(indent) + _tex(pieces) for indent, pieces in broken]
 
 
-def _broken(pieces: Sequence[Piece], room: float, indent: int, depth: int) -> Iterator[tuple[int, Sequence[Piece]]]:
-    def fits(some: Sequence[Piece], indent: int) -> bool:
+def _broken(
+    pieces: Sequence[Fragment], room: float, indent: int, depth: int
+) -> Iterator[tuple[int, Sequence[Fragment]]]:
+    def fits(some: Sequence[Fragment], indent: int) -> bool:
         return sum(piece.width for piece in some) + _INDENT * indent <= room
 
     joints = [piece.joint for piece in pieces[1:] if piece.joint is not None]
@@ -114,7 +125,7 @@ def _broken(pieces: Sequence[Piece], room: float, indent: int, depth: int) -> It
         return
     loosest, later = min(joints), min(depth + 1, _MOST_INDENTS)
     starts = [at for at, piece in enumerate(pieces) if not at or piece.joint == loosest]
-    line: list[Piece] = []
+    line: list[Fragment] = []
     for start, end in zip(starts, [*starts[1:], len(pieces)]):
         part = pieces[start:end]
         if fits([*line, *part], indent):
@@ -128,15 +139,15 @@ def _broken(pieces: Sequence[Piece], room: float, indent: int, depth: int) -> It
         if line and not fits([*line, *line, *line], indent):
             yield indent, line
             line, indent = [], later
-        yield from _broken([_whole(line), part[0]._replace(joint=None), *part[1:]], room, indent, later)
+        yield from _broken([_merged(line), part[0]._replace(joint=None), *part[1:]], room, indent, later)
         line, indent = [], later
     if line:
         yield indent, line
 
 
-def _whole(pieces: Sequence[Piece]) -> Piece:
-    return Piece(_tex(pieces), sum(piece.width for piece in pieces))
+def _merged(pieces: Sequence[Fragment]) -> Fragment:
+    return Fragment(_tex(pieces), sum(piece.width for piece in pieces))
 
 
-def _tex(pieces: Sequence[Piece]) -> str:
+def _tex(pieces: Sequence[Fragment]) -> str:
     return " ".join(piece.tex for piece in pieces if piece.tex)

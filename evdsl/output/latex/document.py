@@ -1,4 +1,4 @@
-"""The whole document: notation first, then the objective and the constraints, with the spec's comments as prose."""
+"""The LaTeX document: notation first, then the objective and the constraints, with the spec's comments as prose."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ _PREAMBLE = r"""\documentclass[10pt,fleqn]{article}
 \setlength{\belowdisplayskip}{7pt}"""
 # In points.
 _EQUATION_WIDTH, _NOTATION_WIDTH = 430, 320
-# TeX holds a whole display in memory.
+# TeX holds an entire display in memory.
 _LINES_PER_DISPLAY = 40
 _LONGEST_PROSE, _LONGEST_BESIDE = 1000, 60
 _EXPLAINED = {
@@ -49,7 +49,7 @@ _EXPLAINED = {
 def latex(model: Model, name: str | None = None) -> str:
     """A document for pdflatex, in ASCII. With `name`, it has only the statements of that name, or of that instance."""
     writer = _Writer(model)
-    body = list(writer.whole() if name is None else writer.only(name.strip()))
+    body = list(writer.everything() if name is None else writer.only(name.strip()))
     notes = [text for operator, text in _EXPLAINED.items() if operator in writer.formulas.operators]
     return "\n".join([_PREAMBLE, *body, *([r"\par\medskip", *notes] if notes else []), "\\end{document}\n"])
 
@@ -61,9 +61,9 @@ class _Writer:
         self.symbols = [item for item in model.statements if isinstance(item, Symbol)]
         self.shown: dict[Item, Math] = {}
 
-    def whole(self) -> Iterator[str]:
+    def everything(self) -> Iterator[str]:
         model = self.model
-        goals = [line for level, one in enumerate(model.objectives) for line in self.objective(one, level > 0)]
+        goals = [line for priority, one in enumerate(model.objectives) for line in self.objective(one, priority > 0)]
         own = [one for one in self.symbols if not one.span.source.library]
         self.gather([*model.constraints, *model.variables, *model.scenarios, *model.reports, *own])
         position = {symbol: at for at, symbol in enumerate(self.symbols)}
@@ -111,7 +111,7 @@ class _Writer:
         yield from self.constraints([item for item in chosen if isinstance(item, Constraint)])
 
     def gather(self, items: Sequence[Item]) -> None:
-        """Set these, and every symbol that they or the formulas so far have used."""
+        """Typeset these items, and then every symbol that a formula mentions, until none is left."""
         while waiting := [item for item in dict.fromkeys([*items, *self.formulas.used]) if item not in self.shown]:
             self.shown |= {item: self.statements.of(item) for item in waiting}
         # Each mention of a column may be an object of its own.

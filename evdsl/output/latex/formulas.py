@@ -41,7 +41,7 @@ _WIDEST_STACK, _WIDEST_CASES, _MOST_LISTED = 150, 230, 40
 
 
 class Formulas(Indices):
-    """Notes the symbols and operators that it has printed."""
+    """Typesets expressions, and records the symbols and operators that it uses, for the tables of notation."""
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)
@@ -51,13 +51,13 @@ class Formulas(Indices):
 
     @contextmanager
     def small(self) -> Iterator[None]:
-        """For subscripts, where nothing is stacked."""
+        """Typeset for a subscript inside the block, with no stacked fractions or cases."""
         before, self._small = self._small, True
         yield
         self._small = before
 
     def clauses(self, loop: Loop, fixed: Sequence[Axis] = ()) -> list[Math]:
-        """A test of membership gets an "if", or it would read as an index that runs."""
+        """A loop's generators and conditions. A test of membership gets an "if", or it would look like a generator."""
         with self.small():
             runs = [self.generator(one, fixed) for one in loop.generators if set(one.binds) - set(fixed)]
             tests = [self.generator(one, fixed) for one in loop.generators if not set(one.binds) - set(fixed)]
@@ -84,7 +84,7 @@ class Formulas(Indices):
             case Ref(symbol=Definition(body=Ref(indices=()) as named) as alias, indices=()) if (
                 alias.span.source.library
             ):
-                # The library hands a name on from one component to the next, and the first says it best.
+                # The library passes a value from one component to the next. Print it under its first name.
                 return self.of(named)
             case Ref():
                 self.used[expr.symbol] = None
@@ -96,7 +96,7 @@ class Formulas(Indices):
                     return self._aggregate(expr)
         assert isinstance(expr, Apply)
         self.operators.add(expr.operator)
-        # A factor that nobody wrote converts to working units, which is no part of the mathematics.
+        # The compiler adds a factor to convert to working units. The user didn't write it, so it is not printed.
         unwritten = expr.operator == "*" and all(part.span == expr.span for part in expr.operands)
         written = expr.operands[0] if unwritten and isinstance(expr.operands[1], Literal) else expr
         shown = self._apply(expr) if written is expr else self.of(written)
@@ -209,7 +209,7 @@ class Formulas(Indices):
         return infix(r"\text{, else }", [*parts, rest], Binding.CHOICE, 26)
 
     def _listing(self, expr: Apply) -> Math:
-        """A map's keys lie between its values, and only its declaration knows their length: see `entries`."""
+        """A literal set or list of points. A map is typeset by its declaration, which knows the length of its keys."""
         size = 2 if expr.operator == "points" else max(len(expr.type.axes), 1)
         tuples = self.entries(expr, size)
         if expr.operator == "points":
@@ -239,11 +239,12 @@ class Formulas(Indices):
         sign = _FUNCTIONS.get(name, rf"\operatorname{{{name}}}")
         if name == "cvar":
             with self.small():
-                level = self.of(expr.operands[2])
-            sign = rf"\operatorname{{CVaR}}_{{{level.tex}}}"
+                confidence = self.of(expr.operands[2])
+            sign = rf"\operatorname{{CVaR}}_{{{confidence.tex}}}"
         return self.large(rf"\mathop{{{{}}{sign}}}", clauses, fenced(body, "[", "]"), 40 if name == "cvar" else 8)
 
     def large(self, sign: str, clauses: Sequence[Math], body: Math, size: float = 18) -> Math:
+        """A large operator such as a sum. Its clauses stand below it, or after the body if they are too wide."""
         below = SCRIPT * max(clause.width for clause in clauses)
         if below > _WIDEST_STACK or len(clauses) > 5:
             inner = infix(r"\;\big|\;", [body, listed(clauses, r",\;")], Binding.CHOICE)

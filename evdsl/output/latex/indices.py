@@ -1,4 +1,4 @@
-"""Distinct names for the indices that are bound."""
+"""Choose the printed name of each index, so that nested loops never share one."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ class Indices:
 
     @contextmanager
     def binding(self, loop: Loop, same: dict[Axis, Axis] | None = None) -> Iterator[None]:
-        """`same` maps indices of the loop to outer ones that they stand for."""
+        """Name the loop's indices inside the block. `same` maps any of them to an outer index that it stands for."""
         outer = dict(self.bound)
         for axis in loop.binds:
             self.bound[axis] = outer[same[axis]] if same and axis in same else self._fresh(axis)

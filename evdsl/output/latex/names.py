@@ -65,8 +65,8 @@ def number(value: float) -> Math:
     if isinstance(value, float) and math.isinf(value):
         return atom(r"-\infty" if value < 0 else r"\infty", 18, binding)
     digits, _, exponent = (str(value) if isinstance(value, int) else f"{value + 0.0:.13g}").partition("e")
-    whole, point, fraction = digits.partition(".")
-    tex = (f"{int(whole):,}".replace(",", r"\,") if len(whole.lstrip("-")) > 4 else whole) + point + fraction
+    integral, point, fraction = digits.partition(".")
+    tex = (f"{int(integral):,}".replace(",", r"\,") if len(integral.lstrip("-")) > 4 else integral) + point + fraction
     if not exponent:
         return atom(tex, 5.3 * len(digits), binding)
     power = f"10^{{{int(exponent)}}}"

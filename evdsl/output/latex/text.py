@@ -1,4 +1,4 @@
-"""Users' text as plain ASCII that TeX prints and never obeys, in the fonts that every installation has."""
+"""Escape users' text as ASCII that TeX prints literally, using only the fonts that every installation has."""
 
 import unicodedata
 
@@ -25,12 +25,12 @@ _SPELLED = {
 
 
 def escaped(text: str) -> str:
-    """A character that those fonts lack is given by its code point, so that different names stay different."""
+    """Escape text for TeX. A character that the fonts lack is printed as its code point, so names stay distinct."""
     return "".join(map(_letter, unicodedata.normalize("NFC", text)))
 
 
 def width(text: str) -> float:
-    """Roughly, in points, at a size of 10."""
+    """The rough width of text in points, in a 10-point font."""
     return sum(map(_width, text))
 
 

@@ -47,6 +47,8 @@ _STYLE = {
 
 @dataclass(frozen=True)
 class Key:
+    """One entry of a legend."""
+
     sign: str
     colour: str
     name: str
@@ -54,12 +56,15 @@ class Key:
 
 @dataclass
 class Drawing:
+    """A finished figure: its SVG, its legend, and a note on anything that was left out."""
+
     svg: Markup = field(default_factory=Markup)
     legend: list[Key] = field(default_factory=list)
     note: str = ""
 
 
 def label(text: str, longest: int = 16) -> str:
+    """Text for an axis or a mark, shortened in the middle if it is too long."""
     text = printable(text)
     return text if len(text) <= longest else f"{text[: longest // 2]}…{text[len(text) - (longest - 1) // 2 :]}"
 
@@ -141,7 +146,7 @@ class Canvas:
 
 
 def _tightened(found: re.Match[str]) -> str:
-    """A tag without the digits, fonts and ids that a page doesn't need. Users' text lies between tags, escaped."""
+    """Shorten an SVG tag by dropping spare digits, fonts and ids. Users' text lies between tags, and is untouched."""
     tag = re.sub(r"\s+", " ", found[0]).rstrip()
     tag = re.sub(r"^<g id=\"[^\"]*\"", "<g", tag)
     tag = re.sub(r"font: ([^;\"]*?px) [^;\"]*", r"font-size: \1", tag)
@@ -154,7 +159,7 @@ def _spaced(count: int, most: float) -> range:
 
 
 def round_numbers(low: float, high: float, integral: bool = False) -> tuple[list[float], list[str]]:
-    """Ticks, with as many digits as tell them apart."""
+    """Round positions for ticks, and their labels with just enough digits to tell them apart."""
     ticks = np.asarray(MaxNLocator(7, steps=[1, 2, 5, 10], integer=integral, min_n_ticks=1).tick_values(low, high))
     step = float(ticks[1] - ticks[0]) if len(ticks) > 1 else 1.0
     places = [float(tick) + 0.0 for tick in ticks if low - 1e-9 * step <= tick <= high + 1e-9 * step]

@@ -13,6 +13,7 @@ from evdsl.ir.arrays import Floats
 from evdsl.ir.figures import Chart, Line, Shades
 from evdsl.output.report.canvas import COLOURS, LETTER, LIMIT, WIDTH, Canvas, colour, label, round_numbers
 
+# The most that one chart draws, to keep it legible and the page small. Cells are rows by columns.
 _MOST_LINES, _MOST_POINTS, _MOST_BARS, _MOST_CELLS = 60, 6000, 150, (120, 300)
 
 
@@ -47,7 +48,7 @@ def chart(figure: Chart) -> Canvas:
     for limit in figure.limits:
         x, y = thinned(limit, 600)
         if np.isfinite(y).any():
-            # Each value holds for its whole bar or step.
+            # Each value holds for its entire bar or step.
             x, y = (np.r_[x[0] - 0.5, x, x[-1] + 0.5], np.r_[y[0], y, y[-1]]) if figure.ticks else (x, y)
             axes.plot(x, y, color=LIMIT, linewidth=1.2, linestyle=(0, (4, 2)), drawstyle="steps-mid")
             canvas.key("╍", LIMIT, limit.name)
@@ -103,7 +104,7 @@ def _fewer(lines: Sequence[Line], canvas: Canvas) -> Sequence[Line]:
 
 
 def thinned(line: Line, most: int) -> tuple[Floats, Floats]:
-    """The ends, and the lowest and highest point of each stretch."""
+    """Reduce a line to about `most` points. It keeps its ends, and the lowest and highest point of each stretch."""
     x, y = np.asarray(line.x, float), np.where(np.isfinite(line.y), line.y, np.nan)
     if len(y) <= most:
         return x, y
@@ -116,6 +117,7 @@ def thinned(line: Line, most: int) -> tuple[Floats, Floats]:
 
 
 def shades(figure: Shades) -> Canvas:
+    """Draw a matrix as a heat map."""
     rows, columns = figure.values.shape
     canvas, values = (
         Canvas(min(max(60 + 13 * rows, 150), 320)),

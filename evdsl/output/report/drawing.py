@@ -25,6 +25,7 @@ from evdsl.output.report.canvas import (
 )
 from evdsl.output.report.charts import chart, shades
 
+# The most that one schedule or map draws, to keep it legible and the page small.
 _MOST_ROWS, _MOST_ACTIVITIES, _MOST_LABELS, _MOST_DOTS, _MOST_CORNERS = 60, 3000, 60, 1500, 12_000
 _QUIET = "#c3ccd6"
 # The marker, its size, its fill, its edge and its sign in the legend.
@@ -175,8 +176,8 @@ def _name_places(canvas: Canvas, figure: Map, point: float) -> None:
             half = 0.42 * LETTER * len(text) * point
             edges = canvas.axes.get_xlim()
             middle = min(max(x, edges[0] + half), edges[1] - half)
-            for level in (y + 7 * point, y - 14 * point) if np.isfinite(x + y) else ():
-                if not any(abs(middle - a) < half + other and abs(level - b) < 9 * point for a, b, other in taken):
-                    canvas.axes.text(middle, level, text, size=8, color=INK, ha="center", zorder=7)
-                    taken.append((middle, level, half))
+            for height in (y + 7 * point, y - 14 * point) if np.isfinite(x + y) else ():
+                if not any(abs(middle - a) < half + other and abs(height - b) < 9 * point for a, b, other in taken):
+                    canvas.axes.text(middle, height, text, size=8, color=INK, ha="center", zorder=7)
+                    taken.append((middle, height, half))
                     break

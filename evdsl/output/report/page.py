@@ -45,14 +45,14 @@ class Marked:
 
 @dataclass(frozen=True)
 class Share:
-    """A cell with a bar, whose length is `part` of the whole."""
+    """A cell with a bar, which fills the share `part` of its width."""
 
     text: str
     part: float
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     """Cells are text, numbers, None, `Marked` or `Share`. `total` counts the rows, where only the first are given.
 
     A `folded` table shows only its title until that is clicked.
@@ -72,7 +72,7 @@ class Messages:
     tone: Tone = "warn"
 
 
-Block = Facts | Table | Messages | Figure | str
+Block = Facts | PageTable | Messages | Figure | str
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ class Section:
 
 
 def page(title: str, sections: Sequence[Section], subtitle: str = "") -> str:
-    """Sections without blocks are left out."""
+    """The HTML of a page. Sections without blocks are left out."""
     return _template().render(title=title, subtitle=subtitle, sections=[one for one in sections if one.blocks])
 
 
@@ -105,7 +105,7 @@ def _drawn(figure: Figure) -> object:
     return draw(figure)
 
 
-def _numeric_columns(table: Table) -> list[bool]:
+def _numeric_columns(table: PageTable) -> list[bool]:
     columns = zip(*table.rows[:MOST_ROWS])
     return [any(isinstance(cell, float) for cell in column) for column in columns] or [False] * len(table.header)
 

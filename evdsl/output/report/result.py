@@ -11,12 +11,25 @@ from evdsl.diagnostics import counted
 from evdsl.ir.figures import Chart, Figure, Line, Map, captions
 from evdsl.ir.result import Result, Risk, Series
 from evdsl.output.causes import conflict_items, ray_item
-from evdsl.output.report.page import MOST_ROWS, Block, Fact, Facts, Marked, Messages, Section, Share, Table, Tone, page
+from evdsl.output.report.page import (
+    MOST_ROWS,
+    Block,
+    Fact,
+    Facts,
+    Marked,
+    Messages,
+    PageTable,
+    Section,
+    Share,
+    Tone,
+    page,
+)
 from evdsl.output.report.series import figure_of, time_position
 from evdsl.output.rows import table_columns, take, without_zeros
 from evdsl.output.terminal import model_facts
 from evdsl.output.text import heading, number, quantity
 
+# The most that a page shows. result.json has everything.
 _MOST_FIGURES, _MOST_VARIABLE_FIGURES, _MOST_TABLES, _ROWS_WHEN_FOLDED = 40, 8, 60, 50
 _MOST_CARDS, _ROWS_WHEN_OPEN = 36, 8
 _STATUSES: dict[str, tuple[str, Tone]] = {
@@ -96,18 +109,18 @@ def _plan(result: Result) -> Iterator[Section]:
     yield Section("Decisions", _listed(decisions, "Entries that are zero are left out."))
 
 
-def _terms(result: Result) -> Table:
+def _terms(result: Result) -> PageTable:
     units = {name: result.term_units.get(name, result.unit) for name in result.terms}
     rows: list[list[object]] = [[name, value, units[name]] for name, value in result.terms.items()]
     largest = max(map(abs, result.terms.values()))
-    # The terms of several priorities are not parts of one whole.
-    one_level = len(set(units.values())) == 1 and math.isclose(sum(result.terms.values()), result.objective or 0)
-    if len(rows) < 2 or not one_level or not 0 < largest < math.inf:
-        return Table(["Term", "Value", "Unit"], rows)
+    # The terms of several priorities don't add up to one objective.
+    one_priority = len(set(units.values())) == 1 and math.isclose(sum(result.terms.values()), result.objective or 0)
+    if len(rows) < 2 or not one_priority or not 0 < largest < math.inf:
+        return PageTable(["Term", "Value", "Unit"], rows)
     total, alike = sum(result.terms.values()), len({value > 0 for value in result.terms.values() if value}) == 1
     for row, value in zip(rows, result.terms.values()):
         row.append(Share(f"{abs(100 * value / total):.1f} %" if alike else "", abs(value) / largest))
-    return Table(
+    return PageTable(
         ["Term", "Value", "Unit", "Share" if alike else "Size"],
         [*rows, [Marked("total", "plain"), total, result.unit, None]],
     )
@@ -116,7 +129,7 @@ def _terms(result: Result) -> Table:
 def _scalars(named: Mapping[str, Series]) -> Block:
     rows = [(name, one.values.tolist()[0], one.unit) for name, one in named.items() if len(one.values)]
     if len(rows) > _MOST_CARDS or any(isinstance(value, str) and len(value) > 80 for _, value, _ in rows):
-        return Table(["Name", "Value", "Unit"], rows)
+        return PageTable(["Name", "Value", "Unit"], rows)
 
     def fact(name: str, value: object, unit: str) -> Fact:
         if isinstance(value, bool):
@@ -174,7 +187,7 @@ def _risks(risks: tuple[Risk, ...]) -> Iterator[Block]:
     if rows:
         header = ["Closest entry", "Promised [%]", "Reached [%]", "Promise", "Entries", "Line"]
         note = "Of the event as written. Where it holds an auxiliary variable, the real margin may be wider."
-        yield Table(header, rows, "The probability that each chance constraint holds", note)
+        yield PageTable(header, rows, "The probability that each chance constraint holds", note)
         yield from charts
 
 
@@ -199,17 +212,17 @@ def _listed(named: Mapping[str, Series], text: str = "", open_up_to: int = 0) ->
     return [text, *blocks] if text and blocks else blocks
 
 
-def _table(name: str, table: Mapping[str, Series], folded: bool) -> Table:
+def _table(name: str, table: Mapping[str, Series], folded: bool) -> PageTable:
     labels = next(iter(table.values())).labels
     first = np.arange(min(len(labels), _ROWS_WHEN_FOLDED if folded else MOST_ROWS))
     columns = table_columns({column: take(series, first) for column, series in table.items()})
     header = [*labels.names, *(heading(column, series.unit) for column, series in table.items())]
-    # What lies nine digits below one is the solver's rounding.
+    # A value below 1e-9 is the solver's rounding error.
     rows = [
         [0.0 if isinstance(cell, float) and abs(cell) < 1e-9 else cell for cell in row]
         for row in zip(*(one.tolist() for one in columns))
     ]
-    return Table(header, rows, f"{name} ({counted(len(labels), 'row')})", total=len(labels), folded=folded)
+    return PageTable(header, rows, f"{name} ({counted(len(labels), 'row')})", total=len(labels), folded=folded)
 
 
 def _model(result: Result) -> Iterator[Block]:
@@ -221,7 +234,7 @@ def _model(result: Result) -> Iterator[Block]:
         if value
     ]
     rows.append(("Time", ", ".join(f"{name} {seconds:.2f} s" for name, seconds in result.seconds.items())))
-    yield Table([], rows, "The run")
+    yield PageTable([], rows, "The run")
     if result.reformulations:
         applied = [
             [one.name, Marked(one.kind, _KINDS[one.kind][1]), one.source, float(one.count)]
@@ -229,6 +242,6 @@ def _model(result: Result) -> Iterator[Block]:
         ]
         kinds = dict.fromkeys(one.kind for one in result.reformulations)
         note = " ".join(f"{kind.capitalize()}: {_KINDS[kind][0]}." for kind in kinds)
-        yield Table(
+        yield PageTable(
             ["Reformulation", "Kind", "Line", "Times"], applied, "How the spec was rewritten for the solver", note
         )

@@ -16,7 +16,8 @@ _TIME = re.compile(
 )
 _CLOCK_OR_DATE = re.compile(r"\d\d?:\d\d|\d{4}-\d\d")
 # An amount held, such as a charge, moves smoothly from one period to the next; most else holds for a period.
-_LEVEL = re.compile(r"[kMG]?Wh|%|pu")
+_STOCK_UNIT = re.compile(r"[kMG]?Wh|%|pu")
+# Sizes beyond which a chart leaves rows out, changes its kind, or is not drawn.
 _MOST_CELLS, _MOST_STEPPED_LINES, _MOST_KINDS, _MOST_ROWS_OF_ZEROS = 2_000_000, 6, 10, 24
 
 
@@ -31,7 +32,7 @@ def time_position(labels: Labels) -> int | None:
 
 
 def figure_of(name: str, series: Series) -> Figure | None:
-    """None where there is nothing to see, as in a single value or a set."""
+    """A chart, heat map or schedule for a series. None where there is nothing to see, as in a single value or a set."""
     labels, time = series.labels, time_position(series.labels)
     distinct = [Keys.of(column).distinct() for column in labels.keys.columns]
     varying = [position for position, keys in enumerate(distinct) if keys.size > 1]
@@ -69,8 +70,8 @@ def figure_of(name: str, series: Series) -> Figure | None:
 
     values = np.full((count, columns.size), np.nan)
     values[row[kept], column[kept]] = series.values[kept]
-    is_level = timed and bool(_LEVEL.fullmatch(series.unit))
-    if count > (_MOST_STEPPED_LINES if timed else 3) and not is_level:
+    is_stock = timed and bool(_STOCK_UNIT.fullmatch(series.unit))
+    if count > (_MOST_STEPPED_LINES if timed else 3) and not is_stock:
         ticks, unit = captions(columns), series.unit
         return Shades(
             name, note=note, values=values, rows=names, columns=ticks, x_label=x_label, y_label=y_label, unit=unit
@@ -87,7 +88,7 @@ def figure_of(name: str, series: Series) -> Figure | None:
         ticks=() if numbered else captions(columns),
         x_label=x_label,
         y_label=series.unit,
-        style="lines" if is_level else "steps" if timed else "points" if series.unit == "pu" else "bars",
+        style="lines" if is_stock else "steps" if timed else "points" if series.unit == "pu" else "bars",
     )
 
 

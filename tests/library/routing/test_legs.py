@@ -13,7 +13,7 @@ from support.routing import DEPOT, Station, Stop, Town, Van, least_cost, on_plan
 from evdsl.diagnostics import Source, Span
 from evdsl.library.routing.case import Kind, RoutingCase
 from evdsl.library.routing.clusters import find_clusters
-from evdsl.library.routing.legs import Pruning, find_legs
+from evdsl.library.routing.legs import Pruning, find_legs, shortest_paths
 
 SPAN = Span(Source(""), 1, 1, 1, 1)
 
@@ -43,7 +43,7 @@ def case_of(town):
         dropoff=dropoff,
         squared_margin=margin**2 * (town.margins == "per_route"),
         knot_charge=np.array([0.0, 1.0]),
-        knot_effort=np.array([0.0, 1.0]),
+        knot_fill_time=np.array([0.0, 1.0]),
         full_recharge=town.recharge == "full",
         detours=town.detours,
         chosen_power=False,
@@ -120,3 +120,9 @@ def test_clusters_are_the_groups_that_a_relaxation_would_circle_in():
     clusters = find_clusters(case, find_legs(case, Pruning(True, True, True), SPAN))
     found = {frozenset(name for name, inside in zip(points, row[1:]) if inside) for row in clusters}
     assert {frozenset(list(points)[:4]), frozenset(list(points)[4:])} <= found and not clusters[:, 0].any()
+
+
+def test_shortest_paths_keep_arcs_of_no_length_and_leave_unreachable_points_infinite():
+    matrix = np.array([[0, 0, 9, np.inf], [4, 0, 2, np.inf], [np.inf, np.inf, 0, np.inf], [1, 5, np.inf, 0]])
+    expected = [[0, 0, 2, np.inf], [4, 0, 2, np.inf], [np.inf, np.inf, 0, np.inf], [1, 1, 3, 0]]
+    assert shortest_paths(matrix).tolist() == expected

@@ -8,7 +8,7 @@ import pytest
 from support.taxi_days import STEPS, generated_town
 
 from evdsl.library.taxi.simulation.audit import audit
-from evdsl.library.taxi.simulation.log import Booking, Drive
+from evdsl.library.taxi.simulation.log import Drive, RiderStop
 from evdsl.library.taxi.simulation.reports import Day
 
 EPSILON = 1e-7
@@ -51,7 +51,7 @@ def replayed(town, log, node, taxi):
             place, clock, driven = node[event.destination], event.end, driven + km
             energy -= 0.2 * km + minutes / 60
             assert energy >= 0.05 * town.battery - EPSILON
-        elif isinstance(event, Booking):
+        elif isinstance(event, RiderStop):
             assert node[event.place] == place and event.time >= clock - EPSILON
             (riders.add if event.boards else riders.remove)(event.request)
             clock, most = event.time + town.dwell / 60, max(most, len(riders))

@@ -9,17 +9,21 @@ import numpy as np
 from evdsl.diagnostics import SpecError
 from evdsl.library.taxi.simulation.case import KINDS, DayCase
 from evdsl.library.taxi.simulation.choice import Metric
-from evdsl.library.taxi.simulation.snapshot import Snapshot, Table, table
+from evdsl.library.taxi.simulation.snapshot import Snapshot, SpecTable, table
 from evdsl.library.taxi.simulation.tiers import Entries, Tier, clock
 from evdsl.library.taxi.simulation.zone_flows import Flows, exit_place
 
-# Periods in one step of algorithm B.
+# Algorithm C tracks plugs and arrivals in so many periods within one step of algorithm B.
 _PERIODS = 4
 Orders = list[tuple[int, int]]
 
 
-def assign(level: Tier, case: DayCase, fleet: Snapshot, flows: Flows, metric: Metric, drain: float) -> list[Orders]:
-    """Pairs of a taxi and a zone or station: those that relocate, that go to charge, and that unplug now."""
+def assign(tier: Tier, case: DayCase, fleet: Snapshot, flows: Flows, metric: Metric, drain: float) -> list[Orders]:
+    """Solve algorithm C, and give three lists of orders, numbered from 0.
+
+    They are the taxis that relocate, each with its zone; those that go to charge, each with its station; and those that
+    unplug now, each with the zone that it drives to.
+    """
     values = {
         **_free_taxis(case, fleet, flows, metric, drain),
         **_stations(case, fleet, flows),
@@ -32,7 +36,7 @@ def assign(level: Tier, case: DayCase, fleet: Snapshot, flows: Flows, metric: Me
         "from_station": _flow_table("zone station taxis", flows.from_station),
     }
     reports = {"relocated": "move", "sent": "visit", "unplugged_now": "exit"}
-    answers = level.solve(values, fleet.now, *((name, 2) for name in reports))
+    answers = tier.solve(values, fleet.now, *((name, 2) for name in reports))
     orders, ordered = [], set()
     for (name, source), answer in zip(reports.items(), answers):
         # An edited spec may not order a drive that strands a taxi, or two at once.
@@ -41,18 +45,21 @@ def assign(level: Tier, case: DayCase, fleet: Snapshot, flows: Flows, metric: Me
         for taxi, place in chosen:
             if (taxi, place) not in offered or taxi in ordered:
                 fault = "a second order" if taxi in ordered else f"the drive to {place}, which is not in `{source}`"
-                raise SpecError(f"at {clock(fleet.now)}, the report `{name}` gives taxi {taxi} {fault}", level.span)
+                raise SpecError(f"at {clock(fleet.now)}, the report `{name}` gives taxi {taxi} {fault}", tier.span)
             ordered.add(taxi)
         orders.append([(taxi - 1, place - 1) for taxi, place in chosen])
     return orders
 
 
-def _flow_table(headings: str, flows: Entries) -> Table:
+def _flow_table(headings: str, flows: Entries) -> SpecTable:
     return table(headings, ((*pair, taxis) for pair, taxis in flows.items()))
 
 
-def _free_taxis(case: DayCase, fleet: Snapshot, flows: Flows, metric: Metric, drain: float) -> dict[str, Table]:
-    """Only drives that algorithm B asks for are offered, and none that leaves a station out of reach."""
+def _free_taxis(case: DayCase, fleet: Snapshot, flows: Flows, metric: Metric, drain: float) -> dict[str, SpecTable]:
+    """The tables of the free taxis and their possible drives.
+
+    A drive is offered only if algorithm B asks for it, and if it leaves the taxi enough charge to reach a station.
+    """
     use, period = case.city.use, case.settings.step / _PERIODS
     moves: list[tuple[Any, ...]] = []
     visits: list[tuple[Any, ...]] = []
@@ -77,14 +84,15 @@ def _free_taxis(case: DayCase, fleet: Snapshot, flows: Flows, metric: Metric, dr
     }
 
 
-def _stations(case: DayCase, fleet: Snapshot, flows: Flows) -> dict[str, Table]:
+def _stations(case: DayCase, fleet: Snapshot, flows: Flows) -> dict[str, SpecTable]:
+    """The tables of the stations, the taxis on their plugs, and the taxis on their way to them."""
     stations, period = case.stations, case.settings.step / _PERIODS
-    plugged, tiers, exits = [], [], []
+    plugged, levels, exits = [], [], []
     for v in np.flatnonzero(fleet.plugged).tolist():
         n, spare = int(fleet.station[v]), fleet.charge[v] - case.fleet.reserve
         plugged.append((v + 1, n + 1))
         charges = case.fleet.charged(fleet.charge[v], stations.rate[n] * period * np.arange(_PERIODS))
-        tiers += [(v + 1, t, 100 * charge) for t, charge in enumerate(charges.tolist(), 1)]
+        levels += [(v + 1, t, 100 * charge) for t, charge in enumerate(charges.tolist(), 1)]
         for j in range(len(case.centres)):
             place = exit_place(case, n, j)
             cost, stays = case.city.use[stations.place[n], place], case.zone[stations.place[n]] == j
@@ -94,7 +102,7 @@ def _stations(case: DayCase, fleet: Snapshot, flows: Flows) -> dict[str, Table]:
     numbers, periods = range(len(stations.place)), range(1, _PERIODS + 1)
     return {
         "plugged": table("name station", plugged),
-        "level": table("taxi period charge", tiers),
+        "level": table("taxi period charge", levels),
         "exit": table("taxi zone cost", exits),
         "station": table("name kind plugs", ((n + 1, KINDS[stations.kind[n]], stations.plugs[n]) for n in numbers)),
         "inbound": table(

@@ -1,4 +1,4 @@
-"""The check of a day: its log, replayed against the spec's limits without the code that kept to them."""
+"""Check a simulated day's log against the spec's limits, without using the simulator's own code."""
 
 from __future__ import annotations
 
@@ -9,14 +9,16 @@ from itertools import accumulate
 from evdsl.diagnostics import Diagnostic
 from evdsl.ir.result import Check
 from evdsl.library.taxi.simulation.case import DayCase
-from evdsl.library.taxi.simulation.log import Booking, ChargingSession, Drive, Log
+from evdsl.library.taxi.simulation.log import ChargingSession, Drive, Log, RiderStop
 
+# A rule that is exceeded by no more than this holds, up to rounding.
 _TOLERANCE = 1e-6
 # A rule, by how much it is broken (hours, batteries or a count), and for whom.
-Assessment = tuple[str, float, str]
+RuleExcess = tuple[str, float, str]
 
 
 def audit(case: DayCase, log: Log) -> Check:
+    """The check of a day, with the worst breach of each rule."""
     worst: dict[str, tuple[float, str]] = {}
     for rule, excess, subject in (*_requests(case, log), *_taxis(case, log), *_plugs(case, log)):
         if not excess <= worst.get(rule, (0.0, ""))[0]:
@@ -29,7 +31,7 @@ def audit(case: DayCase, log: Log) -> Check:
     return Check(not broken, max((excess for excess, _ in worst.values()), default=0.0), broken)
 
 
-def _requests(case: DayCase, log: Log) -> Iterator[Assessment]:
+def _requests(case: DayCase, log: Log) -> Iterator[RuleExcess]:
     calls = {(call.request, call.boards): call for call in log.calls}
     counts = Counter((call.request, call.boards) for call in log.calls)
     rejected = Counter(rejection.request for rejection in log.rejections)
@@ -46,9 +48,9 @@ def _requests(case: DayCase, log: Log) -> Iterator[Assessment]:
             yield "a detour is within its limit", ride - longest, subject
 
 
-def _taxis(case: DayCase, log: Log) -> Iterator[Assessment]:
+def _taxis(case: DayCase, log: Log) -> Iterator[RuleExcess]:
     city, fleet = case.city, case.fleet
-    days: list[list[tuple[float, float, Drive | Booking | ChargingSession]]] = [[] for _ in log.draw.starts]
+    days: list[list[tuple[float, float, Drive | RiderStop | ChargingSession]]] = [[] for _ in log.draw.starts]
     for drive in log.drives:
         days[drive.taxi].append((drive.start, drive.end, drive))
     for call in log.calls:
@@ -65,7 +67,7 @@ def _taxis(case: DayCase, log: Log) -> Iterator[Assessment]:
                 yield "a drive takes its time", city.time[leg] - (end - start), subject
                 yield "a battery keeps its reserve", fleet.reserve - charge, subject
                 yield "only an empty taxi relocates or charges", riders * (event.purpose != "tour"), subject
-            elif isinstance(event, Booking):
+            elif isinstance(event, RiderStop):
                 here = onward = event.place
                 riders += 1 if event.boards else -1
                 yield "a taxi has a seat for each rider", riders - fleet.seats, subject
@@ -79,7 +81,7 @@ def _taxis(case: DayCase, log: Log) -> Iterator[Assessment]:
         yield "energy balances", abs(charge - log.charges[taxi]), subject
 
 
-def _plugs(case: DayCase, log: Log) -> Iterator[Assessment]:
+def _plugs(case: DayCase, log: Log) -> Iterator[RuleExcess]:
     for station, plugs in enumerate(case.stations.plugs):
         own = [session for session in log.sessions if session.station == station]
         changes = sorted(change for session in own for change in ((session.start, 1), (session.end, -1)))

@@ -42,25 +42,30 @@ class Settings:
 
 @dataclass(frozen=True, eq=False)
 class Fleet:
-    """Effort is the charge that full power would give in the same time; it is linear between the knots."""
+    """The taxis, which are all alike. The knots are those of their charging curve."""
 
     size: int
     seats: int
     start: float
     reserve: float
     knot_charge: Floats
-    knot_effort: Floats
+    knot_fill_time: Floats
 
-    def effort(self, charge: Any) -> Any:
-        return np.interp(charge, self.knot_charge, self.knot_effort)
+    def fill_time(self, charge: Any) -> Any:
+        """The time to charge an empty battery up to `charge`, where 1 is a full charge at full power."""
+        return np.interp(charge, self.knot_charge, self.knot_fill_time)
 
-    def charged(self, charge: Any, effort: Any) -> Any:
-        return np.interp(self.effort(charge) + effort, self.knot_effort, self.knot_charge)
+    def charged(self, charge: Any, full_power_gain: Any) -> Any:
+        """The charge after a session that would have added `full_power_gain` had the power not tapered."""
+        return np.interp(self.fill_time(charge) + full_power_gain, self.knot_fill_time, self.knot_charge)
 
 
 @dataclass(frozen=True, eq=False)
 class Stations:
-    """Those with a plug. `kind` is a position in `KINDS`, and `rate` is the effort per hour."""
+    """The stations that have a plug.
+
+    `kind` is a position in `KINDS`, and `rate` is batteries per hour at full power.
+    """
 
     place: Ints
     plugs: Ints
@@ -70,6 +75,8 @@ class Stations:
 
 @dataclass(frozen=True, eq=False)
 class Trips:
+    """The pairs of places that requests are drawn from, with the probability of each."""
+
     origin: Ints
     destination: Ints
     share: Floats
@@ -77,7 +84,16 @@ class Trips:
 
 @dataclass(frozen=True, eq=False)
 class DayCase:
-    """`share` and `price` are by step. `dwell`, `zone` and `to_station`, the use to the nearest, are by place."""
+    """The data of a simulated day.
+
+    Attributes:
+        share: Each step's share of the requests.
+        price: The price of charge in each step.
+        dwell: How long a pickup or drop-off takes at each place.
+        centres: The central place of each zone.
+        zone: The zone of each place.
+        to_station: The charge that it takes to drive from each place to the nearest station.
+    """
 
     span: Span
     settings: Settings
@@ -102,7 +118,7 @@ class DayCase:
         return self.steps * self.settings.step
 
     def step_at(self, time: Any) -> Any:
-        """Counted from 0. The last step lasts until the last tour ends."""
+        """The step that a time lies in, counted from 0. The last step lasts until the last tour ends."""
         return np.minimum(np.floor(np.divide(time, self.settings.step) + 1e-9).astype(np.int64), self.steps - 1)
 
 

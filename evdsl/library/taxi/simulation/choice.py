@@ -8,13 +8,13 @@ from evdsl.ir.arrays import Floats
 from evdsl.library.taxi.simulation.case import DayCase
 from evdsl.library.taxi.simulation.dispatcher import Offers
 
-# Taxis are grouped by having at least this much charge.
+# Group g holds every taxi with at least GROUPS[g] of a full battery, so the groups are nested.
 GROUPS = np.arange(10) / 10
 
 
 @dataclass(frozen=True, eq=False)
 class Metric:
-    """From 1 up, by group: how much it matters that these taxis are the ones to work."""
+    """A weight from 1 up for each group of charge. The higher it is, the more rule R prefers those taxis."""
 
     by_group: Floats
 
@@ -26,10 +26,10 @@ NEUTRAL = Metric(np.ones(len(GROUPS)))
 
 
 def charge_metric(charge: Floats, reserve: float, drain: float, wanted: Floats, recharged: Floats) -> Metric:
-    """Equations 3.82 to 3.84, in steps of serving.
+    """The weights by the thesis's equations 3.82 to 3.84, with work measured in steps of serving.
 
-    `wanted` and `recharged` are totals from now until the end of each coming step: the work to be done, and the part
-    that taxis coming off a plug can do.
+    `wanted` is the work to be done from now until the end of each coming step. `recharged` is the part of it that taxis
+    can do after they come off a plug.
     """
     endurance = np.floor((charge - reserve) / max(drain, 1e-9))
     charge, endurance = charge[endurance >= 1], endurance[endurance >= 1]

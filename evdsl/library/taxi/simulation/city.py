@@ -52,6 +52,7 @@ class TravelTables:
         return self.names.size
 
     def places(self, nodes: Ints, user: View) -> Ints:
+        """The numbers of the nodes. An unknown node is an error at `user`, the instance that names it."""
         found = self.names.find(Keys.of(nodes))
         if (found < 0).any():
             node = Keys.of(nodes).show(int(found.argmin()))

@@ -1,4 +1,4 @@
-"""Algorithm A as the simulation calls it: the fleet's state in, numbers on charge per step out."""
+"""Algorithm A as the simulation calls it: from the taxis' charges, it plans how many charge in each step."""
 
 from __future__ import annotations
 
@@ -11,13 +11,18 @@ from evdsl.library.taxi.simulation.case import KINDS, DayCase
 from evdsl.library.taxi.simulation.forecast import Forecast
 from evdsl.library.taxi.simulation.tiers import Tier
 
-# The time that algorithm A takes grows with the number of distinct charges at its start.
+# Taxis are grouped into so many classes by charge, since algorithm A slows with each distinct starting charge.
 _CLASSES = 4
+# `battery_rules` needs a knee above 0, even where the reserve lies above the curve's.
+_LOWEST_KNEE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
 class DayPlan:
-    """By kind of station and step, from `first_step` on. The charges are means over the next taxis to come or go."""
+    """The taxis that are on a plug, start and leave, by kind of station and step, from `first_step` on.
+
+    `starting_charge` and `leaving_charge` are the mean charges of the next taxis to start or leave.
+    """
 
     first_step: int
     charging: Floats
@@ -32,14 +37,15 @@ class DayPlan:
         return cls(0, none, none, none, none, none)
 
 
-def plan_day(level: Tier, case: DayCase, forecast: Forecast, charge: Floats, now: float, first_step: int) -> DayPlan:
+def plan_day(tier: Tier, case: DayCase, forecast: Forecast, charge: Floats, now: float, first_step: int) -> DayPlan:
+    """Solve algorithm A for the rest of the day. `charge` is each taxi's."""
     fleet, stations, busy = case.fleet, case.stations, forecast.busy / case.fleet.size
     plugs = np.bincount(stations.kind, stations.plugs, len(KINDS))
     rate = np.bincount(stations.kind, stations.plugs * stations.rate, len(KINDS)) / np.maximum(plugs, 1)
-    # The plan knows one knee. Its two rates are the curve's means below and above the last one.
-    knee, knee_effort = (knots[-2] if len(knots) > 2 else 1.0 for knots in (fleet.knot_charge, fleet.knot_effort))
-    below = knee / knee_effort
-    above = (1 - knee) / (fleet.knot_effort[-1] - knee_effort) if knee < 1 else below
+    # The plan's curve has one knee: the fleet's last inner knot. Its rates are the means below and above that.
+    knee, knee_fill_time = (knots[-2] if len(knots) > 2 else 1.0 for knots in (fleet.knot_charge, fleet.knot_fill_time))
+    below = knee / knee_fill_time
+    above = (1 - knee) / (fleet.knot_fill_time[-1] - knee_fill_time) if knee < 1 else below
     # The plan drives a battery down to nothing, so it is shown only what lies above the reserve.
     classes = np.array_split(np.sort(np.maximum(charge - fleet.reserve, 0)), min(_CLASSES, fleet.size))
     start = np.concatenate([np.full(len(members), members.mean()) for members in classes])
@@ -56,13 +62,13 @@ def plan_day(level: Tier, case: DayCase, forecast: Forecast, charge: Floats, now
         "drain": 100 * min(forecast.drain, 1),
         "plugs": dict(zip(KINDS, plugs.tolist())),
         "rate": dict(zip(KINDS, (100 * np.where(plugs > 0, rate * below * case.settings.step, 1)).tolist())),
-        "knee": 100 * float(max(knee - fleet.reserve, 0.01)),
+        "knee": 100 * float(max(knee - fleet.reserve, _LOWEST_KNEE)),
         "taper": 100 * float(min(above / below, 1)),
     }
     wanted = [(name, 2) for name in ("charging_at", "starting_at", "starting_charge", "leaving_charge")]
     charging, starting, starting_charge, leaving_charge = (
         np.array([[entries.get((step + 1, kind), 0.0) for step in range(case.steps)] for kind in KINDS])
-        for entries in level.solve(values, now, *wanted)
+        for entries in tier.solve(values, now, *wanted)
     )
     charging, starting = np.rint(charging), np.rint(starting)
     leaving = np.pad(charging[:, :-1], ((0, 0), (1, 0))) + starting - charging
@@ -71,7 +77,7 @@ def plan_day(level: Tier, case: DayCase, forecast: Forecast, charge: Floats, now
 
 
 def _next_mean(total: Floats, count: Floats) -> Floats:
-    """In a step without any taxi, the mean of the next step that has one, or else of the last."""
+    """`total` over `count` in each step. A step with no taxi takes the next step that has one, or else the last."""
     means = np.zeros(total.shape)
     for kind in range(len(total)):
         if len(known := np.flatnonzero(count[kind] > 0)):

@@ -6,12 +6,18 @@ import numpy as np
 
 from evdsl.ir.arrays import Floats
 from evdsl.library.taxi.simulation.case import DayCase
-from evdsl.library.taxi.simulation.log import Booking, Drive, Log, by_column
+from evdsl.library.taxi.simulation.log import Drive, Log, RiderStop, by_column
 
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """By step: the taxis that pick someone up, and the taxis that drive at a time. `drain` is a busy taxi's use."""
+    """What the planner expects.
+
+    Attributes:
+        working: The number of taxis that pick someone up, in each step.
+        busy: The mean number of taxis that are driving, in each step.
+        drain: The charge that a taxi uses in a step of driving.
+    """
 
     working: Floats
     busy: Floats
@@ -19,8 +25,12 @@ class Forecast:
 
 
 def measured(case: DayCase, log: Log, count_rejected: bool) -> Forecast:
-    """`working` is the thesis's requests over lambda, if rejected ones count, and else over lambda times gamma."""
-    calls, drives = by_column(log.calls, Booking), by_column(log.drives, Drive)
+    """The forecast from a practice day's log.
+
+    With `count_rejected`, `working` is scaled up as if every expected request had been served. In the thesis it is then
+    the requests over lambda, and otherwise the requests over lambda times gamma.
+    """
+    calls, drives = by_column(log.calls, RiderStop), by_column(log.drives, Drive)
     step, taxi = case.step_at(calls["time"][calls["boards"]]), calls["taxi"][calls["boards"]]
     working = np.bincount(np.unique(step * case.fleet.size + taxi) // case.fleet.size, minlength=case.steps)
     wanted = case.settings.requests * case.share / np.maximum(np.bincount(step, minlength=case.steps), 1)

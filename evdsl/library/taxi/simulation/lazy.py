@@ -12,7 +12,7 @@ class Lazy:
         self.metric: Metric | None = None
 
     def decide(self, world: World) -> None:
-        """Only a taxi that starts the day low has not been seen by `after_booking`."""
+        """Send the taxis that start the day low to charge. `after_booking` catches all others."""
         for taxi in world.taxis:
             if taxi.station is None:
                 self.after_booking(world, taxi)

@@ -25,7 +25,7 @@ class Drive(NamedTuple):
     purpose: Purpose
 
 
-class Booking(NamedTuple):
+class RiderStop(NamedTuple):
     """A rider gets in or out, from `time` on."""
 
     order: int
@@ -50,7 +50,7 @@ class ChargingSession(NamedTuple):
 
 
 class Rejection(NamedTuple):
-    """`for_charge`: a taxi had the time and a seat, but was too low or away to charge."""
+    """A request that no taxi took. `for_charge` means that one had the time and a seat, but was low or charging."""
 
     request: int
     for_charge: bool
@@ -62,7 +62,7 @@ class Log:
 
     draw: Draw
     drives: list[Drive] = field(default_factory=list)
-    calls: list[Booking] = field(default_factory=list)
+    calls: list[RiderStop] = field(default_factory=list)
     sessions: list[ChargingSession] = field(default_factory=list)
     rejections: list[Rejection] = field(default_factory=list)
     ending: float = 0.0
@@ -73,5 +73,6 @@ class Log:
 
 
 def by_column(records: Sequence[tuple[object, ...]], kind: type[tuple[object, ...]]) -> dict[str, Array]:
+    """Turn records of one named-tuple class into an array per field."""
     types = {name: hint if hint in (int, float, bool) else str for name, hint in kind.__annotations__.items()}
     return {name: np.array([row[k] for row in records], hint) for k, (name, hint) in enumerate(types.items())}

@@ -12,28 +12,31 @@ from evdsl.ir.keys import Keys, Labels, unlabelled
 from evdsl.ir.result import Series
 from evdsl.library.taxi.simulation.case import KINDS, DayCase
 from evdsl.library.taxi.simulation.forecast import mean_number
-from evdsl.library.taxi.simulation.log import Booking, ChargingSession, Drive, Log, by_column
+from evdsl.library.taxi.simulation.log import ChargingSession, Drive, Log, RiderStop, by_column
 
 # A relocation has paid off if the taxi picks someone up within this many hours of setting off.
 _SOON = 20 / 60
 
 
-def _ratio(part: float, whole: float) -> float:
-    return part / whole if whole else math.nan
+def _ratio(part: float, total: float) -> float:
+    return part / total if total else math.nan
 
 
 class Day:
+    """Works out the reports from a day's log."""
+
     def __init__(self, case: DayCase, log: Log) -> None:
         self.case, self.log = case, log
         self.drives, self.sessions = by_column(log.drives, Drive), by_column(log.sessions, ChargingSession)
         self.legs = self.drives["origin"], self.drives["destination"]
         self.kind = case.stations.kind[self.sessions["station"]]
         self.requests = [request for request in log.draw.requests if request.time < log.ending]
-        calls = by_column(log.calls, Booking)
+        calls = by_column(log.calls, RiderStop)
         self.pickups = {name: column[calls["boards"]] for name, column in calls.items()}
         self.edges = np.arange(case.steps + 1) * case.settings.step
 
     def totals(self) -> dict[str, Series]:
+        """The figures for the entire day."""
         case, sessions, purpose = self.case, self.sessions, self.drives["purpose"]
         served = [self.requests[number] for number in self.pickups["request"].tolist()]
         distance, hours = case.city.distance[self.legs], case.city.time[self.legs].sum()
@@ -69,7 +72,10 @@ class Day:
         return {name: Series(unlabelled(1), np.array([value], float), unit) for name, (value, unit) in figures.items()}
 
     def by_step(self, planned: Floats | None) -> dict[str, Series]:
-        """Requests count in the step in which they are made, charge is at its end, and taxis are its means."""
+        """The time series. Requests count in the step in which they are made, and charge is that at the step's end.
+
+        Numbers of taxis are means over the step. `planned` is the day plan's taxis on charge, if there was a plan.
+        """
         case, sessions, charge = self.case, self.sessions, 100 * self._charge_by_edges()[1:]
         step = case.step_at(np.array([request.time for request in self.requests]))
         series = {
@@ -93,14 +99,14 @@ class Day:
         }
 
     def _gained_by_edges(self) -> Floats:
-        """By the edges of the steps, and session."""
+        """The charge that each session has given so far, with a row per boundary between steps."""
         sessions = self.sessions
         hours = np.clip(self.edges[:, None] - sessions["start"], 0, sessions["end"] - sessions["start"])
-        effort = self.case.stations.rate[sessions["station"]] * hours
-        return np.asarray(self.case.fleet.charged(sessions["before"], effort) - sessions["before"])
+        full_power_gain = self.case.stations.rate[sessions["station"]] * hours
+        return np.asarray(self.case.fleet.charged(sessions["before"], full_power_gain) - sessions["before"])
 
     def _charge_by_edges(self) -> Floats:
-        """By the edges of the steps, and taxi."""
+        """Each taxi's charge, with a row per boundary between steps."""
         drives, size, use = self.drives, self.case.fleet.size, self.case.city.use[self.legs]
         duration, charges = np.maximum(drives["end"] - drives["start"], 1e-12), []
         for edge, gained in zip(self.edges, self._gained_by_edges()):
@@ -109,11 +115,12 @@ class Day:
         return self.case.fleet.start + np.array(charges, float)
 
     def _stranded(self) -> int:
-        """A battery is at its lowest just before a session, or at the end."""
+        """The number of taxis that ran empty. A battery is at its lowest just before a session, or at the day's end."""
         empty = {session.taxi for session in self.log.sessions if session.before < -1e-9}
         return len(empty | {taxi for taxi, charge in enumerate(self.log.charges) if charge < -1e-9})
 
     def _paid_off(self) -> int:
+        """The number of relocations that were soon followed by a pickup."""
         pickups = [*sorted(zip(self.pickups["taxi"].tolist(), self.pickups["time"].tolist())), (math.inf, 0.0)]
         starts = [(drive.taxi, drive.start) for drive in self.log.drives if drive.purpose == "relocation"]
         return sum(pickups[bisect_left(pickups, (taxi, start))] <= (taxi, start + _SOON) for taxi, start in starts)

@@ -21,6 +21,8 @@ class RideRequest(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Draw:
+    """One random day: its requests in order of time, and the place where each taxi starts."""
+
     requests: list[RideRequest]
     starts: Ints
 

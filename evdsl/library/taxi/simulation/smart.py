@@ -19,13 +19,15 @@ from evdsl.library.taxi.simulation.zone_flows import ZoneFlows, exit_place
 
 
 class Tiers(NamedTuple):
+    """The three specs of the planner: algorithms A, B and C."""
+
     day_plan: Tier
     zone_flows: Tier
     assignment: Tier
 
 
 class Relocating:
-    """Algorithms B and C under a given day plan, which at first has no charging."""
+    """The policy of the second practice day: algorithms B and C, under a day plan with no charging."""
 
     def __init__(self, case: DayCase, tiers: Tiers, forecast: Forecast, interval: float) -> None:
         self.case, self.tiers, self.forecast = case, tiers, forecast
@@ -54,6 +56,8 @@ class Relocating:
 
 
 class Smart(Relocating):
+    """The smart policy, which also renews the day plan and the weights of rule R."""
+
     def __init__(self, case: DayCase, tiers: Tiers, forecast: Forecast) -> None:
         super().__init__(case, tiers, forecast, case.settings.decide_every)
         # What the plan in force had on charge, by kind and step.
@@ -81,7 +85,7 @@ class Smart(Relocating):
         case, plan, drain = self.case, self.plan, max(self.forecast.drain, 1e-9)
         step = int(case.step_at(fleet.now))
         ahead = np.arange(case.steps - step)
-        # The steps of serving that a taxi has done by the end of each step, for each step in which it may unplug.
+        # For a taxi that unplugs in one step, `work` is how many steps it can have served by the end of each later one.
         endurance = np.floor((plan.leaving_charge[:, step:, None] - case.fleet.reserve) / drain)
         work = np.maximum(np.minimum(ahead - ahead[:, None] + 1, endurance), 0)
         recharged = (plan.leaving[:, step:, None] * work).sum(axis=(0, 1))

@@ -11,17 +11,27 @@ import numpy as np
 from evdsl.ir.arrays import Bools, Floats, Ints
 from evdsl.library.taxi.simulation.world import World
 
-Table = dict[str, list[Any]]
+SpecTable = dict[str, list[Any]]
 
 
-def table(headings: str, rows: Iterable[tuple[Any, ...]]) -> Table:
+def table(headings: str, rows: Iterable[tuple[Any, ...]]) -> SpecTable:
+    """Columns for `Spec.with_values`, from rows and their headings, which are separated by spaces."""
     listed = list(rows)
     return {name: [row[position] for row in listed] for position, name in enumerate(headings.split())}
 
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """By taxi: where it is free, how long from now, and with what charge. `station` is -1 for one not charging."""
+    """The state of each taxi, as it will be once its tour and errand are done.
+
+    Attributes:
+        place: Where it will be free.
+        wait: How long from now that is.
+        charge: Its charge then, or its charge now if it is on a plug.
+        station: The station that it has been sent to or is at, or -1.
+        plugged: Whether it is on a plug.
+        orderable: Whether it has no errand, and is free soon enough to be given one.
+    """
 
     now: float
     place: Ints

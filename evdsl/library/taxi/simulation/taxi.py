@@ -27,7 +27,7 @@ class Errand(NamedTuple):
 
 @dataclass(slots=True)
 class Taxi:
-    """`place`, `charge` and `since` are as at the start of the present drive, wait or charging session."""
+    """A taxi. `place`, `charge` and `since` describe the start of its present drive, wait or charging session."""
 
     number: int
     place: int
@@ -39,7 +39,7 @@ class Taxi:
     # Set from the order to charge until the taxi leaves the plug.
     station: int | None = None
     arrival: float = 0.0
-    # Only the taxi's latest event counts.
+    # The number of the taxi's latest event. Earlier ones in the queue are out of date, and are skipped.
     event: int = 0
 
     @property

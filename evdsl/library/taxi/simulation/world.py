@@ -10,13 +10,16 @@ from typing import Protocol
 from evdsl.library.taxi.simulation.case import DayCase
 from evdsl.library.taxi.simulation.choice import Metric, choose
 from evdsl.library.taxi.simulation.dispatcher import Dispatcher, Insertion
-from evdsl.library.taxi.simulation.log import Booking, ChargingSession, Drive, Log, Purpose, Rejection
+from evdsl.library.taxi.simulation.log import ChargingSession, Drive, Log, Purpose, Rejection, RiderStop
 from evdsl.library.taxi.simulation.requests import Draw, RideRequest
 from evdsl.library.taxi.simulation.taxi import Errand, Stop, Taxi
 
 
 class Policy(Protocol):
-    """`decide` is called every `interval` hours, and a taxi leaves its plug by itself at `full`."""
+    """A charging policy.
+
+    `decide` is called every `interval` hours, and a taxi unplugs by itself at the charge `full`.
+    """
 
     interval: float
     full: float
@@ -28,6 +31,8 @@ class Policy(Protocol):
 
 
 class World:
+    """The taxis, the stations and the queue of events."""
+
     def __init__(self, case: DayCase, draw: Draw, policy: Policy, charge: float) -> None:
         """With an infinite `charge` at the start, batteries set no limit."""
         self.case, self.policy, self.log = case, policy, Log(draw)
@@ -42,7 +47,10 @@ class World:
             self._set_off(taxi)
 
     def run(self, goes_on: Callable[[float], bool]) -> None:
-        """`goes_on` hears the time before each decision, and may close the day there."""
+        """Simulate the day.
+
+        `goes_on` is called with the time before each decision, and ends the day by returning False.
+        """
         requests, rounds = deque(self.log.draw.requests), 0
         while self.now < self.case.closing and goes_on(self.now):
             self.policy.decide(self)
@@ -63,6 +71,7 @@ class World:
         return place, max(time, self.now), charge
 
     def after_errand(self, taxi: Taxi) -> tuple[int, float, float]:
+        """Where and when the taxi has finished its tour and its errand, and its charge then."""
         if taxi.errand is None:
             return self.after_tour(taxi)
         place, time, charge = self.after_tour(taxi) if taxi.stops else (taxi.place, taxi.since, taxi.charge)
@@ -70,8 +79,8 @@ class World:
         return taxi.errand.place, time + self.case.city.time[drive], charge - self.case.city.use[drive]
 
     def charge_on_plug(self, taxi: Taxi, time: float) -> float:
-        effort = self.case.stations.rate[taxi.station] * (time - taxi.since)
-        return float(self.case.fleet.charged(taxi.charge, effort))
+        full_power_gain = self.case.stations.rate[taxi.station] * (time - taxi.since)
+        return float(self.case.fleet.charged(taxi.charge, full_power_gain))
 
     def relocate(self, taxi: Taxi, place: int) -> None:
         self._give(taxi, Errand(place, "relocation"))
@@ -159,7 +168,7 @@ class World:
         self._drive_to(taxi, taxi.heading)
         stop = taxi.stops.pop(0)
         self.log.calls.append(
-            Booking(self.log.next_order(), taxi.number, stop.request, stop.place, self.now, stop.boards)
+            RiderStop(self.log.next_order(), taxi.number, stop.request, stop.place, self.now, stop.boards)
         )
         taxi.riders += 1 if stop.boards else -1
         taxi.since = self.now + float(self.case.dwell[stop.place])
@@ -180,8 +189,8 @@ class World:
             taxi = self.queues[station].popleft()
             self.plugged[station].append(taxi)
             taxi.since = self.now
-            effort = max(fleet.effort(self.policy.full) - fleet.effort(taxi.charge), 0)
-            self._expect(taxi, self.now + float(effort / stations.rate[station]), self.unplug)
+            full_power_gain = max(fleet.fill_time(self.policy.full) - fleet.fill_time(taxi.charge), 0)
+            self._expect(taxi, self.now + float(full_power_gain / stations.rate[station]), self.unplug)
 
     def _end_session(self, taxi: Taxi, start: float, charge: float) -> None:
         assert taxi.station is not None

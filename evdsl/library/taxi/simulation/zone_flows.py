@@ -10,11 +10,16 @@ from evdsl.ir.arrays import Bools, Floats
 from evdsl.library.taxi.simulation.case import KINDS, DayCase
 from evdsl.library.taxi.simulation.day_plan import DayPlan
 from evdsl.library.taxi.simulation.forecast import Forecast
-from evdsl.library.taxi.simulation.snapshot import Snapshot, Table, table
+from evdsl.library.taxi.simulation.snapshot import Snapshot, SpecTable, table
 from evdsl.library.taxi.simulation.tiers import Entries, Tier
 
 # The thesis's bounds on the charge at which a taxi comes and goes, around the day plan's means (section 3.3.2).
-_ABOVE_STARTING, _AROUND_LEAVING, _LEAST_LEAVING = 0.15, 0.25, 0.35
+# A taxi may be sent to charge while it has less than the mean starting charge plus this.
+_ABOVE_STARTING = 0.15
+# It may unplug this far below the mean leaving charge, and must unplug this far above it.
+_AROUND_LEAVING = 0.25
+# It never unplugs with less than this.
+_LEAST_LEAVING = 0.35
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +36,8 @@ class Flows:
 
 
 class ZoneFlows:
+    """Builds algorithm B's tables from the fleet's state, and reads the flows from its plan."""
+
     def __init__(self, case: DayCase, forecast: Forecast) -> None:
         self.case, self.forecast = case, forecast
         trips, use, zones = case.trips, case.city.use, len(case.centres)
@@ -57,7 +64,7 @@ class ZoneFlows:
             ),
         }
 
-    def solve(self, level: Tier, fleet: Snapshot, plan: DayPlan, sent: Floats) -> Flows:
+    def solve(self, tier: Tier, fleet: Snapshot, plan: DayPlan, sent: Floats) -> Flows:
         """`sent` counts by kind the taxis sent to charge since the plan was made."""
         case, settings = self.case, self.case.settings
         # A taxi that is sent now arrives later, so the window starts as far ahead as orders reach.
@@ -83,10 +90,10 @@ class ZoneFlows:
             ),
         }
         reports = ("relocations", 2), ("to_station", 2), ("from_station", 2), ("charging", 1)
-        relocations, to_station, from_station, charging = level.solve(values, fleet.now, *reports)
+        relocations, to_station, from_station, charging = tier.solve(values, fleet.now, *reports)
         return Flows(relocations, to_station, from_station, charging, chargeable, available, leaving_charge)
 
-    def _zones(self, fleet: Snapshot, steps: range, chargeable: Bools, available: Bools) -> dict[str, Table]:
+    def _zones(self, fleet: Snapshot, steps: range, chargeable: Bools, available: Bools) -> dict[str, SpecTable]:
         zone, turn = self.case.zone[fleet.place], np.floor(fleet.wait / self.case.settings.step) + 1
         working = self.forecast.working
 
@@ -105,13 +112,13 @@ class ZoneFlows:
             "forecast": table("zone step joining pickups dropoffs", rows),
         }
 
-    def _stations(self, fleet: Snapshot, steps: int, leaving: Floats, starting: Floats) -> dict[str, Table]:
+    def _stations(self, fleet: Snapshot, steps: int, leaving: Floats, starting: Floats) -> dict[str, SpecTable]:
         case, stations, releases = self.case, [], []
-        step, effort = case.settings.step, case.fleet.effort
+        step, fill_time = case.settings.step, case.fleet.fill_time
         for n, (kind, rate) in enumerate(zip(case.stations.kind, case.stations.rate)):
             least, most = max(leaving[kind] - _AROUND_LEAVING, _LEAST_LEAVING), min(leaving[kind] + _AROUND_LEAVING, 1)
             here = fleet.station == n
-            shortest = max(np.ceil((effort(least) - effort(starting[kind])) / (rate * step)), 1)
+            shortest = max(np.ceil((fill_time(least) - fill_time(starting[kind])) / (rate * step)), 1)
             stations.append((n + 1, KINDS[kind], case.stations.plugs[n], np.count_nonzero(here), shortest))
             for t in range(1, steps + 1):
                 # Only a taxi that is on a plug now can be told to leave in the first step.
@@ -125,6 +132,6 @@ class ZoneFlows:
 
 
 def exit_place(case: DayCase, station: int, zone: int) -> int:
-    """A taxi that leaves a station for the station's own zone stays where it is."""
+    """Where a taxi goes that leaves a station for a zone: its centre, or nowhere new if the station is in that zone."""
     place = case.stations.place[station]
     return int(place if case.zone[place] == zone else case.centres[zone])
