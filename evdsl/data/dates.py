@@ -45,7 +45,8 @@ def iso_dates(texts: Sequence[str]) -> list[str] | None:
 def _read(matches: dict[str, re.Match[str]], month_first: bool) -> dict[str, str] | None:
     days, seconds = [], []
     for match in matches.values():
-        day, month = match["day"], match["month"].lower()
+        day = match["day"]
+        month = match["month"].lower()
         if month_first and "either" in match.re.groupindex:
             day, month = month, day
         try:

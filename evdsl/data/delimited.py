@@ -43,7 +43,8 @@ class _Body:
 
     def span(self, line: int, cell: int) -> Span:
         """The place of a cell of the record that starts `line` lines below the header."""
-        record, mark = "\n".join(self.lines[line : line + _MOST_LINES_IN_RECORD]), re.escape(self.separator)
+        record = "\n".join(self.lines[line : line + _MOST_LINES_IN_RECORD])
+        mark = re.escape(self.separator)
         pattern = re.compile(rf"(?:{_QUOTED})?[^{mark}\n]*")
         start = end = 0
         for position in range(cell + 1):
@@ -121,10 +122,12 @@ def _cells(line: str, separator: str, indented: bool = False) -> list[str]:
 def _split_with_csv(body: _Body) -> tuple[list[str], Sequence[RawColumn], Ints]:
     """The header, the columns, and the line of each row. A malformed row is an error at its place."""
     rows, starts = _records(body)
-    header, width = rows[0], len(rows[0])
+    header = rows[0]
+    width = len(rows[0])
     filled = np.fromiter(map(bool, map(str.strip, map("".join, rows))), bool, len(rows))
     filled[0] = False
-    rows, lines = list(compress(rows, filled.tolist())), starts[filled]
+    rows = list(compress(rows, filled.tolist()))
+    lines = starts[filled]
     if set(map(len, rows)) - {width}:
         # Where every line ends in a separator, the header's last cell is no column, and must not hide a stray cell.
         named = max((k + 1 for k, heading in enumerate(header) if tidy(heading)), default=width)
@@ -147,7 +150,8 @@ def _records(body: _Body) -> tuple[list[list[str]], Ints]:
     mark = re.escape(body.separator)
     cell = rf'(?:{_QUOTED}|(?! *")[^{mark}\n]*+)'
     well_quoted = re.compile(rf"{cell}(?:{mark}{cell})*+\n")
-    rows, starts = [], [0]
+    rows = []
+    starts = [0]
     try:
         for row in reader:
             start = starts[-1]

@@ -39,7 +39,8 @@ def recording(sent: Mapping[str, bytes] | None = None) -> Iterator[Record]:
 
 def fetched(path: Path, span: Span | None, from_disk: Callable[[Path, Span | None], bytes]) -> bytes:
     """A file's content, by way of the active record if there is one."""
-    record, name = _current.get(), str(path)
+    record = _current.get()
+    name = str(path)
     if record is None:
         return from_disk(path, span)
     if record.sent is not None and name not in record.sent:

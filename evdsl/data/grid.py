@@ -77,7 +77,9 @@ class CellError(Exception):
 
     def __init__(self, text: str, problem: str, help: str = "") -> None:
         super().__init__(problem)
-        self.text, self.problem, self.help = text, problem, help
+        self.text = text
+        self.problem = problem
+        self.help = help
 
 
 def tidy(text: str) -> str:

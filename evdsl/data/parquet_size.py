@@ -13,7 +13,8 @@ _COLUMN_CHUNK = 3
 _CHUNK_VALUES, _CHUNK_FIRST_PAGE, _CHUNK_DICTIONARY = 5, 9, 11
 _PAGE_KIND, _PAGE_UNPACKED, _PAGE_STORED = 1, 2, 3
 # For each kind of page, the field with its details, of which the first is its number of values.
-_DETAILS, _DICTIONARY_PAGE = {0: 5, 2: 7, 3: 8}, 2
+_DETAILS = {0: 5, 2: 7, 3: 8}
+_DICTIONARY_PAGE = 2
 _BYTES_PER_VALUE = 8
 
 
@@ -38,7 +39,9 @@ def unpacked_size(content: bytes) -> int | None:
 
 def _chunk_size(content: bytes, chunk: dict[int, Any], rows: int) -> int:
     first = chunk[_CHUNK_FIRST_PAGE]
-    pages, size, values = _Thrift(content, min(first, chunk.get(_CHUNK_DICTIONARY) or first)), 0, 0
+    pages = _Thrift(content, min(first, chunk.get(_CHUNK_DICTIONARY) or first))
+    size = 0
+    values = 0
     while values < chunk[_CHUNK_VALUES]:
         page = pages.struct()
         count = page[_DETAILS[page[_PAGE_KIND]]][1]
@@ -54,7 +57,8 @@ def _chunk_size(content: bytes, chunk: dict[int, Any], rows: int) -> int:
 
 class _Thrift:
     def __init__(self, content: bytes, start: int) -> None:
-        self.content, self.position = content, 0
+        self.content = content
+        self.position = 0
         self.skip(start)
 
     def skip(self, length: int) -> None:
@@ -75,7 +79,8 @@ class _Thrift:
         raise ValueError("the number is too long")
 
     def struct(self) -> dict[int, Any]:
-        fields, number = {}, 0
+        fields = {}
+        number = 0
         while head := self.byte():
             step, kind = divmod(head, 16)
             number = number + step if step else self.value(_SHORT)

@@ -40,7 +40,8 @@ def read_source(path: Path, span: Span | None = None) -> Source:
     for token in _STRING_COMMENT_OR_STRAY_BYTE.finditer(text):
         if not token[0].startswith("#") and (stray := _STRAY_BYTE.search(text, *token.span())):
             at = stray.start()
-            line, column = text.count("\n", 0, at) + 1, at - text.rfind("\n", 0, at)
+            line = text.count("\n", 0, at) + 1
+            column = at - text.rfind("\n", 0, at)
             raise SpecError(
                 f"`{path.name}` is not UTF-8, and this character depends on the code page it was saved in",
                 Span(source, line, column, line, column + 1),
@@ -129,7 +130,8 @@ def _source(path: Path, text: str) -> Source:
 
 def _decode(content: bytes, path: Path, span: Span | None) -> tuple[str, bool]:
     """Text with line feeds, and whether it holds bytes outside UTF-8, which are kept as lone surrogates."""
-    encoding, legacy = _encoding(content), False
+    encoding = _encoding(content)
+    legacy = False
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError:

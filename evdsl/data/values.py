@@ -63,7 +63,9 @@ def _with_units_in_brackets(grid: Grid, spec: TableSpec) -> Grid:
 
 class _Reader:
     def __init__(self, grid: Grid, spec: TableSpec, units: Mapping[str, str]) -> None:
-        self.grid, self.spec, self.units = grid, spec, units
+        self.grid = grid
+        self.spec = spec
+        self.units = units
         self.warnings: list[Diagnostic] = []
         self.positions: dict[str, int] = {}
         faults = []
@@ -97,7 +99,8 @@ class _Reader:
         for column in self.spec.keys:
             cells = self._members(column)
             if not cells.present.all():
-                message, row = f"the key `{column.name}` is empty", int(cells.present.argmin())
+                message = f"the key `{column.name}` is empty"
+                row = int(cells.present.argmin())
                 help = "fill in the key, or remove the row" + ("; units go in the header: `power [kW]`" * (row == 0))
                 raise SpecError.of([self._at(row, column, message, help)])
             columns.append(cells.values)
@@ -105,7 +108,8 @@ class _Reader:
         if keys.size and keys.lookup.count != keys.size:
             firsts = keys.first_occurrence()
             row = int((firsts != np.arange(keys.size)).argmax())
-            first, position = int(firsts[row]), self.positions[self.spec.keys[0].name]
+            first = int(firsts[row])
+            position = self.positions[self.spec.keys[0].name]
             earlier = self.grid.place(first, position)
             raise SpecError(
                 f"the key {keys.show(row)} is repeated in {self.grid.name}: "
@@ -154,7 +158,8 @@ class _Reader:
         if column is None or not 0 < grid.size <= _LARGEST_KEPT_BY_HAND:
             return
         self._check_total(*grid.columns[0].distinct(), column)
-        first, last = grid.place(0, 0), grid.place(grid.size - 1, 0)
+        first = grid.place(0, 0)
+        last = grid.place(grid.size - 1, 0)
         if len(grid.columns) == 1 and not column.text and first and last and last.line - first.line >= grid.size:
             message = "empty lines are skipped, and not counted in the numbers of the rows"
             self.warnings.append(self._at(grid.size - 1, column, message, "to leave a cell empty, add a key column"))
@@ -174,7 +179,8 @@ class _Reader:
         return dates
 
     def _numbers(self, column: ColumnSpec) -> Floats:
-        cells, factor = self.grid.columns[self.positions[column.name]], self._factor(column)
+        cells = self.grid.columns[self.positions[column.name]]
+        factor = self._factor(column)
         if is_duration(column.unit) and self.grid.size <= _LARGEST_KEPT_BY_HAND:
             try:
                 refuse_padded_clocks(cells.distinct()[0])
@@ -234,7 +240,8 @@ class _Reader:
             ) from None
 
     def _about(self, error: CellError, column: ColumnSpec, texts: list[str], rows: Ints) -> Diagnostic:
-        row, text = int((rows == texts.index(error.text)).argmax()), " ".join(error.text.split())
+        row = int((rows == texts.index(error.text)).argmax())
+        text = " ".join(error.text.split())
         shown = text if len(text) <= 60 else f"{text[:57]}..."
         return self._at(row, column, f"`{shown}` in column `{column.name}` {error.problem}", error.help)
 

@@ -46,7 +46,8 @@ def read_workbook(content: bytes, path: Path, span: Span | None, wanted: Sequenc
         if archive.testzip():
             raise ValueError("a part is damaged")
         sheets = _surveyed(archive, path, span)
-        book, day_zero = fastexcel.read_excel(content), _day_zero(archive)
+        book = fastexcel.read_excel(content)
+        day_zero = _day_zero(archive)
         tops = {name: _rows(book, name, day_zero, ROWS_SEARCHED) for name in sheets}
         found = {
             name: find_header([top.get(k, []) for k in range(ROWS_SEARCHED)], wanted) for name, top in tops.items()
@@ -138,7 +139,8 @@ def _surveyed(archive: zipfile.ZipFile, path: Path, span: Span | None) -> dict[s
     sheets = {name: _survey(archive, part, percent) for name, part in _visible_sheets(archive).items()}
     for name, sheet in sheets.items():
         # fastexcel stores the empty cells between the used ones too.
-        height, width = sheet.last_row + 1, max(sheet.columns, default=0) - min(sheet.columns, default=0) + 1
+        height = sheet.last_row + 1
+        width = max(sheet.columns, default=0) - min(sheet.columns, default=0) + 1
         subject = f"with cells across {height:,} rows and {width:,} columns, sheet `{name}` of `{path}`"
         require_bytes(height * width * _BYTES_PER_CELL, subject, span)
     return sheets
@@ -147,7 +149,8 @@ def _surveyed(archive: zipfile.ZipFile, path: Path, span: Span | None) -> dict[s
 def _survey(archive: zipfile.ZipFile, part: str, percent: set[str]) -> _Sheet:
     sheet = _Sheet()
     for row, column, cell in _cells(archive, part):
-        value, kind = cell.findtext("{*}v"), cell.get("t", "n")
+        value = cell.findtext("{*}v")
+        kind = cell.get("t", "n")
         if value or (value is not None and kind == "str") or cell.find("{*}is") is not None:
             sheet.columns.add(column)
             sheet.last_row = max(sheet.last_row, row)
@@ -162,7 +165,8 @@ def _survey(archive: zipfile.ZipFile, part: str, percent: set[str]) -> _Sheet:
 
 def _restore_hidden_meanings(rows: dict[int, list[str]], sheet: _Sheet) -> None:
     """Put back errors and formulas without a result, which would pass as empty, and the % of percentages."""
-    first, width = min(sheet.columns, default=0), len(next(iter(rows.values()), ()))
+    first = min(sheet.columns, default=0)
+    width = len(next(iter(rows.values()), ()))
     for (row, column), (before, text) in sheet.changes.items():
         if 0 <= column - first < width:
             cells = rows.setdefault(row, [""] * width)
@@ -175,7 +179,8 @@ def _cells(archive: zipfile.ZipFile, part: str) -> Iterator[tuple[int, int, Elem
     row = -1
     for _, element in ElementTree.iterparse(archive.open(part)):
         if element.tag.rpartition("}")[2] == "row":
-            row, column = int(element.get("r", row + 2)) - 1, -1
+            row = int(element.get("r", row + 2)) - 1
+            column = -1
             for cell in element:
                 letters = cell.get("r", "").rstrip("0123456789")[::-1]
                 number = sum((ord(letter) - ord("@")) * 26**place for place, letter in enumerate(letters))

@@ -91,14 +91,15 @@ def path_of(arguments: Arguments) -> Path | None:
 
 
 def grid_from(arguments: Arguments, headings: Headings) -> Grid:
-    """The cells of the first argument, a file or a table, with any other accepted heading renamed to the declared one."""
+    """The cells of the first argument, a file or a table, with each accepted heading renamed to the declared one."""
     path = path_of(arguments)
     if path is None:
         grid = _table_grid(arguments[0])
     else:
         wanted = tuple(name for own, others in headings.items() for name in (own, *others))
         grid = _file_grid(path, hash(read_bytes(path)), wanted)
-    header, taken = list(grid.header), set[int]()
+    header = list(grid.header)
+    taken = set[int]()
     for own, others in headings.items():
         for match, name in product((_headed, headers.ending_in_unit), others if own in others else (own, *others)):
             found = {position: unit for position, unit in match(grid.header, name).items() if position not in taken}
@@ -128,7 +129,8 @@ def _table_grid(given: Argument) -> Grid:
     table, spec = given.value, given.declared
     assert isinstance(table, TableData) and spec is not None
     names = [key.name for key in spec.keys] or ["row"]
-    header, columns = list(names), table.keys.decoded()
+    header = list(names)
+    columns = table.keys.decoded()
     for column in spec.columns:
         cells = table.columns[column.name]
         if column.name in names or (table.keys.size and not cells.present.any()):

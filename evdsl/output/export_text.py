@@ -59,7 +59,8 @@ def mps_text(program: Program) -> Iterator[str]:
     # Readers guess the missing bound of an integer or negative column, so those get both.
     stated = program.integer | (program.lower != 0) | (program.upper != np.inf)
     for side, finite, endless in ((program.lower, " LO", " MI"), (program.upper, " UP", " PL")):
-        has, lacks = stated & np.isfinite(side), stated & ~np.isfinite(side)
+        has = stated & np.isfinite(side)
+        lacks = stated & ~np.isfinite(side)
         yield from _joined(finite, " BOUND  ", columns[has], "  ", _numbers(side[has]), "\n")
         yield from _joined(endless, " BOUND  ", columns[lacks], "\n")
     yield "ENDATA\n"

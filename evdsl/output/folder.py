@@ -16,7 +16,8 @@ from evdsl.output.documents import dumps, result_document
 from evdsl.output.rows import without_zeros
 from evdsl.output.sheets import has_header, header, write_sheet
 
-RESULT, REPORT = "result.json", "report.html"
+RESULT = "result.json"
+REPORT = "report.html"
 _OUR_PAGE = b'<meta name="generator" content="evdsl">'
 _DEVICE = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\.|$)")
 

@@ -88,7 +88,8 @@ def _excerpt(labels: list[Label], gutter: int, style: str) -> Iterator[Text]:
     first = labels[0][0]
     line = _line(first)
     start = 0 if len(line) <= LINE_WIDTH else max(0, min(first.column - 1 - _MARGIN, len(line) - LINE_WIDTH))
-    window, lead = line[start : start + LINE_WIDTH], "..." if start else ""
+    window = line[start : start + LINE_WIDTH]
+    lead = "..." if start else ""
 
     def cell(column: int) -> int:
         return len(lead) + cell_len(_shown(window[: max(0, column - 1 - start)]))

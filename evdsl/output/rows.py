@@ -23,7 +23,8 @@ def columns(series: Series) -> list[Array]:
     if values.dtype == object:
         values = np.fromiter(map(_python_value, values), object, len(values))
     elif values.dtype.kind == "f":
-        finite, values = np.isfinite(values), values + 0.0
+        finite = np.isfinite(values)
+        values = values + 0.0
         if not finite.all():
             values = values.astype(object)
             values[~finite] = None

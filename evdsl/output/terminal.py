@@ -53,10 +53,12 @@ def result_view(result: Result) -> Iterator[RenderableType]:
         yield from (Text(), plain("decided so far, and not checked", "bold"))
         yield from _all_series(decided, is_report=False)
     violations = result.check.violations if result.check else ()
-    notes, conflict = list(result.notes), list(conflict_items(result.conflict))
+    notes = list(result.notes)
+    conflict = list(conflict_items(result.conflict))
     if conflict and notes and isinstance(notes[0], Contradiction):
         # The first note already names the contradiction, so it only takes over the conflict's hint.
-        notes[0], conflict = replace(notes[0], help=conflict[0].help), []
+        notes[0] = replace(notes[0], help=conflict[0].help)
+        conflict = []
     for severity, found in (("error", violations), ("note", notes), ("warning", result.warnings)):
         if found:
             yield Text()
@@ -167,7 +169,8 @@ def _all_series(named: Mapping[str, Series], is_report: bool) -> Iterator[Render
 
 def _fits(series: Series, group: Mapping[str, Series]) -> bool:
     """Whether the series has the group's index, and the group has room for one more column."""
-    one, other = series.labels, next(iter(group.values())).labels
+    one = series.labels
+    other = next(iter(group.values())).labels
     same = one.names == other.names and all(map(np.array_equal, one.keys.columns, other.keys.columns))
     return same and len(one) > 0 and len(group) < _SIDE_BY_SIDE
 

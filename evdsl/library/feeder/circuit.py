@@ -78,7 +78,9 @@ def radial(circuit: Circuit) -> Circuit:
         turned = replace(line, tail=line.head, head=line.tail, tail_tap=line.head_tap, head_tap=line.tail_tap)
         leaving[line.tail].append(line)
         leaving[line.head].append(turned)
-    reached, waiting, lines = set(roots), deque(roots), []
+    reached = set(roots)
+    waiting = deque(roots)
+    lines = []
     while waiting:
         onward = [line for line in leaving[waiting.popleft()] if line.head not in reached]
         lines += onward

@@ -25,7 +25,9 @@ def figures(grid: View, found: Findings) -> Iterator[Figure]:
 
 class _Feeder:
     def __init__(self, grid: View, found: Findings) -> None:
-        self.grid, self.reports, self.name = grid, found.reports, grid.instance.name
+        self.grid = grid
+        self.reports = found.reports
+        self.name = grid.instance.name
         self.periods = captions(grid.keys("periods"))
         self.varies = len(self.periods) > 1
         self.chart = partial(Chart, topic="Feeder", covers=tuple(f"{self.name}.{name}" for name in found.reports))
@@ -38,7 +40,8 @@ class _Feeder:
         return Line.of(name, np.full(len(self.periods), value))
 
     def voltages(self) -> Iterator[Figure]:
-        buses, voltage = self.grid.keys("buses"), self.matrix("ac_voltage")
+        buses = self.grid.keys("buses")
+        voltage = self.matrix("ac_voltage")
         limits = np.array([self.grid.values(name, buses) for name in ("min_voltage", "max_voltage")])
         limits[~(np.isfinite(limits) & (limits > 0))] = np.nan
 
@@ -67,7 +70,8 @@ class _Feeder:
     def loading(self) -> Iterator[Figure]:
         rated = "ac_loading" in self.reports
         report, unit = ("ac_loading", "% of the limit") if rated else ("ac_flow", "kVA")
-        keys, values = self.reports[report].labels.keys, self.matrix(report)
+        keys = self.reports[report].labels.keys
+        values = self.matrix(report)
         peaks = np.fmax.reduce(values, 1)
         top = np.argsort(-peaks, kind="stable")[:_MOST_LINES]
         names = captions(Keys.of(*keys.columns[:2]).take(top * len(self.periods)), "–")
@@ -87,14 +91,17 @@ class _Feeder:
             yield self.by_period(title, lines=lines, limits=(self.constant("limit", 100),), y_label=unit)
 
     def supply(self) -> Iterator[Figure]:
-        roots, supply = self.grid.keys("roots"), self.matrix("ac_supply")
+        roots = self.grid.keys("roots")
+        supply = self.matrix("ac_supply")
         limit = self.grid.values("max_supply", roots) + self.grid.values("added_supply", roots)
-        title, names = f"Supply ({self.name})", captions(roots)
+        title = f"Supply ({self.name})"
+        names = captions(roots)
         if self.varies:
             lines = [Line.of(f"supply at bus {name}", row) for name, row in zip(names, supply)]
             lines.append(Line.of("losses", self.reports["ac_losses"].values))
             limits = tuple(self.constant("limit", value) for value in np.unique(limit))
             yield self.by_period(title, lines=tuple(lines), limits=limits, y_label="kW")
         elif np.isfinite(limit).any():
-            bars, limits = (Line.of("supply", supply[:, 0]),), (Line.of("limit", limit),)
+            bars = (Line.of("supply", supply[:, 0]),)
+            limits = (Line.of("limit", limit),)
             yield self.chart(title, lines=bars, limits=limits, ticks=names, x_label="bus", y_label="kW", style="bars")

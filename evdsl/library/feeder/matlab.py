@@ -72,7 +72,8 @@ def _tokens(text: str) -> Iterator[_Token]:
             yield _Token(match.lastgroup or "", match[0], line, match.start() - line_start + 1, after_gap)
         after_gap = match.lastgroup == "gap"
         if "\n" in match[0]:
-            line, line_start = line + match[0].count("\n"), match.start() + match[0].rfind("\n") + 1
+            line = line + match[0].count("\n")
+            line_start = match.start() + match[0].rfind("\n") + 1
     yield from [_Token("mark", "", line, 1, False)] * 2
 
 
@@ -80,9 +81,14 @@ class _Interpreter:
     def __init__(
         self, source: Source, lists: Mapping[str, Sequence[int]], scripts: Mapping[str, Mapping[str, int]]
     ) -> None:
-        self.source, self.lists, self.scripts = source, lists, scripts
-        self.tokens, self.position, self.depth = list(_tokens(source.text)), 0, 0
-        self.space, self.joined = Workspace(), 0
+        self.source = source
+        self.lists = lists
+        self.scripts = scripts
+        self.tokens = list(_tokens(source.text))
+        self.position = 0
+        self.depth = 0
+        self.space = Workspace()
+        self.joined = 0
         self.written_rows: list[Span] = []
 
     @property
@@ -161,7 +167,9 @@ class _Interpreter:
         self.space.matrices.update({name: np.full((1, 1), float(value)) for name, value in constants.items()})
 
     def assign(self, target: _Token) -> None:
-        space, name, value = self.space, target.text, None
+        space = self.space
+        name = target.text
+        value = None
         if any(other.startswith(f"{name}.") for other in space.assigned):
             raise self.refusal(target)
         self.written_rows = []
@@ -188,7 +196,8 @@ class _Interpreter:
         matrix = self.space.matrices[target.text]
         part = self.part(matrix)
         self.expect("=")
-        value, shape = self.sum(), matrix[part].shape
+        value = self.sum()
+        shape = matrix[part].shape
         if value.size != 1 and value.squeeze().shape != matrix[part].squeeze().shape:
             raise self.refusal(target, "the two sides of this assignment differ in size")
         matrix[part] = value if value.size == 1 else value.reshape(shape)
@@ -290,7 +299,8 @@ class _Interpreter:
     def row(self) -> list[float]:
         numbers: list[float] = []
         while self.next.text not in ("\n", ";", "]"):
-            start, value = self.next, self.sum(in_matrix=True)
+            start = self.next
+            value = self.sum(in_matrix=True)
             if len(value) != 1:
                 raise self.refusal(start, "joining matrices is not understood")
             self.joined += value.size - 1

@@ -79,7 +79,8 @@ def read_case(content: bytes, path: Path) -> MatpowerCase:
 
 
 def _matrix(space: matlab.Workspace, name: str, last: str) -> Matrix:
-    values, width = space.matrices[name], _COLUMNS[last]
+    values = space.matrices[name]
+    width = _COLUMNS[last]
     if len(values) and values.shape[1] < width:
         raise SpecError(f"`{name}` has {values.shape[1]} columns, but needs at least {width}", space.assigned[name])
     return Matrix(values if len(values) else np.zeros((0, width)), space.rows.get(name, []))

@@ -54,7 +54,8 @@ def solve(network: Network, demand: Array) -> Flow:
     """Solve the power flow for constant-power loads. `demand` is each bus's complex power in each period."""
     periods = demand.shape[1]
     squared = np.repeat(network.set_voltage[:, None] ** 2, periods, axis=1)
-    collapse, unsettled = np.full(periods, -1), np.arange(periods)
+    collapse = np.full(periods, -1)
+    unsettled = np.arange(periods)
     # The first sweep starts from the voltages without load, which the taps set.
     for line, (tail, head) in enumerate(zip(network.tail, network.head)):
         squared[head] = squared[tail] * (network.head_tap[line] / network.tail_tap[line]) ** 2
@@ -92,7 +93,8 @@ def _forward(network: Network, squared: Floats, received: Array) -> Floats:
 
     Each is the larger root of a quadratic, which has no real root if the line can't carry its load.
     """
-    squared, drop = squared.copy(), network.impedance.conj()[:, None] * received
+    squared = squared.copy()
+    drop = network.impedance.conj()[:, None] * received
     size = drop.real**2 + drop.imag**2
     for line, (tail, head) in enumerate(zip(network.tail, network.head)):
         middle = squared[tail] / (2 * network.tail_tap[line] ** 2) - drop[line].real

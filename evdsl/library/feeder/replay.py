@@ -29,7 +29,8 @@ def replay(grid: View) -> Findings:
 
 class _Solved:
     def __init__(self, grid: View) -> None:
-        self.grid, self.base = grid, grid.scalar("base_power")
+        self.grid = grid
+        self.base = grid.scalar("base_power")
         self.buses, self.lines, self.roots, self.periods = map(grid.keys, ("buses", "lines", "roots", "periods"))
         demand = self.by_period("net_load", self.buses) + 1j * self.by_period("net_reactive_load", self.buses)
         circuits = grid.values("circuits", self.lines)
@@ -76,7 +77,8 @@ class _Solved:
         def series(names: tuple[str, ...], keys: Keys, values: Array, unit: str) -> Series:
             return Series(Labels((*names, *period), self.with_periods(keys)), values.ravel(), unit)
 
-        flow, ends = self.flow, ("tail", "head")
+        flow = self.flow
+        ends = ("tail", "head")
         reports = {
             "ac_min_voltage": Series(unlabelled(1), np.array([flow.voltage.min()]), "pu"),
             "ac_losses": series((), Keys.of(), flow.losses * self.base, "kW"),
@@ -97,7 +99,10 @@ class _Solved:
             yield self.fault(what, len(failed), "the feeder can't carry this load")
 
     def violations(self) -> Iterator[Diagnostic]:
-        voltage, buses, lines, roots = self.flow.voltage, self.buses, self.lines, self.roots
+        voltage = self.flow.voltage
+        buses = self.buses
+        lines = self.lines
+        roots = self.roots
         active, reactive = self.supply.real, self.supply.imag
         for side, quantity, keys, values, limit, unit in (
             (-1, "the voltage at bus", buses, voltage, self.column("min_voltage", buses), "p.u."),

@@ -99,7 +99,8 @@ def polygon_faces(spec: TableSpec, arguments: Arguments) -> TableData:
 
 
 def _circuit(arguments: Arguments) -> Circuit:
-    path, file = path_of(arguments), arguments[0]
+    path = path_of(arguments)
+    file = arguments[0]
     bus_file, root, voltage = [*arguments.given[1:], *[Argument(file.span, "")] * 3][:3]
     if path is None:
         return from_tables.circuit_of(file, bus_file, root, voltage)

@@ -73,7 +73,8 @@ class City:
             for name in ("asks", "origin", "destination", "patience")
         )
         self.site, self.plugs, self.top_power = (entries(task, name) for name in ("site", "plugs", "top_power"))
-        self.drive_energy, self.ride_energy = entries(task, "drive_energy"), entries(task, "ride_energy")
+        self.drive_energy = entries(task, "drive_energy")
+        self.ride_energy = entries(task, "ride_energy")
         self.full, self.lowest, starting, self.efficiency = (
             entries(task, f"fleet.{name}") for name in ("full", "lowest", "starting", "charging_efficiency")
         )
@@ -91,7 +92,9 @@ class City:
         )
         for (rider, route, start, _), (tail, head, enters, leaves) in zip(_members(task, "leg"), legs):
             self._routes[rider, start][route] += [(tail, head, period) for period in range(enters, leaves)]
-        self._served, self._on_road, self._plugged = set[int](), Counter[Place](), Counter[tuple[int, int]]()
+        self._served = set[int]()
+        self._on_road = Counter[Place]()
+        self._plugged = Counter[tuple[int, int]]()
 
     def waiting(self, now: int) -> list[int]:
         """The riders who wait now, the longest waiting first."""
@@ -134,7 +137,8 @@ class City:
         found = []
         for station, node in self.site.items():
             if node == car.node and self._plugged[station, now] < self.plugs[station]:
-                full, per_power = self.full[car.kind], self.efficiency[car.kind] * self.step
+                full = self.full[car.kind]
+                per_power = self.efficiency[car.kind] * self.step
                 fill_time = (
                     np.interp(car.level / full, *self.curve) + self.top_power[car.kind, station] * per_power / full
                 )

@@ -67,7 +67,8 @@ class _Greedy:
     """
 
     def __init__(self, city: City, charge_below: float) -> None:
-        self.city, self.charge_below = city, charge_below
+        self.city = city
+        self.charge_below = charge_below
 
     def choose(self, car: Car, now: int) -> Action:
         city = self.city

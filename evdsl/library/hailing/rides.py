@@ -54,11 +54,14 @@ def ride_paths(spec: TableSpec, arguments: Arguments) -> TableData:
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import yen
 
-    requests, roads, closed = arguments.table(0), arguments.table(1), arguments.table(2).keys
+    requests = arguments.table(0)
+    roads = arguments.table(1)
+    closed = arguments.table(2).keys
     trips = [requests.columns[name].values for name in ("origin", "destination")]
     nodes = Keys.of(np.concatenate([*roads.keys.columns, *trips])).distinct()
     tail, head, origins, destinations = (nodes.find(Keys.of(ends)) for ends in (*roads.keys.columns, *trips))
-    passable, time = closed.find(Keys.of(roads.keys.columns[0])) < 0, numbers(roads.columns["time"])
+    passable = closed.find(Keys.of(roads.keys.columns[0])) < 0
+    time = numbers(roads.columns["time"])
     if not (time >= 0).all():
         raise SpecError("every road needs a time from 0 up", arguments.span)
     require_size(int(arguments.number(3)) * nodes.size, arguments.span)
@@ -99,9 +102,13 @@ def ride_legs(spec: TableSpec, arguments: Arguments) -> TableData:
 
     A ride that outlasts the last period meets the traffic of that period.
     """
-    (rider, route, start), paths, steps = arguments.table(0).keys.columns, arguments.table(1), arguments.table(2)
+    rider, route, start = arguments.table(0).keys.columns
+    paths = arguments.table(1)
+    steps = arguments.table(2)
     last = steps.keys.columns[2].max(initial=np.iinfo(np.int64).min)
-    legs, enters, position = [np.zeros((8, 0), np.int64)], start, np.ones_like(start)
+    legs = [np.zeros((8, 0), np.int64)]
+    enters = start
+    position = np.ones_like(start)
     while (going := (row := paths.keys.find(Keys.of(rider, route, position))) >= 0).any():
         rider, route, start, position, enters, row = (
             part[going] for part in (rider, route, start, position, enters, row)
@@ -113,7 +120,8 @@ def ride_legs(spec: TableSpec, arguments: Arguments) -> TableData:
         taken = steps.columns["value"].values[entry]
         leaves = enters + taken.astype(np.int64)
         legs.append(np.array([rider, route, start, position, tail, head, enters, leaves]))
-        enters, position = leaves, position + 1
+        enters = leaves
+        position = position + 1
     *keys, tail, head, enters, leaves = np.concatenate(legs, axis=1)
     times = {"enters": cells_of(enters.astype(float)), "leaves": cells_of(leaves.astype(float))}
     return TableData(Keys.of(*keys), {"tail": text_cells(tail), "head": text_cells(head), **times}, nowhere)

@@ -91,7 +91,8 @@ def _read(task: View) -> RoutingCase:
         def field(view: View, name: str, missing: float = 0.0) -> float:
             return float(view.values(name, kinds, missing)[position])
 
-        number, capacity = int(field(fleet, "number")), field(task, "capacity")
+        number = int(field(fleet, "number"))
+        capacity = field(task, "capacity")
         if not fleet.scalar("electric"):
             return Kind(number, capacity, 0, 0, 0, np.where(reachable, 0, np.inf), NO_FLOATS)
         energy = np.full(time.shape, np.inf)

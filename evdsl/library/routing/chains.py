@@ -68,7 +68,8 @@ def shortcut(case: RoutingCase, kind: Kind, start: Ints | int, by: Ints | int, e
 
 def never_charges(case: RoutingCase, kind: Kind) -> bool:
     """Whether the first charge lasts for any tour, and no way through a station is quicker or shorter."""
-    points, size = np.arange(len(case.time)), case.size
+    points = np.arange(len(case.time))
+    size = case.size
     for station in points[size:]:
         if not shortcut(case, kind, points[:, None], station, points).all():
             return False
@@ -77,7 +78,8 @@ def never_charges(case: RoutingCase, kind: Kind) -> bool:
     most_stops = min(int((np.sort(loads[1:]).cumsum() <= room).sum()) for loads in (case.pickup, case.dropoff))
     dearest = energy.max(axis=1)
     most = dearest[0] + np.sort(dearest[1:])[::-1][:most_stops].sum()
-    driving, uses = min(case.closes[0] - case.opens[0], case.longest_tour), energy > 0
+    driving = min(case.closes[0] - case.opens[0], case.longest_tour)
+    uses = energy > 0
     if np.isfinite(driving) and np.isfinite(time).all() and time[uses].all():
         most = min(most, driving * (energy[uses] / time[uses]).max(initial=0))
     return bool(most <= kind.starting - kind.lowest)

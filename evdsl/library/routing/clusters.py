@@ -36,10 +36,12 @@ def find_clusters(case: RoutingCase, legs: Legs) -> Bools:
     np.minimum.at(quickest, (legs.origin, legs.destination), legs.time)
     origin, destination = np.nonzero(np.isfinite(quickest))
     stops = np.arange(1, size)[:, None]
-    once, fleet = np.vstack([origin == stops, destination == stops]), sum(kind.number for kind in case.kinds)
+    once = np.vstack([origin == stops, destination == stops])
+    fleet = sum(kind.number for kind in case.kinds)
     for _ in range(_ROUNDS):
         entering = clusters[:, destination] & ~clusters[:, origin]
-        rows, most = np.vstack([origin == 0, -1.0 * entering]), np.append(fleet, -_needed(case, clusters))
+        rows = np.vstack([origin == 0, -1.0 * entering])
+        most = np.append(fleet, -_needed(case, clusters))
         solved = linprog(quickest[origin, destination], rows, most, once, np.ones(len(once)))
         if not solved.success:
             break
@@ -59,8 +61,10 @@ def _needed(case: RoutingCase, clusters: Bools) -> Floats:
 
 def _short_of_vehicles(case: RoutingCase, flow: Floats) -> Bools:
     """Grow a set from each stop, and keep it at the size where its cut is most violated, if it is violated at all."""
-    growing, links = np.eye(case.size, dtype=bool)[1:], flow + flow.T
-    best, most = growing.copy(), np.full(len(growing), _LEAST_VIOLATION)
+    growing = np.eye(case.size, dtype=bool)[1:]
+    links = flow + flow.T
+    best = growing.copy()
+    most = np.full(len(growing), _LEAST_VIOLATION)
     for _ in range(case.size - 2):
         nearest = 1 + np.where(growing, -1, growing @ links)[:, 1:].argmax(axis=1)
         growing[np.arange(len(growing)), nearest] = True

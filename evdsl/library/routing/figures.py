@@ -14,7 +14,8 @@ from evdsl.library.routing.case import case_of
 from evdsl.library.transport.maps import Atlas
 from evdsl.verify.replays import Findings
 
-_TOPIC, _KINDS = "Routes", ("driving", "at a stop", "charging", "waiting")
+_TOPIC = "Routes"
+_KINDS = ("driving", "at a stop", "charging", "waiting")
 
 
 def figures(tours: View, found: Findings) -> Iterator[Figure]:
@@ -29,10 +30,14 @@ def figures(tours: View, found: Findings) -> Iterator[Figure]:
 
 class _Routes:
     def __init__(self, tours: View, found: Findings) -> None:
-        self.view, self.name, self.table = tours, tours.instance.name, found.tables["routes"]
-        self.case, self.event = case_of(tours.part("task")), self.table["event"].values
+        self.view = tours
+        self.name = tours.instance.name
+        self.table = found.tables["routes"]
+        self.case = case_of(tours.part("task"))
+        self.event = self.table["event"].values
         self.place = members.encode(self.table["place"].values.tolist())
-        self.arrival, self.departure = self.column("arrival"), self.column("departure")
+        self.arrival = self.column("arrival")
+        self.departure = self.column("departure")
         # A vehicle that is early waits before it serves a stop.
         service = tours.values("task.service", Keys.of(self.place), 0.0) / parse_unit(self.table["arrival"].unit).factor
         self.begins = np.where(self.event == "stop", self.departure - service, self.arrival)
@@ -46,7 +51,9 @@ class _Routes:
         return self.table[name].values
 
     def map(self) -> Figure:
-        case, charging, nodes = self.case, self.event == "charge", self.place.copy()
+        case = self.case
+        charging = self.event == "charge"
+        nodes = self.place.copy()
         nodes[charging] = case.station_nodes[Keys.of(case.stations).find(Keys.of(nodes[charging]))]
         atlas = Atlas(self.view.part("demand.network"), np.append(case.places, case.station_nodes))
         places = [atlas.places("depot", case.places[:1], "square"), atlas.places("stop", case.places[1:])]
@@ -91,7 +98,8 @@ class _Routes:
         return self._chart("Charge", self.table["charge"].unit, arriving, arriving + self.column("gained"), limits)
 
     def load(self) -> Figure:
-        task, leaving = self.view.part("task"), self.column("load")
+        task = self.view.part("task")
+        leaving = self.column("load")
         step = task.scalar("load_step") / task.symbol("load_step").unit.factor
         limits = {"capacity": task.values("capacity", self.kinds) * step} if task.scalar("limited") else {}
         arriving = np.where(self.event == "start", leaving, np.roll(leaving, 1))

@@ -160,7 +160,8 @@ class _Vrplib:
             if name != word.upper() and name in (*_SECTIONS, "EDGE_WEIGHT", "DEPOT") and name not in self.sections:
                 rows = self.sections[name] = [line]
             elif colon and word.upper() in _HEADINGS and (name == "COMMENT" or name not in self.headings):
-                self.headings[name], rows = _FileLine(line.span, value), None
+                self.headings[name] = _FileLine(line.span, value)
+                rows = None
             elif rows is not None and not word[:1].isalpha():
                 rows.append(line)
             else:
@@ -245,7 +246,8 @@ class _Vrplib:
             hint = f"{', '.join(_ROUNDINGS)} need a NODE_COORD_SECTION, and EXPLICIT an EDGE_WEIGHT_SECTION"
             raise SpecError(f"the distances of the type `{kind.text}` can't be worked out", kind.span, hint)
         require_size(size**2, kind.span)
-        layout, (title, *rows) = self._heading("EDGE_WEIGHT_FORMAT"), self.sections["EDGE_WEIGHT"]
+        layout = self._heading("EDGE_WEIGHT_FORMAT")
+        title, *rows = self.sections["EDGE_WEIGHT"]
         if layout.text.upper() not in ("FULL_MATRIX", *_TRIANGLES):
             raise SpecError(
                 f"unknown layout `{layout.text}`", layout.span, f"the layouts are FULL_MATRIX, {', '.join(_TRIANGLES)}"
@@ -272,9 +274,11 @@ def read_evrptw(spec: TableSpec, arguments: Arguments) -> TableData:
     names: set[str] = set()
     places: dict[str, list[tuple[Any, ...]]] = {"d": [], "f": [], "c": []}
     for line in lines:
-        words, figure = line.text.split(), re.fullmatch(r"(\w)\s[^/]*/([^/]*)/", line.text)
+        words = line.text.split()
+        figure = re.fullmatch(r"(\w)\s[^/]*/([^/]*)/", line.text)
         if figure and figure[1] in _VEHICLE_FIGURES:
-            name, (value,) = _VEHICLE_FIGURES[figure[1]], line.numbers(1, figure[2].split())
+            name = _VEHICLE_FIGURES[figure[1]]
+            (value,) = line.numbers(1, figure[2].split())
             if name in facts or value < 0 or (value == 0 and name != "consumption"):
                 raise SpecError(f"the figure `{figure[1]}` must be given once, and be above 0", line.span)
             facts[name] = value

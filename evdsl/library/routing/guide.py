@@ -50,9 +50,12 @@ class RoutingGuide:
     """Gives the `search` method a first plan, and the neighbourhoods in which to improve it."""
 
     def __init__(self, tours: View) -> None:
-        self._view, task = tours, tours.part("task")
-        self.case, self.legs = case_of(task), legs_of(task)
-        self.choice, self.prefix = tours.symbol("legs.use"), f"{tours.instance.name}."
+        self._view = tours
+        task = tours.part("task")
+        self.case = case_of(task)
+        self.legs = legs_of(task)
+        self.choice = tours.symbol("legs.use")
+        self.prefix = f"{tours.instance.name}."
         self.parts = self.case.size - 1
         self._arc = self.legs.origin * self.case.size + self.legs.destination
 
@@ -150,7 +153,8 @@ class RoutingGuide:
 
 def sequences(origins: Ints, destinations: Ints) -> list[Ints]:
     """The stops of each tour in order, from the legs that a plan uses."""
-    after, tours = dict(zip(origins.tolist(), destinations.tolist())), []
+    after = dict(zip(origins.tolist(), destinations.tolist()))
+    tours = []
     for stop in destinations[origins == 0].tolist():
         tour = []
         while stop:

@@ -46,7 +46,8 @@ class Improver:
     """The ruin-and-recreate search. `seen` collects the tours of its good plans, for recombining."""
 
     def __init__(self, planner: Planner, seed: int) -> None:
-        self.planner, self.random = planner, random.Random(seed)
+        self.planner = planner
+        self.random = random.Random(seed)
         case = planner.case
         self.stops = range(1, case.size)
         apart = case.time[: case.size, : case.size]
@@ -111,7 +112,9 @@ class Improver:
 
     def anneal(self, tours: list[Tour], limits: Limits, tries: int) -> list[Tour]:
         """The cheapest plan that `tries` moves of simulated annealing find."""
-        best, began, seconds = tours, time.monotonic(), limits.seconds
+        best = tours
+        began = time.monotonic()
+        seconds = limits.seconds
         heat = self.typical_cost * min(_MOST_HEAT, _TOTAL_HEAT / len(self.stops))
         for step in range(tries):
             if limits.over:
@@ -145,7 +148,8 @@ class Improver:
                 break
             if stop in tour_of and tour_of[stop] not in changed:
                 _, kind, stops, _ = tours[tour_of[stop]]
-                length, at = int(self.random.uniform(1, min(len(stops), longest) + 1)), stops.index(stop)
+                length = int(self.random.uniform(1, min(len(stops), longest) + 1))
+                at = stops.index(stop)
                 length = min(length, len(stops))
                 first = self.random.randint(max(0, at - length + 1), min(at, len(stops) - length))
                 kept = stops[:first] + stops[first + length :]
@@ -188,10 +192,14 @@ class Improver:
         A gap is two consecutive places, with the earliest departure from the first and the latest arrival at the
         second.
         """
-        planner, points = self.planner, (0, *stops, 0)
-        times, leaves, latest = planner.time[kind], [planner.opens[0]], [planner.closes[0]]
+        planner = self.planner
+        points = (0, *stops, 0)
+        times = planner.time[kind]
+        leaves = [planner.opens[0]]
+        latest = [planner.closes[0]]
         for position in range(1, len(points) - 1):
-            stop, mirror = points[position], points[-1 - position]
+            stop = points[position]
+            mirror = points[-1 - position]
             leaves.append(
                 max(planner.opens[stop], leaves[-1] + times[points[position - 1]][stop]) + planner.service[stop]
             )
@@ -204,7 +212,9 @@ class Improver:
 
     def _insert(self, tours: list[Tour], stop: int, most_tours: float, most_added: float) -> bool:
         planner = self.planner
-        opens, closes, service = planner.opens[stop], planner.closes[stop] + ROUNDING, planner.service[stop]
+        opens = planner.opens[stop]
+        closes = planner.closes[stop] + ROUNDING
+        service = planner.service[stop]
         places = []
         for position, (cost, kind, stops, _) in enumerate(tours):
             dropoffs, pickups, least, gaps = self._gaps(kind, stops)
@@ -224,7 +234,8 @@ class Improver:
         best: tuple[int, Tour] | None = None
         for kind in self._spare_kinds(tours) if len(tours) < most_tours else ():
             if alone := planner.plan(kind, (stop,), most_added):
-                best, most_added = (len(tours), alone), alone.cost
+                best = (len(tours), alone)
+                most_added = alone.cost
         for tried, (estimate, position, gap) in enumerate(sorted(places)):
             if estimate >= most_added or tried >= (_MOST_TRIED_IN_VAIN if best is None else _MOST_TRIED):
                 break
@@ -232,7 +243,8 @@ class Improver:
             if self.random.random() > _BLINK and (
                 tour := planner.plan(kind, (*stops[:gap], stop, *stops[gap:]), cost + most_added)
             ):
-                best, most_added = (position, tour), tour.cost - cost
+                best = (position, tour)
+                most_added = tour.cost - cost
         if best:
             tours[best[0] : best[0] + 1] = [best[1]]
         return best is not None

@@ -70,7 +70,8 @@ class Reach:
     """Bounds that hold on every tour of one kind of vehicle: on the time, the charge and the load at each place."""
 
     def __init__(self, case: RoutingCase, kind: Kind, quickest: Floats) -> None:
-        size, least = case.size, shortest_paths(kind.energy)
+        size = case.size
+        least = shortest_paths(kind.energy)
         self.earliest = np.maximum(case.opens, case.opens[0] + quickest[0, :size])
         self.latest = np.minimum(case.closes, case.closes[0] - case.service - quickest[:size, 0])
         self.most_charge = np.maximum(
@@ -112,11 +113,14 @@ def find_legs(case: RoutingCase, pruning: Pruning, span: Span) -> Legs:
 
 def charge_on_arrival(case: RoutingCase, legs: Legs) -> tuple[Floats, Floats]:
     """The least and the most that a battery can hold at the end of each leg."""
-    least, most, quickest = np.zeros(len(legs.via)), np.zeros(len(legs.via)), shortest_paths(case.time)
+    least = np.zeros(len(legs.via))
+    most = np.zeros(len(legs.via))
+    quickest = shortest_paths(case.time)
     charges = np.array([bool(via) for via in legs.via], bool)
     for position, kind in enumerate(case.kinds):
         with np.errstate(invalid="ignore"):
-            reach, own = Reach(case, kind, quickest), legs.kind == position
+            reach = Reach(case, kind, quickest)
+            own = legs.kind == position
         least[own] = reach.least_charge[legs.destination[own]]
         most[own] = np.where(charges, kind.full, reach.most_charge[legs.origin])[own] - legs.since_charge[own]
     return least, most
@@ -124,7 +128,10 @@ def charge_on_arrival(case: RoutingCase, legs: Legs) -> tuple[Floats, Floats]:
 
 class _Finder:
     def __init__(self, case: RoutingCase, kind: Kind, reach: Reach, pruning: Pruning, span: Span) -> None:
-        self.case, self.kind, self.reach, self.prune = case, kind, reach, pruning.enabled
+        self.case = case
+        self.kind = kind
+        self.reach = reach
+        self.prune = pruning.enabled
         self.compare = self.prune and case.steady
         self.interchangeable = self.compare and pruning.interchangeable
         if self.prune and pruning.only_for_range and never_charges(case, kind):
@@ -155,7 +162,8 @@ class _Finder:
             yield from self._through_stations(origin, ends)
 
     def _can_follow(self, origin: int) -> Bools:
-        case, capacity = self.case, self.kind.capacity * (1 + ROUNDING)
+        case = self.case
+        capacity = self.kind.capacity * (1 + ROUNDING)
         others = np.arange(case.size) != origin
         if not self.prune:
             return np.asarray(others)
@@ -176,7 +184,9 @@ class _Finder:
     def _through_stations(self, origin: int, ends: Ints) -> Iterator[tuple]:  # type: ignore[type-arg]
         case, kind, reach, chains = self.case, self.kind, self.reach, self.chains
         rows = np.flatnonzero(self._can_start(origin))
-        first, last, to = chains.first[rows], chains.last[rows], ends[:, None]
+        first = chains.first[rows]
+        last = chains.last[rows]
+        to = ends[:, None]
         time, distance, energy = (
             matrix[origin, first] + between[rows] + matrix[last, to]
             for matrix, between in (
@@ -235,7 +245,10 @@ class _Finder:
         return allowed
 
     def _last_is_needless(self, chains: Chains, rows: Ints, to: Ints) -> Bools:
-        case, kind, before, last = self.case, self.kind, chains.before_last[rows], chains.last[rows]
+        case = self.case
+        kind = self.kind
+        before = chains.before_last[rows]
+        last = chains.last[rows]
         skips = (chains.count[rows] > 1) & (kind.energy[before, to] <= kind.energy[last, to])
         skips &= (kind.pace[before - case.size] <= kind.pace[last - case.size]) & shortcut(case, kind, before, last, to)
         return np.asarray(skips | ((to == 0) & (case.station_nodes[last - case.size] == case.places[0])))

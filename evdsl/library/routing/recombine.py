@@ -26,7 +26,8 @@ def recombined(case: RoutingCase, plan: list[Tour], others: Iterable[Tour], limi
     if len(tours) == len(plan) or limits.over:
         return plan
     limits.monitor.progress(f"routing: combining {len(tours):,} tours")
-    cost, counts = np.array([tour.cost for tour in tours]), [len(tour.stops) for tour in tours]
+    cost = np.array([tour.cost for tour in tours])
+    counts = [len(tour.stops) for tour in tours]
     stops = np.concatenate([tour.stops for tour in tours]) - 1
     serves = csc_array((np.ones(len(stops)), stops, np.cumsum([0, *counts])), (case.size - 1, len(tours)))
     takes = np.arange(len(case.kinds))[:, None] == [tour.kind for tour in tours]

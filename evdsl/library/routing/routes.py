@@ -28,7 +28,9 @@ def replay(tours: View) -> Findings:
         for step, row in enumerate(walk.along(legs))
     ]
     keys = Keys.of(*(members.encode([row[name] for row in rows]) for name in ("vehicle", "step")))
-    labels, minute, kwh = Labels(("vehicle", "step"), keys), parse_unit("min"), parse_unit("kWh")
+    labels = Labels(("vehicle", "step"), keys)
+    minute = parse_unit("min")
+    kwh = parse_unit("kWh")
     units = {"arrival": minute, "departure": minute, "load": tours.symbol("task.load_step").unit}
     if walk.electric:
         units |= {"charge": kwh, "gained": kwh, "session": minute}
@@ -42,8 +44,10 @@ def replay(tours: View) -> Findings:
 
 class _Walk:
     def __init__(self, tours: View) -> None:
-        self.view, task = tours, tours.part("task")
-        self.case, self.legs = case_of(task), legs_of(task)
+        self.view = tours
+        task = tours.part("task")
+        self.case = case_of(task)
+        self.legs = legs_of(task)
         self.electric = tours.has("battery")
         places = Keys.of(self.case.places)
         self.net = (task.values("pickup", places, 0.0) - self.case.dropoff) * task.scalar("load_step")
@@ -53,7 +57,9 @@ class _Walk:
 
     def tours(self) -> Iterator[tuple[members.Member, list[int]]]:
         """Each vehicle that is used, and its legs."""
-        case, legs, fleet = self.case, self.legs, self.view.part("fleet")
+        case = self.case
+        legs = self.legs
+        fleet = self.view.part("fleet")
         used = np.flatnonzero(self.view.values("legs.use") > 0.5)
         leg_of = {(int(legs.origin[leg]), int(legs.destination[leg])): leg for leg in used.tolist()}
         vehicles = fleet.keys("vehicles")
@@ -71,8 +77,12 @@ class _Walk:
 
     def along(self, tour: list[int]) -> Iterator[dict[str, Any]]:
         """The rows of one tour. `charge` is that on arrival, and `load` that on leaving."""
-        case, legs, kind = self.case, self.legs, self.case.kinds[self.legs.kind[tour[0]]]
-        clock, charge, load = float(case.opens[0]), kind.starting, float(self.dropoff[legs.destination[tour]].sum())
+        case = self.case
+        legs = self.legs
+        kind = self.case.kinds[self.legs.kind[tour[0]]]
+        clock = float(case.opens[0])
+        charge = kind.starting
+        load = float(self.dropoff[legs.destination[tour]].sum())
 
         def row(place: int, event: str, stay: float = 0.0, **more: float) -> dict[str, Any]:
             name = members.member(int(place))
@@ -89,7 +99,8 @@ class _Walk:
         yield row(case.places[0], "start")
         for leg in tour:
             for step, (start, end) in enumerate(legs.hops(leg), 1):
-                clock, charge = clock + case.time[start, end], charge - kind.energy[start, end]
+                clock = clock + case.time[start, end]
+                charge = charge - kind.energy[start, end]
                 if end >= case.size:
                     gained, stay = self._session(leg, step, case.stations[end - case.size])
                     yield row(case.stations[end - case.size], "charge", stay, gained=gained, session=stay)

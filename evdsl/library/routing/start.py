@@ -68,7 +68,8 @@ def _problem(planner: Planner, load_step: float) -> pyvrp.ProblemData:
         np.fill_diagonal(matrix, 0)
     opens, closes = _up(case.opens * per_hour), _down(case.closes * per_hour)
     # PyVRP can't add margins as squares. Half of each is a fair stand-in, and the repair then meets them exactly.
-    pickup, dropoff = _up((case.pickup + np.sqrt(case.squared_margin) / 2) * load_scale), _up(case.dropoff * load_scale)
+    pickup = _up((case.pickup + np.sqrt(case.squared_margin) / 2) * load_scale)
+    dropoff = _up(case.dropoff * load_scale)
     clients = [
         pyvrp.Client(
             stop,
@@ -119,13 +120,18 @@ class _TourCollector(pyvrp.IteratedLocalSearchCallbacks):
     """Collects the tours of good plans, and counts the iterations without gain, both in this run and overall."""
 
     def __init__(self, instance: pyvrp.ProblemData, limits: Limits, patience: int) -> None:
-        self.instance, self.limits, self.patience = instance, limits, patience
+        self.instance = instance
+        self.limits = limits
+        self.patience = patience
         self.seen: set[Route] = set()
-        self.best, self.idle, self.iterations = math.inf, 0, 0
+        self.best = math.inf
+        self.idle = 0
+        self.iterations = 0
         self.restart()
 
     def restart(self) -> None:
-        self.run_best, self.run_idle = math.inf, 0
+        self.run_best = math.inf
+        self.run_idle = 0
 
     @property
     def finished(self) -> bool:

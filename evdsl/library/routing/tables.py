@@ -32,7 +32,8 @@ def legs_of(task: View) -> Legs:
 
 
 def _find(task: View) -> Legs:
-    case, span = case_of(task), task.instance.span
+    case = case_of(task)
+    span = task.instance.span
     # A spec that uses `sessions_at`, `energy_at` or `charge` may want a session that no battery needs.
     # The three share an `on_demand` block, so one of them tells for all.
     asked = any(owner.is_stated("sessions_at") for owner in _owners(task))
@@ -60,12 +61,14 @@ _NO_LEG = (
 
 
 def _refuse_impossible_stops(case: RoutingCase, span: Span) -> None:
-    quickest, size = shortest_paths(case.time), case.size
+    quickest = shortest_paths(case.time)
+    size = case.size
     with np.errstate(invalid="ignore"):
         reaches = [Reach(case, kind, quickest) for kind in case.kinds if kind.number]
     faults = {}
     for stop in range(1, size):
-        there, back = quickest[0, stop], quickest[stop, 0]
+        there = quickest[0, stop]
+        back = quickest[stop, 0]
         if not reaches:
             faults[stop] = "has no vehicle to serve it", "give the fleet at least one"
         elif not np.isfinite(there + back):
@@ -141,7 +144,8 @@ def read_visits(spec: TableSpec, arguments: Arguments) -> TableData:
     case, legs = case_of(task), legs_of(task)
     leg, step, point, remaining = [], [], [], []
     for position, via in enumerate(legs.via):
-        energy, left = case.kinds[legs.kind[position]].energy, legs.since_charge[position]
+        energy = case.kinds[legs.kind[position]].energy
+        left = legs.since_charge[position]
         for number in range(len(via), 0, -1):
             leg.append(position)
             step.append(number)

@@ -60,7 +60,9 @@ class Planner:
     """Plans single tours, and caches them. `costs` has an entry per leg, which is infinite if it may not be used."""
 
     def __init__(self, case: RoutingCase, legs: Legs, costs: Floats) -> None:
-        self.case, self._legs, self._costs = case, legs, costs
+        self.case = case
+        self._legs = legs
+        self._costs = costs
         usable = np.flatnonzero(np.isfinite(costs))
         at = (legs.kind[usable], legs.origin[usable], legs.destination[usable])
         self.cheapest, self.quickest = (np.full((len(case.kinds), case.size, case.size), np.inf) for _ in range(2))
@@ -68,12 +70,12 @@ class Planner:
         np.minimum.at(self.quickest, at, legs.time[usable])
         self.cost: list[list[list[float]]] = self.cheapest.tolist()
         self.time: list[list[list[float]]] = self.quickest.tolist()
-        self.opens, self.closes, self.service = case.opens.tolist(), case.closes.tolist(), case.service.tolist()
-        self.pickup, self.dropoff, self._margin = (
-            case.pickup.tolist(),
-            case.dropoff.tolist(),
-            case.squared_margin.tolist(),
-        )
+        self.opens = case.opens.tolist()
+        self.closes = case.closes.tolist()
+        self.service = case.service.tolist()
+        self.pickup = case.pickup.tolist()
+        self.dropoff = case.dropoff.tolist()
+        self._margin = case.squared_margin.tolist()
         self._between: dict[tuple[int, int, int], list[int]] = {}
         for leg in usable[np.argsort(costs[usable], kind="stable")].tolist():
             self._between.setdefault(
@@ -93,7 +95,8 @@ class Planner:
         return known if isinstance(known, Tour) and known.cost < limit else None
 
     def _carries(self, capacity: float, stops: Stops) -> bool:
-        load, variance = sum(self.dropoff[stop] for stop in stops), 0.0
+        load = sum(self.dropoff[stop] for stop in stops)
+        variance = 0.0
         peak = load
         for stop in stops:
             load += self.pickup[stop] - self.dropoff[stop]
@@ -103,7 +106,8 @@ class Planner:
 
     def _options_of(self, arc: tuple[int, int, int]) -> list[_Option]:
         if arc not in self._options:
-            case, kind = self.case, self.case.kinds[arc[0]]
+            case = self.case
+            kind = self.case.kinds[arc[0]]
             # On a curve, a partial charge may stop at any knot, and is timed at the slowest rate up to it.
             slopes = np.maximum.accumulate(np.diff(case.knot_fill_time) / np.diff(case.knot_charge))
             ceilings = [(1.0, 1.0)] if case.full_recharge else list(zip(case.knot_charge[1:].tolist(), slopes.tolist()))
@@ -132,7 +136,8 @@ class Planner:
         )
 
     def _search(self, kind: int, stops: Stops, limit: float) -> Tour | None:
-        vehicle, arcs = self.case.kinds[kind], list(pairwise((0, *stops, 0)))
+        vehicle = self.case.kinds[kind]
+        arcs = list(pairwise((0, *stops, 0)))
         options = [self._options_of((kind, start, end)) for start, end in arcs]
         if not all(options):
             return None
@@ -148,7 +153,8 @@ class Planner:
             labels = _undominated(self._extended(vehicle, labels, choices, end, limit - rest[0], rest[1], rest[2]))
             if not labels:
                 return None
-        legs, path = [], labels[0][6]
+        legs = []
+        path = labels[0][6]
         while path:
             leg, path = path
             legs.append(leg)
@@ -169,9 +175,14 @@ class Planner:
         A new label must cost less than `budget` and arrive by `latest`. `onward` is the energy to finish the tour
         without charging: once a straight leg leaves that much, no dearer leg is tried.
         """
-        lowest, full, to_full = vehicle.lowest, vehicle.full, self.case.full_recharge
-        opens, service, longest = self.opens[end], self.service[end], self.case.longest_tour + _SLACK
-        found, longest_session = [], self.case.longest_session
+        lowest = vehicle.lowest
+        full = vehicle.full
+        to_full = self.case.full_recharge
+        opens = self.opens[end]
+        service = self.service[end]
+        longest = self.case.longest_tour + _SLACK
+        found = []
+        longest_session = self.case.longest_session
         for cost_before, time_before, charge_before, room_before, pace_before, driven, path in labels:
             for cost, leg, duration, hops, ceiling in choices:
                 if cost_before + cost >= budget:
@@ -185,12 +196,15 @@ class Planner:
                     if charge < lowest:
                         if lowest - charge > room + _SLACK:
                             break
-                        time, room, charge = time + (lowest - charge) * pace, room - (lowest - charge), lowest
+                        time = time + (lowest - charge) * pace
+                        room = room - (lowest - charge)
+                        charge = lowest
                     if station_pace >= 0 and to_full:
                         session = self._full_power_energy(charge, full) * station_pace
                         if session > longest_session:
                             break
-                        time, charge = time + session, full
+                        time = time + session
+                        charge = full
                     elif station_pace >= 0:
                         pace = max(station_pace, 1e-12)
                         room = max(min(ceiling - charge, longest_session / pace), 0.0)
@@ -199,7 +213,9 @@ class Planner:
                         continue
                     if time < opens:
                         free = min(room, (opens - time) / pace)
-                        time, charge, room = opens, charge + free, room - free
+                        time = opens
+                        charge = charge + free
+                        room = room - free
                     room = min(room, max(latest - time, 0.0) / pace)
                     found.append(
                         (cost_before + cost, time + service, charge, room, pace, driven + duration, (leg, path))

@@ -54,6 +54,7 @@ def medoids(apart: Floats, weight: Floats, count: int) -> Ints:
         for position in range(count):
             costs = costs_beside(chosen[:position] + chosen[position + 1 :])
             if costs.min() < costs[chosen[position]] * (1 - 1e-9):
-                chosen[position], improved = int(costs.argmin()), True
+                chosen[position] = int(costs.argmin())
+                improved = True
     gathered = np.bincount(apart[chosen].argmin(axis=0), weight, count) if count else np.zeros(0)
     return np.array(chosen, np.int64)[np.argsort(-gathered, kind="stable")]

@@ -122,7 +122,8 @@ def _merged_zones(table: TableData) -> TableData:
 
 def _projected(longitude: Floats, latitude: Floats) -> dict[str, Floats]:
     """Kilometres east and north of the stops' centre."""
-    east, north = np.radians((longitude - longitude[0] + 180) % 360 - 180), np.radians(latitude)
+    east = np.radians((longitude - longitude[0] + 180) % 360 - 180)
+    north = np.radians(latitude)
     return {"x": EARTH_RADIUS * np.cos(north.mean()) * (east - east.mean()), "y": EARTH_RADIUS * (north - north.mean())}
 
 

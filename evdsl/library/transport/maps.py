@@ -26,7 +26,9 @@ class Atlas:
     """
 
     def __init__(self, network: View, needed: Ints) -> None:
-        self.network, self.nodes, self.has_roads = network, network.keys("nodes"), network.has("file")
+        self.network = network
+        self.nodes = network.keys("nodes")
+        self.has_roads = network.has("file")
         self.points = np.full((2, self.nodes.size), np.nan)
         if network.has("place"):
             self.points = np.array([network.values(name, self.nodes) for name in "xy"])
@@ -59,7 +61,8 @@ class Atlas:
         """The stops, with the nodes of the quickest path between each two."""
         if not self.has_roads:
             return stops
-        origins, trail = stops[:-1], [stops[1:]]
+        origins = stops[:-1]
+        trail = [stops[1:]]
         while len(away := np.flatnonzero(trail[-1] != origins)) and len(trail) <= self.nodes.size:
             trail.append(trail[-1].copy())
             trail[-1][away] = self.network.values("previous", Keys.of(origins[away], trail[-2][away]))
@@ -78,7 +81,8 @@ class Atlas:
 
     def _distances(self) -> tuple[Floats, Ints]:
         """The distances from a sample of nodes to all nodes, and that sample."""
-        count, roads = self.nodes.size, self.network.keys("road")
+        count = self.nodes.size
+        roads = self.network.keys("road")
         pivots = np.arange(count) if count <= _ALL_PAIRS_UP_TO else np.linspace(0, count - 1, _PIVOTS).astype(np.int64)
         column = "road.length" if self.network.scalar("has_distances") else "road.time"
         if not self.has_roads:

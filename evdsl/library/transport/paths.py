@@ -72,7 +72,9 @@ def _paths_by_period(spec: TableSpec, arguments: Arguments) -> TableData:
 
 def _network(arguments: Arguments) -> tuple[TableData, TableData, Keys]:
     """The nodes, roads and origins of a call, once they are known to belong together."""
-    nodes, roads, origins = arguments.table(0), arguments.table(1), arguments.table(2).keys
+    nodes = arguments.table(0)
+    roads = arguments.table(1)
+    origins = arguments.table(2).keys
     if not nodes.keys.size:
         raise SpecError("the network has no nodes", arguments.span)
     used = Keys.of(np.concatenate([*roads.keys.columns, *origins.columns]))
@@ -90,7 +92,9 @@ def _search(nodes: TableData, roads: TableData, origins: Keys, time: Floats) -> 
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
 
-    size, names, length = nodes.keys.size, nodes.keys.columns[0], numbers(roads.columns["length"])
+    size = nodes.keys.size
+    names = nodes.keys.columns[0]
+    length = numbers(roads.columns["length"])
     tail, head = (nodes.keys.find(Keys.of(ends)) for ends in roads.keys.columns)
     start = nodes.keys.find(origins)
     # To forbid passing through a node, its outgoing roads start from a copy of it that no road enters.
@@ -100,9 +104,11 @@ def _search(nodes: TableData, roads: TableData, origins: Keys, time: Floats) -> 
     graph = csr_array((time if timed else length, (exit_of[tail], head)), shape=(int(exit_of.max()) + 1,) * 2)
     cost, before = (part[:, :size] for part in dijkstra(graph, indices=exit_of[start], return_predecessors=True))
     before = np.where(before < 0, -1, before % size).astype(np.int64)
-    cost[np.arange(len(start)), start], before[np.arange(len(start)), start] = 0, -1
+    cost[np.arange(len(start)), start] = 0
+    before[np.arange(len(start)), start] = -1
     row, end = np.nonzero(np.isfinite(cost))
-    previous, unknown = before[row, end], np.full(len(row), np.nan)
+    previous = before[row, end]
+    unknown = np.full(len(row), np.nan)
     distance = unknown
     if not np.isnan(length).any():
         last_road = np.zeros(cost.shape)
@@ -162,11 +168,14 @@ def direct_paths(spec: TableSpec, arguments: Arguments) -> TableData:
 )
 def path_roads(spec: TableSpec, arguments: Arguments) -> TableData:
     """The roads of each path between two nodes of `among`, numbered in driving order."""
-    paths, among = arguments.table(0), arguments.table(1).keys
-    (origin, destination), previous = paths.keys.columns, paths.columns["previous"]
+    paths = arguments.table(0)
+    among = arguments.table(1).keys
+    origin, destination = paths.keys.columns
+    previous = paths.columns["previous"]
     chosen = (among.find(Keys.of(origin)) >= 0) & (among.find(Keys.of(destination)) >= 0)
     path = reached = np.flatnonzero(chosen & previous.present)
-    steps, total = [(NO_INTS, NO_INTS)], 0
+    steps = [(NO_INTS, NO_INTS)]
+    total = 0
     while len(path):
         steps.append((path, reached))
         total += len(path)

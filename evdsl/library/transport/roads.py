@@ -53,7 +53,8 @@ ROAD_SIGNATURE = Signature(
 @at_users_line
 def road_list(spec: TableSpec, arguments: Arguments) -> TableData:
     """The roads of a TNTP file or a table, with their times, lengths and capacities."""
-    document, bare = tntp.document_at(sources.path_of(arguments)), bare_units(spec, arguments)
+    document = tntp.document_at(sources.path_of(arguments))
+    bare = bare_units(spec, arguments)
     if document is None:
         grid = sources.grid_from(arguments, HEADINGS)
         return completed(sources.read(grid, spec, bare), arguments)
@@ -117,7 +118,8 @@ def completed(roads: TableData, arguments: Arguments) -> TableData:
 @at_users_line
 def road_nodes(spec: TableSpec, arguments: Arguments) -> TableData:
     """Each node of the roads, with whether it is a zone and whether paths may pass through it."""
-    document, roads = tntp.document_at(sources.path_of(arguments)), arguments.table(1)
+    document = tntp.document_at(sources.path_of(arguments))
+    roads = arguments.table(1)
     ends = np.column_stack(roads.keys.columns)
     nodes = Keys.of(ends.ravel()).distinct().columns[0]
     zone = through = np.ones(len(nodes))

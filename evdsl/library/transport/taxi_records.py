@@ -41,7 +41,9 @@ def taxi_trips(spec: TableSpec, arguments: Arguments) -> TableData:
 
     Faulty records are dropped with a warning. Records outside the hours give rows of 0, so that their days still count.
     """
-    grid, nodes, riders = demand_grid(arguments), arguments.table(1).keys, arguments.text(2) == "riders"
+    grid = demand_grid(arguments)
+    nodes = arguments.table(1).keys
+    riders = arguments.text(2) == "riders"
     names = ("pickup_zone", "dropoff_zone", *["passenger_count"] * (riders or sources.has(grid, "passenger_count")))
     if riders and not sources.has(grid, "passenger_count"):
         raise SpecError(f"{grid.name} has no column `passenger_count`", None, 'add `counting = "trips"`')
@@ -59,7 +61,8 @@ def taxi_trips(spec: TableSpec, arguments: Arguments) -> TableData:
         "with an unknown zone": ~known.all(axis=0),
         "with a zone that is not in the network": (nodes.find(Keys.of(ends.ravel())) < 0).reshape(2, -1).any(axis=0),
     }
-    kept, reasons = np.ones(grid.size, bool), []
+    kept = np.ones(grid.size, bool)
+    reasons = []
     for reason, faulty in faults.items():
         if dropped := int((kept & faulty).sum()):
             reasons.append(f"{dropped:,} {reason} (first: {grid.row_name(int((kept & faulty).argmax()))})")

@@ -55,7 +55,9 @@ class Document:
         return self._fields(("name", "x", "y"), [row for row in self.body if not _NODE_HEADER.fullmatch(row[1])])
 
     def trips(self) -> Grid:
-        origin, rows, lines = "", [], []
+        origin = ""
+        rows = []
+        lines = []
         for line, text in self.body:
             if match := re.fullmatch(r"origin\s+(\S+)", text, re.IGNORECASE):
                 origin = match[1]
@@ -101,7 +103,9 @@ def document_at(path: Path | None) -> Document | None:
 @lru_cache(maxsize=2)
 def _parse(content: bytes, path: Path) -> Document:
     source, _ = decode_leniently(content, path)
-    tags, body, remarks = {}, [], []
+    tags = {}
+    body = []
+    remarks = []
     for line, written in enumerate(source.lines, 1):
         text, _, remark = written.partition("~")
         remarks.append(remark)

@@ -15,7 +15,9 @@ from evdsl.output.latex.text import escaped, width
 
 # The width of a subscript, as a share of normal text. Other widths are in points.
 SCRIPT = 0.8
-_INDENT, _MOST_INDENTS, _LONGEST_TEXT = 10, 5, 120
+_INDENT = 10
+_MOST_INDENTS = 5
+_LONGEST_TEXT = 120
 
 
 class Binding(IntEnum):
@@ -60,10 +62,12 @@ def atom(tex: str, size: float, binding: Binding = Binding.ATOM, tall: bool = Fa
 
 def words(text: str, font: str = "text") -> Math:
     """Users' text, which may break anywhere if it is long."""
-    parts, room = [""], float(_LONGEST_TEXT)
+    parts = [""]
+    room = float(_LONGEST_TEXT)
     for letter in text:
         if (room := room - width(letter)) < 0 and width(text[:200]) > 2 * _LONGEST_TEXT:
-            parts, room = [*parts, ""], _LONGEST_TEXT - width(letter)
+            parts = [*parts, ""]
+            room = _LONGEST_TEXT - width(letter)
         parts[-1] += letter
     return Math(
         tuple(Fragment(f"\\{font}{{{escaped(part)}}}", width(part), 0 if at else None) for at, part in enumerate(parts))
@@ -123,7 +127,8 @@ def _broken(
     if fits(pieces, indent) or not joints:
         yield indent, pieces
         return
-    loosest, later = min(joints), min(depth + 1, _MOST_INDENTS)
+    loosest = min(joints)
+    later = min(depth + 1, _MOST_INDENTS)
     starts = [at for at, piece in enumerate(pieces) if not at or piece.joint == loosest]
     line: list[Fragment] = []
     for start, end in zip(starts, [*starts[1:], len(pieces)]):
@@ -133,14 +138,17 @@ def _broken(
             continue
         if line and fits(part, later):
             yield indent, line
-            line, indent = list(part), later
+            line = list(part)
+            indent = later
             continue
         # It must be broken anyway, so it begins beside a short start rather than leave that alone on its line.
         if line and not fits([*line, *line, *line], indent):
             yield indent, line
-            line, indent = [], later
+            line = []
+            indent = later
         yield from _broken([_merged(line), part[0]._replace(joint=None), *part[1:]], room, indent, later)
-        line, indent = [], later
+        line = []
+        indent = later
     if line:
         yield indent, line
 

@@ -31,10 +31,12 @@ _PREAMBLE = r"""\documentclass[10pt,fleqn]{article}
 \setlength{\abovedisplayskip}{3pt}
 \setlength{\belowdisplayskip}{7pt}"""
 # In points.
-_EQUATION_WIDTH, _NOTATION_WIDTH = 430, 320
+_EQUATION_WIDTH = 430
+_NOTATION_WIDTH = 320
 # TeX holds an entire display in memory.
 _LINES_PER_DISPLAY = 40
-_LONGEST_PROSE, _LONGEST_BESIDE = 1000, 60
+_LONGEST_PROSE = 1000
+_LONGEST_BESIDE = 60
 _EXPLAINED = {
     "??": r"$a \mathbin{??} b$ is $a$ where that entry exists, and $b$ elsewhere.",
     "indicator": r"$\mathbf{1}[c]$ is 1 where $c$ holds, and 0 elsewhere.",
@@ -56,7 +58,8 @@ def latex(model: Model, name: str | None = None) -> str:
 
 class _Writer:
     def __init__(self, model: Model) -> None:
-        self.model, self.statements = model, Statements(model)
+        self.model = model
+        self.statements = Statements(model)
         self.formulas = self.statements.formulas
         self.symbols = [item for item in model.statements if isinstance(item, Symbol)]
         self.shown: dict[Item, Math] = {}
@@ -99,7 +102,8 @@ class _Writer:
         known = [*(item.name for item in items), *terms]
         wanted = {name} if name in known else {other for other in known if other.startswith(f"{name}.")}
         if not wanted:
-            bare, inner = name.partition("[")[0].strip(), [other for other in known if other.endswith(f".{name}")]
+            bare = name.partition("[")[0].strip()
+            inner = [other for other in known if other.endswith(f".{name}")]
             hint = f"did you mean `{inner[0]}`?" if inner else nearest(name, known)
             hint = f"a formula holds for all its indices, so ask for `{bare}`" if bare in known else hint
             raise SpecError(f"the spec has no statement `{name}`", help=hint)

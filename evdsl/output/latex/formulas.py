@@ -37,7 +37,9 @@ _FUNCTIONS = {
 }
 _LARGE = {"sum": r"\sum", "min": r"\min", "max": r"\max", "all": r"\bigwedge", "any": r"\bigvee"}
 # In points: what is wider is written on the line, where it can be broken.
-_WIDEST_STACK, _WIDEST_CASES, _MOST_LISTED = 150, 230, 40
+_WIDEST_STACK = 150
+_WIDEST_CASES = 230
+_MOST_LISTED = 40
 
 
 class Formulas(Indices):
@@ -52,7 +54,8 @@ class Formulas(Indices):
     @contextmanager
     def small(self) -> Iterator[None]:
         """Typeset for a subscript inside the block, with no stacked fractions or cases."""
-        before, self._small = self._small, True
+        before = self._small
+        self._small = True
         yield
         self._small = before
 
@@ -174,7 +177,8 @@ class Formulas(Indices):
         middle = None
         for one in conditions:
             if not isinstance(one, Apply) or one.operator not in ("<", "<=", ">=", ">"):
-                parts, middle = [*parts, self.of(one).within(Binding.RELATION)], None
+                parts = [*parts, self.of(one).within(Binding.RELATION)]
+                middle = None
                 continue
             left, right = (self.of(side).within(Binding.SETS) for side in one.operands)
             start = parts.pop() if middle == (left.tex, one.operator[0]) else left
@@ -228,7 +232,9 @@ class Formulas(Indices):
         return shown if len(starts) <= _MOST_LISTED else [*shown[:-1], atom(r"\dots", 14), shown[-1]]
 
     def _aggregate(self, expr: Aggregate) -> Math:
-        name, clauses, body = expr.operator, self.clauses(expr.loop), self.of(expr.operands[0])
+        name = expr.operator
+        clauses = self.clauses(expr.loop)
+        body = self.of(expr.operands[0])
         if name in ("set", "points"):
             member = _tuple([body, *map(self.of, expr.operands[1:])])
             return fenced(infix(":", [member, listed(clauses, r",\;")], Binding.CHOICE), r"\{", r"\}")
@@ -250,10 +256,12 @@ class Formulas(Indices):
             inner = infix(r"\;\big|\;", [body, listed(clauses, r",\;")], Binding.CHOICE)
             return row(atom(sign, size, tall=not self._small), fenced(inner), binding=Binding.OPEN)
         if self._small:
-            under, size = listed(clauses).tex, size + SCRIPT * listed(clauses).width
+            under = listed(clauses).tex
+            size = size + SCRIPT * listed(clauses).width
         else:
             stack = r" \\{} ".join(clause.tex for clause in clauses)
-            under, size = rf"\substack{{{stack}}}" if len(clauses) > 1 else stack, max(below, size)
+            under = rf"\substack{{{stack}}}" if len(clauses) > 1 else stack
+            size = max(below, size)
         operator = atom(f"{sign}_{{{under}}}", size + 3, tall=not self._small)
         return row(operator, body.within(Binding.OPEN), binding=Binding.OPEN)
 

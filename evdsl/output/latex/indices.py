@@ -30,7 +30,8 @@ class Indices:
 
     def _fresh(self, axis: Axis) -> tuple[str, int]:
         """The index's own name, or a letter where it only has its set's, with primes if that is taken."""
-        name, taken = axis.name, set(self.bound.values())
+        name = axis.name
+        taken = set(self.bound.values())
         if name in ("", "_", "index") or name in self._sets or re.sub(r"_\d+$", "", name) in self._sets:
             letters = [*re.findall("[a-z]", name[:1].lower()), *"ijklmn"]
             name = next((one for one in letters if (one, 0) not in taken and one not in self._declared), "i")

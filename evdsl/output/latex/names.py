@@ -26,7 +26,8 @@ def symbol_at(symbol: Symbol, indices: Sequence[Math] = ()) -> Math:
     owner, _, name = symbol.name.rpartition(".")
     font = "textsf" if symbol.type.kind == "set" else "textit" if symbol.varies else "textrm"
     if width(symbol.name) > 2 * _WIDEST_SCRIPT:
-        owner, name = "", symbol.name
+        owner = ""
+        name = symbol.name
     capital = font == "textsf" and len(name) == 1 and "A" <= name <= "Z"
     base = atom(rf"\mathcal{{{name}}}", 8) if capital else letter_or_word(name, font)
     index = listed(indices)

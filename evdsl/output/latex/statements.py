@@ -14,7 +14,8 @@ from evdsl.semantics.functions import LAWS
 
 class Statements:
     def __init__(self, model: Model) -> None:
-        self.model, self.formulas = model, Formulas(model)
+        self.model = model
+        self.formulas = Formulas(model)
 
     def of(self, item: Symbol | Constraint | Scenarios) -> Math:
         formulas, loop = self.formulas, item.loop

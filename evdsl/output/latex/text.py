@@ -40,7 +40,8 @@ def _letter(letter: str) -> str:
     if " " <= letter <= "~":
         return letter
     parts = unicodedata.normalize("NFD", letter)
-    base, mark = parts[0], parts[1:]
+    base = parts[0]
+    mark = parts[1:]
     if base.isascii() and base.isalpha() and mark in _ACCENTS:
         return f"\\{_ACCENTS[mark]}{{{base}}}"
     return rf"\texttt{{\upshape<U+{ord(letter):04X}>}}"

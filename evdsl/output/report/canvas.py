@@ -23,9 +23,13 @@ from matplotlib.ticker import MaxNLocator
 from evdsl.output.text import printable
 
 COLOURS = ("#1f6fb2", "#e08a00", "#1d9a6c", "#9356b8", "#3bb0d6", "#d8609c", "#8a6b3d", "#8f9e1b", "#33415c", "#e8674a")
-INK, SOFT, FAINT, LIMIT = "#1c2733", "#566473", "#dfe4ea", "#c62f2f"
+INK = "#1c2733"
+SOFT = "#566473"
+FAINT = "#dfe4ea"
+LIMIT = "#c62f2f"
 # In points: narrow enough that the text can be read on a phone.
-WIDTH, LETTER = 390, 6.2
+WIDTH = 390
+LETTER = 6.2
 _STYLE = {
     "svg.fonttype": "none",
     "svg.hashsalt": "evdsl",
@@ -89,7 +93,10 @@ class Canvas:
     def __init__(self, height: float = 230) -> None:
         self.figure = Figure(figsize=(WIDTH / 72, height / 72))
         self.axes = self.figure.add_axes((0, 0, 1, 1))
-        self.height, self.left, self.bottom, self.right = height, 6.0, 6.0, 14.0
+        self.height = height
+        self.left = 6.0
+        self.bottom = 6.0
+        self.right = 14.0
         self.drawing = Drawing()
 
     def key(self, sign: str, shade: str, name: str) -> None:
@@ -119,7 +126,8 @@ class Canvas:
     def y_axis(self, title: str, names: Sequence[str] = (), integral: bool = False) -> None:
         if names:
             rows = _spaced(len(names), (self.height - 45) // 12)
-            places, texts = [float(row) for row in rows], [label(names[row]) for row in rows]
+            places = [float(row) for row in rows]
+            texts = [label(names[row]) for row in rows]
         else:
             places, texts = round_numbers(*self.axes.get_ylim(), integral)
             self.axes.grid(axis="y")

@@ -14,14 +14,19 @@ from evdsl.ir.figures import Chart, Line, Shades
 from evdsl.output.report.canvas import COLOURS, LETTER, LIMIT, WIDTH, Canvas, colour, label, round_numbers
 
 # The most that one chart draws, to keep it legible and the page small. Cells are rows by columns.
-_MOST_LINES, _MOST_POINTS, _MOST_BARS, _MOST_CELLS = 60, 6000, 150, (120, 300)
+_MOST_LINES = 60
+_MOST_POINTS = 6000
+_MOST_BARS = 150
+_MOST_CELLS = (120, 300)
 
 
 def chart(figure: Chart) -> Canvas:
     canvas = Canvas()
-    axes, lines = canvas.axes, _fewer(figure.lines, canvas)
+    axes = canvas.axes
+    lines = _fewer(figure.lines, canvas)
     points = sum(len(line.x) for line in lines)
-    bars, named = figure.style == "bars" and points <= _MOST_BARS, len(lines) <= len(COLOURS)
+    bars = figure.style == "bars" and points <= _MOST_BARS
+    named = len(lines) <= len(COLOURS)
     for position, line in enumerate(lines):
         shade = colour(position if named else 0)
         if bars:
@@ -68,7 +73,8 @@ def _scale(canvas: Canvas, figure: Chart) -> None:
     low, high = axes.get_ylim() if np.abs(axes.dataLim.intervaly).max() > 1e-9 else (0.0, 1.0)
     # Rounding error in a constant must not look like a change.
     if high - low < (least := max(1e-5 * max(abs(low), abs(high)), 1e-7)):
-        low, high = low - 1e3 * least, high + 1e3 * least
+        low = low - 1e3 * least
+        high = high + 1e3 * least
     from_zero = figure.style == "bars" or low < 0.4 * high
     least_value = axes.dataLim.y0
     axes.set_ylim(
@@ -105,13 +111,15 @@ def _fewer(lines: Sequence[Line], canvas: Canvas) -> Sequence[Line]:
 
 def thinned(line: Line, most: int) -> tuple[Floats, Floats]:
     """Reduce a line to about `most` points. It keeps its ends, and the lowest and highest point of each stretch."""
-    x, y = np.asarray(line.x, float), np.where(np.isfinite(line.y), line.y, np.nan)
+    x = np.asarray(line.x, float)
+    y = np.where(np.isfinite(line.y), line.y, np.nan)
     if len(y) <= most:
         return x, y
     size = math.ceil(2 * len(y) / most)
     stretches = np.pad(y, (0, -len(y) % size), constant_values=np.nan).reshape(-1, size)
     starts = size * np.arange(len(stretches))
-    lows, highs = np.nan_to_num(stretches, nan=np.inf).argmin(1), np.nan_to_num(stretches, nan=-np.inf).argmax(1)
+    lows = np.nan_to_num(stretches, nan=np.inf).argmin(1)
+    highs = np.nan_to_num(stretches, nan=-np.inf).argmax(1)
     kept = np.unique(np.r_[0, starts + lows, starts + highs, len(y) - 1])
     return x[kept], y[kept]
 
@@ -119,14 +127,13 @@ def thinned(line: Line, most: int) -> tuple[Floats, Floats]:
 def shades(figure: Shades) -> Canvas:
     """Draw a matrix as a heat map."""
     rows, columns = figure.values.shape
-    canvas, values = (
-        Canvas(min(max(60 + 13 * rows, 150), 320)),
-        np.where(np.isfinite(figure.values), figure.values, np.nan),
-    )
+    canvas = Canvas(min(max(60 + 13 * rows, 150), 320))
+    values = np.where(np.isfinite(figure.values), figure.values, np.nan)
     known = values[np.isfinite(values)]
     low, high = (float(known.min()), float(known.max())) if len(known) else (0.0, 1.0)
     if high - low <= 1e-6 * max(abs(high), 1e-3):
-        low, high = min(low, 0), max(high, 0) + (abs(high) < 1e-9)
+        low = min(low, 0)
+        high = max(high, 0) + (abs(high) < 1e-9)
     for axis, most in enumerate(_MOST_CELLS):
         if (count := values.shape[axis]) > most:
             starts = np.linspace(0, count, most, endpoint=False).astype(int)

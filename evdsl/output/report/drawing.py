@@ -26,7 +26,11 @@ from evdsl.output.report.canvas import (
 from evdsl.output.report.charts import chart, shades
 
 # The most that one schedule or map draws, to keep it legible and the page small.
-_MOST_ROWS, _MOST_ACTIVITIES, _MOST_LABELS, _MOST_DOTS, _MOST_CORNERS = 60, 3000, 60, 1500, 12_000
+_MOST_ROWS = 60
+_MOST_ACTIVITIES = 3000
+_MOST_LABELS = 60
+_MOST_DOTS = 1500
+_MOST_CORNERS = 12_000
 _QUIET = "#c3ccd6"
 # The marker, its size, its fill, its edge and its sign in the legend.
 _MARKS = {
@@ -91,7 +95,8 @@ def _name_activities(canvas: Canvas, activities: Sequence[Activity], point: floa
     """Write each label above its activity, unless it would run into the one before."""
     free: dict[int, float] = {}
     for one in sorted((one for one in activities if one.label), key=lambda one: one.start):
-        text, middle = label(one.label, 10), (one.start + one.end) / 2
+        text = label(one.label, 10)
+        middle = (one.start + one.end) / 2
         half = (0.4 * LETTER * len(text) + 1) * point
         if middle - half >= free.get(one.row, -np.inf):
             canvas.axes.text(middle, one.row - 0.34, text, size=7.5, color=INK, ha="center", va="baseline")
@@ -104,9 +109,11 @@ def _map(figure: Map) -> Canvas:
     x, y = (x[known], y[known]) if (known := np.isfinite(x + y)).any() else (np.zeros(1), np.zeros(1))
     wide, tall = float(np.ptp(x)), float(np.ptp(y))
     canvas = Canvas(round(min(max(WIDTH * tall / (wide or tall or 1), 180), 340)))
-    axes, room = canvas.axes, (WIDTH - canvas.left - canvas.right, canvas.height - canvas.bottom - 8)
+    axes = canvas.axes
+    room = (WIDTH - canvas.left - canvas.right, canvas.height - canvas.bottom - 8)
     point = max(wide / (room[0] - 50), tall / (room[1] - 50)) or 0.01
-    left, bottom = (x.min() + x.max() - point * room[0]) / 2, (y.min() + y.max() - point * (room[1] + 14)) / 2
+    left = (x.min() + x.max() - point * room[0]) / 2
+    bottom = (y.min() + y.max() - point * (room[1] + 14)) / 2
     axes.set(xlim=(left, left + point * room[0]), ylim=(bottom, bottom + point * room[1]))
     axes.set_axis_off()
     if figure.background and len(figure.background.x) <= _MOST_CORNERS:
@@ -154,10 +161,8 @@ def _paths(canvas: Canvas, paths: Sequence[Line], point: float) -> None:
             lengths = np.nan_to_num(np.hypot(across, up))
             # Arrowheads on the longest stretches show the direction.
             for at in np.argsort(-lengths)[: min(3, int((lengths > 20 * point).sum()))]:
-                tip, ahead = (
-                    complex(x[at] + 0.6 * across[at], y[at] + 0.6 * up[at]),
-                    complex(across[at], up[at]) / lengths[at],
-                )
+                tip = complex(x[at] + 0.6 * across[at], y[at] + 0.6 * up[at])
+                ahead = complex(across[at], up[at]) / lengths[at]
                 head = tip + point * ahead * np.array([0, -7 + 3j, -7 - 3j])
                 canvas.axes.fill(head.real, head.imag, color=colour(shade), linewidth=0, zorder=3)
 

@@ -30,8 +30,12 @@ from evdsl.output.terminal import model_facts
 from evdsl.output.text import heading, number, quantity
 
 # The most that a page shows. result.json has everything.
-_MOST_FIGURES, _MOST_VARIABLE_FIGURES, _MOST_TABLES, _ROWS_WHEN_FOLDED = 40, 8, 60, 50
-_MOST_CARDS, _ROWS_WHEN_OPEN = 36, 8
+_MOST_FIGURES = 40
+_MOST_VARIABLE_FIGURES = 8
+_MOST_TABLES = 60
+_ROWS_WHEN_FOLDED = 50
+_MOST_CARDS = 36
+_ROWS_WHEN_OPEN = 8
 _STATUSES: dict[str, tuple[str, Tone]] = {
     "optimal": ("The plan is proven to be the best, within the gap.", "good"),
     "feasible": ("A plan, not proven to be the best.", "good"),
@@ -56,7 +60,8 @@ def report(result: Result, title: str = "Results") -> str:
 
 
 def _headlines(result: Result) -> Iterator[Fact]:
-    (meaning, tone), simulated = _STATUSES[result.status], result.method == "simulation"
+    meaning, tone = _STATUSES[result.status]
+    simulated = result.method == "simulation"
     yield Fact("Status", result.status.replace("_", " "), "Of a simulated run." if simulated else meaning, tone)
     bound = "" if result.bound is None or math.isinf(result.bound) else quantity(result.bound, result.unit)
     if result.has_plan and result.objective is not None and result.terms:
@@ -117,7 +122,8 @@ def _terms(result: Result) -> PageTable:
     one_priority = len(set(units.values())) == 1 and math.isclose(sum(result.terms.values()), result.objective or 0)
     if len(rows) < 2 or not one_priority or not 0 < largest < math.inf:
         return PageTable(["Term", "Value", "Unit"], rows)
-    total, alike = sum(result.terms.values()), len({value > 0 for value in result.terms.values() if value}) == 1
+    total = sum(result.terms.values())
+    alike = len({value > 0 for value in result.terms.values() if value}) == 1
     for row, value in zip(rows, result.terms.values()):
         row.append(Share(f"{abs(100 * value / total):.1f} %" if alike else "", abs(value) / largest))
     return PageTable(
@@ -172,14 +178,16 @@ def _risks(risks: tuple[Risk, ...]) -> Iterator[Block]:
         promised, reached = (one.values * (1.0 if one.unit == "%" else 100.0) for one in (risk.promised, risk.reached))
         if not len(promised):
             continue
-        labels, worst = risk.promised.labels, int(np.argmin(np.nan_to_num(reached - promised, nan=-np.inf)))
+        labels = risk.promised.labels
+        worst = int(np.argmin(np.nan_to_num(reached - promised, nan=-np.inf)))
         kept = reached[worst] >= promised[worst] - 1e-4
         verdict = Marked("kept", "good") if kept else Marked("unknown" if np.isnan(reached[worst]) else "missed", "bad")
         figures = [round(float(values[worst]), 4) for values in (promised, reached)]
         rows.append([labels.show(risk.name, worst), *figures, verdict, len(promised), risk.span.user_span.place])
         if len(promised) > 1 and len(charts) < _MOST_VARIABLE_FIGURES:
             lines, limits = (Line.of("the plan's", 100 - reached),), (Line.of("allowed", 100 - promised),)
-            title, index = f"Risk of breaking {risk.name}", ", ".join(labels.names)
+            title = f"Risk of breaking {risk.name}"
+            index = ", ".join(labels.names)
             ticks = captions(labels.keys)
             charts.append(
                 Chart(title, lines=lines, limits=limits, ticks=ticks, x_label=index, y_label="%", style="bars")

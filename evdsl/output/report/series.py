@@ -18,7 +18,10 @@ _CLOCK_OR_DATE = re.compile(r"\d\d?:\d\d|\d{4}-\d\d")
 # An amount held, such as a charge, moves smoothly from one period to the next; most else holds for a period.
 _STOCK_UNIT = re.compile(r"[kMG]?Wh|%|pu")
 # Sizes beyond which a chart leaves rows out, changes its kind, or is not drawn.
-_MOST_CELLS, _MOST_STEPPED_LINES, _MOST_KINDS, _MOST_ROWS_OF_ZEROS = 2_000_000, 6, 10, 24
+_MOST_CELLS = 2_000_000
+_MOST_STEPPED_LINES = 6
+_MOST_KINDS = 10
+_MOST_ROWS_OF_ZEROS = 24
 
 
 def time_position(labels: Labels) -> int | None:
@@ -33,7 +36,8 @@ def time_position(labels: Labels) -> int | None:
 
 def figure_of(name: str, series: Series) -> Figure | None:
     """A chart, heat map or schedule for a series. None where there is nothing to see, as in a single value or a set."""
-    labels, time = series.labels, time_position(series.labels)
+    labels = series.labels
+    time = time_position(series.labels)
     distinct = [Keys.of(column).distinct() for column in labels.keys.columns]
     varying = [position for position, keys in enumerate(distinct) if keys.size > 1]
     if not varying:
@@ -46,16 +50,20 @@ def figure_of(name: str, series: Series) -> Figure | None:
     columns = _in_order(distinct[across], timed)
     column = columns.find(Keys.of(labels.keys.columns[across]))
     rest = Keys(tuple(labels.keys.columns[position] for position in others), len(labels))
-    rows, note = rest.distinct() if others else Keys.of(), ""
+    rows = rest.distinct() if others else Keys.of()
+    note = ""
     if rows.size > _MOST_ROWS_OF_ZEROS and len(used := np.flatnonzero(series.values != 0)) > 0:
-        every, rows = rows.size, rows.take(np.unique(rows.find(rest.take(used))))
+        every = rows.size
+        rows = rows.take(np.unique(rows.find(rest.take(used))))
         note = f"Of {every:,} rows, {every - rows.size:,} are zero and left out. " if rows.size < every else ""
     row = rows.find(rest) if others else np.zeros(len(labels), np.int64)
     count = min(rows.size, max(1, _MOST_CELLS // columns.size))
     if count < rows.size:
         note += f"The first {count:,} of {rows.size:,} rows."
-    kept, names = np.flatnonzero((row >= 0) & (row < count)), captions(rows.take(np.arange(count))) or ("",)
-    x_label, y_label = labels.names[across], ", ".join(labels.names[position] for position in others)
+    kept = np.flatnonzero((row >= 0) & (row < count))
+    names = captions(rows.take(np.arange(count))) or ("",)
+    x_label = labels.names[across]
+    y_label = ", ".join(labels.names[position] for position in others)
 
     if series.values.dtype == object:
         kinds, codes = np.unique(series.values[kept].astype(str), return_inverse=True)
@@ -72,7 +80,8 @@ def figure_of(name: str, series: Series) -> Figure | None:
     values[row[kept], column[kept]] = series.values[kept]
     is_stock = timed and bool(_STOCK_UNIT.fullmatch(series.unit))
     if count > (_MOST_STEPPED_LINES if timed else 3) and not is_stock:
-        ticks, unit = captions(columns), series.unit
+        ticks = captions(columns)
+        unit = series.unit
         return Shades(
             name, note=note, values=values, rows=names, columns=ticks, x_label=x_label, y_label=y_label, unit=unit
         )

@@ -37,7 +37,8 @@ def assign(tier: Tier, case: DayCase, fleet: Snapshot, flows: Flows, metric: Met
     }
     reports = {"relocated": "move", "sent": "visit", "unplugged_now": "exit"}
     answers = tier.solve(values, fleet.now, *((name, 2) for name in reports))
-    orders, ordered = [], set()
+    orders = []
+    ordered = set()
     for (name, source), answer in zip(reports.items(), answers):
         # An edited spec may not order a drive that strands a taxi, or two at once.
         offered = set(zip(*list(values[source].values())[:2]))
@@ -60,14 +61,17 @@ def _free_taxis(case: DayCase, fleet: Snapshot, flows: Flows, metric: Metric, dr
 
     A drive is offered only if algorithm B asks for it, and if it leaves the taxi enough charge to reach a station.
     """
-    use, period = case.city.use, case.settings.step / _PERIODS
+    use = case.city.use
+    period = case.settings.step / _PERIODS
     moves: list[tuple[Any, ...]] = []
     visits: list[tuple[Any, ...]] = []
     taxis = []
     favour = metric.of(fleet.charge)
     for v in np.flatnonzero(fleet.orderable).tolist():
-        place, spare = fleet.place[v], fleet.charge[v] - case.fleet.reserve
-        zone, before = int(case.zone[place]) + 1, len(moves) + len(visits)
+        place = fleet.place[v]
+        spare = fleet.charge[v] - case.fleet.reserve
+        zone = int(case.zone[place]) + 1
+        before = len(moves) + len(visits)
         for j, centre in enumerate(case.centres, 1):
             if (zone, j) in flows.relocations and spare >= use[place, centre] + max(drain, case.to_station[centre]):
                 moves.append((v + 1, j, 100 * use[place, centre]))
@@ -86,20 +90,24 @@ def _free_taxis(case: DayCase, fleet: Snapshot, flows: Flows, metric: Metric, dr
 
 def _stations(case: DayCase, fleet: Snapshot, flows: Flows) -> dict[str, SpecTable]:
     """The tables of the stations, the taxis on their plugs, and the taxis on their way to them."""
-    stations, period = case.stations, case.settings.step / _PERIODS
+    stations = case.stations
+    period = case.settings.step / _PERIODS
     plugged, levels, exits = [], [], []
     for v in np.flatnonzero(fleet.plugged).tolist():
-        n, spare = int(fleet.station[v]), fleet.charge[v] - case.fleet.reserve
+        n = int(fleet.station[v])
+        spare = fleet.charge[v] - case.fleet.reserve
         plugged.append((v + 1, n + 1))
         charges = case.fleet.charged(fleet.charge[v], stations.rate[n] * period * np.arange(_PERIODS))
         levels += [(v + 1, t, 100 * charge) for t, charge in enumerate(charges.tolist(), 1)]
         for j in range(len(case.centres)):
             place = exit_place(case, n, j)
-            cost, stays = case.city.use[stations.place[n], place], case.zone[stations.place[n]] == j
+            cost = case.city.use[stations.place[n], place]
+            stays = case.zone[stations.place[n]] == j
             if stays or ((j + 1, n + 1) in flows.from_station and spare >= cost + case.to_station[place]):
                 exits.append((v + 1, j + 1, 100 * cost))
     arrival = np.where(fleet.plugged, np.inf, np.minimum(fleet.wait // period + 1, _PERIODS))
-    numbers, periods = range(len(stations.place)), range(1, _PERIODS + 1)
+    numbers = range(len(stations.place))
+    periods = range(1, _PERIODS + 1)
     return {
         "plugged": table("name station", plugged),
         "level": table("taxi period charge", levels),

@@ -36,13 +36,15 @@ def _requests(case: DayCase, log: Log) -> Iterator[RuleExcess]:
     counts = Counter((call.request, call.boards) for call in log.calls)
     rejected = Counter(rejection.request for rejection in log.rejections)
     for number, time, origin, destination in log.draw.requests:
-        subject, due = f"request {number + 1}", int(time < log.ending)
+        subject = f"request {number + 1}"
+        due = int(time < log.ending)
         miscount = max(abs(counts[number, boards] + rejected[number] - due) for boards in (True, False))
         yield "each request is served or rejected once", miscount, subject
         if (start := calls.get((number, True))) and (end := calls.get((number, False))):
             astray = (start.place, end.place, start.taxi) != (origin, destination, end.taxi)
             yield "one taxi takes a rider from origin to destination", astray or end.time < start.time, subject
-            wait, ride = start.time - time, end.time - start.time - case.dwell[origin]
+            wait = start.time - time
+            ride = end.time - start.time - case.dwell[origin]
             yield "a wait is within its limit", max(-wait, wait - case.settings.longest_wait), subject
             longest = case.settings.longest_detour * case.city.time[origin, destination]
             yield "a detour is within its limit", ride - longest, subject
@@ -58,12 +60,18 @@ def _taxis(case: DayCase, log: Log) -> Iterator[RuleExcess]:
     for session in log.sessions:
         days[session.taxi].append((session.arrival, session.end, session))
     for taxi, day in enumerate(days):
-        subject, place, free, charge, riders = f"taxi {taxi + 1}", log.draw.starts[taxi], 0.0, fleet.start, 0
+        subject = f"taxi {taxi + 1}"
+        place = log.draw.starts[taxi]
+        free = 0.0
+        charge = fleet.start
+        riders = 0
         for start, end, event in sorted(day, key=lambda entry: entry[2].order):
             yield "a taxi does one thing at a time", free - start, subject
             if isinstance(event, Drive):
                 leg = event.origin, event.destination
-                here, onward, charge = event.origin, event.destination, charge - city.use[leg]
+                here = event.origin
+                onward = event.destination
+                charge = charge - city.use[leg]
                 yield "a drive takes its time", city.time[leg] - (end - start), subject
                 yield "a battery keeps its reserve", fleet.reserve - charge, subject
                 yield "only an empty taxi relocates or charges", riders * (event.purpose != "tour"), subject

@@ -124,7 +124,9 @@ class DayCase:
 
 def read_case(view: View) -> DayCase:
     settings = Settings(**{field.name: view.scalar(field.name) for field in fields(Settings)})
-    vehicles, demand, span = view.part("fleet"), view.part("demand"), view.instance.span
+    vehicles = view.part("fleet")
+    demand = view.part("demand")
+    span = view.instance.span
     battery = vehicles.scalar("full")
     fleet = Fleet(
         vehicles.keys("vehicles").size,

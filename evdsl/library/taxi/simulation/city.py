@@ -63,7 +63,8 @@ class TravelTables:
     def path(self, origin: int, destination: int) -> Ints:
         """The places on the way at which a taxi can turn off, with both ends."""
         if (origin, destination) not in self._paths:
-            backwards, before = [destination], self.previous[origin]
+            backwards = [destination]
+            before = self.previous[origin]
             while backwards[-1] != origin:
                 place = int(before[backwards[-1]])
                 backwards.append(origin if place < 0 else place)

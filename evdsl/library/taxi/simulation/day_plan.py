@@ -39,7 +39,9 @@ class DayPlan:
 
 def plan_day(tier: Tier, case: DayCase, forecast: Forecast, charge: Floats, now: float, first_step: int) -> DayPlan:
     """Solve algorithm A for the rest of the day. `charge` is each taxi's."""
-    fleet, stations, busy = case.fleet, case.stations, forecast.busy / case.fleet.size
+    fleet = case.fleet
+    stations = case.stations
+    busy = forecast.busy / case.fleet.size
     plugs = np.bincount(stations.kind, stations.plugs, len(KINDS))
     rate = np.bincount(stations.kind, stations.plugs * stations.rate, len(KINDS)) / np.maximum(plugs, 1)
     # The plan's curve has one knee: the fleet's last inner knot. Its rates are the means below and above that.

@@ -92,7 +92,8 @@ class Dispatcher:
     """Holds a copy of all tours as arrays. The world calls a `follow_` method whenever it changes a taxi."""
 
     def __init__(self, case: DayCase) -> None:
-        self.case, self.city = case, case.city
+        self.case = case
+        self.city = case.city
         size = case.fleet.size
         self.rows = np.arange(size)
         self.count = np.zeros(size, np.int64)
@@ -114,7 +115,8 @@ class Dispatcher:
 
     def follow_drive(self, taxi: Taxi) -> None:
         """Record the nodes of the drive that a taxi has just begun."""
-        row, path = taxi.number, self.city.path(taxi.place, taxi.heading)
+        row = taxi.number
+        path = self.city.path(taxi.place, taxi.heading)
         if (lacking := len(path) - self.way.shape[1]) > 0:
             self._widen(("way", "way_time", "way_charge", "way_use"), lacking)
         used = self.city.use[taxi.place, path]
@@ -126,25 +128,33 @@ class Dispatcher:
             (self.way_charge, taxi.charge - used),
             (self.way_use, still_to_use),
         ):
-            table[row, : len(path)], table[row, len(path) :] = values, values[-1]
+            table[row, : len(path)] = values
+            table[row, len(path) :] = values[-1]
 
     def follow_tour(self, taxi: Taxi) -> None:
         """Record a taxi's stops after they have changed."""
-        row, stops, dwell = taxi.number, taxi.stops, self.case.dwell
+        row = taxi.number
+        stops = taxi.stops
+        dwell = self.case.dwell
         if (lacking := len(stops) + 2 - self.place.shape[1]) > 0:
             self._widen(("place", "due", "gone", "slack", "riders", "use"), lacking)
-        self.count[row], self.is_open[row] = len(stops), taxi.station is None
-        self.place[row], self.slack[row], self.use[row] = self.city.nowhere, np.inf, 0
+        self.count[row] = len(stops)
+        self.is_open[row] = taxi.station is None
+        self.place[row] = self.city.nowhere
+        self.slack[row] = np.inf
+        self.use[row] = 0
         riders = self.riders[row, 0] = taxi.riders
         for position, stop in enumerate(stops, 1):
             riders += 1 if stop.boards else -1
             self.place[row, position], self.riders[row, position] = stop.place, riders
-            self.due[row, position], self.gone[row, position] = stop.time, stop.time + dwell[stop.place]
+            self.due[row, position] = stop.time
+            self.gone[row, position] = stop.time + dwell[stop.place]
         slack, following = np.inf, self.city.nowhere
         for position in range(len(stops), 0, -1):
             stop = stops[position - 1]
             slack = self.slack[row, position] = min(slack, stop.deadline - stop.time)
-            self.use[row, position], following = self.city.use[stop.place, following], stop.place
+            self.use[row, position] = self.city.use[stop.place, following]
+            following = stop.place
 
     def _widen(self, names: tuple[str, ...], more: int) -> None:
         for name in names:
@@ -153,8 +163,10 @@ class Dispatcher:
     def locate(self, now: float) -> None:
         """Bring position 0 and `charge` up to date."""
         ahead = self.rows, (self.way_time[:, :-1] < now).sum(axis=1)
-        self.place[:, 0], self.gone[:, 0] = self.way[ahead], np.maximum(self.way_time[ahead], now)
-        self.use[:, 0], self.charge = self.way_use[ahead], self.way_charge[ahead]
+        self.place[:, 0] = self.way[ahead]
+        self.gone[:, 0] = np.maximum(self.way_time[ahead], now)
+        self.use[:, 0] = self.way_use[ahead]
+        self.charge = self.way_charge[ahead]
 
     def offers(self, request: RideRequest) -> Offers:
         """Every insertion of the request that keeps all waits, detours and seats within their limits."""
@@ -211,7 +223,9 @@ class Dispatcher:
 
     def _added_use(self, request: RideRequest, rides: _Rides) -> Floats:
         """The charge that each ride's new drives take, less that of the drives which they replace."""
-        use, origin, destination = self.city.use, request.origin, request.destination
+        use = self.city.use
+        origin = request.origin
+        destination = request.destination
         taxi, first, last = rides.taxi, rides.first, rides.last
         at_once = last == first
         before = np.where(at_once, origin, self.place[taxi, last])

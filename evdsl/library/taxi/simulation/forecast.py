@@ -31,7 +31,8 @@ def measured(case: DayCase, log: Log, count_rejected: bool) -> Forecast:
     the requests over lambda, and otherwise the requests over lambda times gamma.
     """
     calls, drives = by_column(log.calls, RiderStop), by_column(log.drives, Drive)
-    step, taxi = case.step_at(calls["time"][calls["boards"]]), calls["taxi"][calls["boards"]]
+    step = case.step_at(calls["time"][calls["boards"]])
+    taxi = calls["taxi"][calls["boards"]]
     working = np.bincount(np.unique(step * case.fleet.size + taxi) // case.fleet.size, minlength=case.steps)
     wanted = case.settings.requests * case.share / np.maximum(np.bincount(step, minlength=case.steps), 1)
     busy = mean_number(case, drives["start"], drives["end"])

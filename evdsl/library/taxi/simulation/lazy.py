@@ -8,7 +8,8 @@ from evdsl.library.taxi.simulation.world import World
 
 class Lazy:
     def __init__(self, case: DayCase) -> None:
-        self.interval, self.full = case.settings.step, case.settings.lazy_until
+        self.interval = case.settings.step
+        self.full = case.settings.lazy_until
         self.metric: Metric | None = None
 
     def decide(self, world: World) -> None:
@@ -18,6 +19,7 @@ class Lazy:
                 self.after_booking(world, taxi)
 
     def after_booking(self, world: World, taxi: Taxi) -> None:
-        case, (place, _, charge) = world.case, world.after_tour(taxi)
+        case = world.case
+        place, _, charge = world.after_tour(taxi)
         if charge < case.settings.lazy_below:
             world.send_to_charge(taxi, int(case.city.use[place, case.stations.place].argmin()))

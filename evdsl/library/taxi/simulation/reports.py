@@ -26,8 +26,10 @@ class Day:
     """Works out the reports from a day's log."""
 
     def __init__(self, case: DayCase, log: Log) -> None:
-        self.case, self.log = case, log
-        self.drives, self.sessions = by_column(log.drives, Drive), by_column(log.sessions, ChargingSession)
+        self.case = case
+        self.log = log
+        self.drives = by_column(log.drives, Drive)
+        self.sessions = by_column(log.sessions, ChargingSession)
         self.legs = self.drives["origin"], self.drives["destination"]
         self.kind = case.stations.kind[self.sessions["station"]]
         self.requests = [request for request in log.draw.requests if request.time < log.ending]
@@ -37,10 +39,14 @@ class Day:
 
     def totals(self) -> dict[str, Series]:
         """The figures for the entire day."""
-        case, sessions, purpose = self.case, self.sessions, self.drives["purpose"]
+        case = self.case
+        sessions = self.sessions
+        purpose = self.drives["purpose"]
         served = [self.requests[number] for number in self.pickups["request"].tolist()]
-        distance, hours = case.city.distance[self.legs], case.city.time[self.legs].sum()
-        relocating, visiting = purpose == "relocation", np.isin(purpose, ("to_station", "from_station"))
+        distance = case.city.distance[self.legs]
+        hours = case.city.time[self.legs].sum()
+        relocating = purpose == "relocation"
+        visiting = np.isin(purpose, ("to_station", "from_station"))
         gained, plugged = sessions["after"] - sessions["before"], sessions["end"] - sessions["start"]
         direct = sum(case.city.time[request.origin, request.destination] for request in served)
         waited = self.pickups["time"].sum() - sum(request.time for request in served)
@@ -76,7 +82,9 @@ class Day:
 
         Numbers of taxis are means over the step. `planned` is the day plan's taxis on charge, if there was a plan.
         """
-        case, sessions, charge = self.case, self.sessions, 100 * self._charge_by_edges()[1:]
+        case = self.case
+        sessions = self.sessions
+        charge = 100 * self._charge_by_edges()[1:]
         step = case.step_at(np.array([request.time for request in self.requests]))
         series = {
             "requested_in": (np.bincount(step, minlength=case.steps), ""),
@@ -107,8 +115,11 @@ class Day:
 
     def _charge_by_edges(self) -> Floats:
         """Each taxi's charge, with a row per boundary between steps."""
-        drives, size, use = self.drives, self.case.fleet.size, self.case.city.use[self.legs]
-        duration, charges = np.maximum(drives["end"] - drives["start"], 1e-12), []
+        drives = self.drives
+        size = self.case.fleet.size
+        use = self.case.city.use[self.legs]
+        duration = np.maximum(drives["end"] - drives["start"], 1e-12)
+        charges = []
         for edge, gained in zip(self.edges, self._gained_by_edges()):
             used = use * np.clip((edge - drives["start"]) / duration, 0, 1)
             charges.append(np.bincount(self.sessions["taxi"], gained, size) - np.bincount(drives["taxi"], used, size))

@@ -43,7 +43,8 @@ def forecast_day(case: DayCase, seed: int, number: int) -> Draw:
 
 
 def _draw(case: DayCase, counts: Ints, generator: np.random.Generator) -> Draw:
-    trips, steps = case.trips, np.repeat(np.arange(case.steps), counts)
+    trips = case.trips
+    steps = np.repeat(np.arange(case.steps), counts)
     times = np.sort(steps + generator.random(len(steps))) * case.settings.step
     pairs, starts = (generator.choice(len(trips.share), size, p=trips.share) for size in (len(steps), case.fleet.size))
     columns = times.tolist(), trips.origin[pairs].tolist(), trips.destination[pairs].tolist()

@@ -30,10 +30,14 @@ class Relocating:
     """The policy of the second practice day: algorithms B and C, under a day plan with no charging."""
 
     def __init__(self, case: DayCase, tiers: Tiers, forecast: Forecast, interval: float) -> None:
-        self.case, self.tiers, self.forecast = case, tiers, forecast
-        self.interval, self.full = interval, 1.0
+        self.case = case
+        self.tiers = tiers
+        self.forecast = forecast
+        self.interval = interval
+        self.full = 1.0
         self.metric: Metric | None = None
-        self.plan, self.sent = DayPlan.without_charging(case), np.zeros(len(KINDS))
+        self.plan = DayPlan.without_charging(case)
+        self.sent = np.zeros(len(KINDS))
         self._zone_flows = ZoneFlows(case, forecast)
 
     def decide(self, world: World) -> None:
@@ -65,7 +69,8 @@ class Smart(Relocating):
         self._next_plan = 0.0
 
     def decide(self, world: World) -> None:
-        settings, fleet = self.case.settings, Snapshot.of(world)
+        settings = self.case.settings
+        fleet = Snapshot.of(world)
         if world.now >= self._next_plan - 1e-9:
             self._plan(fleet)
             self._next_plan = settings.plan_every * (np.floor(world.now / settings.plan_every + 1e-9) + 1)
@@ -74,7 +79,8 @@ class Smart(Relocating):
         self._give_orders(world, fleet, metric)
 
     def _plan(self, fleet: Snapshot) -> None:
-        case, step = self.case, int(self.case.step_at(fleet.now))
+        case = self.case
+        step = int(self.case.step_at(fleet.now))
         self.plan = plan_day(self.tiers.day_plan, case, self.forecast, fleet.charge, fleet.now, step)
         self.planned[:, step:] = self.plan.charging[:, step:]
         # The plan starts with empty stations, so the taxis that are there count as its first sessions.
@@ -82,7 +88,9 @@ class Smart(Relocating):
         self.sent = np.minimum(there, self.plan.starting[:, step])
 
     def _metric(self, fleet: Snapshot) -> Metric:
-        case, plan, drain = self.case, self.plan, max(self.forecast.drain, 1e-9)
+        case = self.case
+        plan = self.plan
+        drain = max(self.forecast.drain, 1e-9)
         step = int(case.step_at(fleet.now))
         ahead = np.arange(case.steps - step)
         # For a taxi that unplugs in one step, `work` is how many steps it can have served by the end of each later one.

@@ -47,7 +47,8 @@ class Snapshot:
         place, time, charge = map(np.array, zip(*map(world.after_errand, taxis)))
         plugged = np.zeros(len(taxis), bool)
         for taxi in (taxi for station in world.plugged for taxi in station):
-            plugged[taxi.number], charge[taxi.number] = True, world.charge_on_plug(taxi, world.now)
+            plugged[taxi.number] = True
+            charge[taxi.number] = world.charge_on_plug(taxi, world.now)
         station = np.array([-1 if taxi.station is None else taxi.station for taxi in taxis])
         wait = np.maximum(time - world.now, 0)
         unengaged = np.array([taxi.errand is None for taxi in taxis]) & (station < 0)

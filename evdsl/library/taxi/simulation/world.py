@@ -35,7 +35,9 @@ class World:
 
     def __init__(self, case: DayCase, draw: Draw, policy: Policy, charge: float) -> None:
         """With an infinite `charge` at the start, batteries set no limit."""
-        self.case, self.policy, self.log = case, policy, Log(draw)
+        self.case = case
+        self.policy = policy
+        self.log = Log(draw)
         self.now = 0.0
         self.taxis = [Taxi(number, place, charge) for number, place in enumerate(draw.starts.tolist())]
         self.plugged: list[list[Taxi]] = [[] for _ in case.stations.place]
@@ -51,7 +53,8 @@ class World:
 
         `goes_on` is called with the time before each decision, and ends the day by returning False.
         """
-        requests, rounds = deque(self.log.draw.requests), 0
+        requests = deque(self.log.draw.requests)
+        rounds = 0
         while self.now < self.case.closing and goes_on(self.now):
             self.policy.decide(self)
             rounds += 1
@@ -67,7 +70,8 @@ class World:
         place, time, charge = taxi.place, taxi.since, taxi.charge
         for stop in taxi.stops:
             charge -= self.case.city.use[place, stop.place]
-            place, time = stop.place, stop.time + self.case.dwell[stop.place]
+            place = stop.place
+            time = stop.time + self.case.dwell[stop.place]
         return place, max(time, self.now), charge
 
     def after_errand(self, taxi: Taxi) -> tuple[int, float, float]:
@@ -101,7 +105,8 @@ class World:
 
     def _give(self, taxi: Taxi, errand: Errand) -> None:
         assert taxi.errand is None and taxi.station is None
-        taxi.errand, taxi.station = errand, errand.station
+        taxi.errand = errand
+        taxi.station = errand.station
         if taxi.stops:
             self.dispatcher.follow_tour(taxi)
         else:
@@ -128,7 +133,9 @@ class World:
             self._book(request, offers.insertion(row))
 
     def _book(self, request: RideRequest, insertion: Insertion) -> None:
-        taxi, first, last = self.taxis[insertion.taxi], insertion.first, insertion.last
+        taxi = self.taxis[insertion.taxi]
+        first = insertion.first
+        last = insertion.last
         if first == 0:
             self._drive_to(taxi, int(self.dispatcher.place[taxi.number, 0]))
         for position, stop in enumerate(taxi.stops[first:], first):
@@ -162,7 +169,8 @@ class World:
                 Drive(self.log.next_order(), taxi.number, taxi.place, place, taxi.since, end, purpose)
             )
             taxi.charge -= float(self.case.city.use[taxi.place, place])
-            taxi.place, taxi.since = place, end
+            taxi.place = place
+            taxi.since = end
 
     def _call(self, taxi: Taxi) -> None:
         self._drive_to(taxi, taxi.heading)
@@ -198,11 +206,13 @@ class World:
         self.log.sessions.append(
             ChargingSession(self.log.next_order(), taxi.number, taxi.station, *times, taxi.charge, charge)
         )
-        taxi.charge, taxi.station = charge, None
+        taxi.charge = charge
+        taxi.station = None
 
     def close(self) -> Log:
         """Charging ends with the day. Tours, and drives that have begun, are finished."""
-        self.log.ending, self._closed = self.now, True
+        self.log.ending = self.now
+        self._closed = True
         for queue, plugged in zip(self.queues, self.plugged):
             while queue:
                 self._end_session(queue[0], self.now, queue.popleft().charge)

@@ -39,8 +39,11 @@ class ZoneFlows:
     """Builds algorithm B's tables from the fleet's state, and reads the flows from its plan."""
 
     def __init__(self, case: DayCase, forecast: Forecast) -> None:
-        self.case, self.forecast = case, forecast
-        trips, use, zones = case.trips, case.city.use, len(case.centres)
+        self.case = case
+        self.forecast = forecast
+        trips = case.trips
+        use = case.city.use
+        zones = len(case.centres)
         self.leaving = np.bincount(case.zone[trips.origin], trips.share, zones)
         self.arriving = np.bincount(case.zone[trips.destination], trips.share, zones)
         # A taxi sets off from wherever it stopped in its zone, and drives to a centre or a station.
@@ -94,7 +97,8 @@ class ZoneFlows:
         return Flows(relocations, to_station, from_station, charging, chargeable, available, leaving_charge)
 
     def _zones(self, fleet: Snapshot, steps: range, chargeable: Bools, available: Bools) -> dict[str, SpecTable]:
-        zone, turn = self.case.zone[fleet.place], np.floor(fleet.wait / self.case.settings.step) + 1
+        zone = self.case.zone[fleet.place]
+        turn = np.floor(fleet.wait / self.case.settings.step) + 1
         working = self.forecast.working
 
         def count(i: int, taxis: Bools) -> int:
@@ -113,10 +117,13 @@ class ZoneFlows:
         }
 
     def _stations(self, fleet: Snapshot, steps: int, leaving: Floats, starting: Floats) -> dict[str, SpecTable]:
-        case, stations, releases = self.case, [], []
+        case = self.case
+        stations = []
+        releases = []
         step, fill_time = case.settings.step, case.fleet.fill_time
         for n, (kind, rate) in enumerate(zip(case.stations.kind, case.stations.rate)):
-            least, most = max(leaving[kind] - _AROUND_LEAVING, _LEAST_LEAVING), min(leaving[kind] + _AROUND_LEAVING, 1)
+            least = max(leaving[kind] - _AROUND_LEAVING, _LEAST_LEAVING)
+            most = min(leaving[kind] + _AROUND_LEAVING, 1)
             here = fleet.station == n
             shortest = max(np.ceil((fill_time(least) - fill_time(starting[kind])) / (rate * step)), 1)
             stations.append((n + 1, KINDS[kind], case.stations.plugs[n], np.count_nonzero(here), shortest))
