@@ -44,7 +44,7 @@ class Cells:
 
     values: Array
     present: Bools
-    # What to do about it, where a reader leaves the whole column empty.
+    # What to do about it, where a reader leaves the entire column empty.
     remedy: str = ""
 
 

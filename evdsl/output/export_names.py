@@ -1,4 +1,4 @@
-"""Names such as `power(bus_1,3)` that every LP and MPS reader takes, distinct whatever the labels hold."""
+"""Names such as `power(site_1,3)` that every LP and MPS reader takes, distinct whatever the labels hold."""
 
 from __future__ import annotations
 

@@ -142,6 +142,7 @@ def edits(text):
 
 
 @pytest.mark.parametrize("name", [name for name in INSTANCES if name not in ("listed", "plane", "flows")])
+@pytest.mark.slow
 def test_a_slip_in_a_copy_never_gives_a_traceback(folder, name):
     copies = [copy for component in INSTANCES[name][1].split() for copy in edits(COMPONENTS[component])]
     # Each slip takes a check of the whole spec, so a fixed sample stands for them all.

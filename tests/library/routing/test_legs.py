@@ -8,6 +8,7 @@ from statistics import NormalDist
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
+from support import solve
 from support.routing import DEPOT, Station, Stop, Town, Van, least_cost, on_plane, towns
 
 from evdsl.diagnostics import Source, Span
@@ -126,3 +127,22 @@ def test_shortest_paths_keep_arcs_of_no_length_and_leave_unreachable_points_infi
     matrix = np.array([[0, 0, 9, np.inf], [4, 0, 2, np.inf], [np.inf, np.inf, 0, np.inf], [1, 5, np.inf, 0]])
     expected = [[0, 0, 2, np.inf], [4, 0, 2, np.inf], [np.inf, np.inf, 0, np.inf], [1, 1, 3, 0]]
     assert shortest_paths(matrix).tolist() == expected
+
+
+def test_a_spec_that_uses_sessions_at_keeps_the_legs_of_that_routing_alone(tmp_path):
+    (tmp_path / "places.csv").write_text("name,x,y\n1,0,0\n2,3,0\n3,1,1\n")
+    (tmp_path / "stops.csv").write_text("stop,pickup\n2,1\n")
+    (tmp_path / "sites.csv").write_text("name,node\ns,3\n")
+    text = """
+        network town { stops = "places.csv", speed = 30 km/h }
+        demand riders { file = "stops.csv", network = town }
+        fleet vans { count = 1, seats = 4, battery = 100 kWh, consumption = 1 kWh/km }
+        stations plugs { file = "sites.csv", network = town, plugs = 1, power = 20 kW }
+        routing asked { fleet = vans, demand = riders, depot = 1, stations = plugs }
+        routing other { fleet = vans, demand = riders, depot = 1, stations = plugs }
+        constraint charges: asked.sessions_at["s"] >= 1
+        report asked_legs = count(asked.legs.leg)
+        report other_legs = count(other.legs.leg)
+    """
+    reports = solve(text, folder=tmp_path).reports
+    assert [reports[name].values.item() for name in ("asked_legs", "other_legs")] == [4, 2]
