@@ -18,7 +18,7 @@ from evdsl.diagnostics import SolverError, Span, SpecError
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Bools, Ints, flagged, total
 from evdsl.ir.assembly import assemble
-from evdsl.ir.atoms import Origin, Piecewise
+from evdsl.ir.atoms import Piecewise
 from evdsl.ir.backend import Limits, Outcome
 from evdsl.ir.model import Model
 from evdsl.ir.problem import Columns, Contradiction, Problem, Rows
@@ -167,7 +167,7 @@ def _culprits(parts: Relaxable, whole: Relaxable, measures: dict[Span, RowUnit],
         if parts.count > MOST_ENTRIES:
             yield culprit
             continue
-        indices = [_index(group.origin, row) for group in groups for row in range(len(group.entries))]
+        indices = [group.origin.labels.index_of(row) for group in groups for row in range(len(group.entries))]
         yield from (replace(culprit, index=index) for index in {str(index): index for index in indices}.values())
 
 
@@ -189,17 +189,13 @@ def _move(parts: Relaxable, groups: list[Group], limits: Limits) -> float | None
     return float(f"{outcome.bound:.9g}")
 
 
-def _index(origin: Origin, row: int) -> dict[str, int | str]:
-    return dict(zip(origin.labels.names, origin.labels.keys.at(row)))
-
-
 def _of_contradiction(found: Contradiction, model: Model, measures: dict[Span, RowUnit]) -> Iterator[Culprit]:
     """A row without variables is a conflict by itself, and so are two bounds that cross."""
     origin = found.origin
     variable = next((one for one in model.variables if one.span == origin.span), None)
     row_unit = measures.get(origin.span)
     unit = variable.unit if variable else row_unit.unit if row_unit else None
-    culprit = Culprit(origin.statement, "constraint", origin.span, _index(origin, 0))
+    culprit = Culprit(origin.statement, "constraint", origin.span, origin.labels.index_of(0))
     if unit is not None and 0 < found.excess < np.inf:
         culprit = replace(culprit, move=found.excess / unit.factor, unit=str(unit))
     if variable is None:

@@ -132,7 +132,7 @@ def _excesses(group: Group) -> list[Affine]:
     """What is at most 0 where a group of rows or bounds holds."""
     family = group.family
     if isinstance(family, Rows):
-        return [family.body * sign for sign in {"<=": [1], ">=": [-1], "==": [1, -1]}[family.sense]]
+        return [family.body * sign for sign in family.signs]
     assert isinstance(family, Columns)
     values = Affine.of_columns(family.start + group.entries)
     if group.kind == "lower bound":

@@ -34,7 +34,6 @@ def _named(problem: Problem, direction: Floats, cost: Floats) -> tuple[Culprit, 
     culprits = []
     for column in moving[np.lexsort((-size[moving], (cost * direction)[moving]))][:_MOST_NAMED].tolist():
         family = problem.family_of(column)
-        labels = family.origin.labels
-        index = dict(zip(labels.names, labels.keys.at(column - family.start)))
+        index = family.origin.labels.index_of(column - family.start)
         culprits.append(Culprit(family.name, "rises" if direction[column] > 0 else "falls", family.origin.span, index))
     return tuple(culprits)

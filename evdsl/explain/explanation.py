@@ -5,9 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from evdsl.diagnostics import Span
-from evdsl.explain.naming import Sum
+from evdsl.explain.naming import Sum, Value
 from evdsl.ir.result import Kind
-from evdsl.validate.findings import Value
 
 
 @dataclass(frozen=True)

@@ -18,9 +18,17 @@ from evdsl.ir.expressions import COMPARISONS, Apply, Expr
 from evdsl.ir.model import Constraint, Definition, Model, Port
 from evdsl.ir.problem import Problem
 from evdsl.ir.units import PLAIN, Unit
-from evdsl.validate.findings import Value
 
 _MOST_TERMS = 12
+
+
+@dataclass(frozen=True)
+class Value:
+    """A named number, in `unit`."""
+
+    name: str
+    value: float
+    unit: str = ""
 
 
 @dataclass(frozen=True)

@@ -53,7 +53,7 @@ class System:
                 cones.append(replace(family, block=cones_at(family.block, entries)))
             else:
                 body = family.body.take(entries)
-                sides += {"<=": [body], ">=": [-body], "==": [body, -body]}[family.sense]
+                sides += [body * sign for sign in family.signs]
         rows, block = Affine.stack(sides).tidy(), all_cones(Problem(cones=tuple(cones)))
         columns = np.unique(np.concatenate([further_columns, rows.column, block.head.column, block.body.column]))
         local = cls(columns, rows, block).local

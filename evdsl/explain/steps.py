@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from evdsl.explain.explanation import Bound, Entry, RowText, Step
-from evdsl.explain.naming import Names, Sum
+from evdsl.explain.naming import Names, Sum, Value
 from evdsl.explain.probes import Selection, cones_at
 from evdsl.explain.provenance import pieces_of
 from evdsl.ir.affine import Affine
@@ -15,7 +15,6 @@ from evdsl.ir.arrays import Ints
 from evdsl.ir.atoms import Chance, Conditional, Function, Piecewise, Product
 from evdsl.ir.problem import Cones, Reformulation, Rows
 from evdsl.ir.units import PLAIN, Unit
-from evdsl.validate.findings import Value
 
 FIRST_ENTRIES = 3
 _MOST_LINES, _MOST_BOUNDS, _MOST_SUMS = 24, 12, 12

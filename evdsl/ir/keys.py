@@ -108,9 +108,13 @@ class Labels:
     def show(self, name: str, row: int) -> str:
         return f"{name}[{self.keys.show(row)}]" if self.names else name
 
+    def index_of(self, row: int) -> dict[str, members.Member]:
+        """One entry's index values, by the names of the indices."""
+        return dict(zip(self.names, self.keys.at(row)))
+
     def where(self, row: int) -> str:
         """The index values of one entry, as a phrase to end a message with."""
-        pairs = [f"{name} = {members.show(value)}" for name, value in zip(self.names, self.keys.at(row))]
+        pairs = [f"{name} = {members.show(value)}" for name, value in self.index_of(row).items()]
         return f" (for {', '.join(pairs)})" if pairs else ""
 
 

@@ -55,6 +55,11 @@ class Rows:
     sense: str
     propagate: bool = True
 
+    @property
+    def signs(self) -> tuple[int, ...]:
+        """The rows hold where `sign * body <= 0` for each of these."""
+        return {"<=": (1,), ">=": (-1,), "==": (1, -1)}[self.sense]
+
 
 @dataclass(frozen=True, eq=False)
 class Cones:
@@ -125,6 +130,7 @@ class Reformulation:
     epigraph: Bools | None = None
     hypograph: Bools | None = None
     numbers: tuple[tuple[str, Floats], ...] = ()
+    substitute: Affine | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,6 +147,7 @@ class Problem:
     laws: Laws = NO_LAWS
     box: Box | None = None
     monotonicity: Monotonicity | None = None
+    restatements: tuple[Reformulation, ...] = ()
 
     @property
     def width(self) -> int:

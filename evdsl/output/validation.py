@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from evdsl.diagnostics import counted
+from evdsl.explain.naming import Value
 from evdsl.output import documents
 from evdsl.output.text import quantity
-from evdsl.validate.findings import Assessment, Validation, Value
+from evdsl.validate.findings import Assessment, Validation
 
 if TYPE_CHECKING:
     from rich.console import RenderableType

@@ -10,6 +10,7 @@ from numpy.random import Generator
 
 from evdsl.diagnostics import counted
 from evdsl.explain import meaning
+from evdsl.explain.naming import Value
 from evdsl.explain.probes import System, Verdicts
 from evdsl.explain.provenance import pieces_of
 from evdsl.ir.affine import Affine
@@ -18,7 +19,7 @@ from evdsl.ir.atoms import Atom, Chance, Conditional, Function, Norm, Piecewise,
 from evdsl.ir.problem import Columns, Reformulation, Rows
 from evdsl.validate import sampling
 from evdsl.validate.context import Context
-from evdsl.validate.findings import Assessment, Value
+from evdsl.validate.findings import Assessment
 from evdsl.validate.monte_carlo import EventAtPoints
 
 _ENTRIES, _POINTS, _FEWEST_POINTS, _WORK = 12, 128, 8, 500_000

@@ -13,6 +13,7 @@ import numpy as np
 
 from evdsl.diagnostics import Span, SpecError, counted
 from evdsl.explain import meaning
+from evdsl.explain.naming import Value
 from evdsl.explain.probes import Selection, System
 from evdsl.ground.conversion import Undecided
 from evdsl.ground.frame import SCALAR, Frame
@@ -26,7 +27,7 @@ from evdsl.ir.model import Constraint, Objective
 from evdsl.ir.problem import Goal, Rows
 from evdsl.validate import sampling
 from evdsl.validate.context import Context
-from evdsl.validate.findings import Assessment, Value
+from evdsl.validate.findings import Assessment
 from evdsl.verify.check import check, violation
 
 _POINTS, _FEWEST_POINTS, _WORK = 48, 8, 3_000_000

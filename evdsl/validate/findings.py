@@ -6,16 +6,10 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from evdsl.diagnostics import Diagnostic, Span
+from evdsl.explain.naming import Value
 from evdsl.ir.result import Result
 
 Verdict = Literal["holds", "fails", "noted", "skipped"]
-
-
-@dataclass(frozen=True)
-class Value:
-    name: str
-    value: float
-    unit: str = ""
 
 
 @dataclass(frozen=True)

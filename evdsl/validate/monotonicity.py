@@ -56,7 +56,7 @@ def _gains(problem: Problem) -> Bools:
     for body in (*(goal.body for goal in problem.goals), *(a.body for a in atoms if isinstance(a, Conditional))):
         wanted_low(body)
     for rows in problem.rows:
-        for sign in () if rows in made else {"<=": (1,), ">=": (-1,), "==": (1, -1)}[rows.sense]:
+        for sign in () if rows in made else rows.signs:
             wanted_low(rows.body * sign)
     rising = [atom for atom in atoms if isinstance(atom, Maximum | TailMean)]
     for atom in sorted(rising, key=lambda atom: -int(atom.result[0])):

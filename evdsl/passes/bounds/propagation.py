@@ -46,12 +46,7 @@ class _Propagation:
             self.reasons = list(earlier.reasons)
         self.upper, self.negated_lower = self.limit[:width], self.limit[width:]
         self.integral = np.tile(problem.integral, 2)
-        sides = [
-            (rows, sign)
-            for rows in problem.rows
-            if rows.propagate
-            for sign in {"<=": [1], ">=": [-1], "==": [1, -1]}[rows.sense]
-        ]
+        sides = [(rows, sign) for rows in problem.rows if rows.propagate for sign in rows.signs]
         self.rows = Affine.stack([rows.body * sign for rows, sign in sides]).tidy()
         self.row_reason = np.repeat(
             [self._reason(rows.origin) for rows, _ in sides], [len(rows.body) for rows, _ in sides]
