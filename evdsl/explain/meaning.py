@@ -79,6 +79,17 @@ def functions(grounded: Problem, reformulated: Problem) -> list[Function]:
     return written + sorted(filter(len, added), key=lambda atom: int(atom.result[0]))
 
 
+def restated_products(problem: Problem, first_column: int) -> list[Function]:
+    """The products that restating steps made or replaced, of those whose results are `first_column` or later."""
+    atoms = [
+        atom.take(np.flatnonzero(atom.result >= first_column))
+        for record in problem.restatements
+        for atom in (record.before, *(piece.made for piece in record.pieces))
+        if isinstance(atom, Product)
+    ]
+    return [atom for atom in atoms if len(atom)]
+
+
 def completed(atoms: Iterable[Function], points: Floats) -> Floats:
     """The points with each function's result at its true value."""
     points = points.copy()

@@ -13,7 +13,7 @@ from evdsl.diagnostics import Span, SpecError, nearest
 from evdsl.explain import meaning
 from evdsl.explain.explanation import Explanation, RowText, Step
 from evdsl.explain.naming import Names, Sum
-from evdsl.explain.probes import Selection
+from evdsl.explain.probes import Selection, System
 from evdsl.explain.provenance import Provenance, bodies, names_used, pieces_of, starting_with
 from evdsl.explain.steps import FIRST_ENTRIES, lines, step
 from evdsl.ground.evaluator import Evaluator
@@ -49,7 +49,8 @@ class _Subject:
 
 def explain(evaluator: Evaluator, problem: Problem, request: str | None = None) -> tuple[Explanation, ...]:
     """`problem` is the reformulated one. A name gives each statement that has it, and no name gives them all."""
-    subjects, index = list(_subjects(evaluator.model)), None
+    subjects = list(_subjects(evaluator.model))
+    index = None
     if request is None:
         # What the library offers appears where it is used.
         subjects = [one for one in subjects if not (isinstance(one.statement, Symbol) and one.span.source.library)]
@@ -77,7 +78,8 @@ def _asked_for(model: Model, subjects: list[_Subject], request: str) -> tuple[li
     match = _REQUEST.fullmatch(request)
     if not match:
         raise SpecError(f"`{request}` is not a name, or a name with an index", help="write `clock` or `clock[1, 2]`")
-    name, known = match[1], [subject.name for subject in subjects]
+    name = match[1]
+    known = [subject.name for subject in subjects]
     chosen = [subject for subject in subjects if subject.name == name]
     chosen = chosen or [subject for subject in subjects if subject.name.startswith(f"{name}.") and match[2] is None]
     if not chosen:
@@ -105,30 +107,41 @@ def _entries(subject: _Subject, labels: Labels, index: Keys | None) -> Ints:
 
 class _Explainer:
     def __init__(self, evaluator: Evaluator, problem: Problem) -> None:
-        self.evaluator, self.model, self.problem = evaluator, evaluator.model, problem
+        self.evaluator = evaluator
+        self.model = evaluator.model
+        self.problem = problem
         self.provenance = Provenance(evaluator.model, problem)
-        self.functions = meaning.functions(ground(evaluator), problem) if problem.reformulations else []
+        self.grounded = ground(evaluator) if problem.reformulations or problem.restatements else Problem()
+        self.written = Provenance(evaluator.model, self.grounded)
+        self.functions = meaning.functions(self.grounded, problem)
+        self.functions += meaning.restated_products(problem, self.grounded.width)
         self.made = {piece.made for record in problem.reformulations for piece in record.pieces}
+        # Later passes copy the rows of a restating step, but keep their names.
+        pieces = (piece for record in problem.restatements for piece in record.pieces)
+        self.restated_rows = {piece.made.name for piece in pieces if isinstance(piece.made, Rows)}
 
     def explain(self, subject: _Subject, index: Keys | None) -> Explanation:
-        names, notes = Names(self.model, self.problem, self.functions), []
+        names = Names(self.model, self.problem, self.functions)
+        notes: list[str] = []
         legend: dict[str, str] = {}
         if isinstance(subject.statement, Constraint):
             _entries(subject, expand(self.evaluator, subject.statement.loop, SCALAR)[0].labels(), index)
             own = self.provenance.own(subject.statement, index)
             selection = self.provenance.with_definitions(own)
-            plain = {family: rows for family, rows in selection.items() if family not in self.made}
-            written, count = lines(names, plain, _FIRST_ROWS), sum(map(len, plain.values()))
+            plain = {family: rows for family, rows in selection.items() if not self._of_a_step(family)}
+            written = lines(names, plain, _FIRST_ROWS)
+            count = sum(map(len, plain.values()))
+            results = self._results_in(subject.statement, index)
             if index is not None and not self.provenance.by_entry(subject.statement):
                 notes.append("it uses a named condition, so the rows of all its entries are shown")
             never = [fault.message for fault in self.problem.contradictions if f"`{subject.name}`" in fault.message]
             notes += never or ([] if own else ["it holds whatever the variables are, so it needs no rows"])
         elif subject.exprs and subject.exprs[0].type.kind == "logic":
-            written, count, selection = (), 0, {}
+            written, count, selection, results = (), 0, {}, NO_INTS
             notes.append("a named condition becomes rows in each constraint that uses it")
         else:
-            written, count, selection = self._value(subject, index, legend, notes)
-        steps = tuple(self._steps(names, selection))
+            written, count, selection, results = self._value(subject, index, legend, notes)
+        steps = tuple(self._steps(names, selection, results))
         return Explanation(
             subject.name + ("" if index is None else f"[{index.show(0)}]"),
             subject.category,
@@ -142,7 +155,22 @@ class _Explainer:
             tuple(notes),
         )
 
-    def _steps(self, names: Names, selection: Selection) -> Iterator[Step]:
+    def _of_a_step(self, family: Rows | Cones) -> bool:
+        return family in self.made or (isinstance(family, Rows) and family.name in self.restated_rows)
+
+    def _results_in(self, constraint: Constraint, index: Keys | None) -> Ints:
+        """The result columns of the functions that a constraint uses as it was grounded, before any pass."""
+        keys = index if index is not None and self.written.by_entry(constraint) else Keys.of()
+        used = [System.of(self.written.own(constraint, index)).columns]
+        for atom in self.grounded.atoms:
+            if not isinstance(atom, Function) and atom.origin.statement == constraint.name:
+                used += [part.column for part in atom.take(starting_with(atom.origin.labels, keys)).operands.values()]
+        behind = _atoms_behind(np.concatenate(used), self.grounded)
+        return np.concatenate([NO_INTS, *(atom.result for atom in behind)])
+
+    def _steps(self, names: Names, selection: Selection, results: Ints) -> Iterator[Step]:
+        """The steps that made the selected rows and cones, and those that restated the functions with `results`."""
+
         def served(record: Reformulation) -> Ints:
             found = [NO_INTS]
             for piece in record.pieces:
@@ -158,15 +186,29 @@ class _Explainer:
                             found.append(piece.owner[starting_with(piece.made.origin.labels, keys)])
             return np.unique(np.concatenate(found))
 
+        found = []
+        reached = flagged(System.of(selection, results).columns, self.problem.width)
+        for record in self.problem.restatements:
+            atom = record.before
+            entries = np.flatnonzero(reached[atom.result]) if isinstance(atom, Function) else served(record)
+            # A later step may restate what this one made.
+            for piece in record.pieces:
+                if isinstance(piece.made, Function):
+                    reached[piece.made.result[np.isin(piece.owner, entries)]] = True
+            found.append((record, entries))
+        found += [(record, served(record)) for record in self.problem.reformulations]
         # A statement's own form comes before those of the functions in it.
-        for record in sorted(self.problem.reformulations, key=lambda record: isinstance(record.before, Function)):
-            if len(entries := served(record)):
+        for record, entries in sorted(found, key=lambda pair: isinstance(pair[0].before, Function)):
+            if len(entries):
                 yield step(names, record, entries)
 
     def _value(
         self, subject: _Subject, index: Keys | None, legend: dict[str, str], notes: list[str]
-    ) -> tuple[tuple[RowText, ...], int, Selection]:
-        """The Problem keeps no let or term by itself, so it is grounded again beside the user's variables."""
+    ) -> tuple[tuple[RowText, ...], int, Selection, Ints]:
+        """A let's or term's first lines and their count, its rows and cones, and the results of its functions.
+
+        The Problem keeps no let or term by itself, so it is grounded again beside the user's variables.
+        """
         variables = tuple(family for family in self.problem.columns if family.variable)
         draft = Draft(Problem(variables))
         linear = Linear(self.evaluator, draft)
@@ -179,8 +221,9 @@ class _Explainer:
         body, labels = body.take(entries), labels.take(entries)
         if is_random(body).any():
             notes.append("it has random values, so it becomes rows only inside `prob` or `expect`")
-            return (), 0, {}
-        names, unit = Names(self.model, draft.problem(), draft.atoms), subject.unit
+            return (), 0, {}, NO_INTS
+        names = Names(self.model, draft.problem(), draft.atoms)
+        unit = subject.unit
         assert unit is not None
         written = tuple(
             RowText("", (Sum(((1.0, labels.show(subject.name, row)),)),), "=", names.sum(body, row, unit), str(unit))
@@ -188,28 +231,36 @@ class _Explainer:
         )
         legend.update(names.legend())
         selection: Selection = {}
-        for atom in _atoms_behind(body, draft):
+        results = [NO_INTS]
+        for atom in _atoms_behind(body.column, draft.problem()):
+            results += [one.result[_same_text(one, atom)] for one in self.grounded.atoms if isinstance(one, Function)]
             for record in self.problem.reformulations:
-                for family, rows in pieces_of(record, _alike(record.before, atom, variables[-1].place.stop)).items():
+                for family, rows in pieces_of(record, _matching(record.before, atom, variables[-1].place.stop)).items():
                     selection[family] = np.union1d(selection.get(family, NO_INTS), rows)
         if draft.atoms and not selection and (body.column >= variables[-1].place.stop).any():
             notes.append("its nonlinear parts need no rows of their own: they are unused, linear, or part of a cone")
-        return written, len(body), self.provenance.with_definitions(selection)
+        return written, len(body), self.provenance.with_definitions(selection), np.concatenate(results)
 
 
-def _atoms_behind(body: Affine, draft: Draft) -> Iterator[Atom]:
-    used = flagged(body.column, draft.width)
-    for atom in reversed(draft.atoms):
+def _atoms_behind(columns: Ints, problem: Problem) -> Iterator[Function]:
+    """The functions that define some columns, to any depth."""
+    used = flagged(columns, problem.width)
+    for atom in reversed(problem.atoms):
         if isinstance(atom, Function) and len(atom := atom.take(np.flatnonzero(used[atom.result]))):
             used[Affine.stack(list(atom.operands.values())).column] = True
             yield atom
 
 
-def _alike(recorded: Atom, atom: Atom, variables: int) -> Ints:
-    """The entries of a recorded atom that come from the same text, or that are a product which it shares."""
-    found = [NO_INTS]
+def _same_text(recorded: Atom, atom: Atom) -> Ints:
+    """The entries of a recorded atom that come from the same text and index as an entry of another."""
     if recorded.origin.span == atom.origin.span and recorded.origin.labels.names == atom.origin.labels.names:
-        found.append(starting_with(recorded.origin.labels, atom.origin.labels.keys))
+        return starting_with(recorded.origin.labels, atom.origin.labels.keys)
+    return NO_INTS
+
+
+def _matching(recorded: Atom, atom: Atom, variables: int) -> Ints:
+    """The entries of a recorded atom that come from the same text, or that are a product which it shares."""
+    found = [_same_text(recorded, atom)]
     if isinstance(recorded, Product) and isinstance(atom, Product):
         left, right = (factor.terms_where(factor.column < variables) for factor in (atom.left, atom.right))
         meet = abs(left.matrix(variables)).T @ abs(right.matrix(variables))

@@ -12,7 +12,7 @@ from evdsl.explain.probes import Selection, cones_at
 from evdsl.explain.provenance import pieces_of
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Ints
-from evdsl.ir.atoms import Chance, Conditional, Function, Piecewise, Product
+from evdsl.ir.atoms import Chance, Conditional, Function, Piecewise, Product, Rotated
 from evdsl.ir.problem import Cones, Reformulation, Rows
 from evdsl.ir.units import PLAIN, Unit
 
@@ -26,7 +26,8 @@ def lines(names: Names, selection: Selection, most: int, unit: Unit | None = Non
 
 
 def _line(names: Names, family: Rows | Cones, row: int, unit: Unit | None) -> RowText:
-    origin, rows = family.origin, np.array([row])
+    origin = family.origin
+    rows = np.array([row])
     if isinstance(family, Cones):
         cone = cones_at(family.block, rows)
         columns = np.append(cone.body.column, cone.head.column)
@@ -49,8 +50,11 @@ def _line(names: Names, family: Rows | Cones, row: int, unit: Unit | None) -> Ro
 
 
 def step(names: Names, record: Reformulation, entries: Ints) -> Step:
-    origin, held = record.before.origin, ""
-    if record.epigraph is not None and record.hypograph is not None and isinstance(record.before, Function):
+    origin = record.before.origin
+    held = ""
+    # A restating step may hold one side and leave the other to a later step.
+    final = record not in names.problem.restatements
+    if final and record.epigraph is not None and record.hypograph is not None and isinstance(record.before, Function):
         below, above = record.epigraph[entries].any(), record.hypograph[entries].any()
         if below != above:
             at_least = below == (names.column(int(record.before.result[0])).scale > 0)
@@ -61,7 +65,8 @@ def step(names: Names, record: Reformulation, entries: Ints) -> Step:
 
 def _entry(names: Names, record: Reformulation, entry: int) -> Entry:
     rows = np.array([entry])
-    atom, pieces = record.before.take(rows), pieces_of(record, rows)
+    atom = record.before.take(rows)
+    pieces = pieces_of(record, rows)
     unit = names.column(int(atom.result[0])).unit if isinstance(atom, Function) else None
     written: list[RowText] = []
     for family, chosen in pieces.items():
@@ -70,7 +75,8 @@ def _entry(names: Names, record: Reformulation, entry: int) -> Entry:
         counting = isinstance(atom, Product | Piecewise) and columns is not None and atom.result[0] not in columns
         own = names.column(int(columns[0])).unit if counting and columns is not None else unit
         written += lines(names, {family: chosen}, _MOST_LINES, own)
-    written = written[:_MOST_LINES]
+    restated = list(_restated(names, record, entry))
+    written = [*restated, *written][:_MOST_LINES]
     needs_bounds = bool(record.numbers) and record.box is not None
     sides = _sides_used(atom.body if isinstance(atom, Conditional) else None, list(atom.operands.values()))
     sides = sides if needs_bounds else []
@@ -79,9 +85,30 @@ def _entry(names: Names, record: Reformulation, entry: int) -> Entry:
         tuple(written),
         tuple(_numbers(names, record, entry, unit)),
         tuple(bound for column, side in sides[:_MOST_BOUNDS] if (bound := _bound(names, record, column, side))),
-        sum(map(len, pieces.values())) - len(written),
+        len(restated) + sum(map(len, pieces.values())) - len(written),
         max(0, len(sides) - _MOST_BOUNDS),
     )
+
+
+def _restated(names: Names, record: Reformulation, entry: int) -> Iterator[RowText]:
+    """What a step made that is neither a row nor a cone yet: an expression for a result, or a sum of squares."""
+    atom = record.before
+    if record.substitute is not None and isinstance(atom, Function):
+        unit = names.column(int(atom.result[entry])).unit
+        result = names.sum(Affine.of_columns(atom.result), entry, unit)
+        yield RowText("", (result,), "=", names.sum(record.substitute, entry, unit), str(unit))
+    for piece in record.pieces:
+        if isinstance(piece.made, Rotated):
+            cone = piece.made.take(np.flatnonzero(piece.owner == entry))
+            count = min(len(cone.entries), _MOST_SUMS)
+            squares = tuple((1.0, f"{_factor(names, cone.entries, k)}^2") for k in range(count))
+            cap = f"{_factor(names, cone.first, 0)} * {_factor(names, cone.second, 0)}".removesuffix(" * 1")
+            yield RowText("", (Sum(squares, more=len(cone.entries) - count),), "<=", Sum(((1.0, cap),)))
+
+
+def _factor(names: Names, body: Affine, row: int) -> str:
+    text = str(names.sum(body, row, PLAIN))
+    return f"({text})" if " " in text or text.startswith("-") else text
 
 
 def _numbers(names: Names, record: Reformulation, entry: int, unit: Unit | None) -> Iterator[Value]:

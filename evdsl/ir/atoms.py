@@ -138,6 +138,13 @@ class Rotated(Atom):
 
 
 @dataclass(frozen=True, eq=False)
+class Inequality(Atom):
+    """`body <= 0`. It occurs only in a record, as the rows that a pass replaced."""
+
+    body: Affine
+
+
+@dataclass(frozen=True, eq=False)
 class Conditional(Atom):
     """`body <= 0` wherever `guard` is 0. A guard takes only the values 0, 1, 2 and so on.
 

@@ -20,7 +20,8 @@ CONSTANT_TOLERANCE = 1e-9
 
 class Draft:
     def __init__(self, base: Problem) -> None:
-        self.base, self.tolerance = base, CONSTANT_TOLERANCE
+        self.base = base
+        self.tolerance = CONSTANT_TOLERANCE
         self.width = base.width
         self.columns = list(base.columns)
         self.rows = list(base.rows)
@@ -28,6 +29,7 @@ class Draft:
         self.atoms: list[Atom] = list(base.atoms)
         self.contradictions = list(base.contradictions)
         self.reformulations = list(base.reformulations)
+        self.restatements = list(base.restatements)
         self._taken = {
             "columns": {family.name for family in base.columns},
             "rows": {family.name for family in base.rows},
@@ -44,6 +46,7 @@ class Draft:
             atoms=tuple(self.atoms),
             contradictions=tuple(self.contradictions),
             reformulations=tuple(self.reformulations),
+            restatements=tuple(self.restatements),
         )
 
     @property

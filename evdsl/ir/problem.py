@@ -116,10 +116,18 @@ class Piece:
 
 @dataclass(frozen=True, eq=False)
 class Reformulation:
-    """What one pass did to one family, kept so that it can be explained and tested.
+    """What one pass did to one family of atoms, kept so that `explain` can show it and `validate` can test it.
 
-    For an atom with a result, `epigraph` and `hypograph` say on which sides of its true value the pieces hold it.
-    `numbers` are the constants that were derived, such as each M. `box` holds the bounds they came from.
+    Attributes:
+        name: The step, as users see it.
+        kind: Whether it is exact, safe or a relaxation.
+        before: The atoms that it replaced.
+        pieces: What it made for them.
+        box: The bounds that it could rely on.
+        epigraph: For a function, the entries whose result the pieces keep at or above its true value.
+        hypograph: Likewise, at or below.
+        numbers: The constants that it derived, such as each big-M, with one value per entry.
+        substitute: The expressions that took the place of a function's results throughout the Problem, if any did.
     """
 
     name: str
@@ -135,7 +143,22 @@ class Reformulation:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`contradictions` are rows without variables that fail. Atoms are in an order that defines before use."""
+    """An optimisation problem as families of columns, rows, cones and nonlinear atoms.
+
+    Attributes:
+        columns: The spec's own variables, then those that the compiler added.
+        rows: The linear constraints.
+        cones: The second-order cones.
+        atoms: What is not yet rows or cones. Each function comes before the functions that use its result.
+        goals: The objective's priority levels, the most important first.
+        contradictions: Constraints that fail whatever the variables are.
+        reformulations: The records of the steps that turned atoms into rows and cones.
+        laws: The distributions of the random values.
+        box: Bounds implied by the constraints, once `propagate` has run.
+        monotonicity: On which sides each result must be held, once `find_monotonicity` has run.
+        restatements: The records of the steps that turned atoms into other atoms, for later passes to replace. Their
+            pieces are as they were made, and a later pass may have rewritten them.
+    """
 
     columns: tuple[Columns, ...] = ()
     rows: tuple[Rows, ...] = ()

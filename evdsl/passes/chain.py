@@ -11,10 +11,11 @@ from evdsl.passes.conic import cones, reverse_norms, squares
 from evdsl.passes.logic import implication, maximum, piecewise, tail_mean
 from evdsl.passes.monotonicity import find_monotonicity
 from evdsl.passes.products import digits, integer_product, mccormick, quotients, sharing
+from evdsl.passes.rewrite import PassOrderError
 
 Pass = Callable[[Problem], Problem]
 
-# These find bounds and structure, and leave only atoms that the second group can replace one by one.
+# These find bounds and structure, and restate the atoms so that the second group can replace them one by one.
 PREPARING: tuple[Pass, ...] = (
     chance.run,
     propagate,
@@ -34,10 +35,43 @@ LOWERING: tuple[Pass, ...] = (
     cones.run,
     implication.run,
 )
+PASSES = (*PREPARING, *LOWERING)
+
+# Each pass, with those that must run after it.
+BEFORE: dict[Pass, tuple[Pass, ...]] = {
+    # Its rows imply bounds, and it makes norms and switched rows.
+    chance.run: (propagate,),
+    # The signs of factors, each big-M and each envelope come from the bounds.
+    propagate: (find_monotonicity,),
+    # It tells which uses are convex.
+    find_monotonicity: (reverse_norms.run, quotients.run),
+    # It makes squares, and must see the norms before they are cones.
+    reverse_norms.run: (squares.run,),
+    # A convex square must be found before it is multiplied out.
+    squares.run: (sharing.run,),
+    # It looks for a factor that is a sum, which sharing would split.
+    quotients.run: (sharing.run,),
+    # It puts each product's integer factor on the left.
+    sharing.run: (digits.run,),
+    # Restating finds bounds and monotonicity again, which takes every atom to be still there.
+    digits.run: LOWERING,
+    # Only the products that have no exact form may be relaxed.
+    integer_product.run: (mccormick.run,),
+}
 
 
-def reformulate(problem: Problem, passes: Sequence[Pass] = (*PREPARING, *LOWERING)) -> Problem:
-    """Only rows, cones and the continuous products that were relaxed are left."""
+def require_order(passes: Sequence[Pass]) -> None:
+    """Refuse a sequence that goes against `BEFORE`, which says nothing of passes that it doesn't list."""
+    for position, step in enumerate(passes):
+        for earlier in passes[:position]:
+            if earlier in BEFORE.get(step, ()):
+                names = (f"{one.__module__}.{one.__name__}" for one in (step, earlier))
+                raise PassOrderError(" must run before ".join(names))
+
+
+def reformulate(problem: Problem, passes: Sequence[Pass] = PASSES) -> Problem:
+    """Run the passes. The only atoms left are the relaxed continuous products, which refinement needs."""
+    require_order(passes)
     for step in passes:
         if problem.atoms:
             problem = step(problem)
@@ -45,7 +79,8 @@ def reformulate(problem: Problem, passes: Sequence[Pass] = (*PREPARING, *LOWERIN
 
 
 def applied(problem: Problem) -> tuple[Applied, ...]:
+    """How often each step was applied at each line of the spec."""
     counts: Counter[tuple[str, Kind, str]] = Counter()
-    for record in problem.reformulations:
+    for record in (*problem.reformulations, *problem.restatements):
         counts[record.name, record.kind, record.before.origin.span.place] += len(record.before)
     return tuple(Applied(name, kind, place, count) for (name, kind, place), count in counts.items())

@@ -35,7 +35,7 @@ def with_affines(problem: Problem, change: Callable[[Affine], Affine]) -> Proble
 
 def compact(problem: Problem, keep_stated: bool = True) -> Problem:
     """Without `keep_stated`, unused variables of the spec go too, and what is left can't give a plan."""
-    problem = replace(problem, reformulations=(), monotonicity=None)
+    problem = replace(problem, reformulations=(), restatements=(), monotonicity=None)
     if keep_stated and all(family.variable for family in problem.columns):
         return problem
     used = np.zeros(problem.width, bool)

@@ -20,11 +20,17 @@ from evdsl.ir.problem import Columns, Reformulation, Rows
 from evdsl.validate import sampling
 from evdsl.validate.context import Context
 from evdsl.validate.findings import Assessment
+from evdsl.validate.identities import Identities, is_identity
 from evdsl.validate.monte_carlo import EventAtPoints
 
-_ENTRIES, _POINTS, _FEWEST_POINTS, _WORK = 12, 128, 8, 500_000
+# A family's entries share one formula, so a few of them stand for the rest.
+_ENTRIES = 12
+# An entry gets as many points as fit in `_WORK` numbers, within these limits.
+_WORK = 500_000
+_FEWEST_POINTS, _POINTS = 8, 128
 # Where the pieces have columns of their own, each point takes a solver.
 _SEARCHED_ENTRIES, _SEARCHED_POINTS = 4, 16
+# A false value lies this far from the true one, relatively, which is well beyond a solver's tolerance.
 _STEP = 1e-3
 _CLAIMS = {
     "exact": "the same points and values",
@@ -44,30 +50,59 @@ def claims_hold(context: Context) -> Iterator[Assessment]:
     random = context.random("claims")
     for record in context.problem.reformulations:
         yield _finding(context, record, random)
+    identities = Identities(context)
+    for record in context.problem.restatements:
+        yield _identity(identities, record) if is_identity(record) else _finding(context, record, random)
+
+
+def _heading(record: Reformulation) -> tuple[str, dict[str, float | str | None]]:
+    """The subject of a record's assessment, and its first figures."""
+    subject = f"`{record.before.origin.span.brief}`: {record.name} ({record.kind})"
+    return subject, {"pass": record.name, "kind": record.kind, "entries": len(record.before)}
+
+
+def _identity(identities: Identities, record: Reformulation) -> Assessment:
+    comparison = identities.compare(record)
+    if not comparison.differ.any():
+        return _without_fault(record, int(comparison.decided.any(axis=1).sum()), int(comparison.decided.sum()))
+    entry, point = np.argwhere(comparison.differ)[0]
+    atom = record.before.take(np.array([entry]))
+    columns = np.unique(Affine.stack(list(atom.operands.values())).column)
+    example = identities.context.names.values(columns, identities.points[columns, point])
+    subject, figures = _heading(record)
+    message = f"the new form differs from the written one here{atom.origin.labels.where(0)}"
+    return Assessment("reformulation", "fails", subject, message, atom.origin.span, figures, example)
 
 
 def _finding(context: Context, record: Reformulation, random: Generator) -> Assessment:
-    origin, size = record.before.origin, len(record.before)
+    origin = record.before.origin
+    size = len(record.before)
     searched = any(isinstance(piece.made, Columns) for piece in record.pieces)
     # The entries with the extreme constants, and one for each side that is held.
     marks = [*(numbers for _, numbers in record.numbers[:2]), record.hypograph, record.epigraph]
     wanted = [int(np.argmax(mark)) for mark in marks if mark is not None]
     entries = sampling.some_entries(size, _SEARCHED_ENTRIES if searched else _ENTRIES, random, wanted)
-    subject, points = f"`{origin.span.brief}`: {record.name} ({record.kind})", 0
-    figures: dict[str, float | str | None] = {"pass": record.name, "kind": record.kind, "entries": size}
+    subject, figures = _heading(record)
+    points = 0
     for entry in entries.tolist():
         outcome = _Entry(context, record, entry, random).test()
         points += outcome.points
         if outcome.fault:
             message = outcome.fault + origin.labels.where(entry)
             return Assessment("reformulation", "fails", subject, message, origin.span, figures, outcome.example)
-    figures.update(entries_tested=len(entries), points=points)
+    return _without_fault(record, len(entries), points)
+
+
+def _without_fault(record: Reformulation, entries: int, points: int) -> Assessment:
+    origin = record.before.origin
+    subject, figures = _heading(record)
+    figures.update(entries_tested=entries, points=points)
     if not points:
         return Assessment("reformulation", "skipped", subject, "no sampled point decides it", origin.span, figures)
     claim = _CLAIMS[record.kind] + (", and the corners are exact" if record.name == "mccormick" else "")
     if isinstance(record.before, Chance):
         claim = f"the probability is {'the promised one' if record.kind == 'exact' else 'no less'} where it is tight"
-    message = f"{claim}: {counted(points, 'point')} in {len(entries):,} of {counted(size, 'entry', 'entries')}"
+    message = f"{claim}: {counted(points, 'point')} in {entries:,} of {counted(len(record.before), 'entry', 'entries')}"
     return Assessment("reformulation", "holds", subject, message, origin.span, figures)
 
 
@@ -75,13 +110,18 @@ class _Entry:
     """One entry and its pieces, with their columns numbered from 0."""
 
     def __init__(self, context: Context, record: Reformulation, entry: int, random: Generator) -> None:
-        self.context, self.record, self.entry = context, record, entry
-        problem, rows = context.problem, np.array([entry])
+        self.context = context
+        self.record = record
+        self.entry = entry
+        problem = context.problem
+        rows = np.array([entry])
         atom = record.before.take(rows)
         made = [p.made.take(np.flatnonzero(p.owner == entry)) for p in record.pieces if isinstance(p.made, Atom)]
         used = np.concatenate([_columns(one) for one in (atom, *made)])
         self.system = System.of(pieces_of(record, rows), used)
-        self.atom, self.made = self._local(atom), [self._local(one) for one in made]
+        self.atom = self._local(atom)
+        self.made = [self._local(one) for one in made]
+        self.products = [one for one in self.made if isinstance(one, Product)]
         columns = self.system.columns
         operands = list(self.atom.operands.values())
         self.inputs = np.isin(np.arange(len(columns)), Affine.stack(operands).column)
@@ -119,17 +159,35 @@ class _Entry:
         return self.context.names.values(self.system.columns[self.inputs], point[self.inputs])
 
     def _judge(self, points: Floats, result: tuple[int, Floats, Floats] | None = None) -> Verdicts:
-        problem, columns = self.context.problem, self.system.columns
-        lower, upper = (
-            np.where(self.inputs[:, None], points, e[columns, None]) for e in (problem.lower, problem.upper)
-        )
+        """Whether the pieces admit each point. `result` is a column, with the range that it may take at each."""
+        problem = self.context.problem
+        columns = self.system.columns
+        integer = problem.integer[columns]
+        ends = problem.lower[columns], problem.upper[columns]
+        if self.products:
+            # Later passes narrow a restating step's columns by what other constraints imply.
+            ends = np.where(integer, 0.0, -np.inf), np.where(integer, 1.0, np.inf)
+        lower, upper = (np.where(self.inputs[:, None], points, end[:, None]) for end in ends)
         if result:
             lower[result[0]], upper[result[0]] = result[1:]
-        return self.system.judge(lower, upper, problem.integer[columns], self.context.solve)
+        if not self.products:
+            return self.system.judge(lower, upper, integer, self.context.solve)
+        each = [
+            self._with_products(lower[:, k]).judge(lower[:, [k]], upper[:, [k]], integer, self.context.solve)
+            for k in range(points.shape[1])
+        ]
+        return Verdicts(np.concatenate([one.admitted for one in each]), np.concatenate([one.refused for one in each]))
+
+    def _with_products(self, point: Floats) -> System:
+        """The pieces, and the products among them as rows. A point fixes each right factor, so those are linear."""
+        errors = [Affine.of_columns(one.result) - one.left * one.right.at(point) for one in self.products]
+        rows = Affine.stack([self.system.rows, *errors, *(-error for error in errors)])
+        return replace(self.system, rows=rows.tidy())
 
     def _constraint(self) -> _Outcome:
         excess = meaning.excess(self.atom, self.points)[0]
-        verdicts, kind = self._judge(self.points), self.record.kind
+        verdicts = self._judge(self.points)
+        kind = self.record.kind
         # Near its tip, a cone is missed by only the square of the excess.
         clearly = 1e-5 if isinstance(self.atom, Conditional) else _STEP
         true, false = (excess <= 0) & (kind != "safe"), (excess > clearly) & (kind != "relaxation")
@@ -142,7 +200,8 @@ class _Entry:
         return _Outcome(int((true | false).sum()))
 
     def _function(self, atom: Function) -> _Outcome:
-        record, result = self.record, int(atom.result[0])
+        record = self.record
+        result = int(atom.result[0])
         true = meaning.true_value(atom, self.points)[0]
         own = ~self.inputs & (np.arange(len(self.inputs)) != result)
         # A value beyond the result's own bounds is ruled out elsewhere, and an M may rely on that.
@@ -162,7 +221,8 @@ class _Entry:
         if record.name == "mccormick" and isinstance(atom, Product):
             exact = self._at_an_end(atom.left, points) & self._at_an_end(atom.right, points)
         # Without columns of their own the pieces are convex, so the nearest false value speaks for all beyond it.
-        far = np.inf if own.any() else step
+        # A product may have the result as a factor, which must then have one value.
+        far = np.inf if own.any() and not self.products else step
         assert record.epigraph is not None and record.hypograph is not None
         tested = np.zeros(len(true), bool)
         for applies, low, high, side in (
@@ -170,14 +230,14 @@ class _Entry:
             (exact & record.epigraph[self.entry], true - far, true - step, -1),
             (exact & record.hypograph[self.entry], true + step, true + far, 1),
         ):
-            trials = np.flatnonzero(applies)
-            if not len(trials):
+            probes = np.flatnonzero(applies)
+            if not len(probes):
                 continue
-            verdicts = self._judge(points[:, trials], (result, low[trials], high[trials]))
-            tested[trials] |= verdicts.admitted | verdicts.refused
-            for trial in trials[verdicts.admitted if side else verdicts.refused]:
-                fault = self._wrong_value(int(self.system.columns[result]), true[trial], side)
-                return _Outcome(0, fault, self._example(points[:, trial]))
+            verdicts = self._judge(points[:, probes], (result, low[probes], high[probes]))
+            tested[probes] |= verdicts.admitted | verdicts.refused
+            for probe in probes[verdicts.admitted if side else verdicts.refused]:
+                fault = self._wrong_value(int(self.system.columns[result]), true[probe], side)
+                return _Outcome(0, fault, self._example(points[:, probe]))
         return _Outcome(int(tested.sum()))
 
     def _at_an_end(self, factor: Affine, points: Floats) -> Bools:
@@ -203,8 +263,10 @@ class _Entry:
         # An inequality without variables was decided at once, and has no row.
         if not len(body) or len(body) != len(atom.certain):
             return _Outcome(0)
-        slack, step = -meaning.values(body, points).max(axis=0), 1e-9 * (1 + meaning.sizes(body, points).max(axis=0))
-        level, laws = float(atom.level[0]), self.context.grounded.laws
+        slack = -meaning.values(body, points).max(axis=0)
+        step = 1e-9 * (1 + meaning.sizes(body, points).max(axis=0))
+        level = float(atom.level[0])
+        laws = self.context.grounded.laws
         with np.errstate(all="ignore"):
             inside = EventAtPoints(atom, laws, points, slack - step).probability(np.full(len(slack), level))
             beyond = EventAtPoints(atom, laws, points, slack + step).probability(np.zeros(len(slack)))

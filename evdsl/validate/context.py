@@ -40,8 +40,12 @@ class Context:
         return meaning.functions(self.grounded, self.problem)
 
     @cached_property
+    def restated_products(self) -> list[Function]:
+        return meaning.restated_products(self.problem, self.grounded.width)
+
+    @cached_property
     def names(self) -> Names:
-        return Names(self.evaluator.model, self.problem, self.functions)
+        return Names(self.evaluator.model, self.problem, self.functions + self.restated_products)
 
     @cached_property
     def provenance(self) -> Provenance:

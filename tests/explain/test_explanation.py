@@ -40,7 +40,8 @@ def test_an_entry_has_its_m_and_the_bound_behind_it():
 @pytest.mark.parametrize("name", ["energy", "filled", "capped", "bill"])
 def test_lets_and_shared_products_are_followed(name):
     explanation = explained(name)
-    (step,) = explanation.steps
+    *earlier, step = explanation.steps
+    assert [one.name for one in earlier] == (["sharing"] if name in ("capped", "bill") else [])
     assert (explanation.kind, step.name, len(step.entries[0].lines)) == ("relaxation", "mccormick", 4)
     bounds = {(bound.of.name, bound.side): bound for bound in step.entries[0].bounds}
     longest = bounds["time", "upper"]

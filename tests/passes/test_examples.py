@@ -74,7 +74,7 @@ def test_a_convex_quadratic_is_one_cone(before, inside, outside):
 
 
 @pytest.mark.slow
-def test_a_norm_pushed_upwards_is_refined():
+def test_a_norm_bounded_from_below_is_refined():
     text = BOX + "constraint c: norm(x, y) >= 5\nminimize g: y"
     assert "relaxation" in [kind for _, kind, _ in applied(text)]
     assert solve(text, backend=None).objective == pytest.approx(4, rel=1e-4)
@@ -102,7 +102,7 @@ def test_binaries_are_added_only_where_a_use_is_not_convex(use, binaries):
 
 def test_equal_products_share_a_column():
     text = BOX + "constraint a: x * y <= 4\nconstraint b: (2 * y) * (x + 1) >= 1\nminimize g: y * x"
-    assert applied(text) == [("mccormick", "relaxation", 1)]
+    assert applied(text) == [("mccormick", "relaxation", 1), ("sharing", "exact", 1), ("sharing", "exact", 1)]
     assert compiled(text).size.columns == 4 + 1
 
 

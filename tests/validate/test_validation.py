@@ -85,13 +85,14 @@ def test_conformance_specs_validate_with_every_reformulation_tested(path):
     spec = evdsl.load(path)
     found = spec.validate()
     assert found.failures == ()
-    assert len(of_topic(found, "reformulation", "holds")) == len(spec.job().formulation.reformulated.reformulations)
+    problem = spec.job().formulation.reformulated
+    assert len(of_topic(found, "reformulation", "holds")) == len(problem.reformulations) + len(problem.restatements)
 
 
 @pytest.mark.parametrize("dropped", ["above", "below", "above_low", "below_low_high"])
 def test_half_an_envelope_is_caught_at_a_corner(monkeypatch, dropped):
-    whole = envelope.envelope
-    monkeypatch.setattr(envelope, "envelope", lambda *a: (row for row in whole(*a) if not row[0].startswith(dropped)))
+    entire = envelope.envelope
+    monkeypatch.setattr(envelope, "envelope", lambda *a: (row for row in entire(*a) if not row[0].startswith(dropped)))
     (failure,) = of_topic(validated(ENERGY, method="relaxation"), "reformulation", "fails")
     assert "corner" in failure.message
     # power * time >= 45 kWh lifts the lower bounds to 30 kW and 18 min.
@@ -146,7 +147,8 @@ def test_a_fault_in_shared_products_is_caught(monkeypatch):
     expand = sharing._Sharing._expand
     monkeypatch.setattr(sharing._Sharing, "_expand", lambda self, atom: expand(self, atom) * 1.1)
     found = validated("var b: binary\nvar y in [1, 9]\nmaximize gain: (b + 1) * (y - 2)")
-    assert of_topic(found, "end_to_end", "fails") and not of_topic(found, "reformulation", "fails")
+    assert of_topic(found, "end_to_end", "fails")
+    assert [one.figures["pass"] for one in of_topic(found, "reformulation", "fails")] == ["sharing"]
 
 
 def test_a_fault_in_a_square_is_caught(monkeypatch):
@@ -158,7 +160,7 @@ def test_a_fault_in_a_square_is_caught(monkeypatch):
 
 
 @pytest.mark.parametrize("far", ["norm(x, y) >= 2", "length >= 2 or n == 1"])
-def test_a_norm_that_is_pushed_up_must_be_held_down(monkeypatch, far):
+def test_a_norm_that_is_bounded_from_below_needs_its_hypograph(monkeypatch, far):
     text = f"var x in [-3, 3]\nvar y in [-3, 3]\nvar n: binary\nlet length = norm(x, y)\nconstraint far: {far}"
     assert validated(text, method="relaxation").passed
     with_pass(monkeypatch, reverse_norms.run, lambda problem: problem)

@@ -1,39 +1,42 @@
-"""Norms that are pushed upwards, as in `norm(a, b) >= 5`, which is not convex. Exact; its products are refined.
+"""Norms that are bounded from below or maximised, as in `norm(a, b) >= 5`, which is not convex. Exact.
 
 Before:  r <= norm(e)
-After:   r * r <= sum e_k * e_k
+After:   r * r <= sum e_k * e_k,  whose products are then relaxed and refined like any others
 """
 
 import numpy as np
 
 from evdsl.ir.affine import Affine
-from evdsl.ir.atoms import Norm, Origin, Product
+from evdsl.ir.arrays import Ints
+from evdsl.ir.atoms import Norm, Product
 from evdsl.ir.draft import Draft
 from evdsl.ir.problem import Problem
 from evdsl.passes.bounds.propagation import propagate
 from evdsl.passes.monotonicity import find_monotonicity
-from evdsl.passes.rewrite import rewrite_each, sides_of
+from evdsl.passes.rewrite import Rewrite, rewrite_each, sides_of
 
 
 def run(problem: Problem) -> Problem:
     if not any(isinstance(atom, Norm) and sides_of(problem, atom)[1].any() for atom in problem.atoms):
         return problem
-    return find_monotonicity(propagate(rewrite_each(problem, Norm, _hold_down)))
+    return find_monotonicity(propagate(rewrite_each(problem, Norm, _add_hypograph)))
 
 
-def _hold_down(draft: Draft, atom: Norm) -> None:
+def _add_hypograph(draft: Draft, atom: Norm) -> None:
     draft.atoms.append(atom)
-    pushed = atom.take(np.flatnonzero(sides_of(draft.base, atom)[1]))
-    if len(pushed):
-        origin = pushed.origin
-        squares = _square(draft, origin.take(pushed.owner), pushed.entries).gathered(pushed.owner, len(pushed))
-        draft.add_rows(
-            f"{origin.statement}.norm", origin, _square(draft, origin, Affine.of_columns(pushed.result)) - squares, "<="
-        )
+    reverse = atom.take(np.flatnonzero(sides_of(draft.base, atom)[1]))
+    if len(reverse):
+        rewrite = Rewrite(draft, reverse, "reverse_norm", restates=True)
+        squares = _square(rewrite, reverse.entries, reverse.owner).gathered(reverse.owner, len(reverse))
+        result_squared = _square(rewrite, Affine.of_columns(reverse.result), np.arange(len(reverse)))
+        rewrite.rows("norm", result_squared - squares, "<=")
+        rewrite.finish(epigraph=False)
 
 
-def _square(draft: Draft, origin: Origin, base: Affine) -> Affine:
+def _square(rewrite: Rewrite, base: Affine, owner: Ints) -> Affine:
+    """Each entry's square: a new product, or a number where the entry has no variable."""
     varying = np.flatnonzero(base.counts() > 0)
-    result = draft.add_columns(f"{origin.statement}.square", origin.take(varying)).ids
-    draft.atoms.append(Product(origin.take(varying), result, base.take(varying), base.take(varying)))
-    return Affine.of_columns(result).gathered(varying, len(base)) + np.where(base.counts() > 0, 0, base.constant**2)
+    result = rewrite.columns("square", owner[varying])
+    origin = rewrite.atom.origin.take(owner[varying])
+    rewrite.made(Product(origin, result.column, base.take(varying), base.take(varying)), owner[varying])
+    return result.gathered(varying, len(base)) + np.where(base.counts() > 0, 0, base.constant**2)

@@ -2,7 +2,7 @@
 
 Before:  sum c_k a_k^2 + d <= u v,  with c > 0, d >= 0 and u, v >= 0 by their bounds
          sum c_k a_k^2 <= e
-         r = a^2, where r need only be no less
+         r = a^2, where only the epigraph r >= a^2 is needed
 After:   a rotated cone each: on (u, v), (e, 1) and (r, 1)
 """
 
@@ -14,12 +14,12 @@ import numpy as np
 
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import NO_FLOATS, Bools, Floats, Ints, flagged, total
-from evdsl.ir.atoms import Product, Rotated
+from evdsl.ir.atoms import Inequality, Product, Rotated
 from evdsl.ir.draft import Draft
 from evdsl.ir.problem import Problem, Rows
 from evdsl.passes.bounds.intervals import as_square
 from evdsl.passes.monotonicity import find_monotonicity
-from evdsl.passes.rewrite import box_of, rewrite_each, sides_of
+from evdsl.passes.rewrite import Rewrite, box_of, rewrite_each, sides_of
 
 
 def run(problem: Problem) -> Problem:
@@ -65,7 +65,8 @@ def _cone_rows(draft: Draft, rows: Rows, products: _Products) -> Rows:
     """Turn the rows that are cones into atoms, and give back the others."""
     body = rows.body if rows.sense == "<=" else -rows.body
     weight = body.value * products.factor[body.column]
-    convex, size = weight > 0, len(body)
+    convex = weight > 0
+    size = len(body)
     if rows.sense == "==" or not convex.any():
         return rows
     has_square = flagged(body.row[convex], size)
@@ -90,9 +91,10 @@ def _cone_rows(draft: Draft, rows: Rows, products: _Products) -> Rows:
             entries = Affine.stack([entries, Affine.of_constants(np.sqrt(spare[spare > 0]))])
             owner = np.concatenate([np.searchsorted(chosen, body.row[terms]), np.flatnonzero(spare > 0)])
             order = np.argsort(owner, kind="stable")
-            draft.atoms.append(
-                Rotated(rows.origin.take(chosen), entries.take(order), owner[order], first.tidy(), second.tidy())
-            )
+            origin = rows.origin.take(chosen)
+            rewrite = Rewrite(draft, Inequality(origin, body.take(chosen)), "square", restates=True)
+            rewrite.made(Rotated(origin, entries.take(order), owner[order], first.tidy(), second.tidy()))
+            rewrite.finish()
 
     add(paired, (first * sign).take(signed), (second * sign).take(signed), constant[paired])
     capped = np.flatnonzero(has_square & ~flagged(paired, size))
@@ -117,12 +119,15 @@ def _balanced(cap: Affine) -> tuple[Affine, Affine]:
 
 
 def _lone_squares(draft: Draft, atom: Product) -> None:
+    """Turn each remaining square whose use is convex into a cone of its own."""
     epigraph, hypograph = sides_of(draft.base, atom)
     rows, base, factor, shift = _convex_squares(draft.base, atom)
     convex = np.flatnonzero(~np.where(factor > 0, hypograph[rows], epigraph[rows]))
     rows = rows[convex]
     if len(rows):
         cap = (Affine.of_columns(atom.result[rows]) - shift[convex]) * (1 / factor[convex])
-        draft.atoms.append(Rotated(atom.origin.take(rows), base.take(convex), np.arange(len(rows)), *_balanced(cap)))
+        rewrite = Rewrite(draft, atom.take(rows), "square", restates=True)
+        rewrite.made(Rotated(rewrite.atom.origin, base.take(convex), np.arange(len(rows)), *_balanced(cap)))
+        rewrite.finish(epigraph=factor[convex] > 0, hypograph=factor[convex] < 0)
     if len(rows) < len(atom):
         draft.atoms.append(atom.take(np.flatnonzero(~flagged(rows, len(atom)))))

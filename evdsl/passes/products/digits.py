@@ -7,58 +7,72 @@ After:   n = a + sum 2^k z_k, once;  w_j = a y_j + sum 2^k w_jk, with each w_jk 
 import numpy as np
 
 from evdsl.ir.affine import Affine
-from evdsl.ir.arrays import NO_INTS, offsets, runs
+from evdsl.ir.arrays import NO_INTS, Ints, offsets, runs
 from evdsl.ir.atoms import Product
 from evdsl.ir.draft import Draft
-from evdsl.ir.problem import Problem
+from evdsl.ir.problem import Problem, Rows
 from evdsl.passes.bounds.propagation import propagate
 from evdsl.passes.monotonicity import find_monotonicity
-from evdsl.passes.rewrite import box_of
+from evdsl.passes.rewrite import Rewrite, box_of
 
 
 def run(problem: Problem) -> Problem:
-    box, products = box_of(problem), [atom for atom in problem.atoms if isinstance(atom, Product)]
+    box = box_of(problem)
+    products = [atom for atom in problem.atoms if isinstance(atom, Product)]
     factors = np.concatenate([NO_INTS, *(atom.left.leading()[0][atom.left.counts() == 1] for atom in products)])
-    width = box.upper - box.lower
-    shared = problem.integral & (np.bincount(factors, minlength=problem.width) > 1) & (width > 1) & np.isfinite(width)
+    spread = box.upper - box.lower
+    shared = problem.integral & (np.bincount(factors, minlength=problem.width) > 1) & (spread > 1) & np.isfinite(spread)
     if not shared.any():
         return problem
     draft = Draft(problem)
-    owner, place = runs(np.zeros(problem.width, np.int64), np.where(shared, np.frexp(np.where(shared, width, 0))[1], 0))
-    starts, worth, first_digit = offsets(owner, problem.width), 2.0**place, draft.width
-    for family in problem.columns:
-        if len(rows := np.flatnonzero(shared[family.place])):
-            ours = np.arange(starts[family.start], starts[family.start + len(family)])
-            origin, columns = family.origin.take(owner[ours] - family.start), family.start + rows
-            digits = Affine.of_columns(draft.add_columns(f"{family.name}.digit", origin, 0, 1, integer=True).ids)
-            spelt = (digits * worth[ours]).gathered(np.searchsorted(columns, owner[ours]), len(rows))
-            draft.add_rows(
-                f"{family.name}.digits",
-                family.origin.take(rows),
-                Affine.of_columns(columns) - box.lower[columns] - spelt,
-                "==",
-            )
-
+    digits = _Digits(draft, np.where(shared, np.frexp(np.where(shared, spread, 0))[1], 0))
     draft.atoms = []
     for atom in problem.atoms:
-        split = (
-            (atom.left.counts() == 1) & shared[atom.left.leading()[0]]
-            if isinstance(atom, Product)
-            else np.zeros(len(atom), bool)
-        )
+        if not isinstance(atom, Product):
+            draft.atoms.append(atom)
+            continue
+        split = (atom.left.counts() == 1) & shared[atom.left.leading()[0]]
         if not split.all():
             draft.atoms.append(atom.take(np.flatnonzero(~split)))
-        if split.any() and isinstance(atom, Product):
-            atom = atom.take(np.flatnonzero(split))
-            column, name = atom.left.leading()[0], f"{atom.origin.statement}.part"
-            entry, digit = runs(starts[column], np.diff(starts)[column])
-            integral = atom.right.is_integral(problem.integral)[entry]
-            parts = draft.add_columns(name, atom.origin.take(entry), integral=integral).ids
-            draft.atoms.append(
-                Product(atom.origin.take(entry), parts, Affine.of_columns(first_digit + digit), atom.right.take(entry))
-            )
-            summed = (Affine.of_columns(parts) * worth[digit]).gathered(entry, len(atom)) + atom.right * box.lower[
-                column
-            ]
-            draft.add_rows(f"{name}s", atom.origin, Affine.of_columns(atom.result) - summed, "==")
+        if split.any():
+            _split(draft, atom.take(np.flatnonzero(split)), digits)
     return find_monotonicity(propagate(draft.problem()))
+
+
+class _Digits:
+    """Adds `counts[c]` binary digits for each column c, with the row n = a + sum 2^k z_k.
+
+    Column c's digits begin at the column `first[c]`. `rows` has each new family, and the columns that it is about.
+    """
+
+    def __init__(self, draft: Draft, counts: Ints) -> None:
+        problem = draft.base
+        owner, place = runs(np.zeros(problem.width, np.int64), counts)
+        starts = offsets(owner, problem.width)
+        self.counts = counts
+        self.first = draft.width + starts
+        self.rows: list[tuple[Rows, Ints]] = []
+        for family in problem.columns:
+            if len(entries := np.flatnonzero(counts[family.place])):
+                columns = family.start + entries
+                ours = np.arange(starts[family.start], starts[family.start + len(family)])
+                origin = family.origin.take(owner[ours] - family.start)
+                digits = Affine.of_columns(draft.add_columns(f"{family.name}.digit", origin, 0, 1, integer=True).ids)
+                spelt = (digits * 2.0 ** place[ours]).gathered(np.searchsorted(columns, owner[ours]), len(entries))
+                body = Affine.of_columns(columns) - box_of(problem).lower[columns] - spelt
+                rows, _ = draft.add_rows(f"{family.name}.digits", family.origin.take(entries), body, "==")
+                self.rows.append((rows, columns))
+
+
+def _split(draft: Draft, atom: Product, digits: _Digits) -> None:
+    rewrite = Rewrite(draft, atom, "digits", restates=True)
+    column = atom.left.leading()[0]
+    for rows, about in digits.rows:
+        rewrite.shares(rows, about, column)
+    entry, place = runs(np.zeros(len(atom), np.int64), digits.counts[column])
+    digit = Affine.of_columns(digits.first[column[entry]] + place)
+    parts = rewrite.columns("part", entry, integral=atom.right.is_integral(draft.base.integral)[entry])
+    rewrite.made(Product(atom.origin.take(entry), parts.column, digit, atom.right.take(entry)), entry)
+    summed = (parts * 2.0**place).gathered(entry, len(atom)) + atom.right * box_of(draft.base).lower[column]
+    rewrite.rows("parts", Affine.of_columns(atom.result) - summed, "==")
+    rewrite.finish()

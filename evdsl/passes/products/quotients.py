@@ -1,4 +1,4 @@
-"""Products whose result is known far better than their continuous factor. Exact.
+"""Products whose result has much tighter bounds than their continuous factor. Exact.
 
 Before:  r = f(n) y,  f(n) = a + b n never 0,  n an integer with few values,  y a sum
 After:   n = n_0 + sum z_k, z_1 >= z_2 >= ...;  y = r / f(n_0) + sum (1 / f(n_k) - 1 / f(n_k-1)) z_k r
@@ -13,12 +13,15 @@ from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Bools, Ints, offsets, runs
 from evdsl.ir.atoms import Product
 from evdsl.ir.draft import Draft
-from evdsl.ir.problem import Problem
+from evdsl.ir.problem import Problem, Rows
 from evdsl.passes.bounds.propagation import propagate
 from evdsl.passes.monotonicity import find_monotonicity
-from evdsl.passes.rewrite import box_of
+from evdsl.passes.rewrite import Rewrite, box_of
 
+# Each step takes a binary, where binary digits would take only their logarithm.
 _MOST_STEPS = 8
+# Dividing must narrow the factor's range to this share at most, so that rounding alone never decides.
+_NARROWED_TO = 0.99
 
 
 def run(problem: Problem) -> Problem:
@@ -31,8 +34,8 @@ def run(problem: Problem) -> Problem:
         stepped[turned[product].left.leading()[0][gains]] = True
     if not stepped.any():
         return problem
-    draft, counts = Draft(problem), np.where(stepped, box.upper - box.lower, 0).astype(np.int64)
-    first_step = _add_steps(draft, counts)
+    draft = Draft(problem)
+    steps = _Steps(draft, np.where(stepped, box.upper - box.lower, 0).astype(np.int64))
     draft.atoms = []
     for atom in problem.atoms:
         if not isinstance(atom, Product):
@@ -42,12 +45,13 @@ def run(problem: Problem) -> Problem:
         if not chosen.all():
             draft.atoms.append(atom.take(np.flatnonzero(~chosen)))
         if chosen.any():
-            _divide(draft, turned[atom].take(np.flatnonzero(chosen)), first_step, counts)
+            _divide(draft, turned[atom].take(np.flatnonzero(chosen)), steps)
     return find_monotonicity(propagate(draft.problem()))
 
 
 def _integer_first(problem: Problem, atom: Product) -> Product:
-    swap, own = len(atom) * ~_is_one_integer(problem, atom.left), np.arange(len(atom))
+    swap = len(atom) * ~_is_one_integer(problem, atom.left)
+    own = np.arange(len(atom))
     if not swap.any():
         return atom
     factors = Affine.stack([atom.left, atom.right]).tidy()
@@ -68,35 +72,53 @@ def _judge(problem: Problem, atom: Product) -> tuple[Bools, Bools]:
         steps = spread[atom.left.leading()[0]]
         able = _is_one_integer(problem, atom.left) & (steps >= 1) & (steps <= _MOST_STEPS) & (least * most > 0)
         able &= (atom.right.counts() > 1) & ~atom.right.only_uses(problem.integral) & np.isfinite(spread[atom.result])
-        return able, able & (spread[atom.result] < 0.99 * (high - low) * np.minimum(np.abs(least), np.abs(most)))
+        return able, able & (
+            spread[atom.result] < _NARROWED_TO * (high - low) * np.minimum(np.abs(least), np.abs(most))
+        )
 
 
-def _add_steps(draft: Draft, counts: Ints) -> Ints:
-    """Spell each column with so many binaries, which fill up in order. Gives each column's first."""
-    problem, first = draft.base, draft.width
-    owner, place = runs(np.zeros(problem.width, np.int64), counts)
-    starts = offsets(owner, problem.width)
-    for family in problem.columns:
-        if len(rows := np.flatnonzero(counts[family.place])):
-            ours, columns = np.arange(starts[family.start], starts[family.start + len(family)]), family.start + rows
-            origin = family.origin.take(owner[ours] - family.start)
-            steps = Affine.of_columns(draft.add_columns(f"{family.name}.step", origin, 0, 1, integer=True).ids)
-            spelt = steps.gathered(np.searchsorted(columns, owner[ours]), len(rows)) + box_of(problem).lower[columns]
-            draft.add_rows(f"{family.name}.steps", family.origin.take(rows), Affine.of_columns(columns) - spelt, "==")
-            later = np.flatnonzero(place[ours])
-            draft.add_rows(f"{family.name}.order", origin.take(later), steps.take(later) - steps.take(later - 1), "<=")
-    return first + starts
+class _Steps:
+    """Adds `counts[c]` binaries for each column c, with the rows n = n_0 + sum z_k and z_1 >= z_2 >= ...
+
+    Column c's binaries begin at the column `first[c]`. `rows` has each new family, and the columns that it is about.
+    """
+
+    def __init__(self, draft: Draft, counts: Ints) -> None:
+        problem = draft.base
+        owner, place = runs(np.zeros(problem.width, np.int64), counts)
+        starts = offsets(owner, problem.width)
+        self.counts = counts
+        self.first = draft.width + starts
+        self.rows: list[tuple[Rows, Ints]] = []
+        for family in problem.columns:
+            if len(entries := np.flatnonzero(counts[family.place])):
+                columns = family.start + entries
+                ours = np.arange(starts[family.start], starts[family.start + len(family)])
+                origin = family.origin.take(owner[ours] - family.start)
+                steps = Affine.of_columns(draft.add_columns(f"{family.name}.step", origin, 0, 1, integer=True).ids)
+                spelt = steps.gathered(np.searchsorted(columns, owner[ours]), len(entries))
+                body = Affine.of_columns(columns) - (spelt + box_of(problem).lower[columns])
+                sums, _ = draft.add_rows(f"{family.name}.steps", family.origin.take(entries), body, "==")
+                later = np.flatnonzero(place[ours])
+                rise = steps.take(later) - steps.take(later - 1)
+                order, _ = draft.add_rows(f"{family.name}.order", origin.take(later), rise, "<=")
+                self.rows += [(sums, columns), (order, owner[ours][later])]
 
 
-def _divide(draft: Draft, atom: Product, first_step: Ints, counts: Ints) -> None:
-    (column, slope), name = atom.left.leading(), f"{atom.origin.statement}.quotient"
+def _divide(draft: Draft, atom: Product, steps: _Steps) -> None:
+    rewrite = Rewrite(draft, atom, "quotient", restates=True)
+    column, slope = atom.left.leading()
+    for rows, about in steps.rows:
+        rewrite.shares(rows, about, column)
     start = atom.left.constant + slope * box_of(draft.base).lower[column]
-    entry, place = runs(np.zeros(len(atom), np.int64), counts[column])
+    entry, place = runs(np.zeros(len(atom), np.int64), steps.counts[column])
     before = start[entry] + slope[entry] * place
-    origin, result = atom.origin.take(entry), Affine.of_columns(atom.result)
-    parts = draft.add_columns(name, origin).ids
-    draft.atoms.append(Product(origin, parts, Affine.of_columns(first_step[column[entry]] + place), result.take(entry)))
-    change = (Affine.of_columns(parts) * (1 / (before + slope[entry]) - 1 / before)).gathered(entry, len(atom))
+    result = Affine.of_columns(atom.result)
+    step = Affine.of_columns(steps.first[column[entry]] + place)
+    parts = rewrite.columns("quotient", entry)
+    rewrite.made(Product(atom.origin.take(entry), parts.column, step, result.take(entry)), entry)
+    change = (parts * (1 / (before + slope[entry]) - 1 / before)).gathered(entry, len(atom))
     # In the product's own scale, so that a solver's tolerance means the same as before.
-    top = np.maximum(np.abs(start), np.abs(start + slope * counts[column]))
-    draft.add_rows(f"{name}s", atom.origin, (result * (1 / start) + change - atom.right) * top, "==")
+    top = np.maximum(np.abs(start), np.abs(start + slope * steps.counts[column]))
+    rewrite.rows("quotients", (result * (1 / start) + change - atom.right) * top, "==")
+    rewrite.finish()

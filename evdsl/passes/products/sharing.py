@@ -3,7 +3,7 @@
 Before:  r = (a + L) (b + R)
 After:   a b + a R + b L + sum c_k w_k  stands for r, where each w_k = f_k g_k is a product that occurs once
 
-A sum of integers is multiplied out, as each term then has an exact form, and the other factor stays whole. Short
+A sum of integers is multiplied out, as each term then has an exact form, and the other factor is not split. Short
 continuous sums are multiplied out too, since `q * (x + y)` is tighter when it shares `q * x` and `q * y`.
 In the result, a product's `left` is a single integer column wherever it has such a factor.
 """
@@ -18,14 +18,17 @@ from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import NO_INTS, Bools, Floats, Ints, flagged, mixed, runs
 from evdsl.ir.atoms import Product
 from evdsl.ir.draft import Draft
+from evdsl.ir.keys import Keys
 from evdsl.ir.problem import Problem
 from evdsl.passes.bounds.intervals import as_square, times
 from evdsl.passes.bounds.propagation import propagate
 from evdsl.passes.compaction import with_affines
 from evdsl.passes.monotonicity import find_monotonicity
-from evdsl.passes.rewrite import box_of
+from evdsl.passes.rewrite import Rewrite, box_of
 
+# Two continuous sums are multiplied out only up to this many products, since each takes an envelope.
 _MOST_TERMS = 64
+# Sums are numbered from here, above every column, so that a pair of factors packs into one integer.
 _FIRST_SUM = 1 << 30
 
 
@@ -58,7 +61,9 @@ class _Register:
 
 class _Sharing:
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.draft, self.box = problem, Draft(problem), box_of(problem)
+        self.problem = problem
+        self.draft = Draft(problem)
+        self.box = box_of(problem)
         self.sums, self.pairs = _Register(), _Register()
         self.position = np.full(problem.width, -1)
         self.definitions = Affine.stack([]).tidy()
@@ -69,7 +74,9 @@ class _Sharing:
         for atom in self.problem.atoms:
             self.nested |= any((self.position[part.column] >= 0).any() for part in atom.operands.values())
             if isinstance(atom, Product):
-                definition = self._expand(atom.with_operands(self._substituted))
+                first_new = self.draft.width
+                definition = self._expand(atom.with_operands(self._substituted)).tidy()
+                self._record(atom, definition, first_new)
                 self.position[atom.result] = len(self.definitions) + np.arange(len(atom))
                 self.definitions = Affine.stack([self.definitions, definition]).tidy()
             else:
@@ -82,11 +89,22 @@ class _Sharing:
         )
         return replace(with_affines(self.draft.problem(), self._substituted), box=self.box)
 
+    def _record(self, atom: Product, definition: Affine, first_new: int) -> None:
+        """Keep a record of the entries that changed. One that only moved to a new column of its own did not."""
+        column = definition.leading()[0]
+        moved = (definition.counts() == 1) & (definition.constant == 0) & (column >= first_new)
+        moved &= Keys.of(column).first_occurrence() == np.arange(len(atom))
+        if len(changed := np.flatnonzero(~moved)):
+            rewrite = Rewrite(self.draft, atom.take(changed), "sharing", restates=True)
+            rewrite.substitutes(definition.take(changed))
+            rewrite.finish()
+
     def _substituted(self, body: Affine) -> Affine:
         return body.replaced(self.position, self.definitions)
 
     def _expand(self, atom: Product) -> Affine:
-        left, right, integral = atom.left.tidy(), atom.right.tidy(), self.draft.so_far.integral
+        left, right = atom.left.tidy(), atom.right.tidy()
+        integral = self.draft.so_far.integral
         counts = left.counts(), right.counts()
         discrete = left.only_uses(integral), right.only_uses(integral)
         short = (np.minimum(*counts) == 1) | (counts[0] * counts[1] <= _MOST_TERMS)
@@ -108,20 +126,24 @@ class _Sharing:
 
     def _pairs(self, atom: Product, entry: Ints, one: Affine, other: Affine) -> Affine:
         """The column of each product of two normalised factors."""
-        columns, names = self.draft.so_far, (self._name(one), self._name(other))
+        columns = self.draft.so_far
+        names = (self._name(one), self._name(other))
         column = one.leading()[0]
         itself = (names[0] == names[1]) & (one.counts() == 1) & columns.integral[column]
         itself &= (columns.lower[column] >= 0) & (columns.upper[column] <= 1)
         real = np.flatnonzero(~itself)
         number, fresh = self.pairs.add((np.minimum(*names) << 31 | np.maximum(*names))[real])
-        column[real], fresh = self.problem.width + number, real[fresh]
+        column[real] = self.problem.width + number
+        fresh = real[fresh]
         if len(fresh):
-            one, other, origin = one.take(fresh), other.take(fresh), atom.origin.take(entry[fresh])
+            one, other = one.take(fresh), other.take(fresh)
+            origin = atom.origin.take(entry[fresh])
             costs = [
                 np.where((f.counts() == 1) & columns.integral[f.leading()[0]], np.minimum(self._steps(f), 1e3), np.inf)
                 for f in (one, other)
             ]
-            swap, own = len(fresh) * (costs[1] < costs[0]), np.arange(len(fresh))
+            swap = len(fresh) * (costs[1] < costs[0])
+            own = np.arange(len(fresh))
             factors = Affine.stack([one, other]).tidy()
             integral = one.is_integral(columns.integral) & other.is_integral(columns.integral)
             result = self.draft.add_columns(f"{origin.statement}.product", origin, integral=integral).ids
@@ -135,7 +157,8 @@ class _Sharing:
 
     def _name(self, factor: Affine) -> Ints:
         """A factor's column, or for a sum a number that equal sums share."""
-        names, sums = factor.leading()[0], np.flatnonzero(factor.counts() > 1)
+        names = factor.leading()[0]
+        sums = np.flatnonzero(factor.counts() > 1)
         if len(sums):
             terms = factor.take(sums)
             assert terms.starts is not None
@@ -146,7 +169,8 @@ class _Sharing:
         return names
 
     def _extend_box(self, low: Floats, high: Floats) -> None:
-        box, reason = self.box, np.full(len(low), len(self.box.reasons))
+        box = self.box
+        reason = np.full(len(low), len(self.box.reasons))
         self.box = replace(
             box,
             lower=np.append(box.lower, low),
@@ -161,6 +185,7 @@ def _factors(body: Affine, split: Bools) -> tuple[Affine, Floats, Ints]:
     """Each entry as a weighted sum of factors that lead with 1: a factor per term if `split`, else one in all."""
     assert body.starts is not None
     leads = split[body.row] | flagged(body.starts[:-1], len(body.row) + 1)[:-1]
-    factor, weight = np.cumsum(leads) - 1, body.value[leads]
+    factor = np.cumsum(leads) - 1
+    weight = body.value[leads]
     factors = Affine(factor, body.column, body.value / weight[factor], np.zeros(len(weight)))
     return factors.tidy(), weight, np.append(0, np.cumsum(leads))[body.starts]

@@ -1,0 +1,100 @@
+"""Tests of the restating steps that add no columns: shared products, and squares that became rotated cones.
+
+Each claims that two formulas agree, so both are evaluated at sampled points, for all entries at once and without a
+solver. The formulas use the results of other functions, so a point covers every column of the Problem.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from evdsl.explain import meaning
+from evdsl.ir.arrays import Bools, Floats
+from evdsl.ir.atoms import Inequality, Product, Rotated
+from evdsl.ir.problem import Reformulation
+from evdsl.validate import sampling
+from evdsl.validate.context import Context
+
+# As many points as fit in this many numbers, within these limits.
+_WORK = 3_000_000
+_FEWEST_POINTS, _MOST_POINTS = 8, 128
+# Relative to the size of the terms: a difference that rounding can make, and one that it can't.
+_ROUNDING, _CLEAR = 1e-9, 1e-3
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Per entry and point: whether the two formulas could be compared there, and whether they differ."""
+
+    decided: Bools
+    differ: Bools
+
+
+def is_identity(record: Reformulation) -> bool:
+    """Whether `Identities` is the test for this record."""
+    return record.substitute is not None or any(isinstance(piece.made, Rotated) for piece in record.pieces)
+
+
+class Identities:
+    """Compares what a step made with what it replaced."""
+
+    def __init__(self, context: Context) -> None:
+        self.context = context
+
+    @cached_property
+    def points(self) -> Floats:
+        """Sampled variables and binaries, with every function at its true value and NaN in the other columns."""
+        context = self.context
+        problem = context.problem
+        free = np.flatnonzero(problem.stated | problem.integer)
+        lower, upper = sampling.bounds(problem, problem.box)
+        count = int(np.clip(_WORK // problem.width, _FEWEST_POINTS, _MOST_POINTS))
+        points = np.full((problem.width, count), np.nan)
+        random = context.random("identities")
+        points[free] = sampling.box_points(lower[free], upper[free], problem.integral[free], count, random)
+        functions = sorted(context.functions + context.restated_products, key=lambda atom: int(atom.result[0]))
+        return meaning.completed(functions, points)
+
+    def compare(self, record: Reformulation) -> Comparison:
+        atom = record.before
+        if record.substitute is not None:
+            assert isinstance(atom, Product)
+            miss = np.abs(meaning.values(record.substitute, self.points) - meaning.true_value(atom, self.points))
+            size = self._size(atom) + meaning.sizes(record.substitute, self.points)
+            return Comparison(~np.isnan(miss), miss > _ROUNDING * size)
+        (cone,) = (piece.made for piece in record.pieces)
+        assert isinstance(cone, Rotated)
+        if isinstance(atom, Inequality):
+            return self._row_and_cone(record, atom, cone)
+        assert isinstance(atom, Product)
+        return self._square_and_cone(record, atom, cone)
+
+    def _size(self, atom: Product) -> Floats:
+        return np.asarray(1 + meaning.sizes(atom.left, self.points) * meaning.sizes(atom.right, self.points))
+
+    def _row_and_cone(self, record: Reformulation, row: Inequality, cone: Rotated) -> Comparison:
+        """A point that clearly meets or breaks the row must do the same to the cone."""
+        # The signs of the cone's factors rest on the bounds, so it claims nothing outside them.
+        lower, upper = sampling.bounds(self.context.problem, record.box)
+        outside = ((self.points < lower[:, None]) | (self.points > upper[:, None])).astype(float)
+        inside = meaning.sizes(cone.first.terms, outside) + meaning.sizes(cone.second.terms, outside) == 0
+        broken_by = meaning.values(row.body, self.points) / np.maximum(1, meaning.sizes(row.body, self.points))
+        excess = meaning.excess(cone, self.points)
+        decided = inside & (np.abs(broken_by) > _CLEAR) & ~np.isnan(excess)
+        return Comparison(decided, decided & (excess * np.sign(broken_by) < -_ROUNDING))
+
+    def _square_and_cone(self, record: Reformulation, square: Product, cone: Rotated) -> Comparison:
+        """The cone must refuse a result a step to the held side of its true value, and admit one to the other."""
+        assert record.epigraph is not None
+        true = meaning.true_value(square, self.points)
+        step = _CLEAR * np.maximum(1, np.abs(true)) + _ROUNDING * self._size(square)
+        step *= np.where(record.epigraph, -1, 1)[:, None]
+        moved = self.points.copy()
+        moved[square.result] = true + step
+        admits_false = meaning.excess(cone, moved) < -_ROUNDING
+        moved[square.result] = true - step
+        refuses_true = meaning.excess(cone, moved) > _ROUNDING
+        return Comparison(~np.isnan(true), admits_false | refuses_true)
