@@ -33,19 +33,26 @@ from evdsl.solving.priorities import NO_GOAL, solve_in_order
 
 # A set larger than this explains nothing, so only its statements are named.
 MOST_ENTRIES = 2_000
-_SHARE_FOR_SHRINKING, _SHARE_PER_SOLVE = 0.6, 0.2
+# Shares of the time that is left, so that one hard solve can't starve the steps after it.
+_SHARE_FOR_SHRINKING = 0.6
+_SHARE_FOR_RELAXATION = 0.5
+_SHARE_PER_SOLVE = 0.2
+_SHARE_PER_MOVE = 0.3
+# Below these, a violation and a dual are the solver's rounding.
+_FEASIBLE = 1e-9
+_ZERO_DUAL = 1e-11
 
 
 @dataclass(frozen=True)
 class Conflict:
-    """It is `minimal` unless a solve that might have shrunk it ran out of time."""
+    """Constraints and bounds that can't all hold. It is `minimal` unless time ran out while shrinking it."""
 
     culprits: tuple[Culprit, ...]
     minimal: bool = True
 
 
 def find_conflict(model: Model, grounded: Problem, limits: Limits) -> Conflict:
-    """`grounded` is known to have no feasible point."""
+    """Find constraints and bounds that can't all hold, in a Problem that is known to be infeasible."""
     measures = row_units(model)
     for contradiction in grounded.contradictions:
         if isinstance(contradiction, Contradiction):
@@ -68,11 +75,13 @@ def _solve(problem: Problem, limits: Limits) -> Outcome | None:
 
 class _ConflictSearch:
     def __init__(self, parts: Relaxable, limits: Limits) -> None:
-        self.parts, self.limits, self.minimal = parts, limits, True
+        self.parts = parts
+        self.limits = limits
+        self.minimal = True
         self.kept = np.ones(parts.count, bool)
 
     def run(self) -> None:
-        self._drop(np.flatnonzero(_idle_in_relaxation(self.parts, self.limits.share(0.5))))
+        self._drop(np.flatnonzero(_idle_in_relaxation(self.parts, self.limits.share(_SHARE_FOR_RELAXATION))))
         self._settle()
         for group in sorted(self.parts.groups, key=lambda group: -len(group.entries)):
             self._drop(np.arange(group.place.start, group.place.stop))
@@ -111,12 +120,15 @@ def _idle_in_relaxation(parts: Relaxable, limits: Limits) -> Bools:
 
     Every row may give way by one common amount, which is minimised. The rows with a dual are then a conflict.
     """
-    idle, lowered = np.zeros(parts.count, bool), reformulate(parts.problem)
+    idle = np.zeros(parts.count, bool)
+    lowered = reformulate(parts.problem)
     if not lowered.rows or lowered.contradictions:
         return idle
     program = assemble(lowered, NO_GOAL)
-    rows, width = program.all_rows(), lowered.width
-    above, below = np.flatnonzero(np.isfinite(rows.upper)), np.flatnonzero(np.isfinite(rows.lower))
+    rows = program.all_rows()
+    width = lowered.width
+    above = np.flatnonzero(np.isfinite(rows.upper))
+    below = np.flatnonzero(np.isfinite(rows.lower))
     body = rows.left_side()
     excess = Affine.stack([body.take(above) - rows.upper[above], -body.take(below) + rows.lower[below]])
     elastic = Program(
@@ -130,16 +142,16 @@ def _idle_in_relaxation(parts: Relaxable, limits: Limits) -> Bools:
         outcome = open_quick(elastic).solve(limits)
     except (SolverError, SpecError):
         return idle
-    if outcome.duals is None or outcome.bound <= 1e-9:
+    if outcome.duals is None or outcome.bound <= _FEASIBLE:
         return idle
-    needed = flagged(np.concatenate([above, below])[np.abs(outcome.duals) > 1e-11], len(rows))
+    needed = flagged(np.concatenate([above, below])[np.abs(outcome.duals) > _ZERO_DUAL], len(rows))
     firsts = np.cumsum([0, *(len(family.body) for family in lowered.rows)])
     first_of = {family.name: (family, first) for family, first in zip(lowered.rows, firsts)}
     pull = total(excess.column, excess.value * outcome.duals[excess.row], width)
     for group in parts.groups:
         # A pass may have used any bound for an M.
         if isinstance(group.family, Columns) and not lowered.reformulations:
-            idle[group.place] = np.abs(pull[group.family.start + group.entries]) <= 1e-11
+            idle[group.place] = np.abs(pull[group.family.start + group.entries]) <= _ZERO_DUAL
         elif isinstance(group.family, Rows) and group.family.name in first_of:
             family, first = first_of[group.family.name]
             if len(family.body) == len(group.entries):
@@ -157,10 +169,12 @@ def _by_statement(parts: Relaxable) -> dict[tuple[str, str, Span], list[Group]]:
 
 def _culprits(parts: Relaxable, whole: Relaxable, measures: dict[Span, RowUnit], limits: Limits) -> Iterator[Culprit]:
     """The user's own statements come first, and so get the most time."""
-    in_whole, together = _by_statement(whole), _by_statement(parts)
+    in_whole = _by_statement(whole)
+    together = _by_statement(parts)
     for key in sorted(together, key=lambda key: (key[2].source.library, key[2].user_span.line, key[2].line)):
         groups = together[key]
-        culprit, unit = Culprit(key[0], groups[0].kind, key[2]), _unit(groups[0], measures)
+        culprit = Culprit(key[0], groups[0].kind, key[2])
+        unit = _unit(groups[0], measures)
         if unit is not None and (move := _move(parts, groups, limits)) is not None:
             for_a_plan = _move(whole, in_whole[key], limits)
             culprit = replace(culprit, move=(for_a_plan or move) / unit.factor, unit=str(unit), enough=bool(for_a_plan))
@@ -180,10 +194,11 @@ def _unit(group: Group, measures: dict[Span, RowUnit]) -> Unit | None:
 
 
 def _move(parts: Relaxable, groups: list[Group], limits: Limits) -> float | None:
+    """The least amount by which relaxing the groups makes the parts feasible, or None if that isn't found."""
     if limits.over or any(parts.firm[group.place].any() for group in groups):
         return None
     problem = parts.giving_way(groups)
-    outcome = _solve(problem, replace(limits, gap=1e-6).share(0.3))
+    outcome = _solve(problem, replace(limits, gap=1e-6).share(_SHARE_PER_MOVE))
     if outcome is None or outcome.point is None or outcome.ending != "optimal":
         return None
     return float(f"{outcome.bound:.9g}")

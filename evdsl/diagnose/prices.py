@@ -20,6 +20,7 @@ from evdsl.ir.result import Series
 from evdsl.ir.units import Unit
 from evdsl.passes.chain import LOWERING, PREPARING, reformulate
 from evdsl.passes.compaction import compact
+from evdsl.passes.rewrite import box_of
 from evdsl.solving.answer import Plan
 from evdsl.solving.backends import open_quick
 from evdsl.solving.goals import solve_goal
@@ -27,10 +28,12 @@ from evdsl.solving.priorities import solve_in_order
 
 # Relative to the largest. An interior-point solver leaves this much on rows that are slack.
 _NOISE = 1e-8
+# Derived bounds are widened by 1 and this share of their size, so that none of them binds.
+_ROOM = 0.1
 
 
 def prices_with_integers_fixed(model: Model, grounded: Problem, plan: Plan, limits: Limits) -> dict[str, Series]:
-    """Empty where there are none to be had: with continuous products, or for lack of time."""
+    """Fix the plan's integers, solve again, and read the duals. Gives none with continuous products, or out of time."""
     solve = partial(solve_goal, open_quick)
     try:
         problem = compact(reformulate(grounded, (*PREPARING, _with_room, *LOWERING)))
@@ -52,12 +55,11 @@ def prices_with_integers_fixed(model: Model, grounded: Problem, plan: Plan, limi
 
 def _with_room(problem: Problem) -> Problem:
     """Widen the derived bounds. An M that is as tight as the constraint it came from could take that one's price."""
-    box = problem.box
-    assert box is not None
+    box = box_of(problem)
     with np.errstate(invalid="ignore"):
-        lower, upper = box.lower - 1 - 0.1 * np.abs(box.lower), box.upper + 1 + 0.1 * np.abs(box.upper)
+        lower, upper = box.lower - 1 - _ROOM * np.abs(box.lower), box.upper + 1 + _ROOM * np.abs(box.upper)
     known = len(box.lower)
-    # Whole factors keep their range, which decides how a product is lowered.
+    # Integer factors keep their range, which decides how a product is lowered.
     kept = np.zeros(problem.width, bool)
     for atom in problem.atoms:
         if isinstance(atom, Product):
@@ -80,16 +82,20 @@ def _fixed(problem: Problem, held: Bools, point: Floats) -> Problem:
 
 
 def prices_of(model: Model, problem: Problem, duals: Floats) -> dict[str, Series]:
-    """`duals` are the slopes of the last goal's body in the sides of the problem's rows."""
-    measures, objective = row_units(model), model.objectives[-1].unit
+    """The shadow prices in the user's units, from the `duals` of the problem's rows under its last goal."""
+    measures = row_units(model)
+    objective = model.objectives[-1].unit
     names = {constraint.name for constraint in model.constraints}
     duals = np.where(np.abs(duals) > _NOISE * np.abs(duals).max(initial=0), duals, 0.0) * problem.goals[-1].scale
     found: dict[tuple[str, tuple[str, ...], Unit], list[tuple[Keys, Floats]]] = {}
     halves: Counter[tuple[str, Span]] = Counter()
-    first, free = 0, problem.lower != problem.upper
+    first = 0
+    free = problem.lower != problem.upper
     for rows in problem.rows:
-        origin, size = rows.origin, len(rows.body)
-        slopes, first = duals[first : first + size], first + size
+        origin = rows.origin
+        size = len(rows.body)
+        slopes = duals[first : first + size]
+        first = first + size
         row_unit = measures.get(origin.span)
         if row_unit is None or origin.statement not in names:
             continue
@@ -103,7 +109,8 @@ def prices_of(model: Model, problem: Problem, duals: Floats) -> dict[str, Series
         if live.any():
             key = (origin.statement, origin.labels.names, row_unit.unit)
             found.setdefault(key, []).append((origin.labels.keys, values))
-    prices, uses = {}, Counter[str]()
+    prices = {}
+    uses = Counter[str]()
     for (name, index, unit), parts in found.items():
         uses[name] += 1
         shown = f"{name}.{uses[name]}" if uses[name] > 1 else name

@@ -40,7 +40,11 @@ class Group:
 
 
 class Relaxable:
-    """A binary's 0 and 1 are no parts. `firm` parts can't be left out: they are what makes a guard a count."""
+    """A Problem's parts, numbered in `groups`.
+
+    A binary's bounds 0 and 1 are not parts. The `firm` parts can't be left out: they are bounds on a variable in the
+    guard of a switched row, which must stay a count.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.problem = replace(problem, goals=(NO_GOAL,))
@@ -77,7 +81,8 @@ class Relaxable:
     def _with(self, kept: Bools) -> Problem:
         changed: dict[object, Rows | Atom | Columns] = {}
         for group in self.groups:
-            family, keep = changed.get(group.family, group.family), kept[group.place]
+            family = changed.get(group.family, group.family)
+            keep = kept[group.place]
             if isinstance(family, Columns):
                 changed[group.family] = _loosened(family, group.kind, group.entries[~keep])
             elif isinstance(family, Rows):
@@ -95,7 +100,7 @@ class Relaxable:
         )
 
     def giving_way(self, groups: list[Group]) -> Problem:
-        """All the parts, where those of some groups give way by one amount, which is minimised."""
+        """The Problem of relaxing the given groups by one common amount, as small as possible, until all parts hold."""
         kept = np.ones(self.count, bool)
         for group in groups:
             kept[group.place] = False

@@ -13,13 +13,15 @@ from evdsl.ir.units import PLAIN, Unit
 
 @dataclass(frozen=True)
 class RowUnit:
+    """A comparison as the user wrote it: its operator, its unit, and the side that its constant is on."""
+
     operator: str
     unit: Unit
     constant_on_left: bool
 
 
 def row_units(model: Model) -> dict[Span, RowUnit]:
-    """By the place of each comparison. A chance constraint has the gauge of its one inequality, or none."""
+    """The `RowUnit` of each comparison, by its place. A chance constraint has that of its one inequality, or none."""
     found = {}
     for expr in model.expressions():
         if _compares_numbers(expr) and expr.varies and (measured := _measured(expr)) is not None:

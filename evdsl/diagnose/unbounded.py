@@ -12,11 +12,14 @@ from evdsl.ir.problem import Problem
 from evdsl.ir.result import Culprit
 from evdsl.solving.rays import improving_ray
 
+# A few variables are enough to point at the missing bound.
 _MOST_NAMED = 5
+# A part of the ray this much smaller than its largest is the solver's rounding.
+_NOISE = 1e-5
 
 
 def find_unbounded_ray(problem: Problem, limits: Limits) -> tuple[Culprit, ...]:
-    """`problem` is reformulated, and known to be unbounded. The variable that gains most comes first."""
+    """The variables along an unbounded ray of a reformulated Problem, with the one that gains most first."""
     held: list[Affine] = []
     for goal in problem.goals:
         program = assemble(problem, goal)
@@ -30,7 +33,7 @@ def find_unbounded_ray(problem: Problem, limits: Limits) -> tuple[Culprit, ...]:
 
 def _named(problem: Problem, direction: Floats, cost: Floats) -> tuple[Culprit, ...]:
     size = np.abs(direction) * problem.stated
-    moving = np.flatnonzero(size > 1e-5 * size.max())
+    moving = np.flatnonzero(size > _NOISE * size.max())
     culprits = []
     for column in moving[np.lexsort((-size[moving], (cost * direction)[moving]))][:_MOST_NAMED].tolist():
         family = problem.family_of(column)

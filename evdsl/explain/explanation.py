@@ -50,7 +50,10 @@ class Entry:
 
 @dataclass(frozen=True)
 class Step:
-    """A reformulation of the text at `span`, which is in `statement`. `entries` are the first of `count`."""
+    """One pass, applied to the text at `span` in `statement`.
+
+    `held` says on which side a function is held, if only on one. `entries` are the first few of `count`.
+    """
 
     name: str
     kind: Kind
@@ -63,9 +66,19 @@ class Step:
 
 @dataclass(frozen=True)
 class Explanation:
-    """`lines` are the first of the `count` rows that needed no reformulation, or the values of a let or term.
+    """What one statement became.
 
-    `uses` are lets and ports, and `legend` says what each name in the lines is: its unit, or why it was added.
+    Attributes:
+        name: The statement, with the index that was asked for.
+        category: `constraint`, `let`, `port` or `term`.
+        span: Its place in the spec.
+        text: The statement as written.
+        lines: The first few rows that needed no reformulation, or the first few values of a let, port or term.
+        count: How many of those there are in all.
+        steps: The passes that changed it.
+        uses: The lets and ports that it uses, with their places.
+        legend: What each name in the lines is: its unit, or why the compiler added it.
+        notes: Anything else worth knowing, such as that it needs no rows.
     """
 
     name: str

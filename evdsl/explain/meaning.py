@@ -1,6 +1,7 @@
-"""What each atom means, worked out from its definition alone.
+"""Evaluate atoms from their definitions alone, with no code of the passes, so that they can be tested against it.
 
-`points` has a row per column and a column per point. Results have a row per entry and a column per point.
+`points` has a row per column of the Problem and a column per point. Results have a row per entry and a column per
+point.
 """
 
 from collections.abc import Iterable
@@ -15,6 +16,7 @@ from evdsl.ir.problem import Problem
 
 
 def values(body: Affine, points: Floats) -> Floats:
+    """The value of each entry at each point."""
     return np.asarray(body.matrix(len(points)) @ points + body.constant[:, None])
 
 
@@ -24,17 +26,19 @@ def sizes(body: Affine, points: Floats) -> Floats:
 
 
 def combined(how: np.ufunc, start: float, owner: Ints, items: Floats, size: int) -> Floats:
+    """Reduce the items of each owner with a ufunc, from the value `start`."""
     result = np.full((size, items.shape[1]), start)
     how.at(result, owner, items)
     return result
 
 
 def lengths(entries: Affine, owner: Ints, size: int, points: Floats) -> Floats:
+    """The Euclidean length of each owner's entries."""
     return np.sqrt(combined(np.add, 0.0, owner, values(entries, points) ** 2, size))
 
 
 def true_value(atom: Function, points: Floats) -> Floats:
-    """NaN where the function has no value."""
+    """A function's value at each point, or NaN where it has none."""
     if isinstance(atom, Product):
         return values(atom.left, points) * values(atom.right, points)
     if isinstance(atom, Maximum):
@@ -60,19 +64,21 @@ def excess(atom: Atom, points: Floats) -> Floats:
         return guarded(atom.guard, values(atom.body, points) / np.maximum(1, sizes(atom.body, points)), points)
     assert isinstance(atom, Rotated), f"{type(atom).__name__} has no stated meaning"
     first, second = values(atom.first, points), values(atom.second, points)
-    length, cap = lengths(atom.entries, atom.owner, len(atom), points), np.sqrt(np.abs(first * second))
+    length = lengths(atom.entries, atom.owner, len(atom), points)
+    cap = np.sqrt(np.abs(first * second))
     scale = np.maximum(1, np.maximum(length, np.maximum(np.abs(first), np.abs(second))))
     return np.asarray(np.maximum(length - cap, -np.minimum(first, second)) / scale)
 
 
 def guarded(guard: Affine, broken_by: Floats, points: Floats) -> Floats:
+    """`broken_by` where the guard is 0, a slack of 1 where it is more, and NaN where it is no count at all."""
     excuses = values(guard, points)
     possible = (excuses > -1e-9) & (np.abs(excuses - np.rint(excuses)) < 1e-9)
     return np.where(possible, np.where(excuses > 0.5, -1.0, broken_by), np.nan)
 
 
 def functions(grounded: Problem, reformulated: Problem) -> list[Function]:
-    """Every function of either problem, each after those that it uses. The two number their columns alike."""
+    """The functions of a Problem before and after the passes, each after those whose results it uses."""
     written = [atom for atom in grounded.atoms if isinstance(atom, Function)]
     recorded = (record.before for record in reformulated.reformulations if isinstance(record.before, Function))
     added = (atom.take(np.flatnonzero(atom.result >= grounded.width)) for atom in recorded)

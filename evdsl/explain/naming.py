@@ -19,6 +19,7 @@ from evdsl.ir.model import Constraint, Definition, Model, Port
 from evdsl.ir.problem import Problem
 from evdsl.ir.units import PLAIN, Unit
 
+# A row shows this many terms, to stay readable.
 _MOST_TERMS = 12
 
 
@@ -33,7 +34,10 @@ class Value:
 
 @dataclass(frozen=True)
 class Named:
-    """A column's value is `scale` times that of `name` in `unit`. `meaning` describes one that the compiler added."""
+    """A column as the user knows it: its value is `scale` times that of `name` in `unit`.
+
+    `meaning` describes a column that the compiler added.
+    """
 
     name: str
     unit: Unit
@@ -47,7 +51,7 @@ class Named:
 
 @dataclass(frozen=True)
 class Sum:
-    """Coefficients and names, then `more` terms that are left out, then a constant."""
+    """An expression for display: its terms as (coefficient, name), a constant, and how many `more` are left out."""
 
     terms: tuple[tuple[float, str], ...]
     constant: float = 0.0
@@ -64,7 +68,7 @@ class Sum:
 
 
 def _measured(expr: Expr) -> Sequence[Expr]:
-    """What gives a text its unit: itself, a comparison's sides, or those of the event in a chance constraint."""
+    """The parts that give an expression its unit: itself, a comparison's sides, or the sides of a `prob`'s event."""
     if not isinstance(expr, Apply) or expr.operator not in COMPARISONS:
         return [expr]
     for side in expr.parts:
@@ -83,8 +87,11 @@ def _title(atom: Function) -> str:
 
 
 class Names:
+    """Names the columns of a Problem. The result of one of the `atoms` is named after its function."""
+
     def __init__(self, model: Model, problem: Problem, atoms: Sequence[Atom]) -> None:
-        self.model, self.problem = model, problem
+        self.model = model
+        self.problem = problem
         self._functions = [atom for atom in atoms if isinstance(atom, Function)]
         self._known: dict[int, Named] = {}
 
@@ -104,11 +111,11 @@ class Names:
         return units
 
     def unit_of_text(self, span: Span, columns: Iterable[int] = ()) -> Unit:
-        """The unit of a value or of a comparison's sides; that of one of the columns, if it is of the same kind."""
+        """The unit to show the text at `span` in: that of one of the columns if the dimensions agree, else its own."""
         unit = self._units.get(span, PLAIN)
         variables = (self.problem.family_of(column).variable for column in list(columns)[:_MOST_TERMS])
-        alike = (v.unit for v in variables if v and unit.dimension and v.unit.dimension == unit.dimension)
-        return next(alike, unit)
+        matching = (v.unit for v in variables if v and unit.dimension and v.unit.dimension == unit.dimension)
+        return next(matching, unit)
 
     def column(self, column: int) -> Named:
         if column not in self._known:
@@ -128,7 +135,8 @@ class Names:
 
     def _named(self, column: int) -> Named:
         family = self.problem.family_of(column)
-        origin, row = family.origin, column - family.start
+        origin = family.origin
+        row = column - family.start
         if family.variable:
             return Named(origin.labels.show(family.name, row), family.variable.unit)
         for atom in self._functions:
@@ -157,6 +165,7 @@ class Names:
         return Named(f"({written})", unit)
 
     def sum(self, body: Affine, row: int, unit: Unit) -> Sum:
+        """One entry of `body`, in `unit`, with each variable in its own declared unit."""
         entry = body.take(np.array([row]))
         named = map(self.column, entry.column[:_MOST_TERMS].tolist())
         terms = tuple((value * one.scale / unit.factor, one.name) for value, one in zip(entry.value.tolist(), named))

@@ -1,4 +1,4 @@
-"""Whether a few generated rows and cones admit a point, for some values of the columns that it leaves open."""
+"""Feasibility probes: fix some columns of a few rows and cones, and ask whether the rest can be chosen to fit."""
 
 from __future__ import annotations
 
@@ -18,20 +18,23 @@ from evdsl.ir.program import ConeBlock, Program, RowBlock
 Solve = Callable[[Program], Floats | None]
 Selection = dict[Rows | Cones, Ints]
 
+# What floating point may lose, relative to the size of a row's terms.
 _ROUNDING = 1e-13
+# With terms above this, a solver's refusal is confirmed at another scale.
 _LARGE = 1e5
 # Between these two a miss proves nothing either way, so that no solver's tolerance makes a counterexample.
 _ADMITTED, _REFUSED = 1e-8, 2e-6
 
 
 def cones_at(block: ConeBlock, rows: Ints) -> ConeBlock:
+    """Some of a block's cones, by rising position."""
     kept = np.flatnonzero(flagged(rows, len(block))[block.owner])
     return ConeBlock(block.head.take(rows), block.body.take(kept), np.searchsorted(rows, block.owner[kept]))
 
 
 @dataclass(frozen=True)
 class Verdicts:
-    """Per point. One that is neither admitted nor refused is undecided."""
+    """For each probe, whether it is surely feasible or surely infeasible. One that is neither is too close to call."""
 
     admitted: Bools
     refused: Bools
@@ -39,7 +42,7 @@ class Verdicts:
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """`rows <= 0` and `cones`, over `columns`, which they number from 0."""
+    """A small system `rows <= 0` and `cones`. Its column k is the Problem's column `columns[k]`."""
 
     columns: Ints
     rows: Affine
@@ -47,19 +50,22 @@ class System:
 
     @classmethod
     def of(cls, selection: Mapping[Rows | Cones, Ints], further_columns: Ints = NO_INTS) -> System:
-        sides, cones = [], []
+        sides = []
+        cones = []
         for family, entries in selection.items():
             if isinstance(family, Cones):
                 cones.append(replace(family, block=cones_at(family.block, entries)))
             else:
                 body = family.body.take(entries)
                 sides += [body * sign for sign in family.signs]
-        rows, block = Affine.stack(sides).tidy(), all_cones(Problem(cones=tuple(cones)))
+        rows = Affine.stack(sides).tidy()
+        block = all_cones(Problem(cones=tuple(cones)))
         columns = np.unique(np.concatenate([further_columns, rows.column, block.head.column, block.body.column]))
         local = cls(columns, rows, block).local
         return cls(columns, local(rows), ConeBlock(local(block.head), local(block.body), block.owner))
 
     def local(self, body: Affine) -> Affine:
+        """An expression over the Problem's columns, in this system's numbering."""
         return replace(body, column=np.searchsorted(self.columns, body.column))
 
     def largest_terms(self, points: Floats) -> Floats:
@@ -67,8 +73,12 @@ class System:
         return np.asarray(np.concatenate(parts).max(axis=0, initial=1))
 
     def judge(self, lower: Floats, upper: Floats, integer: Bools, solve: Solve) -> Verdicts:
-        """Each trial is a column of `lower` and `upper`. Whatever a solver finds is evaluated here again."""
-        points, is_open = lower.copy(), np.asarray((lower < upper).any(axis=1))
+        """Decide the probes. Each is a column of `lower` and `upper`, which bound the system's columns.
+
+        A point that the solver finds is evaluated here again, so that the solver's tolerance decides nothing.
+        """
+        points = lower.copy()
+        is_open = np.asarray((lower < upper).any(axis=1))
         if is_open.any():
             # Independent blocks cost an LP little, but multiply a MILP's search.
             step = 1 if integer[is_open].any() else lower.shape[1]
@@ -81,10 +91,11 @@ class System:
         admitted = (miss <= _ADMITTED + _ROUNDING * size).all(axis=0)
         # A solver spreads the miss over the rows, so there it is measured against the largest.
         allowed = _REFUSED * self.largest_terms(points) if is_open.any() else _REFUSED + 1e-9 * size
-        refused, largest = np.asarray((miss > allowed).any(axis=0)), self.largest_terms(points)
-        for trial in np.flatnonzero(refused & (largest > _LARGE) & is_open.any()):
-            refused[trial] = self._refuses_at_scale(
-                lower[:, [trial]], upper[:, [trial]], integer, largest[trial], solve
+        refused = np.asarray((miss > allowed).any(axis=0))
+        largest = self.largest_terms(points)
+        for probe in np.flatnonzero(refused & (largest > _LARGE) & is_open.any()):
+            refused[probe] = self._refuses_at_scale(
+                lower[:, [probe]], upper[:, [probe]], integer, largest[probe], solve
             )
         return Verdicts(np.asarray(admitted), refused)
 
@@ -101,16 +112,19 @@ class System:
         return bool(system.judge(lower / column_unit[:, None], upper / column_unit[:, None], integer, solve).refused[0])
 
     def _nearest(self, lower: Floats, upper: Floats, is_open: Bools, integer: Bools, solve: Solve) -> Floats:
-        """For each trial, the point whose worst miss is least."""
-        count, width = lower.shape[1], int(is_open.sum()) + 1
-        fixed, number = np.where(is_open[:, None], 0, lower), np.cumsum(is_open) - 1
+        """For each probe, the point whose worst miss is least."""
+        count = lower.shape[1]
+        width = int(is_open.sum()) + 1
+        fixed = np.where(is_open[:, None], 0, lower)
+        number = np.cumsum(is_open) - 1
 
         def repeated(body: Affine, miss: float) -> Affine:
             terms = body.terms_where(is_open[body.column])
             row = np.append(terms.row, np.arange(len(body)))
             column = np.append(number[terms.column], np.full(len(body), width - 1))
-            value, trial = np.append(terms.value, np.full(len(body), miss)), np.arange(count)[:, None]
-            places = (row + trial * len(body)).ravel(), (column + trial * width).ravel()
+            value = np.append(terms.value, np.full(len(body), miss))
+            probe = np.arange(count)[:, None]
+            places = (row + probe * len(body)).ravel(), (column + probe * width).ravel()
             return Affine(*places, np.tile(value, count), values(body, fixed).T.ravel()).tidy()
 
         def per_column(of_open: Floats, of_miss: float) -> Floats:
@@ -125,6 +139,6 @@ class System:
             per_column(np.zeros_like(lower), 1),
             cones=ConeBlock(repeated(self.cones.head, 1), repeated(self.cones.body, 0), owner),
         )
-        found = solve(program.with_rows(RowBlock.of("trials", repeated(self.rows, -1), "<=")))
+        found = solve(program.with_rows(RowBlock.of("probes", repeated(self.rows, -1), "<=")))
         fixed[is_open] = np.nan if found is None else found.reshape(count, width).T[:-1]
         return np.clip(np.where((integer & is_open)[:, None], np.rint(fixed), fixed), lower, upper)

@@ -47,13 +47,14 @@ def starting_with(labels: Labels, keys: Keys) -> Ints:
 
 
 def pieces_of(record: Reformulation, entries: Ints) -> Selection:
+    """The rows and cones that a step made for some entries of its atom."""
     chosen = flagged(entries, len(record.before))
     made = ((piece.made, np.flatnonzero(chosen[piece.owner])) for piece in record.pieces)
     return {family: rows for family, rows in made if isinstance(family, Rows | Cones) and len(rows)}
 
 
 def _whole_cones(block: ConeBlock) -> Affine:
-    """For the columns that each cone has."""
+    """One expression per cone, in which its columns occur."""
     return block.head + block.body.gathered(block.owner, len(block))
 
 
@@ -63,8 +64,11 @@ def _within(span: Span, outer: Span) -> bool:
 
 
 class Provenance:
+    """Finds the rows and cones behind a constraint, and those that define the generated columns in them."""
+
     def __init__(self, model: Model, problem: Problem) -> None:
-        self.model, self.problem = model, problem
+        self.model = model
+        self.problem = problem
         self.generated = np.ones(problem.width, bool)
         self._values: dict[str, list[Span]] = {}
         for columns in problem.columns:
@@ -104,7 +108,8 @@ class Provenance:
 
     def with_definitions(self, selection: Selection, columns: Ints = NO_INTS) -> Selection:
         """Add whatever defines the generated columns in a selection, and further `columns`, to any depth."""
-        selection, seen = dict(selection), np.zeros(len(self.generated), bool)
+        selection = dict(selection)
+        seen = np.zeros(len(self.generated), bool)
         while True:
             reached = System.of(selection, columns).columns
             fresh = flagged(reached, len(seen)) & self.generated & ~seen

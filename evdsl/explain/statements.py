@@ -34,6 +34,7 @@ from evdsl.ir.problem import Cones, Problem, Reformulation, Rows
 from evdsl.ir.units import Unit
 
 _REQUEST = re.compile(r"\s*([^\[\]]*?)\s*(?:\[(.*)\])?\s*", re.DOTALL)
+# The rows of a family share one form, so a few show it.
 _FIRST_ROWS = 5
 
 
@@ -48,7 +49,7 @@ class _Subject:
 
 
 def explain(evaluator: Evaluator, problem: Problem, request: str | None = None) -> tuple[Explanation, ...]:
-    """`problem` is the reformulated one. A name gives each statement that has it, and no name gives them all."""
+    """Explain the statements that `request` names, or all of them. `problem` has been through the passes."""
     subjects = list(_subjects(evaluator.model))
     index = None
     if request is None:
@@ -137,7 +138,10 @@ class _Explainer:
             never = [fault.message for fault in self.problem.contradictions if f"`{subject.name}`" in fault.message]
             notes += never or ([] if own else ["it holds whatever the variables are, so it needs no rows"])
         elif subject.exprs and subject.exprs[0].type.kind == "logic":
-            written, count, selection, results = (), 0, {}, NO_INTS
+            written = ()
+            count = 0
+            selection = {}
+            results = NO_INTS
             notes.append("a named condition becomes rows in each constraint that uses it")
         else:
             written, count, selection, results = self._value(subject, index, legend, notes)
@@ -214,11 +218,14 @@ class _Explainer:
         linear = Linear(self.evaluator, draft)
         linear.starts.update({family.variable: family.start for family in variables if family.variable})
         if isinstance(subject.statement, Symbol):
-            labels, body = self.evaluator.labels(subject.statement), linear.whole(subject.statement)
+            labels = self.evaluator.labels(subject.statement)
+            body = linear.whole(subject.statement)
         else:
-            labels, body = SCALAR.labels(), linear.affine(subject.exprs[0], SCALAR)
+            labels = SCALAR.labels()
+            body = linear.affine(subject.exprs[0], SCALAR)
         entries = _entries(subject, labels, index)
-        body, labels = body.take(entries), labels.take(entries)
+        body = body.take(entries)
+        labels = labels.take(entries)
         if is_random(body).any():
             notes.append("it has random values, so it becomes rows only inside `prob` or `expect`")
             return (), 0, {}, NO_INTS

@@ -16,8 +16,11 @@ from evdsl.ir.atoms import Chance, Conditional, Function, Piecewise, Product, Ro
 from evdsl.ir.problem import Cones, Reformulation, Rows
 from evdsl.ir.units import PLAIN, Unit
 
+# How much of a step is shown, so that it fits on a screen.
 FIRST_ENTRIES = 3
-_MOST_LINES, _MOST_BOUNDS, _MOST_SUMS = 24, 12, 12
+_MOST_LINES = 24
+_MOST_BOUNDS = 12
+_MOST_SUMS = 12
 
 
 def lines(names: Names, selection: Selection, most: int, unit: Unit | None = None) -> tuple[RowText, ...]:
@@ -50,6 +53,7 @@ def _line(names: Names, family: Rows | Cones, row: int, unit: Unit | None) -> Ro
 
 
 def step(names: Names, record: Reformulation, entries: Ints) -> Step:
+    """A record as `explain` shows it, with the first few of its `entries` written out."""
     origin = record.before.origin
     held = ""
     # A restating step may hold one side and leave the other to a later step.
@@ -125,7 +129,8 @@ def _numbers(names: Names, record: Reformulation, entry: int, unit: Unit | None)
         elif isinstance(atom, Chance) and not numbers[entry]:
             continue
         else:
-            name, shown = "margin in standard deviations" if name == "deviations" else name, unit or PLAIN
+            name = "margin in standard deviations" if name == "deviations" else name
+            shown = unit or PLAIN
         yield Value(name, float(numbers[entry]) / shown.factor + 0.0, str(shown))
 
 

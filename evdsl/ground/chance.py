@@ -45,7 +45,8 @@ def require_probability(logic: Logic, comparison: Apply, operator: str, place: P
         row = int(np.argmax(faulty))
         message = f"a probability lies between 0 and 1, but this is {level[row]:g}{place.frame.where(row)}"
         raise SpecError(message, bound.span, "write 0.95 or `95 %`; for certainty, constrain the worst case")
-    holds, level = operator == ">=", level if operator == ">=" else 1 - level
+    holds = operator == ">="
+    level = level if operator == ">=" else 1 - level
     if isinstance(probability, Aggregate):
         _over_scenarios(logic, comparison, probability, holds, level, place)
     else:
@@ -65,16 +66,19 @@ def _over_scenarios(
 
 def _under_laws(logic: Logic, comparison: Apply, event: Expr, holds: bool, level: Floats, place: Place) -> None:
     origin = logic.functions.origin(comparison, place.frame)
-    bodies, owners = [], [NO_INTS]
+    bodies = []
+    owners = [NO_INTS]
     for part, body, operator, owner in inequalities(logic.linear, event, place.frame, holds):
         if operator == "<":
             body = _closed(logic, part, body)
         bodies.append(require_finite(body, origin.take(owner)))
         owners.append(owner)
-    body, owner = bodies[0] if len(bodies) == 1 else Affine.stack(bodies), np.concatenate(owners)
+    body = bodies[0] if len(bodies) == 1 else Affine.stack(bodies)
+    owner = np.concatenate(owners)
     if (owner[1:] < owner[:-1]).any():
         order = np.argsort(owner, kind="stable")
-        body, owner = body.take(order), owner[order]
+        body = body.take(order)
+        owner = owner[order]
     certain, inequality, draws, coefficients = random_terms.split(body)
     guard = place.guard or Affine.of_constants(np.zeros(place.frame.size))
     logic.draft.atoms.append(
@@ -93,8 +97,8 @@ def _closed(logic: Logic, part: Expr, body: Affine) -> Affine:
     smooth = flagged(row[_continuous(laws)], len(body))
     exact = laws.follows("poisson") & logic.functions.is_integral(coefficients)
     exact &= coefficients.constant == np.rint(coefficients.constant)
-    whole = logic.functions.is_integral(certain) & ~flagged(row[~exact], len(body))
-    if not (smooth | whole).all():
+    integral = logic.functions.is_integral(certain) & ~flagged(row[~exact], len(body))
+    if not (smooth | integral).all():
         raise SpecError(
             f"`{part.span.brief}` needs a strict comparison of values that are not all integers",
             part.span,
@@ -107,7 +111,8 @@ def inequalities(
     linear: Linear, event: Expr, frame: Frame, holds: bool = True
 ) -> Iterator[tuple[Expr, Affine, str, Ints]]:
     """An event as inequalities that all hold: the text, body, `<` or `<=` 0, and rows of `frame` of each."""
-    evaluator, everywhere = linear.evaluator, np.arange(frame.size)
+    evaluator = linear.evaluator
+    everywhere = np.arange(frame.size)
 
     def within(part: Expr, inner: Frame, rows: Ints) -> Iterator[tuple[Expr, Affine, str, Ints]]:
         return (

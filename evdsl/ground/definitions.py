@@ -27,14 +27,16 @@ if TYPE_CHECKING:
 
 def values_of(evaluator: Evaluator, symbol: Symbol) -> Stored:
     """Compute every entry of a name other than a table's column."""
-    keys, frame = evaluator.domain(symbol), evaluator.frame(symbol)
+    keys = evaluator.domain(symbol)
+    frame = evaluator.frame(symbol)
     if not isinstance(symbol, Definition):
         return Stored(keys, decided(evaluator, symbol))
     body = symbol.body
     if isinstance(body, Apply) and body.operator == "map":
         return _from_map(evaluator, symbol, body)
     if isinstance(body, Apply) and body.operator == "cells" and isinstance(column := body.operands[0], Ref):
-        rows, source = locate(evaluator, column, frame), evaluator.stored(column.symbol).values
+        rows = locate(evaluator, column, frame)
+        source = evaluator.stored(column.symbol).values
         return Stored.of(keys, np.append(source, np.zeros(1, source.dtype))[rows], rows >= 0)
     return Stored.of(keys, evaluator.value(body, frame))
 

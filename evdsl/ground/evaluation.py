@@ -10,6 +10,7 @@ from evdsl.ir.model import Model
 
 
 def new_evaluator(model: Model | None = None, seed: int = 0) -> Evaluator:
+    """An evaluator with `prob`, `expect` and `sample`, whose draws follow from `seed`."""
     evaluator = Evaluator()
     evaluator.model = model or evaluator.model
     evaluator.extensions.update(prob=reported_probability, expect=expectation, sample=partial(sample, seed))
@@ -17,6 +18,6 @@ def new_evaluator(model: Model | None = None, seed: int = 0) -> Evaluator:
 
 
 def with_seed(evaluator: Evaluator, seed: int) -> Evaluator:
-    """What was computed stays, unless the model draws samples."""
+    """An evaluator for another seed. It is the same one, with all it has computed, if the model draws no samples."""
     drawn = any(isinstance(part, Apply) and part.operator == "sample" for part in evaluator.model.expressions())
     return new_evaluator(evaluator.model, seed) if drawn else evaluator

@@ -71,13 +71,15 @@ class Frame:
         return labels_of(self.axes, self.keys(self.axes))
 
     def where(self, row: int) -> str:
+        """One row's index values, as a phrase to end a message with."""
         return self.labels().where(row)
 
 
 def labels_of(axes: Sequence[Axis], keys: Keys) -> Labels:
     names: list[str] = []
     for axis in axes:
-        name, uses = axis.name, 1
+        name = axis.name
+        uses = 1
         while name in names:
             uses += 1
             name = f"{axis.name}_{uses}"

@@ -22,6 +22,8 @@ from evdsl.ir.expressions import Aggregate, Apply, Expr
 
 
 class Functions:
+    """Adds functions to a draft, and gives back their results as affine vectors."""
+
     def __init__(self, draft: Draft, random: RandomValues) -> None:
         self.draft = draft
         self._random = random
@@ -29,7 +31,9 @@ class Functions:
 
     @contextmanager
     def within(self, statement: str) -> Iterator[None]:
-        outer, self.statement = self.statement, statement
+        """Attribute what is made inside the `with` block to a statement."""
+        outer = self.statement
+        self.statement = statement
         try:
             yield
         finally:
@@ -103,8 +107,10 @@ class Functions:
         known = Affine.of_constants(np.where(varying, 0, fixed))
         if not varying.any():
             return known * sign
-        rows, kept = np.flatnonzero(varying), np.flatnonzero(varying[owner] & (entries.constant > -np.inf))
-        origin, owner = self.origin(expr, frame.subset(rows)), np.searchsorted(rows, owner[kept])
+        rows = np.flatnonzero(varying)
+        kept = np.flatnonzero(varying[owner] & (entries.constant > -np.inf))
+        origin = self.origin(expr, frame.subset(rows))
+        owner = np.searchsorted(rows, owner[kept])
         entries = self._operand(entries.take(kept), expr, origin.take(owner))
         if expr.operator == "norm":
             result = self.draft.add_columns(f"{self.statement}.norm", origin, lower=0).ids

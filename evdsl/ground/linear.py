@@ -22,11 +22,15 @@ from evdsl.ir.draft import Draft
 from evdsl.ir.expressions import Aggregate, Apply, Expr, Ref, Symbol
 from evdsl.ir.model import Definition, Port, Random, Variable
 
+# A power is a chain of products, and the envelopes of a longer one would be too loose to use.
 _MOST_FACTORS = 16
 
 
 class Linear:
-    """`starts` has each variable's first column. If the evaluator has a plan, only random values stay unknown."""
+    """Turns expressions into affine vectors over a draft's columns.
+
+    `starts` has each variable's first column. If the evaluator has a plan, only the random values stay unknown.
+    """
 
     def __init__(self, evaluator: Evaluator, draft: Draft) -> None:
         self.evaluator = evaluator.at(evaluator.plan)
@@ -36,6 +40,7 @@ class Linear:
         self.functions = Functions(draft, self.random)
 
     def affine(self, expr: Expr, frame: Frame) -> Affine:
+        """An expression, with one entry per row of the frame."""
         if frame.size == 0 or not expr.varies:
             return Affine.of_constants(self.evaluator.numbers(expr, frame))
         if self.evaluator.plan is not None and not self.random.occur_in(expr):
@@ -63,6 +68,7 @@ class Linear:
         return [self.affine(expr, frame)]
 
     def entries(self, symbol: Symbol, rows: Ints) -> Affine:
+        """Some entries of a name, by their positions in its domain."""
         if symbol in self.starts:
             return Affine.of_columns(rows + self.starts[symbol])
         if isinstance(symbol, Random):
@@ -93,7 +99,8 @@ class Linear:
             return Affine.sum(parts)
 
     def _apply(self, expr: Apply, frame: Frame) -> Affine:
-        operator, operands = expr.operator, expr.operands
+        operator = expr.operator
+        operands = expr.operands
         if operator == "+":
             return Affine.sum([self.affine(operand, frame) for operand in operands])
         if operator == "neg":
@@ -123,7 +130,8 @@ class Linear:
         raise _not_for_variables(expr, operator)
 
     def _choose(self, expr: Apply, frame: Frame) -> Affine:
-        parts, constant = [], np.zeros(frame.size)
+        parts = []
+        constant = np.zeros(frame.size)
         for option, rows, found in branches(self.evaluator, expr, frame):
             if isinstance(option, Ref) and found is not None and option.symbol in self.starts:
                 parts.append(Affine(rows, found + self.starts[option.symbol], np.ones(len(rows)), constant))
@@ -147,7 +155,8 @@ class Linear:
         return divisor.constant
 
     def _power(self, expr: Apply, frame: Frame) -> Affine:
-        base, exponents = self.affine(expr.operands[0], frame).tidy(), self.evaluator.numbers(expr.operands[1], frame)
+        base = self.affine(expr.operands[0], frame).tidy()
+        exponents = self.evaluator.numbers(expr.operands[1], frame)
         if not len(base.row) and np.isfinite(result := base.constant**exponents).all():
             return Affine.of_constants(result)
         if not np.isin(exponents, np.arange(_MOST_FACTORS + 1)).all():

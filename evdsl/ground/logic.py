@@ -31,7 +31,10 @@ OPPOSITE = {"<": ">=", "<=": ">", "==": "!=", "!=": "==", ">=": "<", ">": "<="}
 
 @dataclass(frozen=True)
 class Place:
-    """The rows that a formula is required at, and what excuses each. `written` names the construct that does."""
+    """Where a formula is required: at each row of `frame` whose `guard` is 0.
+
+    `written` names the construct that the guard comes from, such as `implication`.
+    """
 
     frame: Frame
     guard: Affine | None = None
@@ -45,15 +48,18 @@ class Place:
 
 
 class Logic:
-    """`special` may take over a comparison, and says whether it did."""
+    """Turns logical formulas into rows. `special` may ground a comparison itself, and says whether it did."""
 
     def __init__(self, linear: Linear, special: Callable[[Logic, Apply, str, Place], bool]) -> None:
-        self.linear, self.evaluator, self.functions = linear, linear.evaluator, linear.functions
+        self.linear = linear
+        self.evaluator = linear.evaluator
+        self.functions = linear.functions
         self.draft = linear.functions.draft
         self._special = special
         self._depth = self._unfoldings = 0
 
     def require(self, formula: Expr, place: Place, holds: bool = True) -> None:
+        """Add the rows that make a formula hold at a place, or fail there if `holds` is false."""
         if not self._depth:
             self._unfoldings = 0
         self._depth += 1
@@ -121,9 +127,9 @@ class Logic:
             self.emit(formula, body, operator, place)
             return
         body = self.linear.random.require_certain(body, formula).tidy()
-        whole = self.functions.is_integral(body)
-        if not whole.all():
-            raise _strict(formula, operator, place.frame.where(int(np.argmin(whole))))
+        integral = self.functions.is_integral(body)
+        if not integral.all():
+            raise _strict(formula, operator, place.frame.where(int(np.argmin(integral))))
         if operator == "!=":
             self._one_of(formula, [partial(self._compare, formula, body, side) for side in "<>"], place)
         else:
@@ -195,7 +201,8 @@ class Logic:
             options = [(low >= 0, margins[">"]), (high <= 0, margins["<"])]
         else:
             options = [(np.ones(len(body), bool), margins[operator])]
-        parts, settled = [], np.zeros(len(body), bool)
+        parts = []
+        settled = np.zeros(len(body), bool)
         for applies, margin in options:
             least, most = margin.range(columns.lower, columns.upper)
             parts.append(margin * (applies & ~settled & (least >= 0)).astype(float))
@@ -204,7 +211,7 @@ class Logic:
 
 
 def below_zero(body: Affine) -> Affine:
-    """For a body whose variable part is whole: one that is at most 0 exactly where `body < 0`."""
+    """Turn the strict `body < 0` into `result <= 0`, for a body whose variable part is integral."""
     return replace(body, constant=np.floor(snapped(body.constant)) + 1)
 
 
@@ -218,7 +225,7 @@ def _is_comparison(formula: Expr) -> bool:
 
 
 def _alternatives(formula: Expr, holds: bool) -> Iterator[tuple[Expr, bool]]:
-    """Parts, each to hold or to fail, of which at least one must for the formula to hold or fail as asked."""
+    """Split a formula into alternatives: parts, each with the truth value that would be enough to give `holds`."""
     if not isinstance(formula, Apply) or not formula.varies or _is_comparison(formula):
         yield formula, holds
     elif formula.operator == "not":

@@ -25,6 +25,10 @@ if TYPE_CHECKING:
 _BATCH = 250_000
 # Below this many pairs, a plain product is quicker than anything clever.
 _SMALL = 50_000
+# A join by way of a set takes two look-ups, so it pays only if the set is this many times smaller than the pairs.
+_SPARSE = 4
+# Pairs that face a filter are never all in memory, so there may be this many times the size limit of them.
+_FILTERED_EXCESS = 20
 _MIRRORED = {"<": ">", "<=": ">=", "==": "==", ">=": "<=", ">": "<"}
 
 
@@ -55,6 +59,7 @@ class _Pairs:
 
 
 def matching(inner: Keys, outer: Keys) -> _Pairs:
+    """Pair each outer tuple with the inner tuples that equal it."""
     lookup = inner.lookup
     starts = offsets(lookup.ids, lookup.count)
     group = lookup.find(outer.columns, outer.size)
@@ -87,7 +92,9 @@ def _refuse_huge_product(evaluator: Evaluator, loop: Loop, frame: Frame) -> None
 
 
 def filtered(evaluator: Evaluator, frame: Frame, conditions: Sequence[Expr]) -> tuple[Frame, Ints]:
-    kept, current = NO_INTS, frame
+    """The rows that meet all the conditions, as a frame and as positions."""
+    kept = NO_INTS
+    current = frame
     for condition in conditions:
         rows = np.flatnonzero(evaluator.truth(condition, current))
         if len(rows) < current.size:
@@ -118,7 +125,10 @@ def _expand(
 
 @dataclass
 class _Join:
-    """One generator. `conditions` can be decided once it is bound; `later` ones need the `unbound` indices too."""
+    """Joins one generator to the outer frame.
+
+    `conditions` can be decided once its indices are bound. The `later` ones need the `unbound` indices too.
+    """
 
     evaluator: Evaluator
     generator: Generator
@@ -129,7 +139,8 @@ class _Join:
     within: Within | None
 
     def run(self) -> tuple[Frame, Ints]:
-        generator, outer = self.generator, self.outer
+        generator = self.generator
+        outer = self.outer
         if outer.size == 0:
             return Frame(0, dict.fromkeys((*outer.axes, *generator.binds), NO_INTS)), NO_INTS
         source = generator.source
@@ -137,7 +148,9 @@ class _Join:
             owner, keys = self.evaluator.members(source, outer)
             theirs, ours = [owner], [np.arange(outer.size)]
         else:
-            keys, theirs, ours = self.evaluator.keys(source), [], []
+            keys = self.evaluator.keys(source)
+            theirs = []
+            ours = []
         columns = list(zip(generator.pattern, keys.columns))
         bound = {place: column for place, column in columns if isinstance(place, Axis)}
         implied = {place.axis: column for place, column in columns if isinstance(place, Index)}
@@ -190,7 +203,7 @@ class _Join:
         if count <= _SMALL:
             return pairs
         for within in self._memberships(conditions):
-            if count > 4 * within.keys.size and (narrowed := self._through(within, inner, theirs, ours, count)):
+            if count > _SPARSE * within.keys.size and (narrowed := self._through(within, inner, theirs, ours, count)):
                 return narrowed
         band = self._band(inner, conditions) if not theirs else None
         return band or pairs
@@ -246,12 +259,13 @@ class _Join:
             return Frame(len(owner), sources=[(self.outer, owner), (inner, rows)])
 
         ends = np.cumsum(pairs.counts)
-        require_size(ends[-1] / (20 if conditions else 1), span)
+        require_size(ends[-1] / (_FILTERED_EXCESS if conditions else 1), span)
         if not conditions:
             owner, rows = pairs.spelt()
             return joined(owner, rows), owner
         cuts = sorted({0, *np.searchsorted(ends, np.arange(_BATCH, ends[-1], _BATCH)).tolist(), len(ends)})
-        owners, positions = [], []
+        owners = []
+        positions = []
         for first, last in pairwise(cuts):
             owner, rows = pairs.spelt(first, last)
             _, kept = filtered(self.evaluator, joined(owner, rows), conditions)

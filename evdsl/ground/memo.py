@@ -26,7 +26,8 @@ class Memo:
         A fault in the spec is kept too, so that every use reports the same one. `varies` says that the result depends
         on the plan.
         """
-        memo, key = self._varying if varies else self.fixed, (role, subject)
+        memo = self._varying if varies else self.fixed
+        key = (role, subject)
         if key not in memo:
             memo[key] = _UNDER_WAY
             try:

@@ -1,4 +1,4 @@
-"""A Model with one member of each class standing for the rest."""
+"""A smaller Model, in which one member of each symmetry class represents the rest."""
 
 from __future__ import annotations
 

@@ -37,7 +37,8 @@ if TYPE_CHECKING:
 
 def apply(evaluator: Evaluator, expr: Apply, frame: Frame) -> Array:
     """The value of an operator or function."""
-    operator, operands = expr.operator, expr.operands
+    operator = expr.operator
+    operands = expr.operands
     if operator in arithmetic.OPERATORS:
         values = [evaluator.value(operand, frame) for operand in operands]
         if operator in ("+", "neg") and all(map(_is_small_integers, values)):

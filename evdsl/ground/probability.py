@@ -21,10 +21,16 @@ from evdsl.ir.expressions import Aggregate, Apply, Expr
 from evdsl.ir.laws import Marginals
 from evdsl.ir.problem import Problem
 
-_SAMPLES, _FEWEST_SAMPLES, _MOST_DRAWS, _BATCH_DRAWS = 200_000, 2_000, 200_000_000, 2_000_000
+# A simulation takes `_SAMPLES`, or fewer to keep within `_MOST_DRAWS` values, which bounds its time. One with fewer
+# than `_FEWEST_SAMPLES` would settle nothing. Batches bound its memory.
+_SAMPLES = 200_000
+_FEWEST_SAMPLES = 2_000
+_MOST_DRAWS = 200_000_000
+_BATCH_DRAWS = 2_000_000
 
 
 def reported_probability(plan: Evaluator, expr: Apply, frame: Frame) -> Floats:
+    """The value of `prob(...)` under declared laws, at a plan."""
     event = expr.operands[0]
     if isinstance(event, Apply | Aggregate) and event.operator in ("or", "any") and event.varies:
         opposite = Event(plan, event, frame, holds=False)
@@ -35,6 +41,7 @@ def reported_probability(plan: Evaluator, expr: Apply, frame: Frame) -> Floats:
 
 
 def expectation(plan: Evaluator, expr: Apply, frame: Frame) -> Floats:
+    """The value of `expect(...)` under declared laws, at a plan."""
     linear = Linear(plan, Draft(Problem()))
     return random_terms.expectation(linear.affine(expr.operands[0], frame), linear.random).constant
 
@@ -45,12 +52,14 @@ class Event:
     def __init__(self, plan: Evaluator, event: Expr, frame: Frame, holds: bool = True) -> None:
         linear = Linear(plan, Draft(Problem()))
         parts = list(inequalities(linear, event, frame, holds))
-        self.size, self.laws = frame.size, linear.random.laws
+        self.size = frame.size
+        self.laws = linear.random.laws
         self.owner = np.concatenate([NO_INTS, *(owner for *_, owner in parts)])
         certain, self.inequality, self.draws, weights = random_terms.split(
             Affine.stack([body for _, body, _, _ in parts])
         )
-        self.weight, self.terms = weights.constant, Marginals.of(self.laws).take(self.draws)
+        self.weight = weights.constant
+        self.terms = Marginals.of(self.laws).take(self.draws)
         strict = np.repeat(
             np.array([part[2] == "<" for part in parts], bool), np.array([len(part[1]) for part in parts], np.int64)
         )
@@ -62,7 +71,10 @@ class Event:
         return flagged(self.inequality[kind & (self.weight * self.terms.deviation != 0)], len(self.owner))
 
     def probability(self, needed: Floats | None = None) -> Floats:
-        """Against what is `needed`, the plan has the check's tolerance, and a simulation must leave no doubt."""
+        """Each row's probability, for comparing with the one that is `needed`.
+
+        The plan is allowed the check's tolerance, and a simulation counts against it only if it leaves no doubt.
+        """
         smooth = self._has(~self.terms.follows("poisson")) & (
             np.sqrt(self._variance()) > np.abs(self.room - self.exact_room)
         )
@@ -84,7 +96,8 @@ class Event:
 
     def _variance(self) -> Floats:
         count = len(self.owner)
-        variance, alone = np.zeros(count), np.ones(len(self.draws), bool)
+        variance = np.zeros(count)
+        alone = np.ones(len(self.draws), bool)
         for family in self.laws:
             if family.factor is not None:
                 from scipy.sparse import csr_array
@@ -98,7 +111,7 @@ class Event:
         return variance + total(self.inequality[alone], (self.weight * self.terms.deviation)[alone] ** 2, count)
 
     def _of_inequalities(self, room: Floats) -> tuple[Floats, Bools]:
-        """The least probability of each inequality, and whether that is its probability."""
+        """A lower bound on each inequality's probability, and whether that bound is exact."""
         from scipy.special import ndtr
 
         variance = self._variance()
@@ -110,7 +123,8 @@ class Event:
         spread = self.weight * self.terms.deviation != 0
         single = (total(self.inequality, spread, len(room)) == 1) & ~normal & ~self._has(self.terms.follows("moments"))
         terms = np.flatnonzero(spread & single[self.inequality])
-        rows, law = self.inequality[terms], self.terms.take(terms)
+        rows = self.inequality[terms]
+        law = self.terms.take(terms)
         each[rows] = _tail(law, law.mean + margin[rows] / self.weight[terms], self.weight[terms] > 0)
         return np.where(np.isnan(margin + variance), np.nan, each), normal | single
 
@@ -123,7 +137,8 @@ class Event:
         rows = csr_array(
             (np.ones(len(self.owner)), (self.owner, np.arange(len(self.owner)))), (self.size, len(self.owner))
         )
-        happened, batch = np.zeros(self.size), max(1, _BATCH_DRAWS // max(len(used), len(self.owner), 1))
+        happened = np.zeros(self.size)
+        batch = max(1, _BATCH_DRAWS // max(len(used), len(self.owner), 1))
         for done in range(0, samples, batch):
             broken = ~(sums @ self._draw(generator, used, min(batch, samples - done)) <= self.room[:, None])
             happened += (rows @ broken.astype(np.float32) == 0).sum(axis=1)
@@ -134,7 +149,9 @@ class Event:
         for family in self.laws:
             ours = (used >= family.start) & (used < family.start + len(family))
             rows = used[ours] - family.start
-            mean, deviation, shape = family.mean[rows, None], family.deviation[rows, None], (len(rows), samples)
+            mean = family.mean[rows, None]
+            deviation = family.deviation[rows, None]
+            shape = (len(rows), samples)
             if family.factor is not None:
                 values[ours] = mean + family.factor[rows] @ generator.standard_normal((family.factor.shape[1], samples))
             elif family.law == "uniform":

@@ -1,4 +1,4 @@
-"""A whole Model to a Problem. A faulty statement is reported, and the rest go on."""
+"""Ground a Model to a Problem. After a faulty statement the rest go on, so that all faults are reported."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -36,6 +36,7 @@ from evdsl.ir.model import (
 )
 from evdsl.ir.problem import Columns, Contradiction, Goal, Problem
 
+# Weights written as rounded decimals may miss a sum of 1 by this much.
 _WEIGHT_TOLERANCE = 1e-6
 
 
@@ -45,8 +46,11 @@ def ground(evaluator: Evaluator) -> Problem:
 
 
 class Grounding:
+    """Builds a Problem statement by statement. A rolling window overrides how each kind is grounded."""
+
     def __init__(self, evaluator: Evaluator) -> None:
-        self.evaluator, self.model = evaluator, evaluator.model
+        self.evaluator = evaluator
+        self.model = evaluator.model
         self.draft = Draft(Problem())
         self.linear = Linear(evaluator, self.draft)
         self.logic = Logic(self.linear, require_probability)
@@ -101,6 +105,7 @@ class Grounding:
         self.declared.add(variable)
 
     def columns_for(self, variable: Variable, frame: Frame) -> Columns:
+        """Add columns, with their bounds, for the entries of a variable that are in the frame."""
         lower, upper = (np.array(0.0), np.array(1.0)) if variable.binary else (np.array(-np.inf), np.array(np.inf))
         for bound in variable.lower:
             lower = np.maximum(lower, self._bound(bound, frame))
@@ -137,7 +142,8 @@ class Grounding:
             raise SpecError(f"the scenario set `{name}` is empty", scenarios.span)
         if scenarios.weight is None:
             return
-        weights, span = self.evaluator.numbers(scenarios.weight, frame), scenarios.weight.span
+        weights = self.evaluator.numbers(scenarios.weight, frame)
+        span = scenarios.weight.span
         if weights.min() < 0:
             message = f"a scenario has the negative weight {weights.min():g}{frame.where(int(np.argmin(weights)))}"
             raise SpecError(message, span, "weights are probabilities, from 0 to 1")

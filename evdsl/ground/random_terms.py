@@ -21,37 +21,47 @@ from evdsl.ir.laws import Laws, Marginals, RandomFamily
 from evdsl.ir.model import Random
 from evdsl.limits import require_size
 
+# The bits of a packed column that hold the variable's own column.
 _SHIFT = 32
 
 
 def is_random(body: Affine) -> Bools:
+    """Which terms have a random factor."""
     return body.column >= 1 << _SHIFT
 
 
 def packed(draws: Ints, columns: Ints | int) -> Ints:
+    """The packed columns for random values times variables."""
     return (draws + 1) << _SHIFT | (columns + 1)
 
 
 def split(body: Affine) -> tuple[Affine, Ints, Ints, Affine]:
-    """The certain part; then, per entry and random value in it: the entry, the value's number and its coefficient."""
+    """The certain part, then each random term's entry, the number of its random value, and its coefficient."""
     body = body.tidy()
     random = is_random(body)
     if not random.any():
         return body, NO_INTS, NO_INTS, Affine.of_constants(NO_FLOATS)
-    certain, terms = body.terms_where(~random), np.flatnonzero(random)
-    row, both, value = body.row[terms], body.column[terms], body.value[terms]
-    draw, column = (both >> _SHIFT) - 1, (both & (1 << _SHIFT) - 1) - 1
+    certain = body.terms_where(~random)
+    terms = np.flatnonzero(random)
+    row = body.row[terms]
+    both = body.column[terms]
+    value = body.value[terms]
+    draw = (both >> _SHIFT) - 1
+    column = (both & (1 << _SHIFT) - 1) - 1
     alone = column < 0
     if alone.all():
         return certain, row, draw, Affine.of_constants(value)
     fresh = np.append(True, (row[1:] != row[:-1]) | (draw[1:] != draw[:-1]))
-    group, firsts, others = np.cumsum(fresh) - 1, np.flatnonzero(fresh), np.flatnonzero(~alone)
+    group = np.cumsum(fresh) - 1
+    firsts = np.flatnonzero(fresh)
+    others = np.flatnonzero(~alone)
     # Within a group, the term without a variable sorts first.
     constant = np.where(alone[firsts], value[firsts], 0.0)
     return certain, row[firsts], draw[firsts], Affine(group[others], column[others], value[others], constant)
 
 
 def expectation(body: Affine, values: RandomValues) -> Affine:
+    """The body with each random value at its mean."""
     if not is_random(body).any():
         return body
     certain, row, draw, coefficients = split(body)
@@ -133,7 +143,8 @@ def _law(evaluator: Evaluator, symbol: Random) -> tuple[Floats, Floats, Floats |
 
 
 def _covariance_factor(evaluator: Evaluator, symbol: Random) -> Floats:
-    given, keys = symbol.covariance, evaluator.domain(symbol)
+    given = symbol.covariance
+    keys = evaluator.domain(symbol)
     assert given is not None
     require_size(keys.size**2, symbol.span)
     first, second = np.divmod(np.arange(keys.size**2), max(keys.size, 1))

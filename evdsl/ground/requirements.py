@@ -10,10 +10,12 @@ from evdsl.ir import members
 from evdsl.ir.expressions import Axis, Expr, Ref
 from evdsl.ir.model import Column, Definition, Requirement, Table
 
+# A message lists this many members of a set, to stay readable.
 _MOST_MEMBERS = 10
 
 
 def enforce(evaluator: Evaluator, requirement: Requirement) -> None:
+    """Raise the requirement's own message if its condition fails for any tuple."""
     frame, _ = expand(evaluator, requirement.loop, SCALAR)
     failing = np.flatnonzero(~evaluator.truth(requirement.condition, frame))
     if not len(failing):
@@ -30,17 +32,16 @@ def enforce(evaluator: Evaluator, requirement: Requirement) -> None:
 
 
 def _cell_at_fault(evaluator: Evaluator, requirement: Requirement, frame: Frame) -> Span | None:
-    """A library requirement that runs over a table's rows is about a line of the user's file."""
+    """The cell of the user's file to blame, where a library requirement runs over a table's rows."""
     if not requirement.span.source.library or not requirement.loop.generators:
         return None
-    source, key = requirement.loop.generators[0].source, requirement.loop.generators[0].pattern
+    source = requirement.loop.generators[0].source
+    key = requirement.loop.generators[0].pattern
     axes = tuple(part for part in key if isinstance(part, Axis))
     if not isinstance(source, Ref) or not isinstance(source.symbol, Table) or len(axes) != len(key):
         return None
-    table, used = (
-        evaluator.table(source.symbol),
-        [part for part in requirement.condition.walk() if isinstance(part, Ref)],
-    )
+    table = evaluator.table(source.symbol)
+    used = [part for part in requirement.condition.walk() if isinstance(part, Ref)]
     column = next((part.symbol.field.name for part in used if isinstance(part.symbol, Column)), "")
     return table.locate(int(table.keys.find(frame.keys(axes))[0]), column)
 
@@ -66,7 +67,7 @@ def _shown(evaluator: Evaluator, expr: Expr, frame: Frame) -> str:
 
 
 def _given_field(requirement: Requirement) -> Span | None:
-    """A library requirement is about the field that the user wrote, where it names one."""
+    """The field that the user wrote, where a library requirement names one, so that the error can point at it."""
     if not requirement.span.source.library:
         return None
     spans = (

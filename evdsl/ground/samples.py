@@ -24,7 +24,8 @@ from evdsl.limits import require_size
 def sample(seed: int, evaluator: Evaluator, expr: Apply, frame: Frame) -> Floats:
     value, scenario = expr.operands
     assert isinstance(value, Ref) and isinstance(value.symbol, Random)
-    family, rows = RandomValues(evaluator).family(value.symbol), positions(evaluator, value, frame)
+    family = RandomValues(evaluator).family(value.symbol)
+    rows = positions(evaluator, value, frame)
     if family.law == "moments":
         hint = "give it a law such as `normal` or `lognormal`"
         raise SpecError(f"`{value.symbol.name}` has only moments, so there is no law to draw from", expr.span, hint)
@@ -52,7 +53,8 @@ def _digest(text: str) -> np.uint64:
 
 def _digests(codes: Ints) -> Array:
     """Of the members themselves: the code of a string differs from run to run."""
-    result, text = codes.astype(np.uint64), members.is_text(codes)
+    result = codes.astype(np.uint64)
+    text = members.is_text(codes)
     distinct, which = np.unique(codes[text], return_inverse=True)
     result[text] = np.array([_digest(str(members.member(code))) for code in distinct.tolist()], np.uint64)[which]
     return mixed(result + np.uint64(0x9E3779B97F4A7C15))

@@ -1,4 +1,4 @@
-"""The members of a set that a Model can't tell apart."""
+"""Symmetry classes: the members of a set that a Model treats identically, so that they can be merged."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _IN_REPORTS = {"sum", "min", "max", "all", "any"}
 
 
 class Asymmetric(Exception):
-    """Why the Model may treat each member in a way of its own."""
+    """The Model may treat the members differently, for the reason in the message."""
 
     def __init__(self, reason: str, span: Span) -> None:
         super().__init__(reason)
@@ -26,7 +26,7 @@ class Asymmetric(Exception):
 
 
 def classes_of(evaluator: Evaluator, along: Along, members: Keys) -> Ints:
-    """For each member, the position of the first that the constraints and the objective treat like it."""
+    """Each member's symmetry class, as the position of its first member. Reports are not considered."""
     marks = _Marks(evaluator, along, members, in_report=False)
     for item in evaluator.model.statements:
         if isinstance(item, Constraint | Contribution) or (isinstance(item, Symbol) and item.varies):
@@ -37,7 +37,7 @@ def classes_of(evaluator: Evaluator, along: Along, members: Keys) -> Ints:
     return marks.classes()
 
 
-def asymmetric_reports(evaluator: Evaluator, along: Along, members: Keys, like: Ints) -> tuple[Definition, ...]:
+def asymmetric_reports(evaluator: Evaluator, along: Along, members: Keys, classes: Ints) -> tuple[Definition, ...]:
     """The reports that need each member's own values, even where members of a class follow one plan."""
 
     def is_asymmetric(report: Definition) -> bool:
@@ -47,16 +47,19 @@ def asymmetric_reports(evaluator: Evaluator, along: Along, members: Keys, like: 
         except (Asymmetric, SpecError):
             return True
         own = marks.classes()
-        return bool((own != own[like]).any())
+        return bool((own != own[classes]).any())
 
     return tuple(report for report in evaluator.model.reports if report.varies and is_asymmetric(report))
 
 
 class _Marks:
-    """Everything that some statements can see of a member."""
+    """Collects every value that some statements read for each member. Members with equal marks are symmetric."""
 
     def __init__(self, evaluator: Evaluator, along: Along, members: Keys, in_report: bool) -> None:
-        self.evaluator, self.along, self.members, self.in_report = evaluator, along, members, in_report
+        self.evaluator = evaluator
+        self.along = along
+        self.members = members
+        self.in_report = in_report
         self.marks: list[Array] = [np.zeros(members.size)]
 
     def classes(self) -> Ints:
@@ -70,7 +73,7 @@ class _Marks:
             self.visit(part, own)
 
     def _refuse_choice_of_sums(self, expr: Expr) -> None:
-        """Logic is simplified on the merged sum, where a whole class seems to act alike."""
+        """Logic is simplified on the merged sum, where a whole class would seem to make one choice."""
         operator = expr.operator if isinstance(expr, Apply | Aggregate) and expr.varies and not self.in_report else ""
         choices = sum(part.varies for part in expr.parts)
         if (
@@ -145,7 +148,8 @@ class _Marks:
         elif isinstance(expr, Aggregate):
             if self.along.among(expr.loop.binds) and expr.operator not in (_IN_REPORTS if self.in_report else {"sum"}):
                 raise Asymmetric(f"`{expr.operator}` runs over them, where only `sum` may", expr.span)
-            own, parts = self._loop(expr.loop, own, expr.span), expr.operands
+            own = self._loop(expr.loop, own, expr.span)
+            parts = expr.operands
         elif any(map(is_member, parts)) or is_member(expr):
             raise Asymmetric("this uses the member itself", expr.span)
         for part in parts:

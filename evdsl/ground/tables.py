@@ -22,7 +22,9 @@ if TYPE_CHECKING:
 
 
 def load(evaluator: Evaluator, table: Table) -> TableData:
-    source, spec = table.source, _spec(table)
+    """Read a table from inline text, from memory, or through a reader."""
+    source = table.source
+    spec = _spec(table)
     if source.text is not None:
         return tables.read_inline(source.text, source.span, spec)
     if source.memory is not None:
@@ -40,6 +42,7 @@ def _column(field: Field) -> ColumnSpec:
 
 
 def as_argument(evaluator: Evaluator, argument: Expr | Symbol | Instance) -> readers.Argument:
+    """Evaluate an expression, name or instance into the form that a reader is given."""
     if isinstance(argument, Instance):
         return readers.Argument(argument.span, "", instance=(evaluator, argument))
     if isinstance(argument, Table):

@@ -34,7 +34,7 @@ class Sorted:
 
 
 class _AlongTime(Along):
-    """Also the indices over a set that is made of the time set, such as `T except {1}`, or is another name for it."""
+    """The time indices, including those over an alias of the time set or a subset such as `T except {1}`."""
 
     def __init__(self, model: Model, periods: Symbol) -> None:
         while isinstance(periods, Definition) and isinstance(periods.body, Ref) and not periods.body.indices:
@@ -62,19 +62,22 @@ def _made_of(periods: Symbol, part: Symbol | Expr) -> bool:
 
 
 class Timeline:
-    """Periods are numbered from 0. An index before the first counts as the first, and likewise after the last."""
+    """Maps a Model's time indices to periods, numbered from 0. One outside the horizon counts as its nearest end."""
 
     def __init__(self, evaluator: Evaluator, periods: Symbol) -> None:
-        self.model, self.name, self.along = evaluator.model, periods.name, _AlongTime(evaluator.model, periods)
+        self.model = evaluator.model
+        self.name = periods.name
+        self.along = _AlongTime(evaluator.model, periods)
         self.keys = evaluator.keys(Ref(periods.span, periods.type, periods))
-        self.codes, self.count = self.keys.columns[0], self.keys.size
+        self.codes = self.keys.columns[0]
+        self.count = self.keys.size
         self._rising = not members.has_text(self.codes) and bool((np.diff(self.codes) > 0).all())
 
     def label(self, period: int) -> str:
         return self.keys.show(period)
 
     def sorted(self, frame: Frame, axes: list[Axis], span: Span) -> Sorted:
-        """A tuple with several periods belongs to the earliest."""
+        """Sort a frame's rows by period. A tuple with several time indices belongs to the earliest."""
         period = np.min([self.periods(frame[axis], span) for axis in axes], axis=0)
         return Sorted(frame, period, np.argsort(period, kind="stable"), offsets(period, self.count))
 
@@ -90,7 +93,7 @@ class Timeline:
         return found
 
     def earliest(self, now: int, reach: float) -> int:
-        """The first period whose rows, looking so far ahead, can still touch the period `now`."""
+        """The first period whose rows, which look `reach` periods ahead, can have a variable of the period `now`."""
         if reach == math.inf or not (self._rising or members.has_text(self.codes)):
             return 0
         if reach <= 0 or now == 0:
@@ -98,15 +101,16 @@ class Timeline:
         return int(np.searchsorted(self.codes, self.codes[now - 1] - reach, side="right")) if self._rising else 0
 
     def reach(self, expr: Expr, shifts: Mapping[Axis, float], seen: frozenset[Symbol] = frozenset()) -> float:
-        """How far past its row's period an expression may have a variable; endless where that can't be told.
+        """How many periods past its row's own an expression may use a variable; infinite if that can't be told.
 
-        `shifts` says how far each known index lies past that period.
+        `shifts` says how far each known index lies past the row's period.
         """
         if not expr.varies:
             return -math.inf
         if not isinstance(expr, Ref):
             return max(self.reach(part, shifts, seen) for part in expr.parts)
-        symbol, seen = expr.symbol, seen | {expr.symbol}
+        symbol = expr.symbol
+        seen = seen | {expr.symbol}
         known = {axis: _shift(index, shifts) for axis, index in zip(symbol.axes, expr.indices) if axis in self.along}
         if isinstance(symbol, Variable):
             return min(known.values(), default=math.inf)
@@ -137,10 +141,11 @@ class Timeline:
         return sums.difference(reached(inside))
 
     def _addends(self, expr: Expr) -> Iterator[Expr]:
-        """An expression taken apart for as long as it is linear, down to its sums over time."""
+        """Split an expression through its linear operators, stopping at its sums over time."""
         parts = [part for part in expr.parts if part.varies]
         if isinstance(expr, Ref) and isinstance(expr.symbol, Definition) and not self.along.among(expr.symbol.axes):
-            parts, linear = [expr.symbol.body], True
+            parts = [expr.symbol.body]
+            linear = True
         elif isinstance(expr, Aggregate):
             linear = expr.operator == "expect" or (expr.operator == "sum" and not self.along.among(expr.loop.binds))
         else:

@@ -46,7 +46,7 @@ T = TypeVar("T")
 
 @dataclass
 class Horizon:
-    """What lasts from window to window. `values` are NaN until a window has given them, and final once past."""
+    """The state that all windows share. `values` are NaN until a window has given them, and final once past."""
 
     evaluator: Evaluator
     timeline: Timeline
@@ -64,6 +64,7 @@ class Horizon:
         return self.remember(("moves", parts), lambda: uses(parts, "now"))
 
     def by_period(self, variable: Variable) -> Sorted | None:
+        """A variable's entries sorted by period, or None if it has no time index."""
         axes = self.timeline.along.among(variable.axes)
         if self.moves(*variable.loop.parts):
             hint = "declare it for all indices, and let its bounds depend on `now`"
@@ -107,6 +108,7 @@ class _WindowEvaluator(Evaluator):
         self.memo = _WindowMemo(horizon)
 
     def lasting(self, key: Hashable, parts: tuple[Expr, ...], compute: Callable[[], T]) -> T:
+        """Compute something once for all windows, unless its `parts` depend on `now`."""
         return compute() if self.horizon.moves(*parts) else self.horizon.remember(key, compute)
 
     def rows_of(self, loop: Loop, body: Expr, past_matters: bool = False) -> Frame:
@@ -176,7 +178,7 @@ class _WindowLinear(Linear):
 
 
 class Window(Grounding):
-    """`rows` has, for each variable, the entries that are this window's columns."""
+    """Grounds the periods `first` to `last`. `rows` has, for each variable, the entries that are its columns."""
 
     def __init__(self, horizon: Horizon, first: int, last: int) -> None:
         self.window_evaluator = _WindowEvaluator(horizon, first, last)
@@ -209,7 +211,8 @@ class Window(Grounding):
     def entries(self, variable: Variable, rows: Ints) -> Affine:
         by_period = self.horizon.by_period(variable)
         assert by_period is not None
-        period, (known, columns) = by_period.period[rows], self._columns[variable]
+        period = by_period.period[rows]
+        (known, columns) = self._columns[variable]
         if len(fresh := np.setdiff1d(rows[period > self.last], known)):
             self._later.append(self.columns_for(variable, by_period.frame.take(fresh)).ids)
             order = np.argsort(np.append(known, fresh))
@@ -217,7 +220,8 @@ class Window(Grounding):
                 np.append(known, fresh)[order],
                 np.append(columns, self._later[-1])[order],
             )
-        past, entry = period < self.first, np.flatnonzero(period >= self.first)
+        past = period < self.first
+        entry = np.flatnonzero(period >= self.first)
         constant = np.where(past, self.horizon.values[variable][rows], 0.0)
         return Affine(entry, columns[np.searchsorted(known, rows[entry])], np.ones(len(entry)), constant)
 

@@ -32,16 +32,19 @@ class Affine:
 
     @classmethod
     def of_columns(cls, columns: Ints) -> Affine:
+        """One entry per column, which is just that column."""
         size = len(columns)
         starts = np.arange(size + 1)
         return cls(starts[:-1], columns, np.ones(size), np.zeros(size), starts)
 
     @classmethod
     def sum(cls, parts: Sequence[Affine]) -> Affine:
+        """Add vectors of one length, entry by entry."""
         return cls.joined(parts, reduce(np.add, (part.constant for part in parts)))
 
     @classmethod
     def stack(cls, parts: Sequence[Affine]) -> Affine:
+        """Put vectors end to end."""
         firsts = np.cumsum([0, *map(len, parts)])
         moved = [replace(part, row=part.row + first, starts=None) for part, first in zip(parts, firsts)]
         stacked = cls.joined(moved, np.concatenate([NO_FLOATS, *(part.constant for part in parts)]))
@@ -103,9 +106,11 @@ class Affine:
         return np.append(tidy.column, 0)[first], np.append(tidy.value, 0)[first]
 
     def terms_where(self, keep: Bools) -> Affine:
+        """Only the terms that `keep` marks."""
         return Affine(self.row[keep], self.column[keep], self.value[keep], self.constant)
 
     def tidy(self) -> Affine:
+        """The same expressions with their terms sorted and merged, and zeros dropped."""
         if self.starts is not None:
             return self
         row, column, value = self.row, self.column, self.value
@@ -153,6 +158,7 @@ class Affine:
         return (self.terms_where(~hit) + inserted).tidy()
 
     def at(self, point: Floats) -> Floats:
+        """Each entry's value at a point."""
         return self._by_entry(self.value * point[self.column])
 
     def range(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
@@ -162,10 +168,11 @@ class Affine:
         return tidy._by_entry(np.minimum(*ends)), tidy._by_entry(np.maximum(*ends))
 
     def only_uses(self, allowed: Bools) -> Bools:
+        """Which entries have no column but those that `allowed` marks."""
         return ~flagged(self.row[~allowed[self.column]], len(self))
 
     def is_integral(self, integral_columns: Bools) -> Bools:
-        """Which entries are a constant plus whole multiples of the given columns."""
+        """Which entries are a constant plus integer multiples of the given columns."""
         fractional = ~integral_columns[self.column] | (self.value != np.rint(self.value))
         return ~flagged(self.row[fractional], len(self))
 

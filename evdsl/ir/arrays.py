@@ -1,4 +1,7 @@
-"""Array types, and the ragged-array steps that every stage needs."""
+"""Array types, and operations on ragged arrays.
+
+A ragged array is a flat array of values beside an array `owner`, which says which of `size` groups each is in.
+"""
 
 from typing import Any
 
@@ -34,21 +37,24 @@ def offsets(owner: Array, size: int) -> Ints:
 
 
 def total(owner: Array, values: Array, size: int) -> Floats:
+    """The sum of each owner's values."""
     return np.bincount(owner, weights=values, minlength=size).astype(np.float64, copy=False)
 
 
 def largest(owner: Array, values: Array, size: int, empty: float = -np.inf) -> Floats:
+    """Each owner's largest value, counting `empty` as one of them."""
     result = np.full(size, empty, np.float64)
     np.maximum.at(result, owner, values)
     return result
 
 
 def smallest(owner: Array, values: Array, size: int, empty: float = np.inf) -> Floats:
+    """Each owner's smallest value, counting `empty` as one of them."""
     return -largest(owner, -values, size, -empty)
 
 
 def unrepeated(values: Array) -> Array:
-    """One entry of an array that broadcasts a single value; any other array whole."""
+    """An array that only broadcasts one value, cut down to that value. Any other array is given back as it is."""
     return values[:1] if values.strides == (0,) else values
 
 

@@ -15,15 +15,19 @@ _SMALL_COST = 1e-2
 
 
 def assemble(problem: Problem, goal: Goal) -> Program:
+    """The Program that minimises one goal over a Problem's rows and cones."""
     cost = total(goal.body.column, goal.body.value, problem.width)
     top = float(np.abs(cost).max(initial=0))
     factor = 2.0 ** -math.floor(math.log2(top)) if 1e-200 < top < _SMALL_COST else 1.0
     rows = [RowBlock.of(family.name, family.body, family.sense, family.origin.labels) for family in problem.rows]
     blocks = tuple(ColumnBlock(family.name, family.origin.labels) for family in problem.columns)
-    lower, upper, integer = problem.lower, problem.upper, problem.integer
+    lower = problem.lower
+    upper = problem.upper
+    integer = problem.integer
     if problem.width == 0:
         lower = upper = cost = np.zeros(1)
-        integer, blocks = np.zeros(1, bool), (*blocks, ColumnBlock("no.variables", unlabelled(1)))
+        integer = np.zeros(1, bool)
+        blocks = (*blocks, ColumnBlock("no.variables", unlabelled(1)))
     if problem.contradictions:
         # The rows that failed have no variables, but an exported model must be infeasible too.
         first = Affine.of_columns(np.zeros(1, np.int64))

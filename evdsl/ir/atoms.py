@@ -34,6 +34,8 @@ class Origin:
 
 @dataclass(frozen=True, eq=False)
 class Atom:
+    """A family of nonlinear pieces of one kind, with one entry per label of its origin."""
+
     origin: Origin
 
     # For each field that maps items to their owners, the fields that have one value per such item.
@@ -51,7 +53,8 @@ class Atom:
             kept = np.flatnonzero(flagged(rows, size)[owner])
             changed[link] = np.searchsorted(rows, owner[kept])
             chosen.update(dict.fromkeys(items, kept))
-            rows, size = kept, len(owner)
+            rows = kept
+            size = len(owner)
         taken = {name: getattr(self, name).take(kept) for name, kept in chosen.items() if name not in changed}
         return replace(self, **changed, **taken)
 
@@ -69,6 +72,8 @@ class Atom:
 
 @dataclass(frozen=True, eq=False)
 class Function(Atom):
+    """An atom that defines the columns `result`, one per entry, and constrains nothing else."""
+
     result: Ints
 
 

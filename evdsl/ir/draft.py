@@ -19,6 +19,8 @@ CONSTANT_TOLERANCE = 1e-9
 
 
 class Draft:
+    """A copy of the Problem `base` that columns, rows and atoms can be added to."""
+
     def __init__(self, base: Problem) -> None:
         self.base = base
         self.tolerance = CONSTANT_TOLERANCE
@@ -91,7 +93,10 @@ class Draft:
         return family
 
     def add_rows(self, name: str, origin: Origin, body: Affine, sense: str) -> tuple[Rows, Array]:
-        """Add `body <sense> 0`, deciding the entries that no variable can change. Says which were kept."""
+        """Add `body <sense> 0`. Gives the new family, and the entries of `body` that are in it.
+
+        An entry that no variable can change is dropped, and noted as a contradiction if it fails.
+        """
         body = body.tidy()
         decided = (body.counts() == 0) | np.isinf(body.constant)
         kept = np.flatnonzero(~decided)
@@ -100,7 +105,8 @@ class Draft:
             failing = np.flatnonzero(decided & (excess > self.tolerance))
             if len(failing):
                 self.contradict(origin, failing, float(excess[failing[0]]))
-            origin, body = origin.take(kept), body.take(kept)
+            origin = origin.take(kept)
+            body = body.take(kept)
         rows = Rows(self._distinct("rows", name), origin, body, sense)
         if len(kept):
             self.rows.append(rows)
@@ -112,7 +118,8 @@ class Draft:
         """Add `body <sense> 0` wherever `guard` is 0. Gives what was added, each with the entries it is for."""
         if guard is None or not (len(guard.row) or guard.constant.any()):
             return [self.add_rows(origin.statement, origin, body, sense)]
-        body, guard = body.tidy(), guard.tidy()
+        body = body.tidy()
+        guard = guard.tidy()
         switched = guard.counts() > 0
         decided = (body.counts() == 0) | np.isinf(body.constant)
         made: list[tuple[Rows | Conditional, Array]] = []
@@ -136,6 +143,7 @@ class Draft:
             self.cones.append(cones)
 
     def contradict(self, origin: Origin, failing: Array, excess: float) -> None:
+        """Note that the `failing` entries can never hold. The first of them misses by `excess`."""
         others = f", nor in {len(failing) - 1:,} more cases" if len(failing) > 1 else ""
         message = (
             f"`{origin.statement}` can't hold{origin.labels.where(failing[0])}{others}, whatever the variables are"
@@ -145,6 +153,7 @@ class Draft:
 
 
 def require_finite(body: Affine, origin: Origin, constant_too: bool = False) -> Affine:
+    """Give back `body`, or raise the user's error if a coefficient is infinite or anything is NaN."""
     faulty = ~np.isfinite(body.constant) if constant_too else np.isnan(body.constant)
     faulty[body.row[~np.isfinite(body.value)]] = True
     if faulty.any():

@@ -25,7 +25,11 @@ class Axis:
 
 @dataclass(frozen=True)
 class Type:
-    """`unit` is how values are shown, and is None for 0, which fits any. `axes` is empty for the set `{}`."""
+    """The kind of an expression's value.
+
+    `unit` is the one that numbers are shown in; it is None for the literal 0, which fits any unit. `axes` are the
+    positions of a set's tuples, and are empty for the set `{}`.
+    """
 
     kind: Kind = "number"
     unit: Unit | None = PLAIN
@@ -37,6 +41,8 @@ NUMBER, TEXT, MEMBER, LOGIC = Type(), Type("text"), Type("member"), Type("logic"
 
 @dataclass(frozen=True, eq=False)
 class Expr:
+    """An expression of the Model, with its place in the spec and its type."""
+
     span: Span
     type: Type
 
@@ -59,6 +65,7 @@ class Expr:
         return any(part.varies for part in self.parts)
 
     def walk(self) -> Iterator[Expr]:
+        """This expression and all its parts, to any depth, without following names."""
         yield self
         for part in self.parts:
             yield from part.walk()
@@ -66,7 +73,7 @@ class Expr:
 
 @dataclass(frozen=True, eq=False)
 class Literal(Expr):
-    """`bare` marks a number written without a unit."""
+    """A number, text or truth value. `bare` marks a number written without a unit."""
 
     value: int | float | str | bool
     bare: bool = False
@@ -74,6 +81,8 @@ class Literal(Expr):
 
 @dataclass(frozen=True, eq=False)
 class Index(Expr):
+    """The current value of a loop's index."""
+
     axis: Axis
 
     @cached_property
@@ -83,6 +92,8 @@ class Index(Expr):
 
 @dataclass(frozen=True, eq=False)
 class Ref(Expr):
+    """A declared name, at some indices."""
+
     symbol: Symbol
     indices: tuple[Expr, ...] = ()
 
@@ -122,7 +133,10 @@ class Apply(Expr):
 
 @dataclass(frozen=True, eq=False)
 class Generator:
-    """Each place of `pattern` binds a new index, or restricts the tuples to those equal to an expression there."""
+    """One `pattern in source` of a loop.
+
+    Each place of `pattern` either binds a new index, or is an expression that the tuples must equal there.
+    """
 
     pattern: tuple[Axis | Expr, ...]
     source: Expr
@@ -134,6 +148,8 @@ class Generator:
 
 @dataclass(frozen=True, eq=False)
 class Loop:
+    """The tuples of its generators, nested in order, that meet all its conditions."""
+
     generators: tuple[Generator, ...] = ()
     conditions: tuple[Expr, ...] = ()
 

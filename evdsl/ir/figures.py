@@ -1,4 +1,4 @@
-"""Charts as plain data: what to show, and nothing about how. Numbers are in the units that the labels name."""
+"""Descriptions of charts: what to show, and nothing about how to draw it. Numbers are in the labels' units."""
 
 from __future__ import annotations
 
@@ -16,9 +16,13 @@ Mark = Literal["dot", "square", "triangle", "hollow"]
 
 @dataclass(frozen=True, eq=False)
 class Figure:
-    """`topic` is the heading that it stands under, with the other figures of that topic. A bare one is a note.
+    """What all figures have. A `Figure` by itself is shown as a note.
 
-    `covers` names the reports that it stands for, which then get no chart of their own.
+    Attributes:
+        title: Its own heading.
+        topic: The section that it stands in, with the other figures of that topic.
+        note: A remark that is shown with it.
+        covers: The names of reports that it shows, which then get no chart of their own.
     """
 
     title: str
@@ -29,7 +33,13 @@ class Figure:
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """Points in order. A NaN leaves a gap."""
+    """Points to be joined in order.
+
+    Attributes:
+        name: Its entry in the legend.
+        x: The points' horizontal positions.
+        y: Their values. A NaN leaves a gap.
+    """
 
     name: str
     x: Floats
@@ -37,18 +47,38 @@ class Line:
 
     @classmethod
     def of(cls, name: str, values: Array) -> Line:
-        """One value for each of a chart's `ticks`."""
+        """A line with one point for each of a chart's `ticks`.
+
+        Args:
+            name: Its entry in the legend.
+            values: The value at each tick.
+        """
         return cls(name, np.arange(len(values), dtype=float), np.asarray(values, float))
 
     @classmethod
     def level(cls, name: str, x: Floats, value: float) -> Line:
-        """One value, from the least x to the greatest."""
+        """A horizontal line, such as a limit.
+
+        Args:
+            name: Its entry in the legend.
+            x: Positions, from the least to the greatest of which it runs.
+            value: Its height.
+        """
         return cls(name, np.array([x.min(), x.max()]), np.full(2, value))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Chart(Figure):
-    """Values against limits. With `ticks`, an x of k stands for the k-th of them, from 0."""
+    """Values drawn against their limits.
+
+    Attributes:
+        lines: The values.
+        limits: Lines that are drawn as limits on them.
+        x_label: The title of the horizontal axis, with its unit.
+        y_label: That of the vertical axis.
+        ticks: Names for the positions 0, 1, 2 and so on, if x is not a quantity.
+        style: How the values are drawn.
+    """
 
     lines: tuple[Line, ...]
     limits: tuple[Line, ...] = ()
@@ -60,7 +90,16 @@ class Chart(Figure):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Shades(Figure):
-    """A matrix as shades of colour. A NaN is left blank."""
+    """A heat map: a matrix as shades of colour.
+
+    Attributes:
+        values: The matrix. A NaN is left blank.
+        rows: The name of each row.
+        columns: The name of each column.
+        x_label: The title of the columns' axis.
+        y_label: The title of the rows' axis.
+        unit: The unit of the values.
+    """
 
     values: Floats
     rows: tuple[str, ...]
@@ -72,7 +111,15 @@ class Shades(Figure):
 
 @dataclass(frozen=True, eq=False)
 class Activity:
-    """`row` counts the schedule's rows from 0. Activities of one `kind` share a colour."""
+    """One bar of a `Schedule`.
+
+    Attributes:
+        row: The position of its row in the schedule, from 0.
+        start: When it begins.
+        end: When it ends.
+        kind: Its entry in the legend. Activities of one kind share a colour.
+        label: Text for the bar itself.
+    """
 
     row: int
     start: float
@@ -83,9 +130,15 @@ class Activity:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Schedule(Figure):
-    """`kinds` gives the order of the colours, so that a kind keeps its colour where another is absent.
+    """A Gantt chart.
 
-    The kind `quiet` is grey.
+    Attributes:
+        rows: The name of each row.
+        activities: The bars.
+        kinds: The order of the colours, so that a kind keeps its colour where another is absent.
+        quiet: The kind that is drawn grey, such as waiting.
+        x_label: The title of the time axis, with its unit.
+        y_label: The title of the rows' axis.
     """
 
     rows: tuple[str, ...]
@@ -98,7 +151,15 @@ class Schedule(Figure):
 
 @dataclass(frozen=True, eq=False)
 class Places:
-    """Points that share a mark."""
+    """Points of a `Map` that share a mark.
+
+    Attributes:
+        name: Their entry in the legend.
+        x: Their horizontal coordinates.
+        y: Their vertical coordinates.
+        labels: A name for each point, or none at all.
+        mark: The symbol that they are drawn with.
+    """
 
     name: str
     x: Floats
@@ -109,7 +170,14 @@ class Places:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Map(Figure):
-    """Drawn to one scale in both directions. `unit` is that of x and y, and is empty for a sketch with no scale."""
+    """Places and paths, drawn to one scale in both directions.
+
+    Attributes:
+        places: The groups of points.
+        paths: The lines between them, such as routes.
+        background: A line that is drawn behind the rest, such as a road network.
+        unit: The unit of the coordinates, or "" for a sketch with no scale.
+    """
 
     places: tuple[Places, ...]
     paths: tuple[Line, ...] = ()
@@ -118,11 +186,24 @@ class Map(Figure):
 
 
 def captions(keys: Keys, between: str = ", ") -> tuple[str, ...]:
+    """Each index tuple as text, for ticks and labels.
+
+    Args:
+        keys: The tuples.
+        between: What separates the members of one tuple.
+    """
     return tuple(between.join(map(str, parts)) for parts in zip(*(column.tolist() for column in keys.decoded())))
 
 
 def runs(codes: Array, kinds: Sequence[str], start: float = 0) -> Iterator[Activity]:
-    """The activities of a matrix whose columns are steps of length 1. A code is a position in `kinds`, or -1."""
+    """One activity for each stretch of equal codes in a row of a matrix.
+
+    Args:
+        codes: A row per row of the schedule, and a column per step of length 1. Each is a position in `kinds`, or -1
+            for no activity.
+        kinds: The kinds of activity.
+        start: The time at which the first step begins.
+    """
     edges = np.diff(codes, axis=1, prepend=-2, append=-2) != 0
     rows, steps = (part.tolist() for part in np.nonzero(edges))
     for row, begin, end in zip(rows, steps, steps[1:]):

@@ -13,7 +13,7 @@ LAW_NAMES = ("normal", "uniform", "poisson", "lognormal", "moments")
 
 @dataclass(frozen=True, eq=False)
 class RandomFamily:
-    """Values `start` onwards. `factor` is set for a joint normal law, whose covariance is `factor @ factor.T`."""
+    """The random values numbered from `start`. For a joint normal law, the covariance is `factor @ factor.T`."""
 
     origin: Origin
     start: int
@@ -32,7 +32,7 @@ NO_LAWS: Laws = ()
 
 @dataclass(frozen=True, eq=False)
 class Marginals:
-    """Per random value, by its number: the law (a joint normal counts as `normal`), mean and standard deviation."""
+    """The law, mean and standard deviation of each random value by itself. A joint normal counts as `normal`."""
 
     law: Array
     mean: Floats
@@ -54,7 +54,7 @@ class Marginals:
         return Marginals(self.law[draws], self.mean[draws], self.deviation[draws])
 
     def quantile(self, level: Floats) -> Floats:
-        """The least value that each is at most with that probability. `moments` has none, and gives its mean."""
+        """Each value's quantile at a probability level. The law `moments` has none, and gives its mean."""
         result = self.mean.copy()
         for law, function in _QUANTILES.items():
             rows = np.flatnonzero(self.follows(law) & (self.deviation > 0))

@@ -47,10 +47,13 @@ class Lookup:
         self._steps: list[tuple[_Numbering | None, _Numbering | None, int, int]] = []
         self._last: _Numbering | None = None
         self._packed: Ints = np.zeros(size, np.int64)
-        self.count, self.in_order = 0, True
+        self.count = 0
+        self.in_order = True
         if size == 0:
             return
-        budget, span, packed = max(1 << 20, 4 * size), 1, self._packed
+        budget = max(1 << 20, 4 * size)
+        span = 1
+        packed = self._packed
         for column in columns:
             # Counting from 0 where that wastes little spares a subtraction in every look-up.
             low, high = int(column.min()), int(column.max())
@@ -59,10 +62,13 @@ class Lookup:
             before = within = None
             if width > budget:
                 within = _Numbering(column, width, budget)
-                column, low, width = within.find(column), 0, len(within.distinct)
+                column = within.find(column)
+                low = 0
+                width = len(within.distinct)
             if span * width > budget:
                 before = _Numbering(packed, span, budget)
-                packed, span = before.find(packed), len(before.distinct)
+                packed = before.find(packed)
+                span = len(before.distinct)
             packed *= width
             packed += column
             if low:
@@ -70,7 +76,9 @@ class Lookup:
             span *= width
             self._steps.append((before, within, low, width))
         self._last = _Numbering(packed, span, budget)
-        self._packed, self.count, self.in_order = packed, len(self._last.distinct), self._last.in_order
+        self._packed = packed
+        self.count = len(self._last.distinct)
+        self.in_order = self._last.in_order
 
     @cached_property
     def ids(self) -> Ints:

@@ -10,6 +10,7 @@ from evdsl.ir.arrays import Array, Bools, Ints, unrepeated
 
 Member = int | str
 
+# Strings take the codes from here on, above every integer member.
 FIRST_TEXT = 1 << 62
 LARGEST_INTEGER = 10**18 - 1
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
@@ -25,6 +26,7 @@ def from_text(text: str) -> Member:
 
 
 def code(member: Member) -> int:
+    """A member's code."""
     if not isinstance(member, str):
         return int(member)
     with _lock:
@@ -40,6 +42,7 @@ def encode(members: Sequence[Member]) -> Ints:
 
 
 def member(coded: int) -> Member:
+    """The member that a code stands for."""
     return _texts[coded - FIRST_TEXT] if coded >= FIRST_TEXT else int(coded)
 
 
@@ -68,4 +71,5 @@ def ranks(codes: Ints) -> Ints:
 
 
 def show(value: Member) -> str:
+    """A member as it is written in a spec."""
     return f'"{value}"' if isinstance(value, str) else str(value)

@@ -27,7 +27,7 @@ class Definition(Symbol):
 
 
 def is_probability(expr: Expr) -> bool:
-    """Whether an expression is a `prob` that is not mere data, directly or by name."""
+    """Whether an expression is, or names, a `prob` that depends on variables or random values."""
     if isinstance(expr, Ref) and isinstance(expr.symbol, Definition):
         return is_probability(expr.symbol.body)
     return isinstance(expr, Apply | Aggregate) and expr.operator == "prob" and expr.varies
@@ -51,6 +51,8 @@ class Variable(Symbol):
 
 @dataclass(frozen=True, eq=False)
 class Port(Symbol):
+    """An indexed total that other statements add to."""
+
     @property
     def varies(self) -> bool:
         return True
@@ -102,6 +104,8 @@ class Table(Symbol):
 
 @dataclass(frozen=True, eq=False)
 class Column(Symbol):
+    """A table's column, as a name that expressions can use."""
+
     table: Table
     field: Field
 
@@ -129,7 +133,7 @@ class Constraint:
 
 @dataclass(frozen=True, eq=False)
 class Requirement:
-    """`message` is text with values between."""
+    """A `require` statement. Its `message` is pieces of text, with the expressions to show between them."""
 
     span: Span
     loop: Loop
@@ -143,6 +147,8 @@ class Requirement:
 
 @dataclass(frozen=True, eq=False)
 class Contribution:
+    """A statement that adds `value` to the port entry `target`, for each tuple of its loop."""
+
     span: Span
     target: Ref
     value: Expr
@@ -169,6 +175,8 @@ class Scenarios:
 
 @dataclass(frozen=True, eq=False)
 class Objective:
+    """One priority level: the sum of its named terms."""
+
     span: Span
     maximize: bool
     unit: Unit
@@ -215,7 +223,7 @@ Statement = Symbol | Constraint | Requirement | Contribution | Scenarios
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """`statements` are in the order written; `objectives` go from the highest priority down."""
+    """A spec, ready to ground. `statements` are in the order written, and `objectives` from the highest priority."""
 
     statements: tuple[Statement, ...]
     objectives: tuple[Objective, ...] = ()

@@ -38,16 +38,18 @@ class Columns:
 
     @property
     def ids(self) -> Ints:
+        """The numbers of these columns in the Problem."""
         return np.arange(self.start, self.start + len(self))
 
     @property
     def place(self) -> slice:
+        """The same numbers, as a slice."""
         return slice(self.start, self.start + len(self))
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """`body <sense> 0`. Every entry has a variable. No bound is derived from rows that don't `propagate`."""
+    """A family of rows `body <sense> 0`, each with a variable. `propagate` lets bounds be derived from it."""
 
     name: str
     origin: Origin
@@ -63,6 +65,8 @@ class Rows:
 
 @dataclass(frozen=True, eq=False)
 class Cones:
+    """A family of second-order cones."""
+
     origin: Origin
     block: ConeBlock
 
@@ -97,9 +101,9 @@ class Box:
 
 @dataclass(frozen=True, eq=False)
 class Monotonicity:
-    """Per column: whether the model would gain if it fell below its true value, or rose above it.
+    """Per column: whether a function's result r needs its epigraph r >= f, and whether its hypograph r <= f.
 
-    A function's result need only be held on those sides.
+    It needs the epigraph if the model would gain from understating it, and the hypograph if from overstating it.
     """
 
     epigraph: Bools
@@ -174,6 +178,7 @@ class Problem:
 
     @property
     def width(self) -> int:
+        """The number of columns."""
         return self.columns[-1].start + len(self.columns[-1]) if self.columns else 0
 
     @cached_property
@@ -203,7 +208,8 @@ class Problem:
         return next(family for family in self.columns if family.start <= column < family.start + len(family))
 
     def column_name(self, column: int) -> str:
-        """In the user's words: a variable with its index, or the text that a generated column stands for."""
+        """A column's name for the user: a variable with its index, or the text that it was generated for."""
         family = self.family_of(column)
-        labels, row = family.origin.labels, column - family.start
+        labels = family.origin.labels
+        row = column - family.start
         return labels.show(family.name, row) if family.variable else family.origin.span.brief + labels.where(row)

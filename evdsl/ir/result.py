@@ -23,10 +23,13 @@ Kind = Literal["exact", "safe", "relaxation"]
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """A variable or report: one value per label, in `unit`.
+    """The values of a variable or report.
 
-    Values are floats, booleans, or objects where a report holds text. NaN marks a value that has no meaning
-    at this plan, such as 0 / 0.
+    Attributes:
+        labels: The names of the indices, and the index tuple of each value.
+        values: Floats, booleans, or objects where a report holds text. NaN marks a value that has no meaning at this
+            plan, such as 0 / 0.
+        unit: The unit of the values, or "" for none.
     """
 
     labels: Labels
@@ -34,7 +37,11 @@ class Series:
     unit: str = ""
 
     def to_frame(self, name: str = "value") -> Any:
-        """A pandas data frame with a column per index and one of values."""
+        """A pandas data frame with a column per index and one of values. The unit is in `attrs["unit"]`.
+
+        Args:
+            name: The title of the column of values. It gets a trailing `_` if an index has that name.
+        """
         import pandas as pd
 
         column = f"{name}_" if name in self.labels.names else name
@@ -43,7 +50,11 @@ class Series:
         return frame
 
     def to_xarray(self, name: str | None = None) -> Any:
-        """A `DataArray` with a dimension per index, in the sets' order, and NaN where a tuple does not exist."""
+        """A `DataArray` with a dimension per index, in the sets' order, and NaN where a tuple does not exist.
+
+        Args:
+            name: The array's name.
+        """
         import xarray as xr
 
         axes = [Keys.of(column).distinct() for column in self.labels.keys.columns]
@@ -59,7 +70,13 @@ class Series:
 
 @dataclass(frozen=True)
 class Check:
-    """The plan, held against the spec as written. `violations` has the worst entry of each broken statement."""
+    """The outcome of evaluating the spec, as written, at the plan.
+
+    Attributes:
+        passed: Whether the plan meets every constraint, bound and integrality, within the tolerance.
+        max_violation: The largest violation, relative to the largest term of its comparison.
+        violations: The worst entry of each broken statement.
+    """
 
     passed: bool
     max_violation: float
@@ -68,7 +85,14 @@ class Check:
 
 @dataclass(frozen=True)
 class Applied:
-    """One reformulation, applied `count` times at the line `source`."""
+    """A reformulation that the compiler applied.
+
+    Attributes:
+        name: The pass, such as `mccormick`.
+        kind: `exact`, `safe` (it may cut off feasible plans) or `relaxation` (it may admit infeasible ones).
+        source: The file and line of the text that it replaced.
+        count: How many entries it replaced there.
+    """
 
     name: str
     kind: Kind
@@ -78,10 +102,16 @@ class Applied:
 
 @dataclass(frozen=True)
 class Culprit:
-    """One entry of a constraint or bound that is part of a conflict, or a variable that runs away.
+    """One entry of a constraint or bound in a conflict, or of a variable along an unbounded ray.
 
-    `move` is how far, in `unit`, this statement alone must give way. If that is `enough`, the whole spec then has a
-    plan; if not, it only ends this conflict.
+    Attributes:
+        name: The constraint or variable.
+        kind: Which part of it is in the conflict, or which way it moves along the ray.
+        span: Its place in the spec.
+        index: The entry's index values, by the names of the indices.
+        move: How far this statement alone must be relaxed, where that is known.
+        unit: The unit of `move`.
+        enough: Whether that move gives the whole spec a plan. If not, it only ends this conflict.
     """
 
     name: str
@@ -95,7 +125,14 @@ class Culprit:
 
 @dataclass(frozen=True, eq=False)
 class Risk:
-    """The entries of a chance constraint that are in force: each one's promised probability, and the plan's."""
+    """The entries of a chance constraint that are in force at the plan.
+
+    Attributes:
+        name: The constraint.
+        span: Its place in the spec.
+        promised: The probability that the spec asks for.
+        reached: The probability at the plan.
+    """
 
     name: str
     span: Span
@@ -105,9 +142,35 @@ class Risk:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """A plan that fails its check has the status `error`, and is kept so that it can be looked into.
+    """The outcome of a run.
 
-    `notes` say why a run ended as it did; `warnings` are about the spec, its data or the plan.
+    Attributes:
+        status: How it ended. A plan that fails its check has the status `error`, and is kept for inspection.
+        size: The size of the model that was compiled.
+        backend: The backend that was used.
+        solver: The solver that the backend called.
+        method: The solution method.
+        objective: The spec's own objective at the plan; with priorities, that of the last level.
+        unit: The unit of `objective` and `bound`.
+        bound: The best proven bound on the objective, if there is one.
+        gap: The distance from `objective` to `bound`, relative to the objective.
+        terms: The value of each named term of the objective.
+        term_units: The unit of each term.
+        variables: The plan, by the name of each variable.
+        reports: The value of each report at the plan.
+        tables: Reports with several columns over one index, such as routes, by table and then by column.
+        check: The plan's check against the spec, or None without a plan.
+        reformulations: The passes that the compiler applied.
+        seconds: The time taken by each stage, such as `compile` and `solve`.
+        notes: Why the run ended as it did.
+        warnings: Doubts about the spec, its data or the plan.
+        replay_faults: Those warnings which say that the plan would not work in the real system.
+        replayed: The names of the reports that replays added.
+        prices: Shadow prices, by constraint: the objective's change per unit added to its constant side.
+        risks: The promised and the reached probability of each chance constraint.
+        conflict: For an infeasible spec, constraints and bounds that can't all hold.
+        runaway: For an unbounded spec, the variables that move along an unbounded ray.
+        figures: Maps, schedules and charts of the plan, for the report.
     """
 
     status: Status
@@ -123,30 +186,31 @@ class Result:
     term_units: dict[str, str] = field(default_factory=dict)
     variables: dict[str, Series] = field(default_factory=dict)
     reports: dict[str, Series] = field(default_factory=dict)
-    # Several columns over one index, such as routes.
     tables: dict[str, dict[str, Series]] = field(default_factory=dict)
     check: Check | None = None
     reformulations: tuple[Applied, ...] = ()
     seconds: dict[str, float] = field(default_factory=dict)
     notes: tuple[Diagnostic, ...] = ()
     warnings: tuple[Diagnostic, ...] = ()
-    # Those warnings which say that the plan would not work in the real system.
     replay_faults: tuple[Diagnostic, ...] = ()
-    # The names of the reports that replays added.
     replayed: frozenset[str] = frozenset()
-    # Per constraint: the objective's change for each unit that is added to its constant side.
     prices: dict[str, Series] = field(default_factory=dict)
     risks: tuple[Risk, ...] = ()
     conflict: tuple[Culprit, ...] = ()
     runaway: tuple[Culprit, ...] = ()
-    # Maps, schedules and charts of the plan, for the report.
     figures: tuple[Figure, ...] = ()
 
     @property
     def has_plan(self) -> bool:
+        """Whether there is a plan that passed its check."""
         return self.status in ("optimal", "feasible")
 
     def series(self, name: str) -> Series:
+        """A variable or report, with its labels and unit. Raises KeyError if there is none.
+
+        Args:
+            name: Its full name, with those of the instances that it is in.
+        """
         found = self.variables.get(name) or self.reports.get(name)
         if found is None:
             hint = nearest(name, [*self.variables, *self.reports]) if self.check else f"the status is {self.status}"
@@ -154,11 +218,19 @@ class Result:
         return found
 
     def __getitem__(self, name: str) -> Any:
-        """A variable or report as an `xarray.DataArray`."""
+        """A variable or report as an `xarray.DataArray`.
+
+        Args:
+            name: Its full name, as for `series`.
+        """
         return self.series(name).to_xarray(name)
 
     def frame(self, name: str) -> Any:
-        """A variable, report or table as a pandas data frame."""
+        """A variable, report or table as a pandas data frame.
+
+        Args:
+            name: Its full name, as for `series`, or a key of `tables`.
+        """
         if name in self.tables:
             (title, first), *others = self.tables[name].items()
             return first.to_frame(title).assign(**{column: series.values for column, series in others})

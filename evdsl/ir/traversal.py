@@ -22,8 +22,9 @@ Part = Expr | Symbol | Instance
 
 
 def reached(start: Iterable[Part]) -> Iterator[Part]:
-    """These, their parts, and all that the names in them are made of."""
-    waiting, seen = list(start), set()
+    """The given parts and all that they are made of, following names to their definitions."""
+    waiting = list(start)
+    seen = set()
     while waiting:
         item = waiting.pop()
         if item in seen:
@@ -43,6 +44,7 @@ def reached(start: Iterable[Part]) -> Iterator[Part]:
 
 
 def uses(start: Iterable[Part], operator: str) -> bool:
+    """Whether an operator occurs in the given parts, or in any name that they use."""
     return any(isinstance(item, Apply) and item.operator == operator for item in reached(start))
 
 
@@ -79,7 +81,8 @@ class Along:
     """
 
     def __init__(self, model: Model, members: Symbol) -> None:
-        self._members, self._inferred = members, set[Axis]()
+        self._members = members
+        self._inferred = set[Axis]()
         links = [
             (axis, leading)
             for part in model.expressions()

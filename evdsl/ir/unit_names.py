@@ -51,7 +51,8 @@ _FACTOR = re.compile(r"([*/]?)(?:\(([^()]+)\)|([^*/^()]+))(?:\^(-?\d{1,2}(?:\.\d
 
 
 def parse_unit(text: str, span: Span | None = None) -> Unit:
-    unit, position = PLAIN, 0
+    unit = PLAIN
+    position = 0
     while position < len(text):
         match = _FACTOR.match(text, position)
         if match is None or bool(match[1]) != bool(position):

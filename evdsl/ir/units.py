@@ -75,14 +75,15 @@ def _working_unit(dimension: Powers) -> Unit:
         return powers([*dimension, *((name, -kilowatts * power) for name, power in _POWER.items())])
 
     def complexity(kilowatts: Fraction) -> tuple[bool, Fraction]:
-        # Whole exponents come first, or a speed would be a root of kWh/kg.
+        # Integer exponents come first, or a speed would be a root of kWh/kg.
         exponents = [kilowatts, *(power for _, power in rest(kilowatts))]
         return any(power.denominator > 1 for power in exponents), sum(map(abs, exponents), Fraction())
 
     # Take out as many kW as leaves the simplest unit.
     candidates = [Fraction(halves, 2) for halves in (0, 2, -2, 4, -4, 1, -1, 6, -6, 8, -8)]
     kilowatts = min(candidates, key=complexity)
-    symbols, size = {"kW": kilowatts}, 1000.0 ** float(kilowatts)
+    symbols = {"kW": kilowatts}
+    size = 1000.0 ** float(kilowatts)
     for name, power in rest(kilowatts):
         symbol, base_size = _BASES.get(name, (name, 1.0))
         symbols[symbol] = power

@@ -42,6 +42,7 @@ _KINDS = {
 
 
 def explanations_view(explanations: Sequence[Explanation]) -> Iterator[RenderableType]:
+    """The lines to print in a terminal."""
     from evdsl.output.render import plain
 
     if not explanations:
@@ -99,6 +100,7 @@ def _line(line: RowText) -> str:
 
 
 def explanations_document(explanations: Sequence[Explanation]) -> Document:
+    """The JSON document of `explain --json`."""
     return {"status": "ok", "explanations": [_explanation_document(one) for one in explanations]}
 
 

@@ -45,7 +45,8 @@ class _Shape:
     """What each inequality of an atom is made of. A value without spread is just its mean."""
 
     def __init__(self, atom: Chance, laws: Laws) -> None:
-        self.terms, size = Marginals.of(laws).take(atom.draws), len(atom.certain)
+        self.terms = Marginals.of(laws).take(atom.draws)
+        size = len(atom.certain)
         self.spread = self.terms.deviation > 0
 
         def has(kind: Bools) -> Bools:
@@ -86,7 +87,9 @@ def _by_form(draft: Draft, atom: Chance) -> None:
 
 
 def _lower(rewrite: Rewrite, atom: Chance, shape: _Shape) -> None:
-    size, level, values = len(atom.certain), shape.level, shape.terms.mean.copy()
+    size = len(atom.certain)
+    level = shape.level
+    values = shape.terms.mean.copy()
     single = np.flatnonzero((shape.form == _QUANTILE)[atom.inequality] & shape.spread)
     at = level[atom.inequality[single]]
     values[single] = shape.terms.take(single).quantile(np.where(atom.coefficients.constant[single] > 0, at, 1 - at))
@@ -100,7 +103,8 @@ def _lower(rewrite: Rewrite, atom: Chance, shape: _Shape) -> None:
 
 
 def _deviation(rewrite: Rewrite, atom: Chance, shape: _Shape, needed: Bools) -> Affine:
-    problem, size = rewrite.draft.base, len(atom.certain)
+    problem = rewrite.draft.base
+    size = len(atom.certain)
     entries, owner = _independent(problem.laws, atom, shape.terms.deviation * needed[atom.inequality])
     at_zero = np.sqrt(total(owner, entries.constant**2, size))
     if not len(entries.row):
@@ -126,7 +130,8 @@ def _deviation(rewrite: Rewrite, atom: Chance, shape: _Shape, needed: Bools) -> 
     kept = np.flatnonzero(has_variable & is_conic[owner])
     entries = Affine.stack([entries.take(kept), Affine.of_constants(fixed[fixed > 0])])
     owner = np.append(np.searchsorted(conic, owner[kept]), np.flatnonzero(fixed > 0))
-    order, served = np.argsort(owner, kind="stable"), atom.owner[conic]
+    order = np.argsort(owner, kind="stable")
+    served = atom.owner[conic]
     deviation = rewrite.columns("deviation", served, lower=0)
     rewrite.made(Norm(atom.origin.take(served), deviation.column, entries.take(order), owner[order]), served)
     return linear + deviation.gathered(conic, size)
@@ -134,9 +139,12 @@ def _deviation(rewrite: Rewrite, atom: Chance, shape: _Shape, needed: Bools) -> 
 
 def _independent(laws: Laws, atom: Chance, deviation: Floats) -> tuple[Affine, Ints]:
     """The coefficients of independent values of variance 1 that make the same sums, and whose each is."""
-    coefficients, owner, draws = atom.coefficients, atom.inequality, atom.draws
+    coefficients = atom.coefficients
+    owner = atom.inequality
+    draws = atom.draws
     alone = np.ones(len(draws), bool)
-    parts, owners = [], []
+    parts = []
+    owners = []
     for family in laws:
         if family.factor is not None:
             terms = np.flatnonzero((draws >= family.start) & (draws < family.start + len(family)) & (deviation > 0))

@@ -14,6 +14,7 @@ from evdsl.ir.problem import Box, Problem
 
 
 def affines(problem: Problem) -> Iterator[Affine]:
+    """The expressions of every row, cone, atom and goal."""
     yield from (family.body for family in problem.rows)
     yield from (part for family in problem.cones for part in (family.block.head, family.block.body))
     yield from (operand for atom in problem.atoms for operand in atom.operands.values())
@@ -21,6 +22,7 @@ def affines(problem: Problem) -> Iterator[Affine]:
 
 
 def with_affines(problem: Problem, change: Callable[[Affine], Affine]) -> Problem:
+    """The Problem with `change` applied to the expressions of every row, cone, atom and goal."""
     cones = [
         replace(f, block=replace(f.block, head=change(f.block.head), body=change(f.block.body))) for f in problem.cones
     ]
@@ -34,7 +36,10 @@ def with_affines(problem: Problem, change: Callable[[Affine], Affine]) -> Proble
 
 
 def compact(problem: Problem, keep_stated: bool = True) -> Problem:
-    """Without `keep_stated`, unused variables of the spec go too, and what is left can't give a plan."""
+    """Drop unused columns, and the passes' records.
+
+    Without `keep_stated`, the spec's own unused variables go too, so a solution is then no complete plan.
+    """
     problem = replace(problem, reformulations=(), restatements=(), monotonicity=None)
     if keep_stated and all(family.variable for family in problem.columns):
         return problem
@@ -49,7 +54,8 @@ def compact(problem: Problem, keep_stated: bool = True) -> Problem:
     if used.all():
         return problem
     number = np.cumsum(used) - 1
-    columns, start = [], 0
+    columns = []
+    start = 0
     for family in problem.columns:
         kept = np.flatnonzero(used[family.place])
         if len(kept) < len(family):

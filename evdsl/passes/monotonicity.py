@@ -1,8 +1,12 @@
-"""Which way the model pushes each result, so that a convex use needs no binaries.
+"""Find on which sides each function's result must be held, so that a convex use needs no binaries.
 
-A column with a positive coefficient in a minimised objective or in `... <= 0` would gain by falling, so it must be
-held at no less than its true value. Pressure passes down through an atom wherever the atom is monotone, and both
-ways where it isn't. A result that nothing presses on is unused, and its atom is dropped.
+A column with a positive coefficient in a minimised objective, or in a row `... <= 0`, would gain by falling. If it is
+the result of r = f(x), it needs the epigraph r >= f(x); with a negative coefficient it needs the hypograph. These needs
+pass on to a function's operands where it is monotone in them, and both pass on where it isn't. A result that needs
+neither is unused, and its atom is dropped.
+
+`validate/monotonicity.py` is a deliberate twin. It works the same signs out with code of its own, so that it can catch
+a fault here. Don't merge the two.
 """
 
 from dataclasses import replace
@@ -18,36 +22,39 @@ from evdsl.passes.rewrite import box_of
 
 
 def find_monotonicity(problem: Problem) -> Problem:
+    """Set the Problem's `monotonicity`, and drop the functions that nothing uses."""
     if not problem.atoms:
         return problem
-    pushes = _Pushes(problem)
+    needs = _Needs(problem)
     for goal in problem.goals:
-        pushes.on(goal.body, True, False)
+        needs.on(goal.body, True, False)
     for rows in problem.rows:
-        pushes.on(rows.body, rows.sense != ">=", rows.sense != "<=")
+        needs.on(rows.body, rows.sense != ">=", rows.sense != "<=")
     used: list[Atom] = []
     # An atom's users come after it, but a constraint made from a square stands where that square stood.
     for atom in problem.atoms:
         if not isinstance(atom, Function):
-            pushes.from_constraint(atom)
+            needs.from_constraint(atom)
     for atom in reversed(problem.atoms):
         if isinstance(atom, Function):
-            atom = atom.take(np.flatnonzero(pushes.epigraph[atom.result] | pushes.hypograph[atom.result]))
-            pushes.through(atom)
+            atom = atom.take(np.flatnonzero(needs.epigraph[atom.result] | needs.hypograph[atom.result]))
+            needs.through(atom)
         if len(atom):
             used.append(atom)
-    return replace(problem, atoms=tuple(used[::-1]), monotonicity=Monotonicity(pushes.epigraph, pushes.hypograph))
+    return replace(problem, atoms=tuple(used[::-1]), monotonicity=Monotonicity(needs.epigraph, needs.hypograph))
 
 
-class _Pushes:
+class _Needs:
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.box = problem, box_of(problem)
+        self.problem = problem
+        self.box = box_of(problem)
         self.epigraph, self.hypograph = np.zeros(problem.width, bool), np.zeros(problem.width, bool)
 
     def on(self, body: Affine, epigraph: Bools | bool, hypograph: Bools | bool) -> None:
-        less, more = (np.broadcast_to(side, len(body))[body.row] for side in (epigraph, hypograph))
-        self.epigraph[body.column[np.where(body.value > 0, less, more)]] = True
-        self.hypograph[body.column[np.where(body.value > 0, more, less)]] = True
+        """Note that `body` must not be understated where `epigraph` is set, nor overstated where `hypograph` is."""
+        epi, hypo = (np.broadcast_to(side, len(body))[body.row] for side in (epigraph, hypograph))
+        self.epigraph[body.column[np.where(body.value > 0, epi, hypo)]] = True
+        self.hypograph[body.column[np.where(body.value > 0, hypo, epi)]] = True
 
     def _range(self, body: Affine) -> Range:
         return body.range(self.box.lower, self.box.upper)
@@ -72,18 +79,18 @@ class _Pushes:
             self.on(atom.second, False, True)
 
     def through(self, atom: Function) -> None:
-        less, more = self.epigraph[atom.result], self.hypograph[atom.result]
+        epi, hypo = self.epigraph[atom.result], self.hypograph[atom.result]
         if isinstance(atom, Maximum | TailMean):
-            self.on(atom.entries, less[atom.owner], more[atom.owner])
+            self.on(atom.entries, epi[atom.owner], hypo[atom.owner])
         elif isinstance(atom, Norm):
-            self._by_size(atom.entries, less[atom.owner], more[atom.owner])
+            self._by_size(atom.entries, epi[atom.owner], hypo[atom.owner])
         elif isinstance(atom, Piecewise):
             rise = np.where(np.diff(atom.owner) == 0, np.diff(atom.ys), 0)
             rises, falls = (flagged(atom.owner[1:][steps], len(atom)) for steps in (rise > 0, rise < 0))
-            self._by_slope(atom.argument, rises, falls, less, more)
+            self._by_slope(atom.argument, rises, falls, epi, hypo)
         elif isinstance(atom, Product):
             for factor, other in ((atom.left, atom.right), (atom.right, atom.left)):
                 low, high = self._range(other)
                 # A factor that acts as a switch must be the integer that it stands for.
                 integral = factor.only_uses(self.problem.integral)
-                self._by_slope(factor, (high >= 0) | integral, (low < 0) | integral, less, more)
+                self._by_slope(factor, (high >= 0) | integral, (low < 0) | integral, epi, hypo)

@@ -1,4 +1,4 @@
-"""Statements that stand alone: variables, tables, random values, ports, requirements and the like."""
+"""Translate the declarations of variables, ports, random values, scenarios and tables into the Model."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -63,9 +63,11 @@ def contribution(translate: Expressions, node: tree.Contribution, scope: Scope) 
 
 
 def random(translate: Expressions, node: tree.Declaration, scope: Scope) -> Random:
-    name, call = scope.prefix + node.name.text, node.value
+    name = scope.prefix + node.name.text
+    call = node.value
     assert isinstance(call, tree.Call)
-    law, span = call.function, scope.at(call)
+    law = call.function
+    span = scope.at(call)
     if law not in LAWS:
         raise SpecError(f"unknown law `{law}`", span, nearest(law, LAWS) or f"the laws are {', '.join(LAWS)}")
     if len(call.arguments) != len(LAWS[law]) or call.loop:
@@ -100,7 +102,8 @@ def scenarios(translate: Expressions, node: tree.Scenarios, scope: Scope) -> Sce
         raise SpecError("`scenarios` takes the name of a set", members.span)
     if members.symbol in scope.scenarios:
         raise SpecError(f"`{node.members.name}` is already a scenario set", members.span)
-    loop, weight = sets.over(members), None
+    loop = sets.over(members)
+    weight = None
     if node.weight is not None:
         target = scope.resolve(node.weight.path)
         if not isinstance(target, Symbol) or node.weight.indices:
@@ -131,6 +134,7 @@ def table(node: tree.Table, source: TableSource, scope: Scope) -> Table:
 
 
 def table_source(translate: Expressions, node: tree.Node, scope: Scope) -> TableSource:
+    """Where a table's contents come from: inline text, a file, or a reader with its arguments."""
     node = optional.chosen(node, scope)
     span = scope.at(node)
     if isinstance(node, tree.String) and node.triple:
@@ -151,7 +155,10 @@ def table_source(translate: Expressions, node: tree.Node, scope: Scope) -> Table
 
 
 def _reader_argument(translate: Expressions, node: tree.Node, scope: Scope) -> list[Expr | Symbol | Instance]:
-    """Tables, instances and indexed params go whole, a list goes item by item, and `none` goes as empty text."""
+    """The arguments that one written argument gives a reader.
+
+    A table, instance or indexed param is passed as one, a list item by item, and `none` as empty text.
+    """
     node = optional.chosen(node, scope)
     if isinstance(node, tree.Reference) and node.indices is None and scope.find(node.path[0].text):
         target = scope.resolve(node.path)

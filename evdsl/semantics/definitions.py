@@ -36,7 +36,7 @@ def value_of(
 
 
 def same_cells(name: str, target: Symbol, loop: Loop, span: Span) -> Expr:
-    """An indexed name given whole, as in `price = tariff`."""
+    """An expression that copies an indexed name entry by entry, as in `price = tariff`. Empty entries stay empty."""
     if len(target.axes) != len(loop.binds):
         wanted = counted(len(loop.binds), "index", "indices")
         raise SpecError(f"`{name}` has {wanted}, but `{span.brief}` has {len(target.axes)}", span)
@@ -73,7 +73,7 @@ def _map(
 
 
 def require_dimension(value: Value, unit: Unit, name: str) -> None:
-    """For a value stated away from its declaration, where a bare number does not take the declared unit."""
+    """Check the unit of a value that is stated away from its declaration, where a bare number doesn't take it."""
     if isinstance(value, Items):
         for item in value.items:
             require_dimension(item, unit, name)

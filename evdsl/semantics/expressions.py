@@ -35,14 +35,17 @@ _CONSTANTS: dict[str, tuple[Type, bool | float]] = {
 
 
 class Expressions:
-    """`constant` gives the value of data that has no free index; exponents need it to know their unit."""
+    """Translates syntax into typed expressions.
+
+    `constant` evaluates data without indices, which is needed because a power's unit depends on its exponent.
+    """
 
     def __init__(self, constant: Callable[[Expr], float | str | bool]) -> None:
         self.constant = constant
         self.warnings: dict[str, Diagnostic] = {}
 
     def value(self, node: tree.Node, scope: Scope, declared: tuple[Unit, str] | None = None) -> Value:
-        """`declared` is the unit and name of the declaration that this is a value of."""
+        """Translate a value. `declared` is the unit and name of the declaration that it is given to, if any."""
         node = optional.chosen(node, scope)
         if isinstance(node, tree.Operation) and node.operator in ("if", "??"):
             return self._choice(node, scope, declared)
@@ -75,6 +78,7 @@ class Expressions:
         return kinds.logic(self.expr(node, scope))
 
     def condition(self, node: tree.Node, scope: Scope, remedy: str = "") -> Expr:
+        """Translate a condition, which must depend on data only. `remedy` is the help if it doesn't."""
         return kinds.data(self.logic(node, scope), "a condition", scope, remedy)
 
     def members(self, nodes: Sequence[tree.Node], scope: Scope) -> tuple[Expr, ...]:
@@ -136,7 +140,8 @@ class Expressions:
         return target.items[int(position.value) - 1]
 
     def _choice(self, node: tree.Operation, scope: Scope, declared: tuple[Unit, str] | None) -> Expr:
-        span, nodes = scope.at(node), node.operands
+        span = scope.at(node)
+        nodes = node.operands
         first = nodes[0]
         test = (self.condition(first, scope),) if node.operator == "if" else ()
         options = [self.expr(option, scope, declared) for option in nodes[-2:]]
@@ -151,7 +156,8 @@ class Expressions:
         return Apply(span, kind, node.operator, (*test, *options))
 
     def _operation(self, node: tree.Operation, scope: Scope) -> Expr:
-        span, operator = scope.at(node), node.operator
+        span = scope.at(node)
+        operator = node.operator
         if operator in COMPARISONS:
             return self._comparison(node, scope)
         if operator in ("in", "not in", "..", "union", "intersect", "except"):

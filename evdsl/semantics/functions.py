@@ -27,8 +27,11 @@ _IN_PLACE_OF_FILTER = {
 
 class _Call:
     def __init__(self, translate: Translator, node: tree.Call, scope: Scope) -> None:
-        self.translate, self.node, self.scope = translate, node, scope
-        self.name, self.span = node.function, scope.at(node)
+        self.translate = translate
+        self.node = node
+        self.scope = scope
+        self.name = node.function
+        self.span = scope.at(node)
 
     def arguments(self, count: int, form: str, looped: bool = False) -> list[tree.Node]:
         given = len(self.node.arguments)
@@ -106,7 +109,8 @@ class _Call:
 
     def piecewise(self) -> Value:
         argument, curve = self.arguments(2, "x, [(x0, y0), (x1, y1)]")
-        x, points = self.translate.number(argument, self.scope), self.translate.item(curve, self.scope)
+        x = self.translate.number(argument, self.scope)
+        points = self.translate.item(curve, self.scope)
         if isinstance(points, Items) and points.kind == "list":
             pairs = [kinds.flattened(point) for point in points.items]
             if all(len(pair) == 2 for pair in pairs):
@@ -126,7 +130,8 @@ class _Call:
             level, body = self.arguments(2, "0.9, cost[s] for s in Days", looped=True)
             levels = [kinds.data(kinds.plain(self.translate.expr(level, self.scope), "the level"), "the level")]
         else:
-            (body,), levels = self.arguments(1, "...", looped=self.node.loop is not None), []
+            (body,) = self.arguments(1, "...", looped=self.node.loop is not None)
+            levels = []
         loop, inner = self.loop()
         value = read(body, inner)
         kind = NUMBER if self.name == "prob" else Type("number", value.type.unit)
@@ -177,6 +182,7 @@ _FUNCTIONS: dict[str, Callable[[_Call], Value]] = {
 
 
 def call(translate: Translator, node: tree.Call, scope: Scope) -> Value:
+    """Translate a call of a built-in function."""
     if node.function in _FUNCTIONS:
         return _FUNCTIONS[node.function](_Call(translate, node, scope))
     if scope.find(node.function) is not None:

@@ -23,7 +23,7 @@ _NAMES = {
 
 
 class Translator(Protocol):
-    """The way back into `Expressions`, for the modules that it calls."""
+    """The methods of `Expressions`, for the modules that it imports and that must call it in turn."""
 
     def value(self, node: tree.Node, scope: Scope, declared: tuple[Unit, str] | None = None) -> Value: ...
     def item(self, node: tree.Node, scope: Scope, declared: tuple[Unit, str] | None = None) -> Expr | Items: ...
@@ -48,6 +48,7 @@ def number(value: Expr) -> Expr:
 
 
 def plain(value: Expr, role: str) -> Expr:
+    """Require a number without a dimension. `role` names it in the error."""
     if number(value).unit.dimension:
         hint = f"divide it by a value in {value.unit}, such as `1 {value.unit}`"
         raise SpecError(
@@ -78,7 +79,7 @@ def member(value: Expr) -> Expr:
 
 
 def data(value: Expr, role: str, scope: Scope | None = None, remedy: str = "") -> Expr:
-    """Refuse what depends on the plan. A report may, as it is evaluated once there is one."""
+    """Refuse a value that depends on the plan, except in a report, which is evaluated once there is one."""
     if not value.varies or (scope and scope.in_report):
         return value
     culprit = next((part for part in value.walk() if isinstance(part, Ref) and part.symbol.varies), None)
@@ -99,6 +100,7 @@ def data(value: Expr, role: str, scope: Scope | None = None, remedy: str = "") -
 
 
 def flattened(value: Expr | Items) -> list[Expr]:
+    """A value's parts, with nested tuples spliced in."""
     if isinstance(value, Expr):
         return [value]
     if value.kind == "list":

@@ -9,7 +9,10 @@ from evdsl.ir.model import Column, Definition, Statement, Table
 def needed_statements(
     statements: Sequence[Statement], blocks: Sequence[Sequence[Statement]], goals: Iterable[Expr]
 ) -> tuple[Statement, ...]:
-    """`blocks` has the statements of each block, inner blocks first. `goals` are the objectives and reports."""
+    """The statements, less the `on_demand` blocks that nothing uses.
+
+    `blocks` has the statements of each block, inner blocks first. `goals` are the objectives and reports.
+    """
     if not blocks:
         return tuple(statements)
     block_of: dict[Statement, int] = {}

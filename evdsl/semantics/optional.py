@@ -1,4 +1,7 @@
-"""Choices that depend only on which inputs were given, made on the syntax so that the other side needs no value."""
+"""Settle the choices that depend only on which inputs were given.
+
+This is done on the syntax, so that the branch that is not taken may use an input that is `none`.
+"""
 
 from evdsl.ir.expressions import Expr
 from evdsl.semantics.scope import Absent, Items, Scope
@@ -13,7 +16,8 @@ def settled(node: tree.Node, scope: Scope) -> bool | None:
                 return not isinstance(scope.reach(name.path), Absent)
     if not isinstance(node, tree.Operation) or node.operator not in ("not", "and", "or", "implies"):
         return None
-    deciding, is_open = node.operator != "and", False
+    deciding = node.operator != "and"
+    is_open = False
     for position, operand in enumerate(node.operands):
         truth = settled(operand, scope)
         negated = node.operator in ("not", "implies") and position == 0
@@ -25,7 +29,7 @@ def settled(node: tree.Node, scope: Scope) -> bool | None:
 
 
 def chosen(node: tree.Node, scope: Scope) -> tree.Node:
-    """What is left of an `if` or `??` that is settled; any other node itself."""
+    """The branch that an `if` or `??` takes, where the given inputs settle that. Otherwise the node itself."""
     if not isinstance(node, tree.Operation) or node.operator not in ("if", "??"):
         return node
     first, last = node.operands[0], node.operands[-1]
@@ -51,7 +55,7 @@ def is_absent(node: tree.Node, scope: Scope) -> bool:
 
 
 def _is_present(node: tree.Node, scope: Scope) -> bool:
-    """Whether this is a whole name or an item of a list, neither of which can be a missing entry."""
+    """Whether this surely has a value: a name without indices or an item of a list, which can't be a missing entry."""
     if not isinstance(node, tree.Reference) or scope.find(node.path[0].text) is None:
         return False
     target = scope.reach(node.path)

@@ -19,6 +19,8 @@ _TRUTH = {**dict.fromkeys(("true", "yes", "on", "1"), "true"), **dict.fromkeys((
 
 
 class Overrides:
+    """The overrides of one run, by name."""
+
     def __init__(self, values: Mapping[str, Any]) -> None:
         self._values = dict(values)
         self.settable: set[str] = set()
@@ -34,8 +36,11 @@ class Overrides:
         return _place_of(name, self._values[name])
 
     def syntax(self, name: str, kind: str | None, known: Callable[[str], bool]) -> tree.Node:
-        """`kind` is that of the value replaced, if known. `known` tells whether a name is in scope."""
-        value, span = self._values[name], self.span(name)
+        """An override as syntax. `kind` is that of the value replaced, if known, and `known` tests if a name is in
+        scope.
+        """
+        value = self._values[name]
+        span = self.span(name)
         if not isinstance(value, str) and not (kind == "logic" and isinstance(value, Integral) and value in (0, 1)):
             return _from_python(name, value, span, kind)
         text = str(value).strip()

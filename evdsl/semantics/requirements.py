@@ -23,7 +23,9 @@ def requirement(translate: Expressions, node: tree.Require, scope: Scope) -> Req
 
 
 def _message(translate: Expressions, message: tree.String, scope: Scope) -> Iterator[str | Expr]:
-    text, span, done = message.value, message.span, 0
+    text = message.value
+    span = message.span
+    done = 0
     for match in _BRACES.finditer(text):
         node = parse_within(span.source, match[1], span.line, span.column + 1 + match.start(1))
         if node is None or (match[1].isidentifier() and scope.find(match[1]) is None):

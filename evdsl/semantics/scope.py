@@ -36,7 +36,7 @@ class AlreadyReported(Exception):
 
 @dataclass(frozen=True)
 class Faulty:
-    pass
+    """Stands for a name whose declaration had an error, so that its uses don't report another."""
 
 
 def is_sound(instance: Instance) -> bool:
@@ -58,7 +58,10 @@ class Template:
 
 @dataclass
 class Scope:
-    """`prefix` qualifies the names declared here, and `via` is the instance statement being expanded."""
+    """The names that are visible at one place.
+
+    `prefix` qualifies the names declared here, and `via` is the instance statement that is being expanded.
+    """
 
     parent: Scope | None = None
     prefix: str = ""
@@ -91,13 +94,14 @@ class Scope:
             scope = scope.parent
 
     def at(self, node: tree.Node) -> Span:
+        """A node's place in the spec, with the instance statement through which it was reached."""
         return replace(node.span, via=self.via) if self.via else node.span
 
     def find(self, name: str) -> Binding | None:
         return next((scope.values[name] for scope in self.chain() if name in scope.values), None)
 
     def taken(self, name: str) -> Span | None:
-        """Where `name` was declared, if an index may not take it."""
+        """Where `name` was declared, if that forbids using it as the name of an index."""
         scope = next((scope for scope in self.chain() if name in scope.values), None)
         return scope.places[name] if scope and name not in scope.weak else None
 
@@ -110,6 +114,7 @@ class Scope:
         self.places[name.text] = self.at(name)
 
     def resolve(self, path: list[tree.Word]) -> Value | Symbol:
+        """What a dotted name stands for."""
         binding = self.find(path[0].text)
         if binding is None:
             raise self._unknown(path[0])
@@ -187,6 +192,7 @@ def _as_unit(word: tree.Word, otherwise: str) -> str:
 
 
 def missing(absent: Absent, use: Span) -> SpecError:
+    """The error for using an input that is `none`."""
     if absent.instance is None:
         return SpecError(f"`{absent.name}` has no value", use, "test for it with `when given(...) { ... }`")
     field_name = absent.name.rpartition(".")[2]

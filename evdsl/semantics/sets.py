@@ -49,7 +49,8 @@ def _is_shift(part: Expr) -> bool:
 
 
 def operation(translate: Translator, node: tree.Operation, scope: Scope) -> Expr:
-    span, (left, right) = scope.at(node), node.operands
+    span = scope.at(node)
+    (left, right) = node.operands
     if node.operator == "..":
         ends = translate.members(node.operands, scope)
         if len(ends) != 2:
@@ -80,7 +81,7 @@ def common_type(left: Expr, right: Expr, span: Span) -> Type:
 
 
 def with_axes(source: Expr, axes: tuple[Axis, ...]) -> Expr:
-    """The set `{}` has members of any length."""
+    """Give the empty set `{}` these axes, since it fits tuples of any length. Any other set stays as it is."""
     return source if source.type.axes else Apply(source.span, Type("set", axes=axes), "set")
 
 
@@ -93,7 +94,7 @@ def _of_arity(source: Expr, arity: int, use: Span) -> Expr:
 
 
 def axes_of(source: Expr) -> tuple[Axis, ...]:
-    """A set's axes, named after it where it has a name, and with it among their origins."""
+    """A set's axes. Those of a declared set are named after it, and have it among their origins."""
     axes = source.type.axes or (Axis(""),)
     if not isinstance(source, Ref) or source.indices:
         return tuple(Axis(axis.name or "index", axis.origins) for axis in axes)
@@ -104,7 +105,7 @@ def axes_of(source: Expr) -> tuple[Axis, ...]:
 
 
 def _names_of(source: Expr) -> set[Symbol]:
-    """After `set A = B`, an index over A runs over B too."""
+    """A set's name and its aliases: after `set A = B`, an index over A runs over B too."""
     if not isinstance(source, Ref) or source.indices:
         return set()
     return {source.symbol, *(_names_of(source.symbol.body) if isinstance(source.symbol, Definition) else ())}

@@ -1,4 +1,4 @@
-"""Units as they stand in a spec, among its names."""
+"""Read a unit in a spec, and warn where one of its words is also a declared name."""
 
 import re
 from collections.abc import Iterator
@@ -29,9 +29,10 @@ def read_unit(word: tree.Word, scope: Scope) -> Unit:
 
 
 def doubts(number: tree.Number, word: tree.Word, scope: Scope) -> Iterator[Diagnostic]:
-    """Warnings for the words of a unit that may have been meant as names. An everyday unit in first place is not."""
+    """Warnings for the words of a unit that may have been meant as names. A common unit as the first word gets none."""
     for match in _WORD.finditer(word.text):
-        name, named = match[0], scope.find(match[0])
+        name = match[0]
+        named = scope.find(match[0])
         is_single = isinstance(named, Expr) or (isinstance(named, Symbol) and not named.axes)
         if not isinstance(named, Expr | Symbol) or not is_single or named.type.kind not in ("number", "member"):
             continue

@@ -67,7 +67,7 @@ def _simplest(unit: Unit) -> Unit:
 
 
 def _converted(result: Expr, size: float) -> Expr:
-    """The working units of a product's factors need not multiply to its own, as with kg * km/h^2."""
+    """Scale a product into its own working unit, which may differ from the product of its factors' units."""
     return scaled(result, ratio(size, result.unit.working.size), result.type)
 
 

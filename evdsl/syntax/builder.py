@@ -33,6 +33,8 @@ _LISTS = {"start", "body", "terms", "fields", "path", "table_keys", "table_colum
 
 
 class Builder:
+    """Builds the syntax tree of one source."""
+
     def __init__(self, source: Source) -> None:
         self.source = source
         self._most_nesting = limit("NESTING")
@@ -148,10 +150,10 @@ class Builder:
         digits = match[1].replace("_", "")
         if not math.isfinite(float(digits)):
             raise SpecError(f"the number {span.brief} is too large", span)
-        whole = digits.isdigit() and len(digits) <= len(str(LARGEST_INTEGER))
+        integral = digits.isdigit() and len(digits) <= len(str(LARGEST_INTEGER))
         unit_span = Span(self.source, span.line, span.column + match.start(2), span.end_line, span.end_column)
         unit = tree.Word(unit_span, match[2]) if match[2] else None
-        return tree.Number(span, int(digits) if whole else float(digits), unit)
+        return tree.Number(span, int(digits) if integral else float(digits), unit)
 
     def _string(self, span: Span, token: tree.Word) -> tree.String:
         if token.text.startswith('"""'):

@@ -47,7 +47,7 @@ _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 
 def refuse_raised(word: str, span: Span) -> None:
-    """Superscripts and fractions pass for letters, so `x²` would be a name of its own."""
+    """Refuse a name with a superscript or fraction. Unicode counts those as letters, so `x²` would be a new name."""
     if match := re.search("[⁰¹²³⁴-⁹]+|[¼-¾⅐-⅞]", word):
         plain = unicodedata.normalize("NFKC", match[0])
         typed = f"({plain.replace('⁄', '/')})" if "⁄" in plain else f"^{plain}"
@@ -55,7 +55,9 @@ def refuse_raised(word: str, span: Span) -> None:
 
 
 def explain(error: UnexpectedInput, source: Source) -> Diagnostic:
-    found, expected = _found(error), _expected(error)
+    """Reword one of Lark's errors for the user."""
+    found = _found(error)
+    expected = _expected(error)
     if found:
         line, column = error.line, error.column
     else:

@@ -15,6 +15,7 @@ from evdsl.syntax.builder import Builder
 from evdsl.syntax.mistakes import STATEMENT_KEYWORDS, explain
 
 GRAMMAR = Path(__file__).with_name("grammar.lark")
+# Further syntax errors mostly follow from the first ones.
 _MOST_ERRORS = 10
 # Documents put these between a number and its unit. They become plain spaces, as they do in a table's cells.
 _SPACES = dict.fromkeys((0xA0, 0x2007, 0x2009, 0x202F), " ")

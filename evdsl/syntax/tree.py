@@ -57,6 +57,8 @@ class Generator(Node):
 
 @dataclass(eq=False)
 class Clause(Node):
+    """The generators of a loop, and its `if` condition."""
+
     generators: list[Generator]
     condition: Node | None
 
@@ -70,7 +72,10 @@ class Call(Node):
 
 @dataclass(eq=False)
 class Collection(Node):
-    """A `tuple`, `list` or `set` of items, or of one item over a loop; or a `map` of key and value in turn."""
+    """A `tuple`, `list`, `set` or `map`.
+
+    It has several items, or one item and a loop. A map's items are each key followed by its value.
+    """
 
     kind: str
     items: list[Node]
@@ -79,7 +84,10 @@ class Collection(Node):
 
 @dataclass(eq=False)
 class Declaration(Node):
-    """`keyword name[clause]: annotation = value`, of which each keyword has its parts. A field is one too."""
+    """`keyword name[clause]: annotation = value`. Each keyword uses only some of these parts.
+
+    A field of an instance is a Declaration too.
+    """
 
     keyword: str
     name: Word
@@ -91,7 +99,7 @@ class Declaration(Node):
 
 @dataclass(eq=False)
 class Table(Node):
-    """A column's keyword is `column`, or `optional` where the source may lack it."""
+    """A table's declaration. A column's keyword is `column`, or `optional` where the source may lack it."""
 
     name: Word
     keys: list[Word]
@@ -157,6 +165,8 @@ class Solve(Node):
 
 @dataclass(eq=False)
 class Contribution(Node):
+    """A statement that adds a value to a port."""
+
     target: Reference
     value: Node
     loop: Clause | None

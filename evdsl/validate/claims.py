@@ -1,4 +1,4 @@
-"""Each recorded reformulation's claim, tested entry by entry on points of the box that it was made for."""
+"""Test that each recorded step is as exact, safe or relaxing as it claims, at points within the bounds that it used."""
 
 from __future__ import annotations
 
@@ -29,7 +29,8 @@ _ENTRIES = 12
 _WORK = 500_000
 _FEWEST_POINTS, _POINTS = 8, 128
 # Where the pieces have columns of their own, each point takes a solver.
-_SEARCHED_ENTRIES, _SEARCHED_POINTS = 4, 16
+_SEARCHED_ENTRIES = 4
+_SEARCHED_POINTS = 16
 # A false value lies this far from the true one, relatively, which is well beyond a solver's tolerance.
 _STEP = 1e-3
 _CLAIMS = {
@@ -47,6 +48,7 @@ class _Outcome:
 
 
 def claims_hold(context: Context) -> Iterator[Assessment]:
+    """One assessment for each record of a pass."""
     random = context.random("claims")
     for record in context.problem.reformulations:
         yield _finding(context, record, random)
@@ -211,7 +213,8 @@ class _Entry:
         if own.any():
             kept = kept[np.argsort(~possible[kept], kind="stable")][:_SEARCHED_POINTS]
         points, true, possible = self.points[:, kept], true[kept], possible[kept]
-        points[result], points[own] = true, 0
+        points[result] = true
+        points[own] = 0
         # The step must outweigh rounding, and whatever the pieces make of a solver's tolerance.
         gain = np.abs(self.system.rows.value[(own & (self.upper - self.lower != 1))[self.system.rows.column]])
         step = (
@@ -253,7 +256,7 @@ class _Entry:
         return f"a false value is admitted: {stated} {place}, but the rows allow {way}"
 
     def _chance(self, atom: Chance) -> _Outcome:
-        """Any point becomes a tight one when the row's slack is taken out of the event."""
+        """Test the probability where the row is tight, by taking each point's slack out of the event."""
         points = meaning.completed([one for one in self.made if isinstance(one, Norm)], self.points)
         bodies = [one.body for one in self.made if isinstance(one, Conditional)]
         for family, rows in pieces_of(self.record, np.array([self.entry])).items():

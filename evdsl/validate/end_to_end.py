@@ -1,7 +1,7 @@
-"""The spec's own verdict against that of its rows, at sampled values of the user's variables.
+"""Check that the spec and the generated rows accept the same sampled values of the user's variables.
 
-This covers every step between the two, those that leave no record too. A relaxed product and its factors are fixed
-at their true values, as refinement would make them; a solver is free to choose every other generated column.
+This tests grounding and all the passes together. A relaxed product and its factors are fixed at their true values,
+as refinement would make them; a solver is free to choose every other generated column.
 """
 
 from __future__ import annotations
@@ -30,14 +30,23 @@ from evdsl.validate.context import Context
 from evdsl.validate.findings import Assessment
 from evdsl.verify.check import check, violation
 
-_POINTS, _FEWEST_POINTS, _WORK = 48, 8, 3_000_000
+# There are as many points as fit in `_WORK` numbers, within these limits.
+_POINTS = 48
+_FEWEST_POINTS = 8
+_WORK = 3_000_000
+# A constraint's entries share one formula, so a few stand for the rest.
 _ENTRIES = 4
+# With binaries to choose, each point takes a MILP, so fewer are tried.
 _SEARCHES = 12
-_MOST_ROWS, _MOST_INTEGERS = 5_000, 100
+# A larger system would take too long to solve for each point, and is skipped.
+_MOST_ROWS = 5_000
+_MOST_INTEGERS = 100
+# A violation between these two is too close to call.
 _TRUE, _FALSE = 1e-9, 1e-3
 
 
 def rows_match_spec(context: Context) -> Iterator[Assessment]:
+    """Assess the derived bounds, each constraint and each level of the objective."""
     if context.problem.width:
         tests = _Tests(context)
         yield from tests.bounds()
@@ -47,14 +56,18 @@ def rows_match_spec(context: Context) -> Iterator[Assessment]:
 
 class _Tests:
     def __init__(self, context: Context) -> None:
-        self.context, self.problem, self.random = context, context.problem, context.random("end to end")
-        problem, self.own = context.problem, ~context.provenance.generated
+        self.context = context
+        self.problem = context.problem
+        self.random = context.random("end to end")
+        problem = context.problem
+        self.own = ~context.provenance.generated
         self.points = meaning.completed(context.functions, self._sampled())
         variables = [(family.variable, family.place) for family in problem.columns if family.variable]
         self.plans = [
             context.evaluator.at({name: point[place] for name, place in variables}) for point in self.points.T
         ]
-        self.computed, self.fixed = self.own.copy(), self.own.copy()
+        self.computed = self.own.copy()
+        self.fixed = self.own.copy()
         for function in context.functions:
             self.computed[function.result] = True
         for atom in problem.atoms:
@@ -69,7 +82,9 @@ class _Tests:
 
     def _sampled(self) -> Floats:
         """Within the derived bounds, within the declared ones, and near the plan, where equalities hold."""
-        problem, grounded, own = self.problem, self.context.grounded, np.flatnonzero(self.own)
+        problem = self.problem
+        grounded = self.context.grounded
+        own = np.flatnonzero(self.own)
         count = int(np.clip(_WORK // (problem.width + size_of(problem).nonzeros), _FEWEST_POINTS, _POINTS))
         lower, upper = sampling.bounds(problem, problem.box)
         drawn = sampling.box_points(lower[own], upper[own], problem.integral[own], count, self.random)
@@ -104,7 +119,9 @@ class _Tests:
             yield Assessment("end_to_end", "holds", "derived bounds", message, figures={"points": len(beyond)})
 
     def constraint(self, constraint: Constraint) -> Assessment:
-        provenance, subject, span = self.context.provenance, f"`{constraint.name}`", constraint.span
+        provenance = self.context.provenance
+        subject = f"`{constraint.name}`"
+        span = constraint.span
         frame, _ = expand(self.context.evaluator, constraint.loop, SCALAR)
         by_entry = provenance.by_entry(constraint)
         frame = frame.take(sampling.some_entries(frame.size, _ENTRIES, self.random)) if by_entry else frame
@@ -113,7 +130,8 @@ class _Tests:
             amounts = amounts.max(axis=0, keepdims=True)
         records = self.problem.reformulations
         safe = any(record.kind == "safe" and record.before.origin.statement == constraint.name for record in records)
-        labels, tested = frame.labels(), 0
+        labels = frame.labels()
+        tested = 0
         for entry, amount in enumerate(amounts):
             selection = provenance.with_definitions(provenance.own(constraint, labels.keys.take(np.array([entry]))))
             # A contradiction refuses every point without being a row.
@@ -137,7 +155,8 @@ class _Tests:
 
     def objective(self, objective: Objective, goal: Goal) -> Assessment:
         """The generated objective can reach the spec's own value, and nothing better."""
-        subject, sign = f"the objective `{', '.join(objective.terms)}`", -1 if objective.maximize else 1
+        subject = f"the objective `{', '.join(objective.terms)}`"
+        sign = -1 if objective.maximize else 1
         true = sign * np.array([sum(at.numbers(t, SCALAR)[0] for t in objective.terms.values()) for at in self.plans])
         step = _FALSE * np.maximum(1, meaning.sizes(goal.body, np.nan_to_num(self.points))[0])
         selection = self.context.provenance.with_definitions({}, goal.body.column)
@@ -158,9 +177,11 @@ class _Tests:
         self, selection: Selection, true: Bools, false: Bools, cap: Floats | None = None
     ) -> tuple[int, str, tuple[Value, ...]]:
         """How many points were decided, and the first wrong verdict. `cap` is the value of one further column."""
-        system, problem = System.of(selection), self.problem
+        system = System.of(selection)
+        problem = self.problem
         columns = system.columns[system.columns < problem.width]
-        fixed, at = self.fixed[columns], self.points[columns]
+        fixed = self.fixed[columns]
+        at = self.points[columns]
         integer = problem.integer[columns] & ~fixed
         if (not fixed.all() and len(system.rows) + len(system.cones) > _MOST_ROWS) or integer.sum() > _MOST_INTEGERS:
             return 0, "", ()
@@ -168,22 +189,23 @@ class _Tests:
         # Rows may refuse a point that other constraints rule out, which the derived bounds tell.
         true = true & ~self.outside[columns].any(axis=0)
         most = _SEARCHES // 2 if integer.any() else len(true)
-        trials = np.concatenate(
+        probes = np.concatenate(
             [self.random.permutation(np.flatnonzero(usable & kind))[:most] for kind in (true, false)]
         )
-        if not len(trials):
+        if not len(probes):
             return 0, "", ()
-        ends = [np.where(fixed[:, None], at, end[columns, None])[:, trials] for end in (problem.lower, problem.upper)]
+        ends = [np.where(fixed[:, None], at, end[columns, None])[:, probes] for end in (problem.lower, problem.upper)]
         if cap is not None:
-            ends, integer = [np.vstack([end, cap[trials]]) for end in ends], np.append(integer, False)
+            ends = [np.vstack([end, cap[probes]]) for end in ends]
+            integer = np.append(integer, False)
         verdicts = system.judge(ends[0], ends[1], integer, self.context.solve)
         for fault, wrong in (
-            ("refused", verdicts.refused & true[trials]),
-            ("admitted", verdicts.admitted & false[trials]),
+            ("refused", verdicts.refused & true[probes]),
+            ("admitted", verdicts.admitted & false[probes]),
         ):
             if wrong.any():
                 own = self.own[columns]
-                return len(trials), fault, self.context.names.values(columns[own], at[own, trials[np.argmax(wrong)]])
+                return len(probes), fault, self.context.names.values(columns[own], at[own, probes[np.argmax(wrong)]])
         return int((verdicts.admitted | verdicts.refused).sum()), "", ()
 
 

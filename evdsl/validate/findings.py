@@ -14,7 +14,17 @@ Verdict = Literal["holds", "fails", "noted", "skipped"]
 
 @dataclass(frozen=True)
 class Assessment:
-    """One test. `topic` groups tests of a kind, and `figures` has the numbers in `message`, for programs."""
+    """The outcome of one test.
+
+    Attributes:
+        topic: The kind of test, such as `reformulation` or `chance`.
+        verdict: `holds`, `fails`, `skipped`, or `noted` for a measurement that has no right answer.
+        subject: What was tested.
+        message: What was found.
+        span: The subject's place in the spec, if it has one.
+        figures: The numbers in `message`, for programs.
+        counterexample: The values at which a failed claim is false.
+    """
 
     topic: str
     verdict: Verdict
@@ -27,7 +37,14 @@ class Assessment:
 
 @dataclass(frozen=True)
 class Validation:
-    """`result` is the solve that the findings about a plan refer to, or None where the solver failed."""
+    """The outcome of `validate`.
+
+    Attributes:
+        findings: The outcome of each test.
+        result: The solve that the findings about a plan refer to, or None where the solver failed.
+        seed: The seed that repeats the sampled points.
+        warnings: Those of the solve.
+    """
 
     findings: tuple[Assessment, ...]
     result: Result | None

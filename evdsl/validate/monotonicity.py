@@ -1,7 +1,10 @@
-"""Whether a function that is held on one side only is ever used in a way that gains from the other.
+"""Check that no function that is held on one side only is used in a way that gains from the other side.
 
-This follows the signs in rows, objectives, switched rows and maxima, for every entry. Uses inside other functions
-are left to the end-to-end test.
+This follows the signs in rows, objectives, switched rows and maxima, for every entry. Uses inside other functions are
+left to the end-to-end test.
+
+It is a deliberate twin of `passes/monotonicity.py`: a test that called the pass would repeat its faults. Don't merge
+the two.
 """
 
 from collections.abc import Iterator
@@ -17,9 +20,10 @@ from evdsl.validate.findings import Assessment
 
 
 def sides_suffice(context: Context) -> Iterator[Assessment]:
+    """One assessment for each family of functions that has only its epigraph or only its hypograph."""
     problem = context.problem
     gains = _gains(problem)
-    # A norm that is pushed up is held down through its square, in a product or in a cone.
+    # A norm's hypograph is stated through its square, in a product or in a cone.
     squared = np.zeros(problem.width, bool)
     for atom in problem.atoms:
         if isinstance(atom, Product):
@@ -29,7 +33,9 @@ def sides_suffice(context: Context) -> Iterator[Assessment]:
         if isinstance(record.before, Rotated) and record.before.origin.span in norms:
             squared[record.before.entries.column] = True
     for record in problem.reformulations:
-        atom, epigraph, hypograph = record.before, record.epigraph, record.hypograph
+        atom = record.before
+        epigraph = record.epigraph
+        hypograph = record.hypograph
         if not isinstance(atom, Function) or epigraph is None or hypograph is None or (epigraph & hypograph).all():
             continue
         held = np.stack([epigraph, hypograph | (squared[atom.result] & (record.name == "norm"))])

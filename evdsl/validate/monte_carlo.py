@@ -20,12 +20,19 @@ from evdsl.validate.findings import Assessment
 
 # The chance that any interval of one run misses its true probability.
 FALSE_ALARMS = 1e-3
+# Each entry is simulated by itself, so a large family is sampled.
 _ENTRIES = 50
-_FEWEST_SAMPLES, _SAMPLES, _DRAWS = 2_000, 100_000, 20_000_000
+# There are as many samples as fit in `_DRAWS` random values, within these limits.
+_FEWEST_SAMPLES = 2_000
+_SAMPLES = 100_000
+_DRAWS = 20_000_000
 
 
 class EventAtPoints(Event):
-    """A Chance's event, with a row per entry and point, the point changing fastest. `taken` comes off its room."""
+    """A chance constraint's event at several points: a row per entry and point, the point changing fastest.
+
+    `taken` is subtracted from the slack of each inequality.
+    """
 
     def __init__(self, atom: Chance, laws: Laws, points: Floats, taken: Floats | float = 0.0) -> None:
         count = points.shape[1]
@@ -33,9 +40,12 @@ class EventAtPoints(Event):
         def per_point(owner: Ints) -> Ints:
             return np.asarray(owner[:, None] * count + np.arange(count)).ravel()
 
-        self.size, self.laws = len(atom) * count, laws
-        self.owner, self.inequality = per_point(atom.owner), per_point(atom.inequality)
-        self.draws, self.weight = np.repeat(atom.draws, count), meaning.values(atom.coefficients, points).ravel()
+        self.size = len(atom) * count
+        self.laws = laws
+        self.owner = per_point(atom.owner)
+        self.inequality = per_point(atom.inequality)
+        self.draws = np.repeat(atom.draws, count)
+        self.weight = meaning.values(atom.coefficients, points).ravel()
         self.terms = Marginals.of(laws).take(self.draws)
         self.room = self.exact_room = (-meaning.values(atom.certain, points) - taken).ravel()
 
@@ -49,7 +59,7 @@ class EventAtPoints(Event):
 
 
 class _Adverse(EventAtPoints):
-    """One row, where each `moments` value has two points: one just far enough out to break the row by itself."""
+    """One row under a worst-case law: each `moments` value takes two points, one just far enough out to break it."""
 
     def _draw(self, generator: Generator, used: np.ndarray, samples: int) -> Floats:
         values = super()._draw(generator, used, samples)
@@ -58,7 +68,8 @@ class _Adverse(EventAtPoints):
         # Of the inequalities that a value is in, it goes for the nearest.
         order = np.argsort(reach)
         nearest = order[np.unique(self.draws[terms[order]], return_index=True)[1]]
-        terms, far = terms[nearest], np.clip(reach[nearest] * (1 + 1e-6), 1e-3, 1e6)[:, None]
+        terms = terms[nearest]
+        far = np.clip(reach[nearest] * (1 + 1e-6), 1e-3, 1e6)[:, None]
         standard = np.where(generator.random((len(terms), samples)) < 1 / (1 + far**2), far, -1 / far)
         deviation = (np.sign(self.weight) * self.terms.deviation)[terms, None]
         values[np.searchsorted(used, self.draws[terms])] = self.terms.mean[terms, None] + deviation * standard
@@ -66,7 +77,7 @@ class _Adverse(EventAtPoints):
 
 
 def interval(happened: Floats, samples: int, risk: float) -> tuple[Floats, Floats]:
-    """Clopper and Pearson's, which misses the true probability with at most that risk."""
+    """The Clopper-Pearson confidence interval, which misses the true probability with a chance of at most `risk`."""
     from scipy.special import betaincinv
 
     low = np.where(happened > 0, betaincinv(np.maximum(happened, 1), samples - happened + 1, risk / 2), 0)
@@ -75,6 +86,7 @@ def interval(happened: Floats, samples: int, risk: float) -> tuple[Floats, Float
 
 
 def promises_kept(context: Context) -> Iterator[Assessment]:
+    """Simulate each chance constraint at the plan, and compare the frequency with the promised probability."""
     atoms = [atom for atom in context.grounded.atoms if isinstance(atom, Chance)]
     if not atoms or context.at_plan is None:
         return
@@ -93,7 +105,8 @@ def promises_kept(context: Context) -> Iterator[Assessment]:
 
 def _in_force(atom: Chance, laws: Laws, point: Floats, random: Generator) -> Ints:
     """Some of the entries that the plan must keep, the tightest among them."""
-    event, excuses = EventAtPoints(atom, laws, point), meaning.values(atom.guard, point)[:, 0]
+    event = EventAtPoints(atom, laws, point)
+    excuses = meaning.values(atom.guard, point)[:, 0]
     active = excuses < 0.5
     if np.isnan(excuses).any():
         # The plan doesn't say which side of an `or` it relies on. The check has seen that one holds.
@@ -104,10 +117,12 @@ def _in_force(atom: Chance, laws: Laws, point: Floats, random: Generator) -> Int
 
 
 def _simulated(context: Context, whole: Chance, entries: Ints, risk: float, random: Generator) -> Assessment:
-    atom, point = whole.take(entries), context.at_plan
+    atom = whole.take(entries)
+    point = context.at_plan
     assert point is not None
     samples = int(np.clip(_DRAWS // max(len(atom.draws), 1), _FEWEST_SAMPLES, _SAMPLES))
-    happened, adverse = np.zeros(len(atom)), False
+    happened = np.zeros(len(atom))
+    adverse = False
     for entry in range(len(atom)):
         one = atom.take(np.array([entry]))
         tolerance = PLAN_TOLERANCE * np.maximum(1, np.nan_to_num(meaning.sizes(one.certain, point), posinf=0))

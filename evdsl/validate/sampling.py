@@ -11,6 +11,7 @@ from evdsl.ir.problem import Box, Problem
 
 # Where a side is open, points lie up to this many times the other end's size away.
 _REACH = 10.0
+# Each operand overwrites the columns that it shares with the last, so aiming at more gains little.
 _MOST_DIRECTIONS = 6
 
 
@@ -31,9 +32,10 @@ def bounds(problem: Problem, box: Box | None) -> tuple[Floats, Floats]:
 
 
 def box_points(lower: Floats, upper: Floats, integral: Bools, count: int, random: Generator) -> Floats:
-    """In turn: a corner, an inner point, a point on a face, and an inner point near the origin."""
+    """Points in a box, one per column. They take turns: a corner, an inner point, a face, and near the origin."""
     low, high = (end[:, None] for end in _closed(lower, upper))
-    shape, turn = (len(lower), count), np.arange(count) % 4
+    shape = (len(lower), count)
+    turn = np.arange(count) % 4
     # Each point has its own bias, so that a long sum also comes near its ends.
     corner = np.where(random.random(shape) < random.beta(0.7, 0.7, count), low, high)
     share = random.random(shape)
@@ -48,13 +50,15 @@ def aimed_points(
     lower: Floats, upper: Floats, integral: Bools, operands: Sequence[Affine], count: int, random: Generator
 ) -> Floats:
     """Like `box_points`, with half at the corners where the operands are least or greatest, or a step from those."""
-    points, ends = box_points(lower, upper, integral, count, random), np.stack(_closed(lower, upper))
+    points = box_points(lower, upper, integral, count, random)
+    ends = np.stack(_closed(lower, upper))
     rows = Affine.stack(operands).tidy()
     assert rows.starts is not None
     terms = [slice(rows.starts[row], rows.starts[row + 1]) for row in np.flatnonzero(rows.counts())]
     for point in range(0, count if terms else 0, 2):
         for row in random.permutation(len(terms))[:_MOST_DIRECTIONS]:
-            columns, rising = rows.column[terms[row]], rows.value[terms[row]] > 0
+            columns = rows.column[terms[row]]
+            rising = rows.value[terms[row]] > 0
             side = (rising == (random.random() < 0.5)).astype(int)
             points[columns, point] = ends[side, columns]
         if point % 4:

@@ -32,11 +32,12 @@ def chances(evaluator: Evaluator) -> dict[int, float]:
 
 
 def of_scenarios(model: Model, axes: Iterable[Axis]) -> list[Axis]:
+    """Those of the axes that run over the scenarios."""
     return [axis for axis in axes if model.scenarios[0].members in axis.origins]
 
 
 def why_inseparable(model: Model) -> str:
-    """Why the model is not the mean of one problem per scenario, or "" where it is."""
+    """Why the model can't be split into one problem per scenario whose objectives are averaged, or "" if it can."""
     if len(model.scenarios) > 1 or len(model.scenarios[0].loop.binds) > 1:
         return "there is more than one scenario index"
     if len(model.objectives) != 1:
@@ -116,7 +117,8 @@ class OneScenario(Evaluator):
         return owner[rows], keys.take(rows)
 
     def _ours(self, expr: Expr, keys: Keys) -> Ints:
-        scenarios, ours = self.whole.model.scenarios[0].members, np.ones(keys.size, bool)
+        scenarios = self.whole.model.scenarios[0].members
+        ours = np.ones(keys.size, bool)
         itself = isinstance(expr, Ref) and expr.symbol is scenarios
         for axis, column in zip(expr.type.axes, keys.columns):
             if itself or scenarios in axis.origins:

@@ -1,4 +1,4 @@
-"""How the solver's answer stands against the spec."""
+"""Assess the solver's answer: its check, its products and cones, and its agreement with a second solve."""
 
 from __future__ import annotations
 
@@ -47,10 +47,14 @@ def product_error(solved: Problem, point: Floats) -> Assessment | None:
 
 
 def cone_slack(context: Context) -> Iterator[Assessment]:
-    """A cone that stands in for an equation, as in a power flow, means what it should only where it is tight."""
+    """Measure the slack of each cone at the plan.
+
+    A cone that relaxes an equation, as in a power flow, has its physical meaning only where it is tight.
+    """
     if context.at_plan is None:
         return
-    point, norms = context.at_plan, np.zeros(context.problem.width, bool)
+    point = context.at_plan
+    norms = np.zeros(context.problem.width, bool)
     for function in context.functions:
         norms[function.result] = isinstance(function, Norm)
     rotated = [record for record in context.problem.reformulations if isinstance(record.before, Rotated)]
@@ -65,7 +69,9 @@ def cone_slack(context: Context) -> Iterator[Assessment]:
         slack = np.concatenate([np.zeros(0), *slacks])
         slack = slack[~np.isnan(slack)]
         if len(slack):
-            least, most, tight = float(slack.min()), float(slack.max()), int((slack <= 10 * PLAN_TOLERANCE).sum())
+            least = float(slack.min())
+            most = float(slack.max())
+            tight = int((slack <= 10 * PLAN_TOLERANCE).sum())
             message = (
                 f"`{constraint.name}`: {tight:,} of {len(slack):,} tight; relative slack {least:.2g} to {most:.2g}"
             )
@@ -74,7 +80,7 @@ def cone_slack(context: Context) -> Iterator[Assessment]:
 
 
 def compared(first: Result, second: Result, maximize: bool, gap: float) -> Assessment:
-    """Two runs disagree only where one has a plan that the other has proven impossible."""
+    """Assess two solves of one spec. They disagree only where one has a plan that the other has proven impossible."""
     subject = f"second backend, {second.backend} with {second.solver}"
     figures: dict[str, float | str | None] = {"backend": second.backend, "solver": second.solver}
     figures.update(status=second.status, objective=second.objective)

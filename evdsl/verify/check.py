@@ -28,8 +28,9 @@ _NEGATED = {"<": ">=", "<=": ">", "==": "!=", "!=": "==", ">=": "<", ">": "<="}
 
 
 def check(plan: Evaluator) -> Check:
-    """`plan` is an evaluator that has values for the variables."""
-    worst, faults = 0.0, []
+    """Evaluate every bound, integrality and constraint of the Model. `plan` is an evaluator with the plan's values."""
+    worst = 0.0
+    faults = []
     with np.errstate(all="ignore"):
         for subject, span, labels, amounts in _violations(plan):
             amounts = np.where(np.isnan(amounts), np.inf, amounts)
@@ -70,7 +71,8 @@ def _violations(plan: Evaluator) -> Iterator[tuple[str, Span, Labels, Floats]]:
 
 
 def _outside_bounds(plan: Evaluator, variable: Variable) -> Floats:
-    values, frame = decided(plan, variable), plan.frame(variable)
+    values = decided(plan, variable)
+    frame = plan.frame(variable)
     excess = np.where(np.isfinite(values), 0.0, np.inf)
     if variable.binary:
         excess = np.maximum(excess, np.maximum(-values, values - 1))
@@ -98,7 +100,8 @@ def violation(plan: Evaluator, formula: Expr, frame: Frame, holds: bool = True) 
             else smallest(owner, each, frame.size, 1)
         )
     assert isinstance(formula, Apply)
-    operator, operands = formula.operator, formula.operands
+    operator = formula.operator
+    operands = formula.operands
     if operator == "not":
         return violation(plan, operands[0], frame, not holds)
     if operator in ("if", "??"):

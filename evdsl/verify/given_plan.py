@@ -15,7 +15,10 @@ from evdsl.ir.unit_names import describe, parse_unit
 
 
 def values_of(variable: Variable, labels: Labels, given: Any) -> Floats:
-    """In working units. Values that carry no unit, as a result's do in `attrs`, are in the variable's."""
+    """A variable's given values, in working units and in the order of its index.
+
+    They are taken to be in the variable's unit, unless they carry one in `attrs`, as a result's do.
+    """
     attributes = getattr(given, "attrs", {})
     stated = attributes.get("units") or attributes.get("unit")
     unit = parse_unit(stated, variable.span) if stated else variable.unit
@@ -61,12 +64,14 @@ def _from_frame(variable: Variable, labels: Labels, frame: Any) -> Any:
 
 
 def _by_label(variable: Variable, labels: Labels, entries: list[tuple[Any, Any]]) -> Floats:
-    name, span = variable.name, variable.span
+    name = variable.name
+    span = variable.span
     rows: Mapping[Any, int] = {key: row for row, key in enumerate(zip(*(c.tolist() for c in labels.keys.decoded())))}
     numbers = _numbers(variable, [value for _, value in entries])
     if len(numbers) != len(entries):
         raise SpecError(f"the plan must give one number for each key of `{name}`", span)
-    values, seen = np.zeros(len(labels)), np.zeros(len(labels), bool)
+    values = np.zeros(len(labels))
+    seen = np.zeros(len(labels), bool)
     for (written, _), number in zip(entries, numbers):
         key = written if isinstance(written, tuple) else (written,)
         row = rows.get(key)
@@ -76,7 +81,8 @@ def _by_label(variable: Variable, labels: Labels, entries: list[tuple[Any, Any]]
             shown = ", ".join(members.show(int(part) if isinstance(part, Integral) else part) for part in key)
             fault = ", which is outside its indices" if row is None else " twice"
             raise SpecError(f"the plan gives `{name}[{shown}]`{fault}", span)
-        values[row], seen[row] = number, True
+        values[row] = number
+        seen[row] = True
     if not seen.all():
         lacking = np.flatnonzero(~seen)
         more = f" and {counted(len(lacking) - 1, 'more entry', 'more entries')}" if len(lacking) > 1 else ""

@@ -20,7 +20,7 @@ from evdsl.verify.check import violation
 
 
 def risks(plan: Evaluator) -> tuple[Risk, ...]:
-    """`plan` has passed its check."""
+    """The promised and reached probabilities of each chance constraint, at a plan that has passed its check."""
     model = plan.model
     if not model.scenarios and not any(isinstance(statement, Random) for statement in model.statements):
         return ()

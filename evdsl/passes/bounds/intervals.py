@@ -18,9 +18,11 @@ Range = tuple[Floats, Floats]
 
 def implied_by_rows(rows: Affine, limit: Floats) -> tuple[Ints, Floats]:
     """For each term of tidy rows `... <= 0`: the place in `limit` that it bounds, and the bound."""
-    width, size = len(limit) // 2, np.abs(rows.value)
+    width = len(limit) // 2
+    size = np.abs(rows.value)
     shift = width * (rows.value < 0)
-    places, least = rows.column + shift, -size * limit[rows.column + width - shift]
+    places = rows.column + shift
+    least = -size * limit[rows.column + width - shift]
     endless = np.isinf(least)
     least[endless] = 0
     rest = (total(rows.row, least, len(rows)) + rows.constant)[rows.row] - least
@@ -55,6 +57,7 @@ def implied_by_switches(atoms: Sequence[Conditional], problem: Problem, limit: F
 
 
 def times(left: Range, right: Range) -> Range:
+    """The range of a product, taking 0 times infinity as 0."""
     with np.errstate(invalid="ignore"):
         corners = np.array([one * other for one in left for other in right])
     corners[np.isnan(corners)] = 0
@@ -72,11 +75,13 @@ def as_square(product: Product) -> tuple[Ints, Affine, Floats, Floats]:
     left, right = product.left.take(rows), product.right.take(rows) * (weight[rows] / other_weight[rows])
     parallel = np.flatnonzero((left - right).counts() == 0)
     rows, left, right = rows[parallel], left.take(parallel), right.take(parallel)
-    factor, half_gap = other_weight[rows] / weight[rows], (right.constant - left.constant) / 2
+    factor = other_weight[rows] / weight[rows]
+    half_gap = (right.constant - left.constant) / 2
     return rows, left + half_gap, factor, -factor * half_gap**2
 
 
 def result_range(atom: Function, lower: Floats, upper: Floats) -> Range:
+    """The range of a function's results, given bounds on the columns."""
     size = len(atom)
     if isinstance(atom, Product):
         low, high = times(atom.left.range(lower, upper), atom.right.range(lower, upper))

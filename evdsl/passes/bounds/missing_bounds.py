@@ -1,4 +1,4 @@
-"""Ranges that a reformulation can't do without. Where one is endless, the error names the user's variable."""
+"""The ranges that a reformulation needs. Where one is infinite, the error names the user's unbounded variable."""
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from evdsl.passes.rewrite import box_of
 
 
 def greatest(problem: Problem, body: Affine, origin: Origin, purpose: str) -> Floats:
+    """The greatest value of each entry. `purpose` says in the error what needed it."""
     box = box_of(problem)
     high = body.range(box.lower, box.upper)[1]
     if np.isinf(high).any():
@@ -19,13 +20,15 @@ def greatest(problem: Problem, body: Affine, origin: Origin, purpose: str) -> Fl
 
 
 def both_ends(problem: Problem, body: Affine, origin: Origin, purpose: str) -> tuple[Floats, Floats]:
+    """The least and the greatest value of each entry."""
     return 0.0 - greatest(problem, -body, origin, purpose), greatest(problem, body, origin, purpose)
 
 
 def missing_bound(problem: Problem, body: Affine, row: int, origin: Origin, purpose: str) -> SpecError:
-    """For an entry that has no greatest value."""
+    """The error for an entry of `body` that has no greatest value."""
     column, side = _culprit(problem, body.take(np.array([row])))
-    name, family = problem.column_name(column), problem.family_of(column)
+    name = problem.column_name(column)
+    family = problem.family_of(column)
     message = (
         f"{purpose} needs {'an upper' if side > 0 else 'a lower'} bound on `{name}`, and none follows from the spec"
     )
@@ -39,7 +42,8 @@ def _culprit(problem: Problem, entries: Affine) -> tuple[int, int]:
     box = box_of(problem)
     endless = np.isinf(np.where(entries.value > 0, box.upper[entries.column], box.lower[entries.column]))
     term = int(np.argmax(endless))
-    column, side = int(entries.column[term]), int(np.sign(entries.value[term]))
+    column = int(entries.column[term])
+    side = int(np.sign(entries.value[term]))
     for atom in (*problem.atoms, *(record.before for record in problem.reformulations)):
         if isinstance(atom, Function) and len(rows := np.flatnonzero(atom.result == column)):
             operands = Affine.stack(list(atom.take(rows).operands.values())).tidy()

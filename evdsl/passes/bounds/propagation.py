@@ -18,23 +18,30 @@ from evdsl.passes.bounds.intervals import implied_by_rows, implied_by_switches, 
 
 # A bound that only creeps, as in x <= 0.999 y and y <= x, is followed for this much work. Each step has a fixed
 # cost worth `_STEP` terms. A bound where there was none is always followed.
-_SWEEPS, _LEAST_WORK, _STEP = 20, 3_000_000, 2_000
+_SWEEPS = 20
+_LEAST_WORK = 3_000_000
+_STEP = 2_000
+# A bound that moves by less than this, relatively, is not followed up.
 _PROGRESS = 1e-6
+# A bound this large is of no use to a solver.
 _NO_BOUND = 1e15
 
 
 def propagate(problem: Problem) -> Problem:
+    """Set the Problem's `box`, if it has atoms that may need one."""
     return replace(problem, box=implied_bounds(problem)) if problem.atoms else problem
 
 
 def implied_bounds(problem: Problem) -> Box:
+    """Tighten the declared bounds through the rows and atoms until they stop moving."""
     with np.errstate(all="ignore"):
         return _Propagation(problem).run()
 
 
 class _Propagation:
     def __init__(self, problem: Problem) -> None:
-        self.problem, width = problem, problem.width
+        self.problem = problem
+        width = problem.width
         # Column c's upper bound is `limit[c]` and its lower bound is `-limit[width + c]`, so both only ever fall.
         self.limit = np.concatenate([problem.upper, -problem.lower])
         self.reason = np.full(2 * width, -1)
@@ -86,7 +93,8 @@ class _Propagation:
         return distinct(rows[runs(starts[columns], starts[columns + 1] - starts[columns])[1]])
 
     def _through_atoms(self, reasons: list[int]) -> Ints:
-        moved, width = [NO_INTS], self.problem.width
+        moved = [NO_INTS]
+        width = self.problem.width
         for atom, reason in zip(self.problem.atoms, reasons):
             if isinstance(atom, Function):
                 low, high = result_range(atom, -self.negated_lower, self.upper)
@@ -107,7 +115,8 @@ class _Propagation:
         width = self.problem.width
         self.work -= len(places) + _STEP
         better = np.flatnonzero((values < self.limit[places]) & (np.abs(values) < _NO_BOUND))
-        places, values = places[better], values[better]
+        places = places[better]
+        values = values[better]
         values = np.where(self.integral[places], np.floor(values + 1e-6), np.where(np.abs(values) < 1e-11, 0, values))
         # Crossing bounds mean that there is no feasible point, which the solver will find for itself.
         values = np.maximum(values, -self.limit[(places + width) % (2 * width)])

@@ -3,7 +3,7 @@
 Before:  r = norm(e)                             sum e_k^2 <= u v,  u, v >= 0
 After:   norm(e) <= r                            norm(u - v, 2 e) <= u + v
 
-Where a norm must also be no more than its true value, `reverse_norms` has seen to that.
+That is a norm's epigraph. Where its hypograph is needed too, `reverse_norms` has added it.
 """
 
 import numpy as np

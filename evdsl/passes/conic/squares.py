@@ -48,10 +48,12 @@ class _Products:
     def __init__(self, problem: Problem) -> None:
         atoms = [atom for atom in problem.atoms if isinstance(atom, Product)]
         self.position = np.full(problem.width, -1)
-        self.factor, self.shift = np.zeros(problem.width), np.zeros(problem.width)
+        self.factor = np.zeros(problem.width)
+        self.shift = np.zeros(problem.width)
         squares = [_convex_squares(problem, atom) for atom in atoms]
         for atom, (rows, _, factor, shift) in zip(atoms, squares):
-            self.factor[atom.result[rows]], self.shift[atom.result[rows]] = factor, shift
+            self.factor[atom.result[rows]] = factor
+            self.shift[atom.result[rows]] = shift
         if self.factor.any():
             bases = [base for _, base, _, _ in squares]
             results = [atom.result for atom in atoms] + [atom.result[rows] for atom, (rows, *_) in zip(atoms, squares)]

@@ -1,4 +1,4 @@
-"""`cvar`, by Rockafellar and Uryasev's linear form. Exact where it is pushed down, which is its only convex use.
+"""`cvar`, by Rockafellar and Uryasev's linear form. Exact where it is minimised or bounded from above.
 
 Before:  r = the mean of the largest 1 - a of the e_s, whose weights are w_s
 After:   r >= t + sum w_s u_s / (1 - a),  u_s >= e_s - t,  u_s >= 0
@@ -22,8 +22,10 @@ def _lower(draft: Draft, atom: TailMean) -> None:
         raise SpecError(
             "`cvar` can only be minimised or bounded from above, but here it gains by rising", atom.origin.span, hint
         )
-    rewrite, owner = Rewrite(draft, atom, "cvar"), atom.owner
-    threshold, excess = rewrite.columns("threshold"), rewrite.columns("excess", owner, lower=0)
+    rewrite = Rewrite(draft, atom, "cvar")
+    owner = atom.owner
+    threshold = rewrite.columns("threshold")
+    excess = rewrite.columns("excess", owner, lower=0)
     rewrite.rows("beyond", excess - atom.entries + threshold.take(owner), ">=", owner)
     tail = (excess * (atom.weights / (1 - atom.level[owner]))).gathered(owner, len(atom))
     rewrite.rows("tail", Affine.of_columns(atom.result) - threshold - tail, ">=")

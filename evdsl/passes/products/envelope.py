@@ -19,12 +19,14 @@ def envelope(result: Affine, x: Affine, y: Affine, x_range: Range, y_range: Rang
 
 
 def factor_ranges(problem: Problem, atom: Product) -> dict[str, Floats]:
+    """The bounds of both factors, under the names that the record gives them."""
     purpose = f"the product `{atom.origin.span.brief}`"
     left, right = (both_ends(problem, factor, atom.origin, purpose) for factor in (atom.left, atom.right))
     return {"left_low": left[0], "left_high": left[1], "right_low": right[0], "right_high": right[1]}
 
 
 def add_envelope(rewrite: Rewrite, atom: Product) -> None:
+    """Add the four rows for each product, and finish the record."""
     ends = factor_ranges(rewrite.draft.base, atom)
     ranges = (ends["left_low"], ends["left_high"]), (ends["right_low"], ends["right_high"])
     for role, body, sense in envelope(Affine.of_columns(atom.result), atom.left, atom.right, *ranges):

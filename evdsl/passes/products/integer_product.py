@@ -43,7 +43,8 @@ def keep_factors_in_range(problem: Problem) -> Problem:
 
 
 def _lower(draft: Draft, atom: Product) -> None:
-    problem, box = draft.base, box_of(draft.base)
+    problem = draft.base
+    box = box_of(draft.base)
     column, _ = atom.left.leading()
     integer = (atom.left.counts() == 1) & problem.integral[column]
     two_valued = box.upper[column] - box.lower[column] <= 1
@@ -59,10 +60,14 @@ def _binary(draft: Draft, atom: Product) -> None:
 
 
 def _integer(draft: Draft, atom: Product) -> None:
-    rewrite, ends, size = Rewrite(draft, atom, "integer_product"), factor_ranges(draft.base, atom), len(atom)
+    rewrite = Rewrite(draft, atom, "integer_product")
+    ends = factor_ranges(draft.base, atom)
+    size = len(atom)
     low = ends["left_low"]
     owner, place = runs(np.zeros(size, np.int64), np.frexp(ends["left_high"] - low)[1])
-    digits, parts, worth = rewrite.binaries("digit", owner), rewrite.columns("part", owner), 2.0**place
+    digits = rewrite.binaries("digit", owner)
+    parts = rewrite.columns("part", owner)
+    worth = 2.0**place
     rewrite.rows("digits", atom.left - low - (digits * worth).gathered(owner, size), "==")
     rewrite.rows(
         "parts", Affine.of_columns(atom.result) - atom.right * low - (parts * worth).gathered(owner, size), "=="

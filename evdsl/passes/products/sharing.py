@@ -46,7 +46,8 @@ class _Register:
     """Numbers keys in the order in which they first come."""
 
     def __init__(self) -> None:
-        self._sorted, self._numbers = NO_INTS, NO_INTS
+        self._sorted = NO_INTS
+        self._numbers = NO_INTS
 
     def add(self, keys: Ints) -> tuple[Ints, Ints]:
         """Each key's number, and the positions of those that are new."""
@@ -64,7 +65,8 @@ class _Sharing:
         self.problem = problem
         self.draft = Draft(problem)
         self.box = box_of(problem)
-        self.sums, self.pairs = _Register(), _Register()
+        self.sums = _Register()
+        self.pairs = _Register()
         self.position = np.full(problem.width, -1)
         self.definitions = Affine.stack([]).tidy()
         self.nested = self.others = False
