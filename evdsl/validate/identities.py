@@ -13,7 +13,7 @@ import numpy as np
 
 from evdsl.explain import meaning
 from evdsl.ir.arrays import Bools, Floats
-from evdsl.ir.atoms import Inequality, Product, Rotated
+from evdsl.ir.atoms import Inequality, Norm, Product, Rotated
 from evdsl.ir.problem import Reformulation
 from evdsl.validate import sampling
 from evdsl.validate.context import Context
@@ -46,7 +46,7 @@ class Identities:
 
     @cached_property
     def points(self) -> Floats:
-        """Sampled variables and binaries, with every function at its true value and NaN in the other columns."""
+        """Sampled variables and binaries, the functions of those, and NaN in the other columns."""
         context = self.context
         problem = context.problem
         free = np.flatnonzero(problem.stated | problem.integer)
@@ -55,8 +55,12 @@ class Identities:
         points = np.full((problem.width, count), np.nan)
         random = context.random("identities")
         points[free] = sampling.box_points(lower[free], upper[free], problem.integral[free], count, random)
-        functions = sorted(context.functions + context.restated_products, key=lambda atom: int(atom.result[0]))
-        return meaning.completed(functions, points)
+        for atom in sorted(context.functions + context.restated_products, key=lambda atom: int(atom.result[0])):
+            points[atom.result] = meaning.true_value(atom, points)
+            if isinstance(atom, Norm):
+                # At its true value, a reverse norm's row is always tight, and so would decide nothing.
+                points[atom.result] *= random.uniform(0, 2, (len(atom), count))
+        return points
 
     def compare(self, record: Reformulation) -> Comparison:
         atom = record.before
@@ -77,10 +81,11 @@ class Identities:
 
     def _row_and_cone(self, record: Reformulation, row: Inequality, cone: Rotated) -> Comparison:
         """A point that clearly meets or breaks the row must do the same to the cone."""
-        # The signs of the cone's factors rest on the bounds, so it claims nothing outside them.
+        # The signs of two variable factors rest on the bounds, so such a cone claims nothing outside them.
         lower, upper = sampling.bounds(self.context.problem, record.box)
         outside = ((self.points < lower[:, None]) | (self.points > upper[:, None])).astype(float)
         inside = meaning.sizes(cone.first.terms, outside) + meaning.sizes(cone.second.terms, outside) == 0
+        inside |= (cone.second.counts() == 0)[:, None]
         broken_by = meaning.values(row.body, self.points) / np.maximum(1, meaning.sizes(row.body, self.points))
         excess = meaning.excess(cone, self.points)
         decided = inside & (np.abs(broken_by) > _CLEAR) & ~np.isnan(excess)

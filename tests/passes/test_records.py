@@ -63,6 +63,7 @@ def test_the_rows_of_a_step_are_not_listed_as_the_constraints_own(name):
     ("text", "name"),
     [
         (LONE_SQUARE, "square"),
+        ("constraint c: norm(x, y) >= 2", "square"),
         ("minimize c: n * x + n * y", "digits"),
         ("maximize c: norm(x, y)", "reverse_norm"),
         ("let c = (x + 1) * y\nminimize cost: c", "sharing"),
