@@ -42,7 +42,7 @@ def _from_matrices(model: CvxpyModel, solver: str) -> Program:
     matrices = model.problem.get_problem_data(solver)[0]
     dims, width = matrices["dims"], len(matrices["c"])
     matrix = csr_array(matrices["A"]).tocoo()
-    body = Affine(matrix.row.astype(np.int64), matrix.col.astype(np.int64), matrix.matrices, -matrices["b"]).tidy()
+    body = Affine(matrix.row.astype(np.int64), matrix.col.astype(np.int64), matrix.data, -matrices["b"]).tidy()
     linear = dims.zero + dims.nonneg
     equal, at_most = body.take(np.arange(dims.zero)), body.take(np.arange(dims.zero, linear))
     cones = NO_CONES
