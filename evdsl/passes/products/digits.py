@@ -7,12 +7,13 @@ After:   n = a + sum 2^k z_k, once;  w_j = a y_j + sum 2^k w_jk, with each w_jk 
 import numpy as np
 
 from evdsl.ir.affine import Affine
-from evdsl.ir.arrays import NO_INTS, Ints, offsets, runs
+from evdsl.ir.arrays import NO_INTS
 from evdsl.ir.atoms import Product
 from evdsl.ir.draft import Draft
-from evdsl.ir.problem import Problem, Rows
+from evdsl.ir.problem import Problem
 from evdsl.passes.bounds.propagation import propagate
 from evdsl.passes.monotonicity import find_monotonicity
+from evdsl.passes.products.spelling import Spelling
 from evdsl.passes.rewrite import Rewrite, box_of
 
 
@@ -25,7 +26,7 @@ def run(problem: Problem) -> Problem:
     if not shared.any():
         return problem
     draft = Draft(problem)
-    digits = _Digits(draft, np.where(shared, np.frexp(np.where(shared, spread, 0))[1], 0))
+    digits = Spelling(draft, np.where(shared, np.frexp(np.where(shared, spread, 0))[1], 0), "digit")
     draft.atoms = []
     for atom in problem.atoms:
         if not isinstance(atom, Product):
@@ -39,38 +40,10 @@ def run(problem: Problem) -> Problem:
     return find_monotonicity(propagate(draft.problem()))
 
 
-class _Digits:
-    """Adds `counts[c]` binary digits for each column c, with the row n = a + sum 2^k z_k.
-
-    Column c's digits begin at the column `first[c]`. `rows` has each new family, and the columns that it is about.
-    """
-
-    def __init__(self, draft: Draft, counts: Ints) -> None:
-        problem = draft.base
-        owner, place = runs(np.zeros(problem.width, np.int64), counts)
-        starts = offsets(owner, problem.width)
-        self.counts = counts
-        self.first = draft.width + starts
-        self.rows: list[tuple[Rows, Ints]] = []
-        for family in problem.columns:
-            if len(entries := np.flatnonzero(counts[family.place])):
-                columns = family.start + entries
-                ours = np.arange(starts[family.start], starts[family.start + len(family)])
-                origin = family.origin.take(owner[ours] - family.start)
-                digits = Affine.of_columns(draft.add_columns(f"{family.name}.digit", origin, 0, 1, integer=True).ids)
-                spelt = (digits * 2.0 ** place[ours]).gathered(np.searchsorted(columns, owner[ours]), len(entries))
-                body = Affine.of_columns(columns) - box_of(problem).lower[columns] - spelt
-                rows, _ = draft.add_rows(f"{family.name}.digits", family.origin.take(entries), body, "==")
-                self.rows.append((rows, columns))
-
-
-def _split(draft: Draft, atom: Product, digits: _Digits) -> None:
+def _split(draft: Draft, atom: Product, digits: Spelling) -> None:
     rewrite = Rewrite(draft, atom, "digits", restates=True)
     column = atom.left.leading()[0]
-    for rows, about in digits.rows:
-        rewrite.shares(rows, about, column)
-    entry, place = runs(np.zeros(len(atom), np.int64), digits.counts[column])
-    digit = Affine.of_columns(digits.first[column[entry]] + place)
+    entry, place, digit = digits.use(rewrite, column)
     parts = rewrite.columns("part", entry, integral=atom.right.is_integral(draft.base.integral)[entry])
     rewrite.made(Product(atom.origin.take(entry), parts.column, digit, atom.right.take(entry)), entry)
     summed = (parts * 2.0**place).gathered(entry, len(atom)) + atom.right * box_of(draft.base).lower[column]

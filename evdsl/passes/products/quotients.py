@@ -10,12 +10,13 @@ Dividing by f puts the envelopes on r. For a binary n, they are then the convex 
 import numpy as np
 
 from evdsl.ir.affine import Affine
-from evdsl.ir.arrays import Bools, Ints, offsets, runs
+from evdsl.ir.arrays import Bools
 from evdsl.ir.atoms import Product
 from evdsl.ir.draft import Draft
-from evdsl.ir.problem import Problem, Rows
+from evdsl.ir.problem import Problem
 from evdsl.passes.bounds.propagation import propagate
 from evdsl.passes.monotonicity import find_monotonicity
+from evdsl.passes.products.spelling import Spelling
 from evdsl.passes.rewrite import Rewrite, box_of
 
 # Each step takes a binary, where binary digits would take only their logarithm.
@@ -35,7 +36,7 @@ def run(problem: Problem) -> Problem:
     if not stepped.any():
         return problem
     draft = Draft(problem)
-    steps = _Steps(draft, np.where(stepped, box.upper - box.lower, 0).astype(np.int64))
+    steps = Spelling(draft, np.where(stepped, box.upper - box.lower, 0).astype(np.int64), "step")
     draft.atoms = []
     for atom in problem.atoms:
         if not isinstance(atom, Product):
@@ -77,44 +78,13 @@ def _judge(problem: Problem, atom: Product) -> tuple[Bools, Bools]:
         )
 
 
-class _Steps:
-    """Adds `counts[c]` binaries for each column c, with the rows n = n_0 + sum z_k and z_1 >= z_2 >= ...
-
-    Column c's binaries begin at the column `first[c]`. `rows` has each new family, and the columns that it is about.
-    """
-
-    def __init__(self, draft: Draft, counts: Ints) -> None:
-        problem = draft.base
-        owner, place = runs(np.zeros(problem.width, np.int64), counts)
-        starts = offsets(owner, problem.width)
-        self.counts = counts
-        self.first = draft.width + starts
-        self.rows: list[tuple[Rows, Ints]] = []
-        for family in problem.columns:
-            if len(entries := np.flatnonzero(counts[family.place])):
-                columns = family.start + entries
-                ours = np.arange(starts[family.start], starts[family.start + len(family)])
-                origin = family.origin.take(owner[ours] - family.start)
-                steps = Affine.of_columns(draft.add_columns(f"{family.name}.step", origin, 0, 1, integer=True).ids)
-                spelt = steps.gathered(np.searchsorted(columns, owner[ours]), len(entries))
-                body = Affine.of_columns(columns) - (spelt + box_of(problem).lower[columns])
-                sums, _ = draft.add_rows(f"{family.name}.steps", family.origin.take(entries), body, "==")
-                later = np.flatnonzero(place[ours])
-                rise = steps.take(later) - steps.take(later - 1)
-                order, _ = draft.add_rows(f"{family.name}.order", origin.take(later), rise, "<=")
-                self.rows += [(sums, columns), (order, owner[ours][later])]
-
-
-def _divide(draft: Draft, atom: Product, steps: _Steps) -> None:
+def _divide(draft: Draft, atom: Product, steps: Spelling) -> None:
     rewrite = Rewrite(draft, atom, "quotient", restates=True)
     column, slope = atom.left.leading()
-    for rows, about in steps.rows:
-        rewrite.shares(rows, about, column)
     start = atom.left.constant + slope * box_of(draft.base).lower[column]
-    entry, place = runs(np.zeros(len(atom), np.int64), steps.counts[column])
+    entry, place, step = steps.use(rewrite, column)
     before = start[entry] + slope[entry] * place
     result = Affine.of_columns(atom.result)
-    step = Affine.of_columns(steps.first[column[entry]] + place)
     parts = rewrite.columns("quotient", entry)
     rewrite.made(Product(atom.origin.take(entry), parts.column, step, result.take(entry)), entry)
     change = (parts * (1 / (before + slope[entry]) - 1 / before)).gathered(entry, len(atom))
