@@ -8,11 +8,12 @@ SOLVE_A_LARGE_WINDOW = """
 import evdsl
 from evdsl.ir.assembly import assemble
 from evdsl.ir.backend import Limits
-from evdsl.methods import backends
+from evdsl import plugins
+from evdsl.solving.backends import open_session
 from evdsl.methods.rolling import Rolling
 
 problem = Rolling(evdsl.load("specs/ride_hailing.ev", {"cars": 50, "peak": True}).job()).build(0).problem
-session = backends.open_session(backends.named("cvxpy"), assemble(problem, problem.goals[0]), "scip")
+session = open_session(plugins.backend("cvxpy"), assemble(problem, problem.goals[0]), "scip")
 print(session.solve(Limits(gap=0.01).within(8)).ending)
 """
 
