@@ -1,16 +1,40 @@
 """Hand-built programs for the backend and export tests."""
 
 import itertools
+from dataclasses import replace
+from functools import cache
 from importlib.metadata import entry_points
 
 import numpy as np
+import pytest
 
+from evdsl.diagnostics import SpecError
 from evdsl.ir import members
 from evdsl.ir.affine import Affine
+from evdsl.ir.backend import Limits
 from evdsl.ir.keys import Keys, Labels
-from evdsl.ir.program import ColumnBlock, Program, RowBlock
+from evdsl.ir.program import ColumnBlock, ConeBlock, Program, RowBlock
+from evdsl_backends import commercial
 
 BACKENDS = {entry.name: entry.load() for entry in entry_points(group="evdsl.backends")}
+COMMERCIAL = sorted(commercial.SOLVERS)
+
+
+def require(solver):
+    """Skip the test where a commercial solver is absent or has no licence."""
+    if solver in COMMERCIAL and (reason := _why_unusable(solver)):
+        pytest.skip(reason)
+
+
+@cache
+def _why_unusable(solver):
+    try:
+        commercial.SOLVERS[solver].load(wyndor()).solve(Limits())
+    except SpecError as error:
+        if "not installed" not in str(error) and "no licence" not in str(error):
+            raise
+        return str(error)
+    return None
 
 
 def labels(names, tuples):
@@ -53,6 +77,14 @@ def market_split(slack):
     split = rows(np.hstack([weight, np.eye(6), -np.eye(6)]), "==", sides)
     whole = np.arange(62) < 50
     return program(~whole, split, upper=np.where(whole, 1, np.inf), integer=whole)
+
+
+def in_a_ball(model, columns, radius):
+    """The program with the norm of these columns at most `radius`."""
+    body = Affine.of_columns(np.array(columns))
+    return replace(
+        model, cones=ConeBlock(Affine.of_constants(np.array([float(radius)])), body, np.zeros(len(body), int))
+    )
 
 
 ODD_MEMBERS = ["a b", "a_b", "a-b", "Zürich", "x" * 300, "x" * 301, "", "1", 1, -1, "c:\\d\n[e]", "東京"]

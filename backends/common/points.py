@@ -7,6 +7,9 @@ from evdsl.ir.backend import Outcome
 from evdsl.ir.program import Program
 
 _FEASIBLE = 5e-7
+LOOSEST_INTEGRALITY, _TIGHTEST_INTEGRALITY = 1e-6, 1e-9
+# How far a row may move when an integer column is off by the tolerance.
+LEAK = 1e-3
 
 
 def integral_bounds(program: Program) -> tuple[Floats, Floats]:
@@ -15,6 +18,12 @@ def integral_bounds(program: Program) -> tuple[Floats, Floats]:
         np.where(program.integer, np.ceil(program.lower - 1e-9), program.lower),
         np.where(program.integer, np.floor(program.upper + 1e-9), program.upper),
     )
+
+
+def integrality_tolerance(program: Program) -> float:
+    """Tight enough that little leaks through a large coefficient of an integer column."""
+    sizes = (np.abs(rows.values[program.integer[rows.columns]]).max(initial=1.0) for rows in program.rows)
+    return float(np.clip(LEAK / max(sizes, default=1.0), _TIGHTEST_INTEGRALITY, LOOSEST_INTEGRALITY))
 
 
 def stopped_at(program: Program, start: Floats | None) -> Outcome:

@@ -1,4 +1,4 @@
-"""HiGHS and SCIP, loaded from the matrices that CVXPY makes for them.
+"""HiGHS, SCIP, Gurobi, CPLEX and Xpress, loaded from the matrices that CVXPY makes.
 
 CVXPY's own calls can't be stopped, report nothing, hide the objective's constant from the gap, and load cones into
 SCIP in quadratic time. So with these solvers this backend tests CVXPY's model, but is no independent solve.
@@ -17,11 +17,11 @@ from evdsl.ir.arrays import Floats, flagged
 from evdsl.ir.backend import Backend, Limits, Outcome
 from evdsl.ir.program import NO_CONES, ConeBlock, Program, RowBlock
 
-from .. import highs, scip
-from ..highs import coefficients
+from .. import commercial, highs, scip
 from .model import CvxpyModel
 
 SOLVERS: dict[str, Backend] = {"HIGHS": highs.BACKEND, "SCIP": scip.BACKEND}
+SOLVERS |= {name.upper(): solver for name, solver in commercial.SOLVERS.items()}
 
 
 def solve(model: CvxpyModel, solver: str, limits: Limits, start: Floats | None) -> Outcome:
@@ -29,8 +29,7 @@ def solve(model: CvxpyModel, solver: str, limits: Limits, start: Floats | None) 
         session = SOLVERS[solver].load(_from_matrices(model, solver))
     except SpecError:
         # CVXPY's rows have no names, so find the row at fault among the spec's.
-        for block in model.program.rows:
-            coefficients.fit(block, solver.lower())
+        SOLVERS[solver].load(model.program)
         raise
     outcome = session.solve(limits, None if start is None else start[model.free])
     point = None if outcome.point is None else model.point(outcome.point)
@@ -39,7 +38,8 @@ def solve(model: CvxpyModel, solver: str, limits: Limits, start: Floats | None) 
 
 def _from_matrices(model: CvxpyModel, solver: str) -> Program:
     """CVXPY's form is that `b - A x` is zero, then nonnegative, then in each cone."""
-    matrices = model.problem.get_problem_data(solver)[0]
+    # The form that it makes for SCIP has bounds, integers and cones, which is all that the others need.
+    matrices = model.problem.get_problem_data(solver if solver == "HIGHS" else "SCIP")[0]
     dims, width = matrices["dims"], len(matrices["c"])
     matrix = csr_array(matrices["A"]).tocoo()
     body = Affine(matrix.row.astype(np.int64), matrix.col.astype(np.int64), matrix.data, -matrices["b"]).tidy()

@@ -14,16 +14,20 @@ from evdsl.ir.arrays import Floats
 from evdsl.ir.backend import DEFAULT_GAP, Ending, Limits, Outcome, is_closed
 
 from ..common.background import run_watched
+from ..common.failures import failure
 from ..common.logs import output_diverted
 from ..common.points import is_feasible
 from .model import CvxpyModel
 
-_WITHOUT_A_POINT: dict[str, Ending] = {
+# CVXPY calls a model unbounded where only its dual is infeasible. Its "inaccurate" verdicts are guesses, which some
+# solvers get for running out of time, so they count for nothing.
+_VERDICTS: dict[str, Ending] = {
     "infeasible": "infeasible",
-    "unbounded": "unbounded",
+    "unbounded": "infeasible_or_unbounded",
     "infeasible_or_unbounded": "infeasible_or_unbounded",
-    "unbounded_inaccurate": "infeasible_or_unbounded",
 }
+# CVXPY gives these for a stall in Knitro, and for a status that Cbc never set.
+_MISREAD = {("KNITRO", "infeasible"), ("CBC", "unbounded")}
 # No interior-point solver closes a gap of 0.
 _LEAST_GAP = 1e-7
 
@@ -41,7 +45,13 @@ def _options(solver: str, limits: Limits, gap: float, precision: float) -> dict[
         "CLARABEL": {"time_limit": seconds, "tol_feas": precision, "tol_gap_abs": precision, "tol_gap_rel": precision},
         "SCS": {"time_limit_secs": seconds, "eps_abs": precision, "eps_rel": precision},
         "SCIPY": {"scipy_options": {"method": "highs", "time_limit": seconds, "mip_rel_gap": gap}},
-        "GUROBI": {"TimeLimit": seconds, "MIPGap": gap, "Seed": limits.seed % 2**31},
+        "MOSEK": {
+            "mosek_params": {
+                "MSK_DPAR_OPTIMIZER_MAX_TIME": seconds,
+                "MSK_DPAR_MIO_TOL_REL_GAP": float(gap),
+                "MSK_IPAR_MIO_SEED": limits.seed % 2**31,
+            }
+        },
     }
     return options.get(solver, {})
 
@@ -58,8 +68,10 @@ def _call(model: CvxpyModel, solver: str, limits: Limits, precision: float) -> O
         problem.unpack_results(answer, chain, inverse)
     except cp.SolverError:
         return None
-    if problem.status in _WITHOUT_A_POINT:
-        return Outcome(_WITHOUT_A_POINT[problem.status])
+    except Exception as error:  # Each solver has classes of its own.
+        raise failure(f"`{solver.lower()}`", str(error), program) from error
+    if problem.status in _VERDICTS:
+        return Outcome(_VERDICTS[problem.status]) if _was_said(solver, problem.status, answer) else None
     if model.x.value is None or not is_feasible(program, point := model.point(model.x.value)):
         return None
     value, solved, integer = program.value(point), problem.status == cp.OPTIMAL, program.integer.any()
@@ -71,6 +83,11 @@ def _call(model: CvxpyModel, solver: str, limits: Limits, precision: float) -> O
     proven = is_closed(value, bound, max(limits.gap, _LEAST_GAP))
     duals = model.duals() if proven and not integer else None
     return Outcome("optimal" if proven else "stopped", point, min(bound, value), duals)
+
+
+def _was_said(solver: str, verdict: str, answer: Any) -> bool:
+    """Whether the verdict is the solver's own. SciPy has one code for an infeasible model and for a refused one."""
+    return verdict in answer["message"].lower() if solver == "SCIPY" else (solver, verdict) not in _MISREAD
 
 
 def _dual_bound(model: CvxpyModel, matrices: Any, duals: Floats, converged: bool) -> float:

@@ -13,6 +13,7 @@ from evdsl.ir.arrays import Floats
 from evdsl.ir.backend import Limits, Outcome, Session
 from evdsl.ir.program import Program
 
+from .. import commercial
 from ..common.points import stopped_at
 from . import direct
 from .model import CvxpyModel
@@ -39,7 +40,9 @@ def _able(program: Program) -> list[str]:
 class CvxpySession(Session):
     def __init__(self, program: Program, solver: str | None) -> None:
         self._named = solver and solver.upper()
-        if self._named and self._named not in _able(program):
+        if solver and solver.lower() in commercial.SOLVERS:
+            commercial.SOLVERS[solver.lower()].require_installed()
+        elif self._named and self._named not in _able(program):
             others = ", ".join(f"`{name.lower()}`" for name in _able(program))
             kind = program.size.model_class
             message = f"CVXPY has no solver `{solver}` for this {kind}; those that can solve it are {others}"
@@ -72,9 +75,7 @@ class CvxpySession(Session):
         if (outcome is None or outcome.ending == "stopped") and not self._named:
             return self._by_scip(outcome, limits, start)
         if outcome is None:
-            raise SolverError(
-                f"{solver.lower()} failed through CVXPY; try `--backend scip`, or scale the model's numbers"
-            )
+            raise SolverError(f"{solver.lower()} ended with neither a plan nor a proof; try `--backend scip`")
         return outcome
 
     def _by_tries(self, solver: str, limits: Limits) -> Outcome | None:

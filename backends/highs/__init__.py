@@ -13,7 +13,7 @@ class HighsBackend:
     cones = False
 
     def load(self, program: Program, solver: str | None = None) -> Session:
-        if solver not in (None, "highs"):
+        if solver is not None and solver.lower() != "highs":
             raise SpecError(
                 f"the backend `highs` has no solver `{solver}`; its only solver is `highs`",
                 help="use `--backend linopy` for other solvers",

@@ -13,13 +13,10 @@ from evdsl.ir.arrays import NO_FLOATS, Bools, Floats
 from evdsl.ir.backend import Limits, Outcome, Session
 from evdsl.ir.program import Program, RowBlock
 
+from ..common.points import LEAK, LOOSEST_INTEGRALITY, integrality_tolerance
 from . import coefficients
 from .run import Runner
 
-_LOOSEST_INTEGRALITY = 1e-6
-_TIGHTEST_INTEGRALITY = 1e-9
-# How far a row may move when an integer column is off by the tolerance.
-_LEAK = 1e-3
 _SMALL = 100_000
 
 
@@ -143,10 +140,9 @@ class HighsSession(Session):
         return replace(outcome, duals=duals)
 
     def _integrality_tolerance(self) -> float:
-        if self._greatest * _LOOSEST_INTEGRALITY <= _LEAK:
-            return _LOOSEST_INTEGRALITY
-        greatest = max(np.abs(rows.values[self._integer[rows.columns]]).max(initial=1.0) for rows in self.program.rows)
-        return float(np.clip(_LEAK / greatest, _TIGHTEST_INTEGRALITY, _LOOSEST_INTEGRALITY))
+        if self._greatest * LOOSEST_INTEGRALITY <= LEAK:
+            return LOOSEST_INTEGRALITY
+        return integrality_tolerance(replace(self.program, integer=self._integer))
 
 
 def _require_numbers(cost: Floats, *bounds: Floats) -> None:

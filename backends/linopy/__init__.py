@@ -17,7 +17,7 @@ class LinopyBackend:
             raise SpecError("the backend `linopy` can't solve a model with cones")
         from .session import LinopySession
 
-        return LinopySession(program, solver or "highs")
+        return LinopySession(program, (solver or "highs").lower())
 
 
 BACKEND = LinopyBackend()

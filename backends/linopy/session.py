@@ -8,23 +8,28 @@ import linopy
 import numpy as np
 
 from evdsl.ir.arrays import Bools, Floats
-from evdsl.ir.backend import Limits, Outcome, Session
+from evdsl.ir.backend import Backend, Limits, Outcome, Session
 from evdsl.ir.program import Program, RowBlock
 
-from ..highs import BACKEND as HIGHS
+from .. import commercial, highs
 from . import solvers
 from .model import LinopyModel, allow_extension, build
 
+_DIRECT: dict[str, Backend] = {"highs": highs.BACKEND, **commercial.SOLVERS}
+
 
 class LinopySession(Session):
-    """HiGHS is loaded once from the model's matrices. Edits go straight to it, and the model is rebuilt on demand."""
+    """A solver in `_DIRECT` gets the model's matrices once, and then each edit. The model is rebuilt on demand."""
 
     def __init__(self, program: Program, solver: str) -> None:
         super().__init__(program, solver)
-        solvers.require(solver, bool(program.integer.any()))
+        if solver in commercial.SOLVERS:
+            commercial.SOLVERS[solver].require_installed()
+        elif solver not in _DIRECT:
+            solvers.require(solver, bool(program.integer.any()))
         self._built: LinopyModel | None = build(program)
         self._lent: linopy.Model | None = None
-        self._highs: Session | None = None
+        self._direct: Session | None = None
 
     @property
     def native(self) -> linopy.Model:
@@ -39,34 +44,34 @@ class LinopySession(Session):
         return self._built
 
     def solve(self, limits: Limits, start: Floats | None = None) -> Outcome:
-        if self.solver != "highs":
+        if self.solver not in _DIRECT:
             return solvers.solve(self._current(), self.program, self.solver, limits)
-        self._highs = self._highs or HIGHS.load(_from_matrices(self._current(), self.program))
-        return self._highs.solve(limits, start)
+        self._direct = self._direct or _DIRECT[self.solver].load(_from_matrices(self._current(), self.program))
+        return self._direct.solve(limits, start)
 
     def add_rows(self, block: RowBlock) -> None:
-        if self._highs:
-            self._highs.add_rows(block)
+        if self._direct:
+            self._direct.add_rows(block)
         super().add_rows(block)
         self._built = self._lent = None
 
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
-        if self._highs:
-            self._highs.set_bounds(lower, upper)
+        if self._direct:
+            self._direct.set_bounds(lower, upper)
         super().set_bounds(lower, upper)
         self._built = self._lent = None
 
     def set_integer(self, integer: Bools) -> None:
-        if self._highs:
-            self._highs.set_integer(integer)
+        if self._direct:
+            self._direct.set_integer(integer)
             # An integer's fractional bounds were rounded in the model, and count again once it is relaxed.
-            self._highs.set_bounds(self.program.lower, self.program.upper)
+            self._direct.set_bounds(self.program.lower, self.program.upper)
         super().set_integer(integer)
         self._built = self._lent = None
 
     def set_cost(self, cost: Floats, offset: float = 0.0) -> None:
-        if self._highs:
-            self._highs.set_cost(cost, offset)
+        if self._direct:
+            self._direct.set_cost(cost, offset)
         super().set_cost(cost, offset)
         self._built = self._lent = None
 

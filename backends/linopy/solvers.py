@@ -1,4 +1,4 @@
-"""Solve a linopy model with a solver other than HiGHS, through linopy's own interface."""
+"""Solve a linopy model with a solver that evdsl doesn't load itself, through linopy's own interface."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ from evdsl.ir.arrays import Floats, total
 from evdsl.ir.backend import Ending, Limits, Outcome
 from evdsl.ir.program import Program
 
+from ..common.failures import failure
 from ..common.logs import output_diverted
 from ..common.points import is_feasible
 from .model import LinopyModel
@@ -27,15 +28,12 @@ from .model import LinopyModel
 _OPTIONS = {
     "cbc": ("sec", "ratioGap", "randomCbcSeed"),
     "copt": ("TimeLimit", "RelGap", None),
-    "cplex": ("timelimit", "mip.tolerances.mipgap", "randomseed"),
     "cuopt": ("time_limit", "mip_relative_gap", None),
     "glpk": ("tmlim", "mipgap", None),
-    "gurobi": ("TimeLimit", "MIPGap", "Seed"),
     "knitro": ("maxtime", "mip_opt_gap_rel", None),
     "mindopt": ("MaxTime", "MIP/GapRel", None),
-    "mosek": ("MSK_DPAR_OPTIMIZER_MAX_TIME", "MSK_DPAR_MIO_TOL_REL_GAP", None),
+    "mosek": ("MSK_DPAR_OPTIMIZER_MAX_TIME", "MSK_DPAR_MIO_TOL_REL_GAP", "MSK_IPAR_MIO_SEED"),
     "scip": ("limits/time", "limits/gap", "randomization/randomseedshift"),
-    "xpress": ("timelimit", "miprelstop", "randomseed"),
 }
 _ENDINGS: dict[str, Ending] = {
     "optimal": "optimal",
@@ -50,12 +48,13 @@ _ENDINGS: dict[str, Ending] = {
     "user_interrupt": "stopped",
     "resource_interrupt": "stopped",
 }
+# linopy passes on these solvers' verdicts as they gave them. It reads GLPK's "undefined", which a time limit gives
+# too, as infeasible or unbounded, and some of Knitro's feasible endings as infeasible.
+_VERDICTS_KEPT = ("cbc", "copt", "cuopt", "cupdlpx", "mindopt", "mosek", "scip")
 _TOLERANCE = 1e-6
 
 
 def require(solver: str, integers: bool) -> None:
-    if solver == "highs":
-        return
     available = list(linopy.available_solvers)
     if solver not in available:
         raise SpecError(
@@ -72,18 +71,21 @@ def solve(built: LinopyModel, program: Program, solver: str, limits: Limits) -> 
         return Outcome("stopped")
     if (program.lower > program.upper + _TOLERANCE).any():
         return Outcome("infeasible")
-    result = _run(built.model, solver, limits)
+    result = _run(built.model, program, solver, limits)
     if result is None:
         return Outcome("stopped")
-    condition = result.status.termination_condition.value
-    if condition not in _ENDINGS:
-        raise SolverError(f"the solver `{solver}` failed: {result.status.legacy_status or condition}")
-    ending = _ENDINGS[condition]
-    if ending not in ("optimal", "stopped") or result.solution is None or not len(result.solution.primal):
+    ending = _ending(result.status, solver)
+    if ending in ("infeasible", "unbounded", "infeasible_or_unbounded"):
         return Outcome(ending)
-    point = result.solution.primal[built.labels]
-    if ending == "stopped" and not is_feasible(program, point):
-        return Outcome(ending)
+    solved = result.solution is not None and len(result.solution.primal)
+    point = result.solution.primal[built.labels] if solved else None
+    if point is None or (ending != "optimal" and not is_feasible(program, point)):
+        if ending == "stopped" or limits.over:
+            return Outcome("stopped")
+        said = result.status.legacy_status or result.status.termination_condition.value
+        raise SolverError(f"`{solver}` ended with neither a plan nor a proof: its status is `{said}`")
+    if ending is None:
+        return Outcome("stopped", point)
     if program.integer.any():
         return Outcome(ending, point, _bound(result, program, point, limits.gap))
     if ending == "stopped":
@@ -92,7 +94,18 @@ def solve(built: LinopyModel, program: Program, solver: str, limits: Limits) -> 
     return Outcome(ending, point, program.value(point), duals if _proves(duals, program, point) else None)
 
 
-def _run(model: linopy.Model, solver: str, limits: Limits) -> Any:
+def _ending(status: Any, solver: str) -> Ending | None:
+    """None for a status that is neither a proof nor a limit."""
+    ending = _ENDINGS.get(status.termination_condition.value)
+    if ending in ("optimal", "stopped"):
+        return ending
+    if solver not in _VERDICTS_KEPT:
+        return None
+    # To linopy, a dual that is infeasible in cuOpt is an unbounded model.
+    return "infeasible_or_unbounded" if ending == "unbounded" and solver == "cuopt" else ending
+
+
+def _run(model: linopy.Model, program: Program, solver: str, limits: Limits) -> Any:
     """linopy's result, or None where the solver was stopped with nothing to read."""
     options = _options(solver, limits)
     with TemporaryDirectory() as folder, _output_diverted(limits.monitor.log):
@@ -105,7 +118,7 @@ def _run(model: linopy.Model, solver: str, limits: Limits) -> Any:
             # linopy reads a solution after any limit or interrupt, and fails where there is none.
             if limits.over or _raised_in(error, "safe_get_solution"):
                 return None
-            raise SolverError(f"the solver `{solver}` failed: {error}") from error
+            raise failure(f"`{solver}`", str(error), program) from error
 
 
 def _raised_in(error: Exception, function: str) -> bool:

@@ -1,27 +1,38 @@
-"""One suite for every installed backend."""
+"""One suite for every installed backend, and for Gurobi, CPLEX and Xpress through linopy and CVXPY."""
 
 import os
 import signal
 import subprocess
 import sys
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
-from hand_built import BACKENDS, knapsack, labelled, market_split, program, rows, wyndor
+from hand_built import BACKENDS, COMMERCIAL, knapsack, labelled, market_split, program, require, rows, wyndor
 
 from evdsl.diagnostics import SpecError
 from evdsl.ir.backend import Limits, Monitor
 
+WAYS = [*sorted(BACKENDS), *(f"{backend}-{solver}" for backend in ("cvxpy", "linopy") for solver in COMMERCIAL)]
+
+
+@pytest.fixture(params=WAYS)
+def load(request):
+    backend, _, solver = request.param.partition("-")
+    require(solver)
+    return partial(BACKENDS[backend].load, solver=solver or None)
+
 
 @pytest.fixture(params=sorted(BACKENDS))
-def load(request):
-    return BACKENDS[request.param].load
+def load_fitting(request):
+    """HiGHS and SCIP have rows fitted into their range. `test_commercial.py` has what the others refuse."""
+    return partial(BACKENDS[request.param].load)
 
 
 def assert_duals(load, outcome, expected):
     """SCIP's presolve leaves it without duals."""
-    assert outcome.duals == (None if load.__self__.name == "scip" else pytest.approx(expected))
+    assert outcome.duals == (None if load.func.__self__.name == "scip" else pytest.approx(expected))
 
 
 def test_an_lp_gives_its_point_bound_and_duals(load):
@@ -91,10 +102,10 @@ def test_a_relaxed_binary_gets_its_fractional_bounds_back(load):
 
 
 @pytest.mark.parametrize("size", [1e-14, 1e-10, 1e16])
-def test_an_extreme_row_is_kept_and_priced(load, size):
-    outcome = load(program([-1, -1], rows([[size, 2 * size]], "<=", [3 * size]), upper=10)).solve(Limits())
+def test_an_extreme_row_is_kept_and_priced(load_fitting, size):
+    outcome = load_fitting(program([-1, -1], rows([[size, 2 * size]], "<=", [3 * size]), upper=10)).solve(Limits())
     assert outcome.point == pytest.approx([3, 0])
-    assert_duals(load, outcome, [-1 / size])
+    assert_duals(load_fitting, outcome, [-1 / size])
 
 
 def test_a_tiny_coefficient_beside_a_plain_one_counts(load):
@@ -102,13 +113,13 @@ def test_a_tiny_coefficient_beside_a_plain_one_counts(load):
     assert load(model).solve(Limits()).point[1] == pytest.approx(2)
 
 
-def test_a_row_beyond_any_scaling_is_named(load):
+def test_a_row_beyond_any_scaling_is_named(load_fitting):
     with pytest.raises(SpecError, match=r"`wide` has coefficients from 1e-30 to 1"):
-        load(program([1, 1], rows([[1e-30, 1]], ">=", [1], "wide"))).solve(Limits())
+        load_fitting(program([1, 1], rows([[1e-30, 1]], ">=", [1], "wide"))).solve(Limits())
 
 
-def test_a_huge_bound_is_not_infinity(load):
-    assert load(program([-1], upper=1e21)).solve(Limits()).point == pytest.approx([1e21])
+def test_a_huge_bound_is_not_infinity(load_fitting):
+    assert load_fitting(program([-1], upper=1e21)).solve(Limits()).point == pytest.approx([1e21])
 
 
 def test_nothing_leaks_through_a_closed_switch(load):
@@ -171,16 +182,17 @@ def test_a_signal_handler_stops_the_solve_and_the_session_goes_on(load):
 
 def test_logs_go_to_standard_error_and_only_on_request(load, capfd):
     load(wyndor()).solve(Limits())
+    load(knapsack()[0]).solve(Limits())
     assert capfd.readouterr() == ("", "")
     load(wyndor()).solve(Limits(monitor=Monitor(log=True)))
     out, err = capfd.readouterr()
     assert not out
-    assert "optimal" in err.lower()
+    assert "optimal" in err.lower() or "CPXPARAM" in err
 
 
 def test_an_unknown_solver_is_told_with_the_known_ones(load):
     with pytest.raises(SpecError, match=r"`absent`.*`(highs|scip)`"):
-        load(wyndor(), "absent")
+        load(wyndor(), solver="absent")
 
 
 def test_importing_a_backend_imports_no_solver():
@@ -188,3 +200,9 @@ def test_importing_a_backend_imports_no_solver():
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "evdsl_backends.highs" in modules
     assert not {"highspy", "linopy", "scipy"} & set(modules)
+
+
+def test_a_solvers_name_is_taken_in_any_case(load):
+    name = load(wyndor()).solver
+    session = load(wyndor(), solver=name.title())
+    assert (session.solver, session.solve(Limits()).ending) == (name, "optimal")
