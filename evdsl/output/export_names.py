@@ -13,10 +13,11 @@ from evdsl.ir.arrays import Array, Ints
 from evdsl.ir.keys import Labels
 
 _UNSAFE = re.compile(r"[^A-Za-z0-9_.]")
-# Readers take these for the start of a number, as in `inflow`, or for a keyword.
+# Readers take these for the start of a number, as in `inflow` and `eev`, or for a keyword.
 _MISREAD = re.compile(
-    r"[0-9.]|inf|nan|e[0-9]|(e|m(in|ax)(imi[sz]e|imum)?|s\.?t\.?|subject|such|to|that|bounds?|free|gen(erals?)?"
-    r"|int(egers?)?|bin(ary|aries)?|semis?|sos[12]?|lazy|user|end(ata)?|name|obj(sense|name)|rows|columns|rhs|ranges"
+    r"[0-9.]|inf|nan|e[0-9.e]|(e|m(in|ax)(imi[sz]e|imum)?|s\.?t\.?|subject(to)?|such(that)?|to|that|bounds?|free"
+    r"|gen(s|erals?)?|int(s|egers?)?|bin(s|ary|aries)?|semis?|pwl|cones|scenario|marker|[gps]\.[ci]\."
+    r"|sos[12]?|lazy|user|end(ata)?|name|obj(sense|name)|rows|columns|rhs|ranges?"
     r"|[qc]section|qc?matrix|quadobj|delayedrows|modelcuts|usercuts|indicators|sets|gencons|pwl(obj|nam|con))$",
     re.IGNORECASE,
 )

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from evdsl.ir.arrays import Array, Floats
 from evdsl.ir.keys import unlabelled
-from evdsl.ir.program import Program, RowBlock
+from evdsl.ir.program import ColumnBlock, Program, RowBlock
 from evdsl.output.export_names import file_names
 
 # Entries that are turned into text at a time, which bounds the memory.
@@ -18,13 +19,12 @@ _TERMS_PER_LINE = 2
 
 
 def lp_text(program: Program) -> Iterator[str]:
+    program = _with_constant_as_column(program)
     columns, objective, row_names = _names(program)
     rows = program.all_rows()
     yield f"{'maximize' if program.scale < 0 else 'minimize'}\n {objective}:\n"
     # Listing every column here keeps their order, and keeps those that are in no row.
     yield from _joined("  ", _numbers(program.cost * program.scale + 0.0, "+"), " ", columns, "\n")
-    if program.offset:
-        yield f"  {program.offset * program.scale:+}\n"
     yield "subject to\n"
     row = rows.left_side().row
     place = np.arange(len(row)) - rows.starts[row]
@@ -41,6 +41,27 @@ def lp_text(program: Program) -> Iterator[str]:
         yield "general\n"
         yield from _joined(" ", columns[program.integer], "\n")
     yield "end\n"
+
+
+def _with_constant_as_column(program: Program) -> Program:
+    """Gurobi reads a lone number in an LP file's objective as a variable's name, so a fixed column carries it."""
+    if not program.offset:
+        return program
+    return replace(
+        program,
+        lower=np.append(program.lower, 1.0),
+        upper=np.append(program.upper, 1.0),
+        integer=np.append(program.integer, False),
+        cost=np.append(program.cost, program.offset),
+        offset=0.0,
+        column_blocks=(*_column_blocks(program), ColumnBlock("objective_constant", unlabelled(1))),
+    )
+
+
+def _column_blocks(program: Program) -> tuple[ColumnBlock, ...]:
+    """A block for every column, named or not."""
+    unnamed = len(program.cost) - sum(len(block.labels) for block in program.column_blocks)
+    return (*program.column_blocks, ColumnBlock("x", unlabelled(unnamed)))
 
 
 def mps_text(program: Program) -> Iterator[str]:
@@ -83,8 +104,7 @@ def _mps_columns(program: Program, rows: RowBlock, columns: Array, row_names: Ar
 
 def _names(program: Program) -> tuple[Array, str, Array]:
     """The names of the columns, of the objective and of the rows."""
-    families = [(block.name, block.labels) for block in program.column_blocks]
-    families.append(("x", unlabelled(len(program.cost) - sum(len(labels) for _, labels in families))))
+    families = [(block.name, block.labels) for block in _column_blocks(program)]
     rows = file_names([*((block.name, block.labels) for block in program.rows), ("objective", unlabelled(1))])
     return file_names(families), rows[-1], rows[:-1]
 
