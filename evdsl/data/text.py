@@ -9,7 +9,7 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from evdsl.data.files_read import fetched
+from evdsl.data.files_read import fetched, folder_of
 from evdsl.diagnostics import Source, Span, SpecError, nearest
 from evdsl.limits import limit, refusal, require_bytes
 
@@ -125,7 +125,7 @@ def _missing_hint(path: Path) -> str:
 def _source(path: Path, text: str) -> Source:
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.replace("\ufeff", ""))
-    return Source(str(path), text, path.parent)
+    return Source(str(path), text, folder_of(path))
 
 
 def _decode(content: bytes, path: Path, span: Span | None) -> tuple[str, bool]:

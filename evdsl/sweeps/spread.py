@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import time
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from pathlib import Path
+from dataclasses import replace
+from pathlib import Path, PurePath, PurePosixPath
 from typing import TYPE_CHECKING, Any
 
 from evdsl.data.files_read import Files
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _POLL_SECONDS = 0.05
+_ROLL_CALL_SECONDS = 1.0
 
 
 def in_turn(requests: Mapping[int, Request], monitor: Monitor) -> Iterator[tuple[int, Row]]:
@@ -32,7 +35,7 @@ def in_turn(requests: Mapping[int, Request], monitor: Monitor) -> Iterator[tuple
 
 def on_workers(requests: Mapping[int, Request], monitor: Monitor, client: Client) -> Iterator[tuple[int, Row]]:
     """Each run takes its files along. Dask gives a lost worker's runs to the others."""
-    remote = _Remote(requests, client)
+    remote = _Remote(requests, client, monitor)
     try:
         for position, request in requests.items():
             if monitor.stop.is_set():
@@ -42,8 +45,10 @@ def on_workers(requests: Mapping[int, Request], monitor: Monitor, client: Client
             except SpecError:
                 # It fails before any solve, and says best why where the files are.
                 yield position, solve_one(request)
+            remote.count_workers()
             yield from remote.finished()
         while remote.waiting and not monitor.stop.wait(_POLL_SECONDS):
+            remote.count_workers()
             yield from remote.finished()
     finally:
         if remote.waiting:
@@ -51,9 +56,18 @@ def on_workers(requests: Mapping[int, Request], monitor: Monitor, client: Client
                 client.cancel(list(remote.waiting))
 
 
+def _for_any_system(request: Request) -> Request:
+    """A `WindowsPath` can't be unpickled on Linux, nor a `PosixPath` on Windows."""
+    paths = {
+        name: PurePosixPath(path.as_posix()) for name, path in request.values.items() if isinstance(path, PurePath)
+    }
+    return replace(request, values={**request.values, **paths})
+
+
 class _Remote:
-    def __init__(self, requests: Mapping[int, Request], client: Client) -> None:
-        self.requests, self.client = requests, client
+    def __init__(self, requests: Mapping[int, Request], client: Client, monitor: Monitor) -> None:
+        self.requests, self.client, self.monitor = requests, client, monitor
+        self._next_roll_call, self._deserted = 0.0, False
         self.waiting: dict[Any, tuple[int, Files]] = {}
         # Files that only a run itself finds that it needs, such as the specs that a simulation calls.
         self.asked_for: Files = {}
@@ -63,8 +77,21 @@ class _Remote:
         with warnings.catch_warnings():
             # Dask advises against large arguments, but data that is scattered in its place is lost with its worker.
             warnings.simplefilter("ignore", UserWarning)
-            future = self.client.submit(solve_one, self.requests[position], files, pure=False)
+            future = self.client.submit(solve_one, _for_any_system(self.requests[position]), files, pure=False)
         self.waiting[future] = position, files
+
+    def count_workers(self) -> None:
+        """Say so if there are none. The sweep waits, as a cluster may start its workers on demand."""
+        if time.monotonic() < self._next_roll_call:
+            return
+        self._next_roll_call = time.monotonic() + _ROLL_CALL_SECONDS
+        with suppress(Exception):  # A scheduler that has gone fails each run, which says so.
+            deserted, address = not self.client.nthreads(), self.client.scheduler_info()["address"]
+            if deserted:
+                self.monitor.progress(f"sweep: waiting, as the cluster has no workers; run `dask worker {address}`")
+            elif self._deserted:
+                self.monitor.progress("sweep: a worker has joined the cluster")
+            self._deserted = deserted
 
     def finished(self) -> Iterator[tuple[int, Row]]:
         for future in [future for future in self.waiting if future.done()]:

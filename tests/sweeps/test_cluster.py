@@ -8,7 +8,7 @@ import time
 
 import psutil
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
 from support import ROOT
 
 import evdsl
@@ -60,6 +60,27 @@ def test_a_sweep_that_loses_a_worker_gives_the_serial_table(cluster, monkeypatch
     serial = evdsl.sweep("specs/depot_charging.ev", VARY, backend="highs")
     assert {row.status for row in serial.rows} == {"optimal", "infeasible"}
     assert spread.to_frame().equals(serial.to_frame())
+
+
+@pytest.mark.slow
+def test_a_sweep_says_that_it_has_no_workers_and_goes_on_when_one_joins(tmp_path):
+    (tmp_path / "a.ev").write_text(
+        'param k = 1\ntable t key (i) { c } = "absent.csv"\nvar x >= k\nminimize m: t.c[1] * x'
+    )
+    (tmp_path / "t.csv").write_text("i,c\n1,3\n")
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
+    heard = []
+    with LocalCluster(n_workers=0, threads_per_worker=1, **local) as empty:
+
+        def hear(message):
+            heard.append(message)
+            if "no workers" in message:
+                empty.scale(1)
+
+        address, values = empty.scheduler_address, {"t": tmp_path / "t.csv"}
+        done = evdsl.sweep(tmp_path / "a.ev", {"k": [2]}, values, scheduler=address, monitor=evdsl.Monitor(hear))
+    assert f"no workers; run `dask worker {address}`" in heard[1]
+    assert done.rows[0].objective == pytest.approx(6)
 
 
 def test_a_local_cluster_listens_on_loopback_only():

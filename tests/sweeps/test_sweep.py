@@ -1,7 +1,9 @@
 import csv
 import json
+from pathlib import PureWindowsPath
 
 import pytest
+from support import ROOT
 
 import evdsl
 from evdsl.commands.sweep import _varied
@@ -92,6 +94,35 @@ def test_a_worker_needs_only_what_it_is_sent(spec, tmp_path):
     for path in list(tmp_path.iterdir()):
         path.unlink()
     assert solve_one(request, files).objective == pytest.approx(1)
+
+
+@pytest.mark.parametrize("folder", ["", "specs\\", "C:\\My specs\\", "\\\\server\\share\\"])
+@pytest.mark.parametrize(
+    "tariff",
+    ["tariff.csv", "data/tariff.csv", "..\\data\\tariff.csv", "D:\\tariff.csv", "D:/tariff.csv", "\\\\nas\\a\\t.csv"],
+)
+def test_a_worker_finds_the_files_that_windows_sent(folder, tariff):
+    """The spec imports one in another folder, whose paths are relative to that."""
+    main, parts = PureWindowsPath(folder + "main.ev"), PureWindowsPath(folder + "parts")
+    sent = {
+        str(main): b'import "parts\\\\van.ev"',
+        str(parts / "van.ev"): SPEC.replace('"tariff.csv"', json.dumps(tariff)).encode(),
+        str(parts / tariff): b"t,price\n1,0.1\n2,0.3\n",
+    }
+    decoy = {str(main.with_name("tariff.csv")): b"t,price\n1,7\n"}
+    row = solve_one(Request(str(main), {}, {"backend": "highs"}), sent | decoy)
+    assert row.objective == pytest.approx(1), row.messages
+    # A saved run is found again by the sender's own names.
+    assert set(row.files) == set(sent)
+
+
+def test_a_worker_asks_for_the_specs_that_a_simulation_calls(tmp_path, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    request = Request("specs/taxi_day.ev", {}, {})
+    files = files_needed(request)
+    monkeypatch.chdir(tmp_path)
+    lacking = solve_one(request, files).lacking
+    assert lacking and all(path.endswith(".ev") and (ROOT / path).is_file() for path in lacking)
 
 
 def test_the_folder_has_the_table_and_a_chart_with_text_kept_as_text(spec, tmp_path):

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from evdsl.api import Spec
+from evdsl.data.files_read import on_a_worker
 from evdsl.diagnostics import Diagnostic, SolverError, Span, SpecError
 from evdsl.ground.view import View
 from evdsl.ir.backend import Limits
@@ -39,7 +40,7 @@ class Tier:
     ) -> Tier:
         written = view.written(field)
         path, span = written.folder / str(written.value), written.span
-        if not path.is_file():
+        if not on_a_worker() and not path.is_file():
             raise SpecError(f"`{field}` names the spec {path}, but there is no such file", span)
         return cls(field, span, load(path), limits, flags)
 
