@@ -96,7 +96,8 @@ class Spec:
         self.values = dict(values or {})
         self._statements = parse(source) if statements is None else statements
         self._evaluator = new_evaluator()
-        analysis = Analysis(self._evaluator.constant, partial(enforce, self._evaluator), read_source, self.values)
+        data = self._evaluator
+        analysis = Analysis(data.constant, partial(enforce, data), read_source, self.values, data.use_zone)
         self._evaluator.model = analysis.run(source, self._statements)
         if analysis.faults:
             raise SpecError.of(_in_order([*analysis.faults, *self._faults_in_data()]))

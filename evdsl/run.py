@@ -17,6 +17,7 @@ from evdsl.ir.result import Check, Result, Series
 from evdsl.solving.answer import Answer, Plan
 from evdsl.solving.job import Job
 from evdsl.verify.check import check
+from evdsl.verify.local_times import with_local_times
 from evdsl.verify.replays import Findings, replay
 from evdsl.verify.risks import risks
 
@@ -57,7 +58,7 @@ def run_with_answer(job: Job, diagnose: bool = False) -> tuple[Result, Answer]:
     }
     if diagnose:
         checked = time.monotonic()
-        result = diagnosed(result, job, answer, seconds["solve"])
+        result = with_local_times(diagnosed(result, job, answer, seconds["solve"]), job.evaluator, {})
         seconds["solve"] += time.monotonic() - checked
     warnings = (*job.evaluator.model.warnings, *job.evaluator.warnings, *dict.fromkeys(answer.warnings))
     return replace(result, seconds=seconds, warnings=(*warnings, *result.warnings)), answer
@@ -112,6 +113,7 @@ def _with_plan(result: Result, job: Job, answer: Answer, values: Plan) -> Result
         figures=tuple(findings.figures),
         risks=risks(plan) if verdict.passed else (),
     )
+    result = with_local_times(result, plan, findings.starts)
     if not verdict.passed:
         return replace(result, status="error")
     if answer.bound is None or not model.objectives:

@@ -29,7 +29,7 @@ def iso_dates(texts: Sequence[str]) -> list[str] | None:
     """
     matches: dict[str, re.Match[str]] = {}
     for text in filter(None, texts):
-        match = next(filter(None, (spelling.fullmatch(text) for spelling in _SPELLINGS)), None)
+        match = match_date(text)
         if match is None:
             return None
         matches[text] = match
@@ -42,17 +42,28 @@ def iso_dates(texts: Sequence[str]) -> list[str] | None:
     return [reading.get(text, "") for text in texts] if reading else None
 
 
+def match_date(text: str) -> re.Match[str] | None:
+    """A date in any of the spellings, with whatever follows it in the group `time`."""
+    return next(filter(None, (spelling.fullmatch(text) for spelling in _SPELLINGS)), None)
+
+
+def day_in(match: re.Match[str], month_first: bool) -> date | None:
+    """None if there is no such day. `month_first` matters only for a spelling that allows both orders."""
+    day, month = match["day"], match["month"].lower()
+    if month_first and "either" in match.re.groupindex:
+        day, month = month, day
+    try:
+        return date(int(match["year"]), _MONTHS.get(month) or int(month), int(day))
+    except ValueError:
+        return None
+
+
 def _read(matches: dict[str, re.Match[str]], month_first: bool) -> dict[str, str] | None:
     days, seconds = [], []
     for match in matches.values():
-        day = match["day"]
-        month = match["month"].lower()
-        if month_first and "either" in match.re.groupindex:
-            day, month = month, day
-        try:
-            days.append(date(int(match["year"]), _MONTHS.get(month) or int(month), int(day)).isoformat())
-        except ValueError:
+        if (day := day_in(match, month_first)) is None:
             return None
+        days.append(day.isoformat())
         hours = hours_on_clock(match["time"]) if match["time"] else 0.0
         if hours is None or hours >= 24 or abs(hours * 3600 - round(hours * 3600)) > 1e-7:
             return None

@@ -58,6 +58,18 @@ class ArrayColumn:
         return cells.astype(np.int64)
 
 
+@dataclass(frozen=True, eq=False)
+class ZonedColumn(ArrayColumn):
+    """Times that their file stores with a zone. As text they are wall times, and `stamps` has their offsets too."""
+
+    stamps: RawColumn
+
+
+def with_offsets(column: RawColumn) -> RawColumn:
+    """The column as it is to be read for instants."""
+    return column.stamps if isinstance(column, ZonedColumn) else column
+
+
 def _plain_times(cells: Array) -> Array:
     """Bring durations to a type that `cell_text` knows, and write dates and times in the ISO form that keys have."""
     if cells.dtype.kind == "m":

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from evdsl.data.grid import Grid, RawColumn
-from evdsl.data.memory import ArrayColumn, unplaced
+from evdsl.data.memory import ArrayColumn, ZonedColumn, unplaced
 from evdsl.data.parquet_size import unpacked_size
 from evdsl.diagnostics import Span, SpecError
 from evdsl.ir.arrays import Floats, Ints
@@ -114,6 +114,7 @@ def _column(cells: pl.Series) -> RawColumn:
         or (cells.dtype.is_integer() and cells.null_count())
     ):
         return ArrayColumn(np.fromiter(cells.to_list(), object, len(cells)))
-    if isinstance(cells.dtype, pl.Datetime):
-        cells = cells.dt.replace_time_zone(None)
+    if isinstance(cells.dtype, pl.Datetime) and cells.dtype.time_zone:
+        stamps = SeriesColumn(cells.dt.to_string("%Y-%m-%dT%H:%M:%S%.6f%:z"))
+        return ZonedColumn(cells.dt.replace_time_zone(None).to_numpy(), stamps)
     return ArrayColumn(cells.to_numpy())

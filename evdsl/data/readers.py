@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from datetime import tzinfo
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,9 +12,11 @@ import numpy as np
 
 from evdsl import plugins
 from evdsl.data import tables
+from evdsl.data.grid import CellError
 from evdsl.data.sheet import Cells, ColumnSpec, TableData, TableSpec
+from evdsl.data.stamps import code_of_text, is_stamp
 from evdsl.diagnostics import Span, SpecError, counted
-from evdsl.ir import members
+from evdsl.ir import members, times
 from evdsl.ir.keys import Keys
 from evdsl.ir.unit_names import describe
 from evdsl.ir.units import PLAIN, Unit
@@ -96,11 +99,21 @@ def _rows(spec: TableSpec, arguments: Arguments) -> TableData:
     if len(keys.columns) != len(spec.keys) or len(arguments) != 1 + len(spec.columns):
         wanted = f"a set with {counted(len(spec.keys), 'part')}, then {counted(len(spec.columns), 'value')}"
         raise SpecError(f"`rows` takes {wanted}", arguments.span, "give a part for each key, a value for each column")
-    columns = {column.name: _cells(keys, column, given) for column, given in zip(spec.columns, arguments.given[1:])}
+    columns = {
+        column.name: _cells(keys, column, given, spec.zone) for column, given in zip(spec.columns, arguments.given[1:])
+    }
     return TableData(keys, columns, lambda row, column: None)
 
 
-def _cells(keys: Keys, column: ColumnSpec, given: Argument) -> Cells:
+def _code(given: Argument, zone: tzinfo | None) -> int:
+    text = str(given.value)
+    try:
+        return code_of_text(text, zone) if zone and is_stamp(text) else members.code(text)
+    except CellError as error:
+        raise SpecError(f"`{text}` {error.problem}", given.span, error.help) from None
+
+
+def _cells(keys: Keys, column: ColumnSpec, given: Argument, zone: tzinfo | None) -> Cells:
     if isinstance(given.value, TableData):
         source = given.value
         if "value" not in source.columns or len(source.keys.columns) != len(keys.columns):
@@ -109,8 +122,10 @@ def _cells(keys: Keys, column: ColumnSpec, given: Argument) -> Cells:
         values = np.append(cells.values, np.zeros(1, cells.values.dtype))[rows]
         present = np.append(cells.present, False)[rows]
     else:
-        values = np.full(keys.size, members.code(given.value) if isinstance(given.value, str) else given.value)
+        values = np.full(keys.size, _code(given, zone) if isinstance(given.value, str) else given.value)
         present = np.full(keys.size, given.value != "")
+    if column.instant and not times.is_time(values[present]).all():
+        raise SpecError(f"the column `{column.name}` holds dates with a time of day only", column.span)
     if column.text:
         if (values[present] % 1).any():
             raise SpecError(f"the column `{column.name}` holds text and integers, not fractions", column.span)

@@ -3,19 +3,22 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from datetime import timedelta, timezone
 from functools import cached_property
 
 import numpy as np
 
 from evdsl.data import headers
 from evdsl.data.cell_units import factor_of
-from evdsl.data.dates import iso_dates
+from evdsl.data.dates import iso_dates, match_date
 from evdsl.data.grid import CellError, Grid, tidy
-from evdsl.data.numbers import decimal_marks, is_duration, parse_numbers, refuse_padded_clocks
+from evdsl.data.memory import with_offsets
+from evdsl.data.numbers import decimal_marks, hours_on_clock, is_duration, parse_numbers, refuse_padded_clocks
 from evdsl.data.sheet import Cells, ColumnSpec, TableData, TableSpec
+from evdsl.data.stamps import RowError, is_stamp, read_stamps, settled
 from evdsl.data.text import SAVE_AS_UTF8
 from evdsl.diagnostics import Diagnostic, Span, SpecError, nearest
-from evdsl.ir import members
+from evdsl.ir import members, times
 from evdsl.ir.arrays import Floats, Ints
 from evdsl.ir.keys import Keys
 from evdsl.ir.unit_names import parse_unit
@@ -46,7 +49,7 @@ def interpret(grid: Grid, spec: TableSpec, units: Mapping[str, str] | None = Non
     def locate(row: int, name: str) -> Span | None:
         return place(row, positions.get(name, 0))
 
-    return TableData(keys, columns, locate, tuple(reader.warnings))
+    return TableData(keys, columns, locate, tuple(reader.warnings), reader.spellings)
 
 
 def _with_units_in_brackets(grid: Grid, spec: TableSpec) -> Grid:
@@ -61,6 +64,12 @@ def _with_units_in_brackets(grid: Grid, spec: TableSpec) -> Grid:
     return replace(grid, header=header)
 
 
+def _are_stamps(texts: list[str]) -> bool:
+    """Whether the cells are dates, some with a time of day. A spreadsheet leaves out the time at midnight."""
+    filled = list(filter(None, texts))
+    return all(is_stamp(text) or match_date(text) for text in filled) and any(map(is_stamp, filled))
+
+
 class _Reader:
     def __init__(self, grid: Grid, spec: TableSpec, units: Mapping[str, str]) -> None:
         self.grid = grid
@@ -68,6 +77,7 @@ class _Reader:
         self.units = units
         self.warnings: list[Diagnostic] = []
         self.positions: dict[str, int] = {}
+        self.spellings: dict[int, times.Stamp] = {}
         faults = []
         declared = (*spec.keys, *spec.columns)
         names = [headers.split_unit(heading)[0] for heading in grid.header]
@@ -129,14 +139,20 @@ class _Reader:
         values = self._numbers(column)
         empty = np.isnan(values)
         values[empty] = 0.0
-        return Cells(values, ~empty)
+        return Cells(values, ~empty, on_clock=is_duration(column.unit) and self._has_clock_times(column))
+
+    def _has_clock_times(self, column: ColumnSpec) -> bool:
+        cells = self.grid.columns[self.positions[column.name]]
+        return cells.floats() is None and any(hours_on_clock(tidy(text)) is not None for text in cells.distinct()[0])
 
     def _members(self, column: ColumnSpec) -> Cells:
         cells = self.grid.columns[self.positions[column.name]]
-        if (integers := cells.integers()) is not None:
+        if not column.instant and (integers := cells.integers()) is not None:
             return Cells(integers, np.ones(len(integers), bool))
         written, rows = cells.distinct()
         texts = list(map(tidy, written))
+        if column.instant or (self.spec.zone and _are_stamps(texts)):
+            return self._instants(column)
         if self.grid.legacy and (foreign := next((text for text in texts if not text.isascii()), None)):
             problem = CellError(foreign, "is read as Windows-1252, since the file is not UTF-8", SAVE_AS_UTF8)
             self.warnings.append(self._about(problem, column, texts, rows))
@@ -144,7 +160,36 @@ class _Reader:
             self._check_total(texts, rows, column)
         texts = self._dates(column, texts, rows)
         codes = members.encode([members.from_text(text) if text else 0 for text in texts])
+        for position in np.flatnonzero(codes >= times.FIRST_INSTANT).tolist():
+            if moment := times.moment_in(texts[position]):
+                self.spellings.setdefault(int(codes[position]), times.Stamp.of(moment, texts[position]))
         return Cells(codes[rows], np.fromiter(map(bool, texts), bool, len(texts))[rows])
+
+    def _instants(self, column: ColumnSpec) -> Cells:
+        written, rows = with_offsets(self.grid.columns[self.positions[column.name]]).distinct()
+        texts = list(map(tidy, written))
+        try:
+            stamps = read_stamps(texts, self.spec.zone).take(rows)
+            codes = settled(stamps, self.spec.zone, self._series(column))
+        except CellError as error:
+            raise SpecError.of([self._about(error, column, texts, rows)]) from None
+        except RowError as error:
+            message = f"`{texts[rows[error.row]]}` in column `{column.name}` {error.problem}"
+            raise SpecError.of([self._at(error.row, column, message, error.help)]) from None
+        if self.spec.zone is None:
+            for code, offset in dict(
+                zip(codes[stamps.stated].tolist(), stamps.offsets[stamps.stated].tolist())
+            ).items():
+                moment = times.moment_of(code, timezone(timedelta(microseconds=offset)))
+                self.spellings.setdefault(code, times.Stamp.of(moment))
+        return Cells(codes, stamps.present)
+
+    def _series(self, column: ColumnSpec) -> Ints | None:
+        """For a key, a number for the rest of each row's key. Among the rows with one number, no instant repeats."""
+        if all(key.name != column.name for key in self.spec.keys):
+            return None
+        others = [self.grid.columns[self.positions[key.name]] for key in self.spec.keys if key.name != column.name]
+        return Keys(tuple(cells.distinct()[1] for cells in others), self.grid.size).first_occurrence()
 
     def _check_total(self, texts: list[str], rows: Ints, column: ColumnSpec) -> None:
         if len(texts) > 2 and _TOTAL.fullmatch(last := tidy(texts[rows[-1]])):

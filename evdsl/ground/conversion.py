@@ -8,7 +8,7 @@ from evdsl.diagnostics import SpecError
 from evdsl.ground import arithmetic
 from evdsl.ground.arithmetic import PLAN_TOLERANCE
 from evdsl.ground.frame import Frame
-from evdsl.ir import members
+from evdsl.ir import members, times
 from evdsl.ir.arrays import (
     Array,
     Floats,
@@ -27,6 +27,10 @@ def as_numbers(values: Array, expr: Expr, frame: Frame) -> Floats:
     if members.has_text(values):
         row = int(np.argmax(members.is_text(values)))
         found = members.show(members.member(int(values[row])))
+        if values[row] >= times.FIRST_WALL:
+            hint = "to subtract times, declare their key or column as `datetime`, or write `datetime(...)` around one"
+            message = f"`{expr.span.brief}` is the time {found}, but a number is needed{frame.where(row)}"
+            raise SpecError(message, expr.span, hint)
         raise SpecError(f"`{expr.span.brief}` is the text {found}, but a number is needed{frame.where(row)}", expr.span)
     return np.broadcast_to(unrepeated(values).astype(np.float64, copy=False), len(values))
 

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from evdsl.diagnostics import SpecError
-from evdsl.ground.frame import SCALAR
+from evdsl.ground.frame import SCALAR, Frame
+from evdsl.ground.instants import as_times
 from evdsl.ground.loops import expand
 from evdsl.ground.references import locate, outside_chance, positions
 from evdsl.ground.stored import Stored
@@ -37,7 +38,10 @@ def values_of(evaluator: Evaluator, symbol: Symbol) -> Stored:
     if isinstance(body, Apply) and body.operator == "cells" and isinstance(column := body.operands[0], Ref):
         rows = locate(evaluator, column, frame)
         source = evaluator.stored(column.symbol).values
-        return Stored.of(keys, np.append(source, np.zeros(1, source.dtype))[rows], rows >= 0)
+        values = np.append(source, np.zeros(1, source.dtype))[rows]
+        if body.type.instant:
+            values[rows >= 0] = as_times(evaluator, values[rows >= 0], column, frame.subset(np.flatnonzero(rows >= 0)))
+        return Stored.of(keys, values, rows >= 0)
     return Stored.of(keys, evaluator.value(body, frame))
 
 
@@ -60,6 +64,8 @@ def _from_map(evaluator: Evaluator, symbol: Definition, body: Apply) -> Stored:
             )
     read = {"number": evaluator.numbers, "logic": evaluator.truth}.get(body.type.kind, evaluator.codes)
     entries = np.concatenate([read(part, SCALAR) for part in body.operands[width - 1 :: width]] or [np.zeros(0)])
+    if body.type.instant:
+        entries = as_times(evaluator, entries, body, Frame.of(symbol.axes, given))
     values = np.zeros(keys.size, entries.dtype)
     values[rows] = entries
     return Stored.of(keys, values, flagged(rows, keys.size))

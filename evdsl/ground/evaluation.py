@@ -13,6 +13,8 @@ def new_evaluator(model: Model | None = None, seed: int = 0) -> Evaluator:
     """An evaluator with `prob`, `expect` and `sample`, whose draws follow from `seed`."""
     evaluator = Evaluator()
     evaluator.model = model or evaluator.model
+    if evaluator.model.options.zone:
+        evaluator.use_zone(evaluator.model.options.zone)
     evaluator.extensions.update(prob=reported_probability, expect=expectation, sample=partial(sample, seed))
     return evaluator
 

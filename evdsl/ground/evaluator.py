@@ -5,12 +5,13 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from datetime import tzinfo
 
 import numpy as np
 
 from evdsl.data.sheet import TableData
 from evdsl.diagnostics import Diagnostic, SpecError
-from evdsl.ground import sets, tables
+from evdsl.ground import instants, sets, tables
 from evdsl.ground.conversion import as_codes, as_numbers
 from evdsl.ground.definitions import values_of
 from evdsl.ground.frame import SCALAR, Frame, labels_of
@@ -32,6 +33,7 @@ from evdsl.ir.arrays import (
 from evdsl.ir.expressions import Aggregate, Apply, Expr, Index, Literal, Ref, Symbol
 from evdsl.ir.keys import Keys, Labels
 from evdsl.ir.model import Column, Definition, Model, Random, Table, Variable
+from evdsl.ir.times import Stamp, zone_named
 from evdsl.limits import require_size
 
 
@@ -48,6 +50,15 @@ class Evaluator:
         self.plan: Mapping[Variable, Floats] | None = None
         self.memo = Memo()
         self.extensions: dict[str, Callable[[Evaluator, Apply, Frame], Array]] = {"now": last_period}
+        self.zone: tzinfo | None = None
+        # How the spec's own strings wrote each instant.
+        self.spellings: dict[int, Stamp] = {}
+
+    def use_zone(self, name: str) -> None:
+        """Read stamps without an offset in this zone. All that was computed in another one is forgotten."""
+        if (zone := zone_named(name)) != self.zone:
+            self.zone = zone
+            self.memo.fixed.clear()
 
     def at(self, plan: Mapping[Variable, Floats] | None) -> Evaluator:
         """An evaluator of the same data, with these values for the variables."""
@@ -122,7 +133,8 @@ class Evaluator:
         if isinstance(expr, Index):
             return frame[expr.axis]
         if isinstance(expr, Literal):
-            return np.array([members.code(expr.value) if isinstance(expr.value, str) else expr.value])
+            value = expr.value
+            return np.array([instants.literal_code(self, value, expr) if isinstance(value, str) else value])
         if not expr.varies and (narrow := frame.narrowed(expr.free, frame.size // 2)):
             # The smaller frame may have rows that ours leaves out, so a fault counts only if it recurs below.
             with suppress(SpecError):

@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from evdsl.diagnostics import Span, SpecError
+from evdsl.ground import instants
 from evdsl.ground.frame import Frame
-from evdsl.ir import members
-from evdsl.ir.arrays import NO_INTS, Ints, offsets, runs
+from evdsl.ir import members, times
+from evdsl.ir.arrays import NO_INTS, Floats, Ints, offsets, runs
 from evdsl.ir.expressions import Apply, Axis, Expr, Generator, Index, Loop
 from evdsl.ir.keys import Keys
 from evdsl.limits import TooLarge, require_size
@@ -187,6 +188,8 @@ class _Join:
         if sides is None or sides[1] != "==":
             return False
         values = self.evaluator.value(sides[0], inner), self.evaluator.value(sides[2], self.outer)
+        if instants.may_differ_in_spelling(*values):
+            return False
         if not all(side.dtype != float or ((side == np.rint(side)) & (np.abs(side) < 1e12)).all() for side in values):
             return False
         theirs.append(values[0].astype(np.int64))
@@ -239,20 +242,27 @@ class _Join:
     def _band(self, inner: Frame, conditions: list[Expr]) -> _Pairs | None:
         """Pair each row with a stretch of the sorted inner rows, as for `s in T if t - 3 < s <= t`."""
         limits = [sides for condition in conditions if (sides := self._sides(condition))]
-        if not limits or members.has_text(self.evaluator.value(limits[0][0], inner)):
+        if not limits or (values := self._ordered(limits[0][0], inner)) is None:
             return None
-        values = self.evaluator.numbers(limits[0][0], inner)
         order = np.argsort(values, kind="stable")
         low, high = np.zeros(self.outer.size, np.int64), np.full(self.outer.size, inner.size)
         for side, operator, bound in limits:
             if side.span.text == limits[0][0].span.text:
-                at = self.evaluator.numbers(bound, self.outer)
+                if (at := self._ordered(bound, self.outer)) is None:
+                    return None
                 margin = np.where(np.isfinite(at), 1e-9 * np.abs(at), 0)
                 if operator != "<" and operator != "<=":
                     low = np.maximum(low, np.searchsorted(values[order], at - margin, "left"))
                 if operator != ">" and operator != ">=":
                     high = np.minimum(high, np.searchsorted(values[order], at + margin, "right"))
         return _Pairs(low, np.maximum(high - low, 0), order, in_order=bool((np.diff(order) > 0).all()))
+
+    def _ordered(self, side: Expr, frame: Frame) -> Floats | None:
+        """One side of a comparison as numbers that sort like it, or None for text other than instants."""
+        values = self.evaluator.value(side, frame)
+        if not members.has_text(values):
+            return values.astype(float)
+        return times.counts_of(values) / times.HOUR if values.min() >= times.FIRST_INSTANT else None
 
     def _batches(self, pairs: _Pairs, inner: Frame, conditions: list[Expr], span: Span) -> tuple[Frame, Ints]:
         def joined(owner: Ints, rows: Ints) -> Frame:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from evdsl.diagnostics import SpecError
-from evdsl.ground import arithmetic, sets
+from evdsl.ground import arithmetic, instants, sets, wording
 from evdsl.ground.arithmetic import PLAN_TOLERANCE
 from evdsl.ground.conversion import as_codes, as_numbers
 from evdsl.ground.curves import piecewise
@@ -39,8 +39,14 @@ def apply(evaluator: Evaluator, expr: Apply, frame: Frame) -> Array:
     """The value of an operator or function."""
     operator = expr.operator
     operands = expr.operands
+    if operator == "+" and any(map(instants.is_term, operands)):
+        return instants.add(evaluator, expr, frame)
     if operator in arithmetic.OPERATORS:
         values = [evaluator.value(operand, frame) for operand in operands]
+        if operator in ("min", "max") and all(map(instants.has_times, values)):
+            owner = np.tile(np.arange(frame.size), len(values))
+            every = np.concatenate(values)
+            return instants.extreme(evaluator, expr, frame.take(owner), every, owner, frame.size, operator == "min")
         if operator in ("+", "neg") and all(map(_is_small_integers, values)):
             # Shifted indices stay integers, which spares a round trip through floats.
             return -values[0] if operator == "neg" else sum(values[1:], values[0])
@@ -52,6 +58,8 @@ def apply(evaluator: Evaluator, expr: Apply, frame: Frame) -> Array:
         return result
     if operator in COMPARISONS:
         left, right = (evaluator.value(operand, frame) for operand in operands)
+        if members.has_text(left) or members.has_text(right):
+            left, right = instants.comparable(evaluator, expr, frame, left, right)
         return arithmetic.compare(operator, left, right, *((PLAN_TOLERANCE, 1.0) if expr.varies else ()))
     if operator in ("if", "??"):
         return _choose(evaluator, expr, frame)
@@ -64,6 +72,12 @@ def apply(evaluator: Evaluator, expr: Apply, frame: Frame) -> Array:
         return sets.contains(evaluator, operands[-1], frame, np.arange(frame.size), wanted)
     if operator in ("count", "first", "last"):
         return _of_set(evaluator, expr, frame)
+    if operator == "datetime":
+        return instants.as_times(evaluator, evaluator.value(operands[0], frame), operands[0], frame)
+    if operator == "clock":
+        return instants.durations(evaluator.value(operands[0], frame), operands[0], frame)
+    if operator == "text":
+        return wording.joined(evaluator, expr, frame)
     if operator == "piecewise":
         return piecewise(evaluator, expr, frame)
     return evaluator.extensions[operator](evaluator, expr, frame)
@@ -77,6 +91,11 @@ def aggregate(evaluator: Evaluator, expr: Aggregate, frame: Frame) -> Array:
     if operator in ("all", "any"):
         deciding = evaluator.truth(expr.operands[0], inner) == (operator == "any")
         return np.asarray(flagged(owner[deciding], size) == (operator == "any"))
+    if operator in ("min", "max") and expr.operands[0].type.kind == "member":
+        codes = evaluator.value(expr.operands[0], inner)
+        if expr.type.instant or instants.has_times(codes):
+            require_entries(expr, frame, owner)
+            return instants.extreme(evaluator, expr.operands[0], inner, codes, owner, size, operator == "min")
     values = evaluator.numbers(expr.operands[0], inner)
     if operator in ("min", "max"):
         if not expr.varies:

@@ -10,6 +10,7 @@ import numpy as np
 
 from evdsl.diagnostics import SpecError, nearest
 from evdsl.ground.frame import Frame
+from evdsl.ground.instants import has_times, require_alike
 from evdsl.ir import members
 from evdsl.ir.arrays import (
     Ints,
@@ -58,7 +59,11 @@ def _find(evaluator: Evaluator, ref: Ref, frame: Frame) -> Ints:
             for span, block in frame.blocks(BLOCK):
                 rows[span] = domain.find(_keys(evaluator, rest, block), rows[span])
             return rows
-    return domain.find(_keys(evaluator, ref.indices, frame))
+    wanted = _keys(evaluator, ref.indices, frame)
+    for ours, theirs in zip(wanted.columns, domain.columns):
+        if has_times(ours[:1]) and has_times(theirs[:1]):
+            require_alike([ours[:1], theirs[:1]], ref)
+    return domain.find(wanted)
 
 
 def _prefixes(evaluator: Evaluator, ref: Ref, frame: Frame) -> tuple[Ints, Sequence[Expr]]:

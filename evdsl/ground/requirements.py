@@ -6,12 +6,9 @@ from evdsl.diagnostics import Span, SpecError
 from evdsl.ground.evaluator import Evaluator
 from evdsl.ground.frame import SCALAR, Frame
 from evdsl.ground.loops import expand
-from evdsl.ir import members
+from evdsl.ground.wording import worded
 from evdsl.ir.expressions import Axis, Expr, Ref
 from evdsl.ir.model import Column, Definition, Requirement, Table
-
-# A message lists this many members of a set, to stay readable.
-_MOST_MEMBERS = 10
 
 
 def enforce(evaluator: Evaluator, requirement: Requirement) -> None:
@@ -52,18 +49,10 @@ def _names_an_index(part: Expr) -> bool:
 
 def _shown(evaluator: Evaluator, expr: Expr, frame: Frame) -> str:
     try:
-        if expr.type.kind == "set":
-            _, keys = evaluator.members(expr, frame)
-            form = "({})" if len(keys.columns) > 1 else "{}"
-            listed = [form.format(keys.show(row)) for row in range(min(keys.size, _MOST_MEMBERS))]
-            return "{" + ", ".join(listed + ["..."] * (keys.size > _MOST_MEMBERS)) + "}"
-        value = evaluator.value(expr, frame)
+        return worded(evaluator, expr, frame)[0]
     except SpecError:
         # The failed requirement is the news, and may be the very reason that this has no value.
         return "no value"
-    if members.has_text(value) or value.dtype == bool:
-        return str(members.member(int(value[0]))) if value.dtype != bool else str(value[0]).lower()
-    return f"{value[0] / expr.unit.factor:.12g} {expr.unit}".strip()
 
 
 def _given_field(requirement: Requirement) -> Span | None:

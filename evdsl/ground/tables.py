@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 def load(evaluator: Evaluator, table: Table) -> TableData:
     """Read a table from inline text, from memory, or through a reader."""
     source = table.source
-    spec = _spec(table)
+    spec = _spec(table, evaluator)
     if source.text is not None:
         return tables.read_inline(source.text, source.span, spec)
     if source.memory is not None:
@@ -33,12 +33,13 @@ def load(evaluator: Evaluator, table: Table) -> TableData:
     return readers.find(source.reader or "file", source.span)(spec, readers.Arguments(source.span, arguments))
 
 
-def _spec(table: Table) -> TableSpec:
-    return TableSpec(table.name, table.source.span, tuple(map(_column, table.keys)), tuple(map(_column, table.fields)))
+def _spec(table: Table, evaluator: Evaluator) -> TableSpec:
+    keys, columns = (tuple(map(_column, fields)) for fields in (table.keys, table.fields))
+    return TableSpec(table.name, table.source.span, keys, columns, evaluator.zone)
 
 
 def _column(field: Field) -> ColumnSpec:
-    return ColumnSpec(field.name, field.span, field.unit, field.text, field.optional)
+    return ColumnSpec(field.name, field.span, field.unit, field.text, field.optional, field.instant)
 
 
 def as_argument(evaluator: Evaluator, argument: Expr | Symbol | Instance) -> readers.Argument:
@@ -46,7 +47,7 @@ def as_argument(evaluator: Evaluator, argument: Expr | Symbol | Instance) -> rea
     if isinstance(argument, Instance):
         return readers.Argument(argument.span, "", instance=(evaluator, argument))
     if isinstance(argument, Table):
-        return readers.Argument(argument.span, evaluator.table(argument), declared=_spec(argument))
+        return readers.Argument(argument.span, evaluator.table(argument), declared=_spec(argument, evaluator))
     if isinstance(argument, Symbol):
         stored = evaluator.stored(argument)
         present = np.ones(stored.keys.size, bool) if stored.present is None else stored.present
@@ -58,7 +59,10 @@ def as_argument(evaluator: Evaluator, argument: Expr | Symbol | Instance) -> rea
         return readers.Argument(argument.span, TableData(evaluator.keys(argument), {}, lambda row, column: None))
     stated = _stated(evaluator, argument, SCALAR)
     folder = Path() if stated is None else stated.span.source.folder
-    return readers.Argument((stated or argument).span, evaluator.constant(argument), folder, argument.unit)
+    # Text is passed as it was written, since a reader may have a zone of its own to read a stamp in.
+    is_text = isinstance(stated, Literal) and isinstance(stated.value, str)
+    value = stated.value if is_text and isinstance(stated, Literal) else evaluator.constant(argument)
+    return readers.Argument((stated or argument).span, value, folder, argument.unit)
 
 
 def _stated(evaluator: Evaluator, expr: Expr, frame: Frame) -> Expr | None:

@@ -17,10 +17,14 @@ COMPARISONS = ("<", "<=", "==", "!=", ">=", ">")
 
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """One position of a set's tuples, or an index that runs over it. `origins` are the named sets it draws from."""
+    """One position of a set's tuples, or an index that runs over it. `origins` are the named sets it draws from.
+
+    `instant` says that its members are known to be dates with a time of day.
+    """
 
     name: str
     origins: frozenset[Symbol] = frozenset()
+    instant: bool = False
 
 
 @dataclass(frozen=True)
@@ -28,15 +32,17 @@ class Type:
     """The kind of an expression's value.
 
     `unit` is the one that numbers are shown in; it is None for the literal 0, which fits any unit. `axes` are the
-    positions of a set's tuples, and are empty for the set `{}`.
+    positions of a set's tuples, and are empty for the set `{}`. `instant` marks a member that is a date and time.
     """
 
     kind: Kind = "number"
     unit: Unit | None = PLAIN
     axes: tuple[Axis, ...] = ()
+    instant: bool = False
 
 
 NUMBER, TEXT, MEMBER, LOGIC = Type(), Type("text"), Type("member"), Type("logic")
+INSTANT = Type("member", instant=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +121,7 @@ class Apply(Expr):
     - `in` has a tuple's parts and then the set. `first` and `last` have the set and a position in its tuples.
     - `cells` is a reference whose missing entries stay missing.
     - `sample` has a random value and the name of the draw.
+    - `datetime` reads text as a date and time, `clock` reads it as a duration, and `text` joins its operands' values.
     """
 
     operator: str

@@ -10,6 +10,7 @@ import numpy as np
 
 from evdsl.ir.arrays import Array, Floats
 from evdsl.ir.keys import Keys
+from evdsl.ir.times import Stamp, TimeAxis
 
 Mark = Literal["dot", "square", "triangle", "hollow"]
 
@@ -23,12 +24,14 @@ class Figure:
         topic: The section that it stands in, with the other figures of that topic.
         note: A remark that is shown with it.
         covers: The names of reports that it shows, which then get no chart of their own.
+        time: Makes the horizontal axis of a `Chart` or `Schedule` show dates and clock times.
     """
 
     title: str
     topic: str = ""
     note: str = ""
     covers: tuple[str, ...] = ()
+    time: TimeAxis | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +80,7 @@ class Chart(Figure):
         x_label: The title of the horizontal axis, with its unit.
         y_label: That of the vertical axis.
         ticks: Names for the positions 0, 1, 2 and so on, if x is not a quantity.
-        style: How the values are drawn.
+        style: How the values are drawn. With `holds`, each value holds from its own position to the next.
     """
 
     lines: tuple[Line, ...]
@@ -85,7 +88,7 @@ class Chart(Figure):
     x_label: str = ""
     y_label: str = ""
     ticks: tuple[str, ...] = ()
-    style: Literal["lines", "steps", "points", "bars"] = "lines"
+    style: Literal["lines", "steps", "holds", "points", "bars"] = "lines"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -192,7 +195,8 @@ def captions(keys: Keys, between: str = ", ") -> tuple[str, ...]:
         keys: The tuples.
         between: What separates the members of one tuple.
     """
-    return tuple(between.join(map(str, parts)) for parts in zip(*(column.tolist() for column in keys.decoded())))
+    rows = zip(*(column.tolist() for column in keys.decoded()))
+    return tuple(between.join(one.brief if isinstance(one, Stamp) else str(one) for one in parts) for parts in rows)
 
 
 def runs(codes: Array, kinds: Sequence[str], start: float = 0) -> Iterator[Activity]:

@@ -1,4 +1,4 @@
-"""Set members as 64-bit codes: an integer is itself, and a string is its number in a pool."""
+"""Set members as 64-bit codes: an integer is itself, a string is its number in a pool, and a time is as in `times`."""
 
 import re
 import threading
@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from evdsl.ir import times
 from evdsl.ir.arrays import Array, Bools, Ints, unrepeated
 
 Member = int | str
@@ -16,7 +17,7 @@ LARGEST_INTEGER = 10**18 - 1
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 _texts: list[str] = []
-_codes: dict[str, int] = {}
+_codes: dict[str | tuple[str, str], int] = {}
 _lock = threading.Lock()
 
 
@@ -26,14 +27,17 @@ def from_text(text: str) -> Member:
 
 
 def code(member: Member) -> int:
-    """A member's code."""
+    """A member's code. All spellings of an instant have one, but the `Stamp` of a result keeps its spelling."""
     if not isinstance(member, str):
         return int(member)
+    key = (member, str(member.moment.tzinfo)) if isinstance(member, times.Stamp) else member
+    if key is member and (moment := times.moment_in(member)):
+        return times.code_of(moment)
     with _lock:
-        if member not in _codes:
-            _codes[member] = FIRST_TEXT + len(_texts)
+        if key not in _codes:
+            _codes[key] = FIRST_TEXT + len(_texts)
             _texts.append(member)
-        return _codes[member]
+        return _codes[key]
 
 
 def encode(members: Sequence[Member]) -> Ints:
@@ -43,6 +47,8 @@ def encode(members: Sequence[Member]) -> Ints:
 
 def member(coded: int) -> Member:
     """The member that a code stands for."""
+    if coded >= times.FIRST_WALL:
+        return times.spelling(coded)
     return _texts[coded - FIRST_TEXT] if coded >= FIRST_TEXT else int(coded)
 
 

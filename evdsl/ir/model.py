@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from evdsl.diagnostics import Diagnostic, Span
-from evdsl.ir.expressions import MEMBER, Aggregate, Apply, Axis, Expr, Loop, Ref, Symbol, Type
+from evdsl.ir.expressions import INSTANT, MEMBER, Aggregate, Apply, Axis, Expr, Loop, Ref, Symbol, Type
 from evdsl.ir.units import PLAIN, Unit
 
 
@@ -82,6 +82,7 @@ class Field:
     unit: Unit = PLAIN
     text: bool = False
     optional: bool = False
+    instant: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +112,7 @@ class Column(Symbol):
 
     @classmethod
     def of(cls, table: Table, field: Field) -> Column:
-        kind = MEMBER if field.text else Type("number", field.unit)
+        kind = INSTANT if field.instant else MEMBER if field.text else Type("number", field.unit)
         return cls(f"{table.name}.{field.name}", field.span, kind, Loop(), table, field)
 
     @property
@@ -211,6 +212,7 @@ class Options:
     over: Symbol | None = None
     window: int | None = None
     step: int | None = None
+    zone: str | None = None
     # The param that `method` was given as, which `--method` then sets.
     method_param: str | None = None
     workers: int | None = None

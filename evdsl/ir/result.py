@@ -22,6 +22,21 @@ Kind = Literal["exact", "safe", "relaxation"]
 
 
 @dataclass(frozen=True, eq=False)
+class Timing:
+    """The times of an index that runs over numbered periods.
+
+    Attributes:
+        position: Which of the indices it is.
+        periods: All the periods.
+        starts: The time at which each begins, as ISO 8601 text.
+    """
+
+    position: int
+    periods: Keys
+    starts: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Series:
     """The values of a variable or report.
 
@@ -30,11 +45,21 @@ class Series:
         values: Floats, booleans, or objects where a report holds text. NaN marks a value that has no meaning at this
             plan, such as 0 / 0.
         unit: The unit of the values, or "" for none.
+        timing: The times of its periods, if an index runs over those of a calendar.
+        aside: Says that another column of its table shows the same to people, so that only the files need this one.
     """
 
     labels: Labels
     values: Array
     unit: str = ""
+    timing: Timing | None = None
+    aside: bool = False
+
+    def starts(self) -> Array | None:
+        """The time at which each entry's period begins, as ISO 8601 text. None if it has no such index."""
+        if (timing := self.timing) is None:
+            return None
+        return timing.starts[timing.periods.find(Keys.of(self.labels.keys.columns[timing.position]))]
 
     def to_frame(self, name: str = "value") -> Any:
         """A pandas data frame with a column per index and one of values. The unit is in `attrs["unit"]`.

@@ -17,7 +17,7 @@ from evdsl.data.tables import read_grid
 from evdsl.data.text import read_bytes
 from evdsl.data.values import interpret
 from evdsl.diagnostics import Diagnostic, Span, SpecError, nearest
-from evdsl.ir import members
+from evdsl.ir import members, times
 from evdsl.ir.arrays import Array, Floats, Ints
 from evdsl.ir.units import Unit
 
@@ -139,6 +139,8 @@ def _table_grid(given: Argument) -> Grid:
         header.append(f"{column.name} [{column.unit}]" if column.unit.symbols else column.name)
         if column.text:
             columns.append(np.where(cells.present, members.decode(cells.values).astype(object), ""))
+        elif cells.on_clock and np.allclose(cells.values * 3600, np.abs(np.rint(cells.values * 3600)), rtol=0):
+            columns.append(np.where(cells.present, np.array(list(map(times.on_clock, cells.values)), object), ""))
         else:
             columns.append(numbers(cells) / column.unit.factor)
 

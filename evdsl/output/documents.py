@@ -120,6 +120,7 @@ def _table(table: Mapping[str, Series]) -> Document:
         "columns": list(table),
         "units": [series.unit for series in table.values()],
         "rows": list(zip(*(column.tolist() for column in table_columns(table)))),
+        **_starts(next(iter(table.values()))),
     }
 
 
@@ -127,5 +128,11 @@ def _series(series: Series, zeros: bool) -> Document:
     # NumPy is imported late, so that a wrong flag is told quickly.
     from evdsl.output.rows import columns, without_zeros
 
-    rows = zip(*(column.tolist() for column in columns(series if zeros else without_zeros(series))))
-    return {"unit": series.unit, "index": list(series.labels.names), "rows": list(rows)}
+    series = series if zeros else without_zeros(series)
+    rows = zip(*(column.tolist() for column in columns(series)))
+    return {"unit": series.unit, "index": list(series.labels.names), "rows": list(rows), **_starts(series)}
+
+
+def _starts(series: Series) -> Document:
+    starts = series.starts()
+    return {} if starts is None else {"times": starts.tolist()}

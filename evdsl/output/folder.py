@@ -13,7 +13,7 @@ from evdsl.diagnostics import Diagnostic, SpecError
 from evdsl.ir.result import Result, Series
 from evdsl.output.atomic import SWAPPING, replacing
 from evdsl.output.documents import dumps, result_document
-from evdsl.output.rows import without_zeros
+from evdsl.output.rows import with_starts, without_zeros
 from evdsl.output.sheets import has_header, header, write_sheet
 
 RESULT = "result.json"
@@ -114,7 +114,8 @@ def _sheets(result: Result) -> list[tuple[str, str, dict[str, Series]]]:
     sheets = [("variables", name, without_zeros(s) if s.labels.names else s) for name, s in result.variables.items()]
     sheets += [("reports", name, series) for name, series in result.reports.items()]
     tables = [("tables", name, table) for name, table in result.tables.items()]
-    return [(kind, name, {name: series}) for kind, name, series in sheets] + tables
+    tables = [(kind, name, {name: series}) for kind, name, series in sheets] + tables
+    return [(kind, name, with_starts(table)) for kind, name, table in tables]
 
 
 def _file_name(name: str, table: dict[str, Series], taken: dict[str, str], others: dict[str, Path]) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from evdsl.ir.result import Series
 
 
 def take(series: Series, rows: Array) -> Series:
-    return Series(series.labels.take(rows), series.values[rows], series.unit)
+    return replace(series, labels=series.labels.take(rows), values=series.values[rows])
 
 
 def without_zeros(series: Series) -> Series:
@@ -34,6 +35,17 @@ def columns(series: Series) -> list[Array]:
 def _python_value(value: object) -> object:
     value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def with_starts(table: Mapping[str, Series]) -> dict[str, Series]:
+    """The table with a first column that says when each row's period begins, if its periods have times."""
+    first = next(iter(table.values()))
+    if (starts := first.starts()) is None:
+        return dict(table)
+    name = "time"
+    while name in table or name in first.labels.names:
+        name += "_"
+    return {name: Series(first.labels, starts), **table}
 
 
 def table_columns(table: Mapping[str, Series]) -> list[Array]:

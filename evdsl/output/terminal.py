@@ -13,10 +13,11 @@ from evdsl.ir.arrays import Array
 from evdsl.ir.problem import Contradiction
 from evdsl.ir.program import Size
 from evdsl.ir.result import Applied, Result, Series
+from evdsl.ir.times import Stamp
 from evdsl.output.causes import conflict_items, ray_item
 from evdsl.output.messages import messages
 from evdsl.output.render import plain
-from evdsl.output.rows import without_zeros
+from evdsl.output.rows import with_starts, without_zeros
 from evdsl.output.text import heading, number, quantity
 
 # The most that the terminal shows. `-o DIR` writes everything.
@@ -190,6 +191,7 @@ def _indexed(columns: Mapping[str, Series], zeros: int = 0) -> Iterator[Renderab
     if not count:
         yield plain(f"{name}: {'zero everywhere' if zeros else 'no entries'}")
         return
+    columns = with_starts(columns)
     shown = count if count <= MOST_ROWS else _ROWS_WHEN_SHORTENED
     table = table_of(first.labels.names, *(heading(name, series.unit) for name, series in columns.items()))
     for row, values in enumerate(zip(*(_without_noise(series.values[:shown]).tolist() for series in columns.values()))):
@@ -210,6 +212,7 @@ def _without_noise(values: Array) -> Array:
 
 
 def _columns(columns: Mapping[str, Series]) -> Iterator[RenderableType]:
+    columns = {name: series for name, series in with_starts(columns).items() if not series.aside}
     labels = next(iter(columns.values())).labels
     table = Table(box=None, pad_edge=False)
     for name in labels.names:
@@ -239,6 +242,8 @@ def table_of(index: Sequence[str], *values: str) -> Table:
 def _text(value: object) -> str:
     if isinstance(value, bool):
         return str(value).lower()
+    if isinstance(value, Stamp):
+        return value.brief
     return number(value) if isinstance(value, float) else str(value)
 
 

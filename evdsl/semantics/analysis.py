@@ -14,7 +14,7 @@ from evdsl.ir.units import Unit
 from evdsl.limits import limit, refusal
 from evdsl.semantics import declarations, kinds, requirements, sets
 from evdsl.semantics.components import Fields, Inputs, find_component, statements_in
-from evdsl.semantics.definitions import declared_unit, define, require_dimension, value_of
+from evdsl.semantics.definitions import as_datetime, declared_unit, define, is_datetime, require_dimension, value_of
 from evdsl.semantics.expressions import Expressions
 from evdsl.semantics.goals import Goals
 from evdsl.semantics.library import original_of
@@ -35,7 +35,7 @@ class _Stopped(Exception):
 class Analysis:
     """`constant` evaluates data and `enforce` tests a requirement, both before the Model is finished.
 
-    `read` opens an imported file.
+    `read` opens an imported file, and `use_zone` hears of the zone as soon as the spec states it.
     """
 
     def __init__(
@@ -44,13 +44,14 @@ class Analysis:
         enforce: Callable[[Requirement], None],
         read: Callable[[Path, Span], Source],
         values: Mapping[str, Any],
+        use_zone: Callable[[str], None],
     ) -> None:
         self.faults: list[Diagnostic] = []
         self._read, self._enforce = read, enforce
         self._faults_of_inputs: list[Diagnostic] = []
         self._translate = Expressions(constant)
         self._overrides = Overrides(values)
-        self._goals = Goals(self._translate)
+        self._goals = Goals(self._translate, use_zone)
         self._root = Scope()
         self._statements: list[Statement] = []
         self._on_demand: list[list[Statement]] = []
@@ -201,6 +202,7 @@ class Analysis:
         if isinstance(value, Expr) and value.type.kind != "points":
             if node.keyword != "let":
                 kinds.data(value, f"a {node.keyword}")
+            value = as_datetime(value) if is_datetime(node) else value
             self._declare(node.name, define(name, span, loop, value, unit), scope)
         elif loop.binds and not isinstance(value, Absent):
             hint = "give it as a map, `{1: 0.30, 2: 0.25}`, or from a table"
@@ -212,8 +214,11 @@ class Analysis:
         self, name: str, own: Value, loop: Loop, scope: Scope, unit: Unit | None
     ) -> tuple[Loop, Value, Unit | None]:
         kind = own.type.kind if isinstance(own, Expr) else "list" if isinstance(own, Items) else None
-        syntax = self._overrides.syntax(name, kind, lambda word: scope.find(word) is not None)
+        is_time = isinstance(own, Expr) and own.type.instant
+        syntax = self._overrides.syntax(name, "text" if is_time else kind, lambda word: scope.find(word) is not None)
         loop, value = value_of(self._translate, name, syntax, loop, scope, unit)
+        if is_time and isinstance(value, Expr):
+            value = as_datetime(value)
         if isinstance(own, Expr) and kind == "number" and unit is None and own.type.unit is not None:
             require_dimension(value, own.unit, name)
             unit = own.unit if own.unit.symbols else None
@@ -231,6 +236,7 @@ class Analysis:
         loop, inner = sets.clause(self._translate, node.clause, outer)
         assert node.value is not None
         body = self._translate.expr(node.value, inner, (unit, name) if unit else None)
+        body = as_datetime(body) if is_datetime(node) else body
         if body.type.kind == "points":
             raise SpecError("a report holds numbers, text, conditions or a set", body.span)
         if body.type.kind == "set":

@@ -6,8 +6,16 @@ from dataclasses import dataclass, replace
 from evdsl.diagnostics import Span, SpecError, nearest
 from evdsl.ir.expressions import Expr, Loop, Ref, Symbol
 from evdsl.ir.model import Definition, Instance
-from evdsl.semantics import kinds, optional, sets
-from evdsl.semantics.definitions import declared_unit, define, require_dimension, same_cells, value_of
+from evdsl.semantics import instants, kinds, optional, sets
+from evdsl.semantics.definitions import (
+    as_datetime,
+    declared_unit,
+    define,
+    is_datetime,
+    require_dimension,
+    same_cells,
+    value_of,
+)
 from evdsl.semantics.expressions import Expressions
 from evdsl.semantics.library import library_template
 from evdsl.semantics.overrides import Overrides
@@ -74,7 +82,7 @@ class Inputs:
         field = fields.given.get(node.name.text)
 
         if self.overrides.has(name):
-            kind = "number" if unit else wanted or None
+            kind = "number" if unit else "text" if is_datetime(node) else wanted or None
             syntax = self.overrides.syntax(name, kind, lambda word: fields.scope.find(word) is not None)
             field = tree.Declaration(syntax.span, "field", node.name, value=syntax)
         if field and field.value and field.clause is None:
@@ -101,6 +109,8 @@ class Inputs:
         assert not isinstance(value, Absent)
         if component or (isinstance(value, Instance) and wanted):
             return _instance(name, value, wanted, span)
+        if isinstance(value, Expr):
+            value = as_datetime(value) if is_datetime(node) else instants.as_duration(value, unit)
         if unit is not None:
             require_dimension(value, unit, name)
         if wanted in ("set", "text"):

@@ -20,7 +20,7 @@ from evdsl.ir.model import (
 from evdsl.ir.unit_names import describe
 from evdsl.ir.units import PLAIN
 from evdsl.semantics import kinds, optional, sets, units
-from evdsl.semantics.definitions import declared_unit, require_dimension, same_cells
+from evdsl.semantics.definitions import declared_unit, is_datetime, require_dimension, same_cells
 from evdsl.semantics.expressions import Expressions
 from evdsl.semantics.functions import LAWS
 from evdsl.semantics.scope import Absent, AlreadyReported, Items, Scope, is_sound
@@ -114,14 +114,21 @@ def scenarios(translate: Expressions, node: tree.Scenarios, scope: Scope) -> Sce
 
 
 def table(node: tree.Table, source: TableSource, scope: Scope) -> Table:
-    keys = tuple(Field(word.text, scope.at(word), text=True) for word in node.keys)
+    for key in node.keys:
+        if key.annotation is not None and key.annotation.text not in ("text", "datetime"):
+            raise SpecError("a key is `text` or `datetime`", scope.at(key.annotation), "leave out the unit")
+    dated = {column.name.text for column in (*node.keys, *node.columns) if is_datetime(column)}
+    keys = tuple(
+        Field(key.name.text, scope.at(key.name), text=True, instant=key.name.text in dated) for key in node.keys
+    )
     fields = tuple(
         Field(
             column.name.text,
             scope.at(column.name),
             declared_unit(column, scope) or PLAIN,
-            text=column.annotation is not None and column.annotation.text == "text",
+            text=column.annotation is not None and column.annotation.text in ("text", "datetime"),
             optional=column.keyword == "optional",
+            instant=is_datetime(column),
         )
         for column in node.columns
     )
@@ -129,7 +136,7 @@ def table(node: tree.Table, source: TableSource, scope: Scope) -> Table:
         for position, field in enumerate(group):
             if any(field.name == earlier.name for earlier in group[:position]):
                 raise SpecError(f"the column `{field.name}` is listed twice", field.span)
-    kind = Type("set", axes=tuple(Axis(key.name) for key in keys) or (Axis("row"),))
+    kind = Type("set", axes=tuple(Axis(key.name, instant=key.instant) for key in keys) or (Axis("row"),))
     return Table(scope.prefix + node.name.text, scope.at(node), kind, Loop(), keys, fields, source)
 
 
@@ -187,4 +194,6 @@ def columns_in_memory(value: Any) -> Mapping[str, Any] | None:
         return None
     if hasattr(value, "reset_index") and any(value.index.names):
         value = value.reset_index()
-    return {str(name): value[name].to_numpy() for name in value.columns}
+    # As an array, a Polars column of times would lose its zone.
+    zoned = {name for name in value.columns if getattr(getattr(value[name], "dtype", None), "time_zone", None)}
+    return {str(name): value[name].to_list() if name in zoned else value[name].to_numpy() for name in value.columns}

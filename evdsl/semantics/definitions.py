@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from evdsl.diagnostics import Span, SpecError, counted
-from evdsl.ir.expressions import Apply, Axis, Expr, Generator, Literal, Loop, Ref, Symbol, Type
+from evdsl.ir.expressions import INSTANT, Apply, Axis, Expr, Generator, Literal, Loop, Ref, Symbol, Type
 from evdsl.ir.model import Definition
 from evdsl.ir.unit_names import describe
 from evdsl.ir.units import Unit
-from evdsl.semantics import kinds, optional, sets
+from evdsl.semantics import instants, kinds, optional, sets
 from evdsl.semantics.expressions import Expressions
 from evdsl.semantics.scope import Items, Scope, Value
 from evdsl.semantics.unit_words import read_unit
@@ -16,7 +16,19 @@ from evdsl.syntax import tree
 
 def declared_unit(node: tree.Declaration, scope: Scope) -> Unit | None:
     word = node.annotation
-    return None if word is None or word.text in ("text", "set") else read_unit(word, scope)
+    return None if word is None or word.text in ("text", "set", "datetime") else read_unit(word, scope)
+
+
+def is_datetime(node: tree.Declaration) -> bool:
+    return node.annotation is not None and node.annotation.text == "datetime"
+
+
+def as_datetime(value: Expr) -> Expr:
+    """The value of a name that is declared as `datetime`. Entries that a map or a column lacks stay missing."""
+    if isinstance(value, Apply) and value.operator in ("map", "cells"):
+        instants.as_instant(value)
+        return replace(value, type=INSTANT)
+    return instants.as_instant(value)
 
 
 def value_of(

@@ -10,6 +10,7 @@ from fractions import Fraction
 from evdsl.diagnostics import Diagnostic, Span, SpecError, counted
 from evdsl.ir.expressions import (
     COMPARISONS,
+    INSTANT,
     LOGIC,
     NUMBER,
     TEXT,
@@ -22,7 +23,7 @@ from evdsl.ir.expressions import (
 )
 from evdsl.ir.model import Instance
 from evdsl.ir.units import Unit
-from evdsl.semantics import functions, kinds, optional, sets, units
+from evdsl.semantics import functions, instants, kinds, optional, sets, templates, units
 from evdsl.semantics.scope import Absent, Items, Scope, Value, missing
 from evdsl.semantics.unit_words import doubts, read_unit
 from evdsl.syntax import tree
@@ -32,6 +33,12 @@ _CONSTANTS: dict[str, tuple[Type, bool | float]] = {
     "false": (LOGIC, False),
     "inf": (Type("number", None), math.inf),
 }
+
+
+def _negated(span: Span, value: Expr) -> Expr:
+    if isinstance(value, Literal) and not isinstance(value.value, str):
+        return replace(value, span=span, value=-value.value)
+    return Apply(span, Type("number", value.type.unit), "neg", (value,))
 
 
 class Expressions:
@@ -53,7 +60,7 @@ class Expressions:
             return Items(scope.at(node), "list", tuple(self.item(item, scope, declared) for item in node.items))
         value = self._plain_value(node, scope)
         if declared and isinstance(value, Expr):
-            return units.in_unit(kinds.number(value), *declared)
+            return units.in_unit(kinds.number(instants.as_duration(value, declared[0])), *declared)
         return value
 
     def item(self, node: tree.Node, scope: Scope, declared: tuple[Unit, str] | None = None) -> Expr | Items:
@@ -96,7 +103,7 @@ class Expressions:
                 self.warnings.update({str(doubt): doubt for doubt in doubts(node, word, scope)})
                 return Literal(span, Type("number", unit), node.value * unit.factor)
             case tree.String():
-                return Literal(span, TEXT, node.value)
+                return self._with_values(node, scope) if scope.in_report else Literal(span, TEXT, node.value)
             case tree.Reference():
                 return self._reference(node, scope)
             case tree.Call():
@@ -107,6 +114,19 @@ class Expressions:
                 return sets.collection(self, node, scope)
         assert isinstance(node, tree.Operation)
         return self._operation(node, scope)
+
+    def _with_values(self, node: tree.String, scope: Scope) -> Expr:
+        """A report's text, in which an expression in braces stands for its value."""
+        span = scope.at(node)
+        try:
+            pieces = list(templates.pieces(self, node, scope))
+        except SpecError as error:
+            fault = error.diagnostics[0]
+            doubt = replace(fault, message=f"the braces in this text stay as written: {fault.message}")
+            self.warnings[str(doubt)] = doubt
+            pieces = [node.value]
+        parts = tuple(Literal(span, TEXT, piece) if isinstance(piece, str) else piece for piece in pieces)
+        return parts[0] if len(parts) == 1 else Apply(span, TEXT, "text", parts)
 
     def _reference(self, node: tree.Reference, scope: Scope) -> Value:
         span = scope.at(node)
@@ -125,7 +145,8 @@ class Expressions:
                 shape = f"[{', '.join(axis.name for axis in target.axes)}]" if target.axes else ""
                 hint = f"it is declared as `{node.name}{shape}`"
                 raise SpecError(f"`{node.name}` takes {wanted}, but has {len(indices)} here", span, hint)
-            return Ref(span, target.type, target, indices)
+            read = (instants.as_instant(one) if axis.instant else one for one, axis in zip(indices, target.axes))
+            return Ref(span, target.type, target, tuple(read))
         if node.indices is None:
             return replace(target, span=span) if isinstance(target, Expr | Items) else target
         if isinstance(target, Absent):
@@ -151,6 +172,11 @@ class Expressions:
         if options[0].type.kind == "set":
             kind = sets.common_type(options[0], kinds.a_set(options[1]), span)
             options = [sets.with_axes(option, kind.axes) for option in options]
+        elif any(option.type.instant for option in options):
+            # `??` needs its reference as it stands, so the result is read as a time too.
+            options[-1] = instants.as_instant(options[-1])
+            kind = INSTANT if options[0].type.instant else kinds.common_type(options, span)
+            return instants.as_instant(Apply(span, kind, node.operator, (*test, *options)))
         else:
             kind = kinds.common_type(options, span)
         return Apply(span, kind, node.operator, (*test, *options))
@@ -166,15 +192,33 @@ class Expressions:
             if (truth := optional.settled(node, scope)) is not None:
                 return Literal(span, LOGIC, truth)
             return Apply(span, LOGIC, operator, tuple(self.logic(operand, scope) for operand in node.operands))
+        if operator == "+":
+            return self._sum(node, scope)
         operands = tuple(self.number(operand, scope) for operand in node.operands)
         if operator in ("*", "/"):
             return units.product(span, operator, *operands)
         if operator == "^":
             return self._power(span, *operands)
-        if operator == "neg" and isinstance(operands[0], Literal) and not isinstance(operands[0].value, str):
-            return replace(operands[0], span=span, value=-operands[0].value)
-        unit = units.common_unit(operands, "adds" if operator == "+" else f"applies `{operator}` to", span)
+        if operator == "neg":
+            return _negated(span, operands[0])
+        unit = units.common_unit(operands, f"applies `{operator}` to", span)
         return Apply(span, NUMBER if operator == "div" else Type("number", unit), operator, operands)
+
+    def _sum(self, node: tree.Operation, scope: Scope) -> Expr:
+        span = scope.at(node)
+        terms = [
+            (self.expr(part.operands[0], scope), True)
+            if isinstance(part, tree.Operation) and part.operator == "neg"
+            else (self.expr(part, scope), False)
+            for part in node.operands
+        ]
+        if timed := instants.sum_of(span, terms):
+            return kinds.data(timed, "a sum with a date and time", scope, "subtract the times first, in parentheses")
+        operands = tuple(
+            _negated(scope.at(part), kinds.number(term)) if subtracted else kinds.number(term)
+            for part, (term, subtracted) in zip(node.operands, terms)
+        )
+        return Apply(span, Type("number", units.common_unit(operands, "adds", span)), "+", operands)
 
     def _power(self, span: Span, base: Expr, exponent: Expr) -> Expr:
         kinds.plain(exponent, "an exponent")
@@ -196,8 +240,10 @@ class Expressions:
         if len(left) > 1 and node.operator not in ("==", "!="):
             raise SpecError("tuples can only be compared with `==` and `!=`", span)
         tests = []
-        for sides in zip(left, right):
-            if node.operator not in ("==", "!=") or any(side.type.kind != "logic" for side in sides):
+        for sides in map(instants.compared, zip(left, right)):
+            if sides[0].type.instant:
+                kinds.data(Apply(span, LOGIC, node.operator, sides), "a comparison of times", scope)
+            elif node.operator not in ("==", "!=") or any(side.type.kind != "logic" for side in sides):
                 for side in sides:
                     if side.type.kind != "text" or any(other.varies for other in sides):
                         kinds.number(side)

@@ -4,9 +4,10 @@ from collections.abc import Callable
 from fractions import Fraction
 
 from evdsl.diagnostics import SpecError, counted, nearest
-from evdsl.ir.expressions import LOGIC, MEMBER, NUMBER, Aggregate, Apply, Expr, Literal, Loop, Ref, Type
+from evdsl.ir.expressions import INSTANT, LOGIC, MEMBER, NUMBER, Aggregate, Apply, Expr, Literal, Loop, Ref, Type
 from evdsl.ir.model import Random
-from evdsl.semantics import kinds, optional, sets, units
+from evdsl.ir.unit_names import parse_unit
+from evdsl.semantics import instants, kinds, optional, sets, units
 from evdsl.semantics.kinds import Translator
 from evdsl.semantics.scope import Items, Scope, Value
 from evdsl.syntax import tree
@@ -46,8 +47,10 @@ class _Call:
     def total(self) -> Value:
         (body,) = self.arguments(1, "x[i] for i in N", looped=True)
         loop, inner = self.loop()
-        value = self.translate.number(body, inner)
-        return Aggregate(self.span, Type("number", value.type.unit), self.name, loop, (value,))
+        value = self.translate.expr(body, inner)
+        if value.type.instant and self.name in ("min", "max"):
+            return Aggregate(self.span, INSTANT, self.name, loop, (value,))
+        return Aggregate(self.span, Type("number", kinds.number(value).type.unit), self.name, loop, (value,))
 
     def extreme(self) -> Value:
         """`min`, `max` and `norm`, of several values or over a loop."""
@@ -56,7 +59,11 @@ class _Call:
         values = tuple(self.translate.expr(argument, self.scope) for argument in self.node.arguments)
         if len(values) == 1 and len(values[0].type.axes) == 1:
             loop = sets.over(values[0])
-            return Aggregate(self.span, NUMBER, self.name, loop, sets.indices(loop.binds, self.span))
+            kind = INSTANT if loop.binds[0].instant and self.name != "norm" else NUMBER
+            return Aggregate(self.span, kind, self.name, loop, sets.indices(loop.binds, self.span))
+        values = instants.compared(values)
+        if values[0].type.instant and self.name != "norm":
+            return Apply(self.span, INSTANT, self.name, values)
         unit = units.common_unit([kinds.number(value) for value in values], f"takes the {self.name} of", self.span)
         return Apply(self.span, Type("number", unit), self.name, values)
 
@@ -93,7 +100,8 @@ class _Call:
             return value.items[0 if self.name == "first" else -1]
         source = self._set()
         places = (Literal(self.span, NUMBER, k) for k in range(len(source.type.axes)))
-        parts = tuple(Apply(self.span, MEMBER, self.name, (source, place)) for place in places)
+        types = (INSTANT if axis.instant else MEMBER for axis in source.type.axes)
+        parts = tuple(Apply(self.span, kind, self.name, (source, place)) for kind, place in zip(types, places))
         return parts[0] if len(parts) == 1 else Items(self.span, "tuple", parts)
 
     def _set(self) -> Expr:
@@ -106,6 +114,20 @@ class _Call:
         if truth is None:
             raise SpecError("`given` takes the name of an input", self.span)
         return Literal(self.span, LOGIC, truth)
+
+    def datetime(self) -> Value:
+        return instants.as_instant(self.translate.expr(self.arguments(1, '"2025-03-01 17:00"')[0], self.scope))
+
+    def varies(self) -> Value:
+        return Literal(self.span, LOGIC, self.translate.expr(self.arguments(1, "x")[0], self.scope).varies)
+
+    def unit(self) -> Value:
+        """One of the unit that a text names, for a unit that only the data can tell, such as a file's currency."""
+        name = kinds.data(self.translate.expr(self.arguments(1, '"EUR"')[0], self.scope), "`unit`")
+        if name.free or name.type.kind not in ("text", "member"):
+            raise SpecError("`unit` takes one text, which depends on no index", name.span)
+        unit = parse_unit(str(self.translate.constant(name)), name.span)
+        return Literal(self.span, Type("number", unit), unit.factor)
 
     def piecewise(self) -> Value:
         argument, curve = self.arguments(2, "x, [(x0, y0), (x1, y1)]")
@@ -175,7 +197,10 @@ _FUNCTIONS: dict[str, Callable[[_Call], Value]] = {
     **dict.fromkeys(("first", "last"), _Call.end),
     **dict.fromkeys(("prob", "expect", "cvar"), _Call.statistic),
     "count": _Call.count,
+    "datetime": _Call.datetime,
     "given": _Call.given,
+    "unit": _Call.unit,
+    "varies": _Call.varies,
     "piecewise": _Call.piecewise,
     "sample": _Call.sample,
 }

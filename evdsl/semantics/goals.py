@@ -1,12 +1,14 @@
 """Objectives and the `solve` block: what is sought, and how."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from evdsl.diagnostics import Span, SpecError, nearest
+from evdsl.diagnostics import Diagnostic, Span, SpecError, nearest
 from evdsl.ir.expressions import Expr, Ref
 from evdsl.ir.model import Objective, Options
+from evdsl.ir.times import zone_named
 from evdsl.ir.unit_names import CURRENCIES, describe, parse_unit
 from evdsl.ir.units import PLAIN
 from evdsl.semantics import kinds, units
@@ -25,7 +27,7 @@ _RULES: dict[str, tuple[float, float, str]] = {
     "workers": (1, 1024, "a whole number from 1 to 1024"),
 }
 # A spec can't start processes or open connections, so `workers` and `scheduler` are flags only.
-_FIELDS = ("method", "backend", "solver", "over", "time_limit", "gap", "seed", "window", "step")
+_FIELDS = ("method", "backend", "solver", "over", "time_limit", "gap", "seed", "window", "step", "zone")
 
 
 def with_option(options: Options, name: str, value: Any, span: Span | None = None) -> Options:
@@ -40,7 +42,8 @@ def with_option(options: Options, name: str, value: Any, span: Span | None = Non
 
 
 class Goals:
-    def __init__(self, translate: Expressions) -> None:
+    def __init__(self, translate: Expressions, use_zone: Callable[[str], None]) -> None:
+        self._use_zone = use_zone
         self._translate = translate
         self.objectives: list[Objective] = []
         self.options = Options()
@@ -102,9 +105,19 @@ class Goals:
             value = self._option(name, written)
             # The spec's own choice beats a component's.
             if not earlier or earlier.via:
+                if name == "zone":
+                    self._zone(value, written, scope)
                 self.options = with_option(self.options, name, value, span)
                 if name == "method" and isinstance(written, Ref) and not written.indices and not scope.via:
                     self.options = replace(self.options, method_param=written.symbol.name)
+
+    def _zone(self, name: str, written: Expr, scope: Scope) -> None:
+        zone_named(name, written.symbol.span if isinstance(written, Ref) else written.span)
+        if scope.via and self.options.zone not in (None, name):
+            message = f"the spec has two zones, and its own stamps without an offset are read in the later one, {name}"
+            doubt = Diagnostic(message, written.span, 'choose with `solve { zone = "..." }` at the top').for_user()
+            self._translate.warnings[str(doubt)] = doubt
+        self._use_zone(name)
 
     def _option(self, name: str, value: Expr) -> Any:
         if name == "over":

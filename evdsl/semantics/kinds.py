@@ -1,10 +1,10 @@
 """Checks that an expression is of the kind that its place needs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from evdsl.diagnostics import Span, SpecError
-from evdsl.ir.expressions import MEMBER, Expr, Ref, Type
+from evdsl.ir.expressions import INSTANT, MEMBER, Expr, Ref, Type
 from evdsl.ir.model import Port, Random, Variable
 from evdsl.ir.unit_names import describe
 from evdsl.ir.units import Unit
@@ -25,6 +25,8 @@ _NAMES = {
 class Translator(Protocol):
     """The methods of `Expressions`, for the modules that it imports and that must call it in turn."""
 
+    constant: Callable[[Expr], float | str | bool]
+
     def value(self, node: tree.Node, scope: Scope, declared: tuple[Unit, str] | None = None) -> Value: ...
     def item(self, node: tree.Node, scope: Scope, declared: tuple[Unit, str] | None = None) -> Expr | Items: ...
     def expr(self, node: tree.Node, scope: Scope, declared: tuple[Unit, str] | None = None) -> Expr: ...
@@ -41,6 +43,9 @@ def _wrong(value: Expr, wanted: str, hint: str = "") -> SpecError:
 
 
 def number(value: Expr) -> Expr:
+    if value.type.instant:
+        message = f"a number is needed here, but `{value.span.brief}` is a date and time"
+        raise SpecError(message, value.span, "subtract another from it, which gives a duration")
     if value.type.kind in ("number", "member"):
         return value
     hints = {"logic": "write `if ... then 1 else 0`", "set": "its size is `count(...)`"}
@@ -75,7 +80,7 @@ def a_set(value: Expr) -> Expr:
 def member(value: Expr) -> Expr:
     if value.type.kind not in ("number", "member", "text"):
         raise _wrong(value, "an integer or a string")
-    return value if value.type.kind == "text" else plain(value, "an index")
+    return value if value.type.kind == "text" or value.type.instant else plain(value, "an index")
 
 
 def data(value: Expr, role: str, scope: Scope | None = None, remedy: str = "") -> Expr:
@@ -115,7 +120,9 @@ def common_type(options: Sequence[Expr], span: Span) -> Type:
     found = {option.type.kind for option in options}
     if found == {"logic"} or found == {"text"}:
         return options[0].type
-    if "text" in found:
+    if options and all(option.type.instant for option in options):
+        return INSTANT
+    if "text" in found or any(option.type.instant for option in options):
         for option in options:
             member(option)
         return MEMBER

@@ -5,6 +5,7 @@ import os
 import re
 import reprlib
 from collections.abc import Callable, Mapping
+from datetime import date
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -100,6 +101,8 @@ def _from_python(name: str, value: Any, span: Span, kind: str | None = None) -> 
         value = value.to_series().dropna()
     if value is None or (str(value) in ("True", "False") and not isinstance(value, str)):
         return tree.Reference(span, [tree.Word(span, str(value).lower())], None)
+    if isinstance(value, date):
+        return tree.String(span, value.isoformat())
     if isinstance(value, str | os.PathLike):
         return tree.String(span, os.fspath(value))
     if isinstance(value, Integral) and abs(int(value)) <= members.LARGEST_INTEGER:

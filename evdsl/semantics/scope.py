@@ -106,7 +106,9 @@ class Scope:
         return scope.places[name] if scope and name not in scope.weak else None
 
     def declare(self, name: tree.Word, binding: Binding) -> None:
-        if name.text in self.values:
+        # An input that was left out may be given a value under its own name.
+        left_out = isinstance(earlier := self.values.get(name.text), Absent) and earlier.instance is not None
+        if name.text in self.values and not left_out:
             first = self.places[name.text]
             message = f"`{name.text}` is already declared, on line {first.line}"
             raise SpecError(message, self.at(name), "give one of them another name", [(first, "first declared here")])

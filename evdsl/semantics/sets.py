@@ -4,10 +4,24 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from evdsl.diagnostics import Span, SpecError, counted
-from evdsl.ir.expressions import LOGIC, MEMBER, Aggregate, Apply, Axis, Expr, Generator, Index, Loop, Ref, Symbol, Type
+from evdsl.ir.expressions import (
+    INSTANT,
+    LOGIC,
+    MEMBER,
+    Aggregate,
+    Apply,
+    Axis,
+    Expr,
+    Generator,
+    Index,
+    Loop,
+    Ref,
+    Symbol,
+    Type,
+)
 from evdsl.ir.model import Definition, Table
 from evdsl.limits import limit, refusal
-from evdsl.semantics import kinds
+from evdsl.semantics import instants, kinds
 from evdsl.semantics.kinds import Translator
 from evdsl.semantics.scope import Items, Scope
 from evdsl.syntax import tree
@@ -31,7 +45,7 @@ def collection(translate: Translator, node: tree.Collection, scope: Scope) -> Ex
         if len(row) != len(rows[0]):
             message = f"this member has {counted(len(row), 'part')}, but the set's first has {len(rows[0])}"
             raise SpecError(message, scope.at(item))
-    axes = tuple(Axis("") for _ in rows[0]) if rows else ()
+    axes = tuple(Axis("", instant=all(part.type.instant for part in parts)) for parts in zip(*rows))
     return Apply(span, Type("set", axes=axes), "set", tuple(part for row in rows for part in row))
 
 
@@ -39,6 +53,8 @@ def _set_type(parts: tuple[Expr, ...]) -> Type:
     def axis(part: Expr) -> Axis:
         if isinstance(part, Index):
             return part.axis
+        if part.type.instant:
+            return Axis("", instant=True)
         return next(iter(part.free)) if len(part.free) == 1 and _is_shift(part) else Axis("")
 
     return Type("set", axes=tuple(map(axis, parts)))
@@ -64,6 +80,7 @@ def operation(translate: Translator, node: tree.Operation, scope: Scope) -> Expr
             raise SpecError("`in` needs a set here, but this is a list", within.span, hint)
         parts = translate.members([left], scope)
         source = _of_arity(kinds.a_set(translate.expr(right, scope)), len(parts), scope.at(left))
+        parts = tuple(instants.as_instant(one) if axis.instant else one for one, axis in zip(parts, source.type.axes))
         test = Apply(span, LOGIC, "in", (*parts, source))
         return test if node.operator == "in" else Apply(span, LOGIC, "not", (test,))
     operands = [kinds.a_set(translate.expr(operand, scope)) for operand in node.operands]
@@ -76,7 +93,10 @@ def common_type(left: Expr, right: Expr, span: Span) -> Type:
     if ours and theirs and len(ours) != len(theirs):
         message = f"this joins a set whose members have {counted(len(ours), 'part')} with one of {len(theirs)}"
         raise SpecError(message, span)
-    axes = tuple(Axis(one.name or other.name, one.origins | other.origins) for one, other in zip(ours, theirs))
+    axes = tuple(
+        Axis(one.name or other.name, one.origins | other.origins, one.instant and other.instant)
+        for one, other in zip(ours, theirs)
+    )
     return Type("set", axes=axes or ours or theirs)
 
 
@@ -97,11 +117,12 @@ def axes_of(source: Expr) -> tuple[Axis, ...]:
     """A set's axes. Those of a declared set are named after it, and have it among their origins."""
     axes = source.type.axes or (Axis(""),)
     if not isinstance(source, Ref) or source.indices:
-        return tuple(Axis(axis.name or "index", axis.origins) for axis in axes)
+        return tuple(replace(axis, name=axis.name or "index") for axis in axes)
     name = source.symbol.name.rpartition(".")[2]
     if len(axes) > 1:
-        return tuple(Axis(axis.name or f"{name}_{k}", axis.origins) for k, axis in enumerate(axes, 1))
-    return (Axis(axes[0].name if isinstance(source.symbol, Table) else name, axes[0].origins | _names_of(source)),)
+        return tuple(replace(axis, name=axis.name or f"{name}_{k}") for k, axis in enumerate(axes, 1))
+    name = axes[0].name if isinstance(source.symbol, Table) else name
+    return (replace(axes[0], name=name, origins=axes[0].origins | _names_of(source)),)
 
 
 def _names_of(source: Expr) -> set[Symbol]:
@@ -118,7 +139,7 @@ def over(source: Expr) -> Loop:
 
 
 def indices(axes: tuple[Axis, ...], span: Span) -> tuple[Expr, ...]:
-    return tuple(Index(span, MEMBER, axis) for axis in axes)
+    return tuple(Index(span, INSTANT if axis.instant else MEMBER, axis) for axis in axes)
 
 
 def clause(translate: Translator, node: tree.Clause | None, scope: Scope, remedy: str = "") -> tuple[Loop, Scope]:
@@ -179,7 +200,7 @@ def _bind(translate: Translator, pattern: tree.Node, source: Expr, scope: Scope,
             continue
         axis = replace(axis, name=place.text)
         bound.append(axis)
-        index = Index(scope.at(place), MEMBER, axis)
+        (index,) = indices((axis,), scope.at(place))
         if place.text in fresh:
             conditions.append(Apply(span, LOGIC, "==", (fresh[place.text], index)))
         elif place.text != "_":

@@ -77,6 +77,9 @@ class Builder:
     def _table(self, span: Span, name: tree.Word, keys: Any, columns: Any, source: tree.Node) -> tree.Node:
         return tree.Table(span, name, keys or [], columns or [], source)
 
+    def _table_key(self, span: Span, name: tree.Word, annotation: Any) -> tree.Node:
+        return tree.Declaration(span, "key", name, None, annotation)
+
     def _table_column(self, span: Span, name: tree.Word, optional: Any, annotation: Any) -> tree.Node:
         return tree.Declaration(span, "optional" if optional else "column", name, None, annotation)
 

@@ -102,7 +102,7 @@ class Table(Node):
     """A table's declaration. A column's keyword is `column`, or `optional` where the source may lack it."""
 
     name: Word
-    keys: list[Word]
+    keys: list[Declaration]
     columns: list[Declaration]
     source: Node
 

@@ -74,7 +74,8 @@ def _by_label(variable: Variable, labels: Labels, entries: list[tuple[Any, Any]]
     seen = np.zeros(len(labels), bool)
     for (written, _), number in zip(entries, numbers):
         key = written if isinstance(written, tuple) else (written,)
-        row = rows.get(key)
+        # A time may be spelled in any zone.
+        row = rows.get(tuple(members.member(members.code(part[:])) if isinstance(part, str) else part for part in key))
         if row is None and np.isnan(number):
             continue  # A dense array has NaN at the tuples that don't exist.
         if row is None or seen[row]:

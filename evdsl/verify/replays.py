@@ -13,6 +13,7 @@ from evdsl.diagnostics import Diagnostic
 from evdsl.ground.evaluator import Evaluator
 from evdsl.ground.hooks import told_if_lost
 from evdsl.ground.view import View
+from evdsl.ir.expressions import Symbol
 from evdsl.ir.figures import Figure
 from evdsl.ir.result import Series
 
@@ -27,6 +28,7 @@ class Findings:
         faults: Say that the plan would not work in the real system. `solve` warns of them, and `validate` fails.
         figures: Join the report.
         warnings: Join the result's own, and fail nothing.
+        starts: For a set of numbered periods, the time at which each begins. Results over the set show those times.
     """
 
     reports: dict[str, Series] = field(default_factory=dict)
@@ -34,6 +36,7 @@ class Findings:
     faults: list[Diagnostic] = field(default_factory=list)
     figures: list[Figure] = field(default_factory=list)
     warnings: list[Diagnostic] = field(default_factory=list)
+    starts: dict[Symbol, Series] = field(default_factory=dict)
 
 
 def replay(plan: Evaluator) -> Findings:
@@ -46,6 +49,7 @@ def replay(plan: Evaluator) -> Findings:
             continue  # The figures would read what the replay found.
         found.reports.update({f"{instance.name}.{name}": series for name, series in findings.reports.items()})
         found.tables.update({f"{instance.name}.{name}": table for name, table in findings.tables.items()})
+        found.starts.update(findings.starts)
         found.faults += [fault.for_user() for fault in findings.faults]
         found.warnings += [warning.for_user() for warning in findings.warnings]
         found.figures += [*findings.figures, *_figures(view, findings, found.warnings)]

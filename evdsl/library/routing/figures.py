@@ -9,6 +9,7 @@ from evdsl.ir import members
 from evdsl.ir.arrays import Floats
 from evdsl.ir.figures import Activity, Chart, Figure, Line, Schedule, captions
 from evdsl.ir.keys import Keys
+from evdsl.ir.times import TimeAxis
 from evdsl.ir.unit_names import parse_unit
 from evdsl.library.routing.case import case_of
 from evdsl.library.transport.maps import Atlas
@@ -36,16 +37,19 @@ class _Routes:
         self.case = case_of(tours.part("task"))
         self.event = self.table["event"].values
         self.place = members.encode(self.table["place"].values.tolist())
-        self.arrival = self.column("arrival")
-        self.departure = self.column("departure")
+        self.axis = TimeAxis(dated=False) if "arrives" in self.table else None
+        unit = parse_unit("h" if self.axis else self.table["arrival"].unit)
+        scale = parse_unit(self.table["arrival"].unit).factor / unit.factor
+        self.arrival = self.column("arrival") * scale
+        self.departure = self.column("departure") * scale
         # A vehicle that is early waits before it serves a stop.
-        service = tours.values("task.service", Keys.of(self.place), 0.0) / parse_unit(self.table["arrival"].unit).factor
+        service = tours.values("task.service", Keys.of(self.place), 0.0) / unit.factor
         self.begins = np.where(self.event == "stop", self.departure - service, self.arrival)
         starts = np.flatnonzero(self.event == "start")
         self.vehicles = Keys.of(self.table["place"].labels.keys.columns[0][starts])
         self.tours = dict(zip(captions(self.vehicles), np.split(np.arange(len(self.event)), starts[1:])))
         self.kinds = Keys.of(tours.values("fleet.kind", self.vehicles).astype(np.int64))
-        self.time = f"time [{self.table['arrival'].unit}]"
+        self.time = "time" if self.axis else f"time [{unit}]"
 
     def column(self, name: str) -> Floats:
         return self.table[name].values
@@ -87,6 +91,7 @@ class _Routes:
             activities=tuple(activities),
             kinds=_KINDS,
             quiet=waiting,
+            time=self.axis,
             x_label=self.time,
             y_label="vehicle",
         )
@@ -118,4 +123,5 @@ class _Routes:
             limits=tuple(Line.level(name, times, level) for name in limits for level in np.unique(limits[name])),
             x_label=self.time,
             y_label=unit,
+            time=self.axis,
         )

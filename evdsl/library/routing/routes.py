@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from evdsl.ground.view import View
-from evdsl.ir import members
+from evdsl.ir import members, times
 from evdsl.ir.keys import Keys, Labels
+from evdsl.ir.model import Table
 from evdsl.ir.result import Series
+from evdsl.ir.traversal import uses
 from evdsl.ir.unit_names import parse_unit
 from evdsl.ir.units import PLAIN
 from evdsl.library.routing.case import case_of
@@ -39,7 +42,20 @@ def replay(tours: View) -> Findings:
         table[name] = Series(
             labels, np.array([row.get(name, 0.0) for row in rows], float) / (unit or PLAIN).factor, str(unit)
         )
+    if is_on_clock(tours):
+        for name, shown in (("arrival", "arrives"), ("departure", "leaves")):
+            table[name] = replace(table[name], aside=True)
+            table[shown] = Series(labels, np.array([times.on_clock(row[name]) for row in rows], object))
     return Findings(tables={"routes": table})
+
+
+def is_on_clock(tours: View) -> bool:
+    """Whether the stops' windows, or the depot's hours, were written as clock times."""
+    if uses([tours.symbol(name) for name in ("opens", "closes") if tours.has(name)], "clock"):
+        return True
+    stops = tours.symbol("demand.row") if tours.has("demand.row") else None
+    columns = tours.evaluator.table(stops).columns if isinstance(stops, Table) else {}
+    return any(name in columns and columns[name].on_clock for name in ("opens", "closes"))
 
 
 class _Walk:

@@ -20,6 +20,8 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from evdsl.ir.times import TimeAxis
+from evdsl.output.report.time_ticks import round_times
 from evdsl.output.text import printable
 
 COLOURS = ("#1f6fb2", "#e08a00", "#1d9a6c", "#9356b8", "#3bb0d6", "#d8609c", "#8a6b3d", "#8f9e1b", "#33415c", "#e8674a")
@@ -103,7 +105,9 @@ class Canvas:
         if name and Key(sign, shade, name) not in self.drawing.legend:
             self.drawing.legend.append(Key(sign, shade, name))
 
-    def x_axis(self, title: str, names: Sequence[str] = (), integral: bool = False) -> None:
+    def x_axis(
+        self, title: str, names: Sequence[str] = (), integral: bool = False, time: TimeAxis | None = None
+    ) -> None:
         """Call it once everything is drawn. With `names`, an x of k is the k-th of them."""
         room = WIDTH - 70
         if names:
@@ -116,6 +120,10 @@ class Canvas:
             self.axes.set_xticks(places, [label(names[place]) for place in places], **turn)
             self.bottom = 14 + (0.65 * longest * LETTER if slanted else 4)
             self.left = max(self.left, 0.7 * longest * LETTER if slanted else 0)
+        elif time:
+            ticks, texts = round_times(*self.axes.get_xlim(), time)
+            self.axes.set_xticks(ticks, texts)
+            self.bottom = 18 + 11 * any("\n" in text for text in texts)
         else:
             self.axes.set_xticks(*round_numbers(*self.axes.get_xlim(), integral))
             self.bottom = 18

@@ -18,6 +18,7 @@ _MOST_LINES = 60
 _MOST_POINTS = 6000
 _MOST_BARS = 150
 _MOST_CELLS = (120, 300)
+_DRAW_STYLES = {"steps": "steps-mid", "bars": "steps-mid", "holds": "steps-post"}
 
 
 def chart(figure: Chart) -> Canvas:
@@ -43,7 +44,7 @@ def chart(figure: Chart) -> Canvas:
                 color=shade,
                 linewidth=0 if dots else 1.6 if named else 0.8,
                 alpha=1 if named else 0.5,
-                drawstyle="steps-mid" if figure.style in ("steps", "bars") else "default",
+                drawstyle=_DRAW_STYLES.get(figure.style, "default"),
                 marker="o" if marked.any() else "",
                 markevery=marked.tolist(),
                 markersize=3.5,
@@ -55,10 +56,17 @@ def chart(figure: Chart) -> Canvas:
         if np.isfinite(y).any():
             # Each value holds for its entire bar or step.
             x, y = (np.r_[x[0] - 0.5, x, x[-1] + 0.5], np.r_[y[0], y, y[-1]]) if figure.ticks else (x, y)
-            axes.plot(x, y, color=LIMIT, linewidth=1.2, linestyle=(0, (4, 2)), drawstyle="steps-mid")
+            axes.plot(
+                x,
+                y,
+                color=LIMIT,
+                linewidth=1.2,
+                linestyle=(0, (4, 2)),
+                drawstyle=_DRAW_STYLES.get(figure.style, "steps-mid"),
+            )
             canvas.key("╍", LIMIT, limit.name)
     _scale(canvas, figure)
-    canvas.x_axis(figure.x_label, figure.ticks, all((line.x == np.round(line.x)).all() for line in lines))
+    canvas.x_axis(figure.x_label, figure.ticks, all((line.x == np.round(line.x)).all() for line in lines), figure.time)
     heights = np.concatenate([np.zeros(0), *(line.y for line in (*lines, *figure.limits))])
     canvas.y_axis(
         figure.y_label, integral=bool((np.nan_to_num(heights) % 1 == 0).all() and np.ptp(axes.get_ylim()) >= 1)

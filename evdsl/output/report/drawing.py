@@ -86,7 +86,7 @@ def _schedule(figure: Schedule) -> Canvas:
     if rows <= 10:
         _name_activities(canvas, shown, span / (WIDTH - 60))
     canvas.axes.grid(axis="x")
-    canvas.x_axis(figure.x_label)
+    canvas.x_axis(figure.x_label, time=figure.time)
     canvas.y_axis(figure.y_label, figure.rows[:rows])
     return canvas
 

@@ -25,7 +25,7 @@ from evdsl.output.report.page import (
     page,
 )
 from evdsl.output.report.series import figure_of, time_position
-from evdsl.output.rows import table_columns, take, without_zeros
+from evdsl.output.rows import table_columns, take, with_starts, without_zeros
 from evdsl.output.terminal import model_facts
 from evdsl.output.text import heading, number, quantity
 
@@ -140,7 +140,7 @@ def _scalars(named: Mapping[str, Series]) -> Block:
     def fact(name: str, value: object, unit: str) -> Fact:
         if isinstance(value, bool):
             return Fact(name, str(value).lower())
-        return Fact(name, quantity(value, unit) if isinstance(value, float) else str(value))
+        return Fact(name, quantity(value, unit) if isinstance(value, float) else getattr(value, "brief", str(value)))
 
     return Facts([fact(*row) for row in rows])
 
@@ -223,11 +223,12 @@ def _listed(named: Mapping[str, Series], text: str = "", open_up_to: int = 0) ->
 def _table(name: str, table: Mapping[str, Series], folded: bool) -> PageTable:
     labels = next(iter(table.values())).labels
     first = np.arange(min(len(labels), _ROWS_WHEN_FOLDED if folded else MOST_ROWS))
-    columns = table_columns({column: take(series, first) for column, series in table.items()})
+    table = with_starts({column: take(series, first) for column, series in table.items() if not series.aside})
+    columns = table_columns(table)
     header = [*labels.names, *(heading(column, series.unit) for column, series in table.items())]
     # A value below 1e-9 is the solver's rounding error.
     rows = [
-        [0.0 if isinstance(cell, float) and abs(cell) < 1e-9 else cell for cell in row]
+        [0.0 if isinstance(cell, float) and abs(cell) < 1e-9 else getattr(cell, "brief", cell) for cell in row]
         for row in zip(*(one.tolist() for one in columns))
     ]
     return PageTable(header, rows, f"{name} ({counted(len(labels), 'row')})", total=len(labels), folded=folded)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
-from evdsl.ir import members
+from evdsl.ir import members, times
 from evdsl.ir.figures import Chart, Figure, Line, Schedule, Shades, captions, runs
 from evdsl.ir.keys import Keys, Labels
 from evdsl.ir.result import Series
@@ -37,7 +39,7 @@ def time_position(labels: Labels) -> int | None:
 def figure_of(name: str, series: Series) -> Figure | None:
     """A chart, heat map or schedule for a series. None where there is nothing to see, as in a single value or a set."""
     labels = series.labels
-    time = time_position(series.labels)
+    time = series.timing.position if series.timing else time_position(series.labels)
     distinct = [Keys.of(column).distinct() for column in labels.keys.columns]
     varying = [position for position, keys in enumerate(distinct) if keys.size > 1]
     if not varying:
@@ -63,6 +65,8 @@ def figure_of(name: str, series: Series) -> Figure | None:
     kept = np.flatnonzero((row >= 0) & (row < count))
     names = captions(rows.take(np.arange(count))) or ("",)
     x_label = labels.names[across]
+    stamps = _stamps(series, across, columns)
+    hours = np.array([times.count_of(stamp.moment) for stamp in stamps]) / times.HOUR
     y_label = ", ".join(labels.names[position] for position in others)
 
     if series.values.dtype == object:
@@ -71,6 +75,14 @@ def figure_of(name: str, series: Series) -> Figure | None:
             return None
         steps = np.full((count, columns.size), -1)
         steps[row[kept], column[kept]] = codes
+        if stamps:
+            edges = np.append(hours, 2 * hours[-1] - hours[-2])
+            dated = (
+                replace(one, start=edges[int(one.start)], end=edges[int(one.end)])
+                for one in runs(steps, kinds.tolist())
+            )
+            axis = times.TimeAxis(stamps[0].moment.tzinfo)
+            return Schedule(name, note=note, time=axis, rows=names, activities=tuple(dated), y_label=y_label)
         consecutive = not members.has_text(columns.columns[0]) and (np.diff(columns.columns[0]) == 1).all()
         start, x_label = (columns.columns[0][0], x_label) if consecutive else (1, f"position in {x_label}")
         activities = tuple(runs(steps, kinds.tolist(), float(start)))
@@ -80,25 +92,37 @@ def figure_of(name: str, series: Series) -> Figure | None:
     values[row[kept], column[kept]] = series.values[kept]
     is_stock = timed and bool(_STOCK_UNIT.fullmatch(series.unit))
     if count > (_MOST_STEPPED_LINES if timed else 3) and not is_stock:
-        ticks = captions(columns)
+        ticks = tuple(stamp.brief for stamp in stamps) or captions(columns)
         unit = series.unit
         return Shades(
             name, note=note, values=values, rows=names, columns=ticks, x_label=x_label, y_label=y_label, unit=unit
         )
+    held: Literal["holds", "steps"] = "holds" if stamps else "steps"
     numbered = timed and not members.has_text(columns.columns[0])
     x = columns.columns[0].astype(float) if numbered else np.arange(columns.size, dtype=float)
+    if stamps:
+        values, x = values[:, np.argsort(hours)], np.sort(hours)
     return Chart(
         name,
         note=note,
+        time=times.TimeAxis(stamps[0].moment.tzinfo) if stamps else None,
         lines=tuple(
             Line(f"{y_label} = {title}" if title[:1].isdigit() else title, x, line)
             for title, line in zip(names, values)
         ),
-        ticks=() if numbered else captions(columns),
-        x_label=x_label,
+        ticks=() if numbered or stamps else captions(columns),
+        x_label="" if stamps else x_label,
         y_label=series.unit,
-        style="lines" if is_stock else "steps" if timed else "points" if series.unit == "pu" else "bars",
+        style="lines" if is_stock else held if timed else "points" if series.unit == "pu" else "bars",
     )
+
+
+def _stamps(series: Series, position: int, keys: Keys) -> list[times.Stamp]:
+    """The time of each of an index's members, or nothing if they have none."""
+    if series.timing and series.timing.position == position:
+        return list(series.timing.starts[series.timing.periods.find(keys)])
+    found = keys.decoded()[0].tolist()
+    return found if all(isinstance(member, times.Stamp) for member in found) else []
 
 
 def _in_order(keys: Keys, timed: bool) -> Keys:
