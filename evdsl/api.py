@@ -6,14 +6,14 @@ import math
 import os
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from evdsl import plugins
 from evdsl.data.text import read_source
-from evdsl.diagnostics import Diagnostic, Source, SpecError, nearest
+from evdsl.diagnostics import Diagnostic, Source, Span, SpecError, nearest
 from evdsl.ground.evaluation import new_evaluator, with_seed
 from evdsl.ground.problem import ground
 from evdsl.ground.requirements import enforce
@@ -26,6 +26,7 @@ from evdsl.limits import deep_stack
 from evdsl.semantics.analysis import Analysis
 from evdsl.semantics.goals import with_option
 from evdsl.solving import simulation
+from evdsl.solving.formulation import Formulation
 from evdsl.solving.job import Job
 from evdsl.syntax import tree
 from evdsl.syntax.parser import parse
@@ -95,6 +96,9 @@ class Spec:
         self.source = source
         self.values = dict(values or {})
         self._statements = parse(source) if statements is None else statements
+        if not self._statements:
+            hint = "write a model in it, or start from an example with `evdsl new`"
+            raise SpecError("this spec is empty", Span(source, 1, 1, 1, 1), hint)
         self._evaluator = new_evaluator()
         data = self._evaluator
         analysis = Analysis(data.constant, partial(enforce, data), read_source, self.values, data.use_zone)
@@ -195,14 +199,15 @@ class Spec:
         simulation.refuse_simulation(self.model)
         full = self.job(monitor, backend=backend, solver=solver, method=method, seed=seed)
         job = full if whole else full.reduced()
-        problem = job.problem
+        built = job.formulation
         with job.compiler.timed():
+            problem = built.unscaled
             program = assemble(problem, problem.goals[0])
         session = job.open(program)
         warnings = (*self.model.warnings, *problem.contradictions, *job.evaluator.warnings)
         if job is not full:
             warnings += (Diagnostic("this model has one member for each class of equal ones; `-o` writes them all"),)
-        built, used, seconds = job.formulation, job.solvers, {"compile": job.compiler.seconds}
+        used, seconds = job.solvers, {"compile": job.compiler.seconds}
         return Compiled(session, built.size, built.reformulations, used.backend, used.solver, seconds, warnings)
 
     def to_linopy(self) -> Any:
@@ -361,7 +366,8 @@ class Spec:
         from evdsl.verify.check import check
         from evdsl.verify.given_plan import values_of
 
-        evaluator = self.job(seed=seed).evaluator
+        job = self.job(seed=seed)
+        evaluator = job.evaluator
         variables = {variable.name: variable for variable in self.model.variables}
         for name in plan.keys() - variables.keys():
             raise SpecError(f"the spec has no variable `{name}`", help=nearest(name, variables))
@@ -369,7 +375,13 @@ class Spec:
             variable: values_of(variable, evaluator.labels(variable), plan.get(name, ()))
             for name, variable in variables.items()
         }
-        return check(evaluator.at(values))
+        try:
+            formulation = job.formulation
+        except SpecError:
+            # A spec that lacks a bound for some reformulation can still be checked. Its rows give the magnitudes.
+            grounded = replace(ground(evaluator), atoms=())
+            formulation = Formulation(grounded, grounded)
+        return check(evaluator.at(values, formulation.magnitudes(values)))
 
 
 def _in_order(faults: list[Diagnostic]) -> list[Diagnostic]:

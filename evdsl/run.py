@@ -7,21 +7,21 @@ import numpy as np
 
 from evdsl.diagnose.result import diagnosed
 from evdsl.diagnostics import Diagnostic, SpecError
+from evdsl.ground.arithmetic import PLAN_TOLERANCE
 from evdsl.ground.conversion import Undecided
 from evdsl.ground.evaluator import Evaluator
 from evdsl.ground.frame import SCALAR
 from evdsl.ir import members
 from evdsl.ir.backend import is_closed, relative_gap
 from evdsl.ir.expressions import Symbol
-from evdsl.ir.result import Check, Result, Series
-from evdsl.solving.answer import Answer, Plan
+from evdsl.ir.result import Result, Series
+from evdsl.solving.answer import Answer
+from evdsl.solving.confirmation import confirmed
 from evdsl.solving.job import Job
-from evdsl.verify.check import check
+from evdsl.verify.checked import Checked
 from evdsl.verify.local_times import with_local_times
 from evdsl.verify.replays import Findings, replay
 from evdsl.verify.risks import risks
-
-_NOISE = 1e-9
 
 
 def run(job: Job, diagnose: bool = False) -> Result:
@@ -32,8 +32,8 @@ def run(job: Job, diagnose: bool = False) -> Result:
 def run_with_answer(job: Job, diagnose: bool = False) -> tuple[Result, Answer]:
     """The result, and the method's own answer that it was made from."""
     started, compiled_before = time.monotonic(), job.compiler.seconds
-    answer = job.method.solve(job)
-    solved = time.monotonic()
+    answer, checked = _solved(job)
+    solved = time.monotonic() - (checked.seconds if checked else 0.0)
     objectives = job.evaluator.model.objectives
     result = Result(
         answer.status,
@@ -46,9 +46,8 @@ def run_with_answer(job: Job, diagnose: bool = False) -> tuple[Result, Answer]:
         reformulations=answer.formulation.reformulations,
         notes=answer.notes,
     )
-    if answer.plan is not None:
-        job.limits.monitor.progress("checking the plan")
-        result = _with_plan(result, job, answer, answer.plan)
+    if checked is not None:
+        result = _with_plan(result, job, answer, checked)
     elif answer.decided is not None:
         result = replace(result, variables=_decided(job.evaluator.at(answer.decided)))
     seconds = {
@@ -57,22 +56,42 @@ def run_with_answer(job: Job, diagnose: bool = False) -> tuple[Result, Answer]:
         "check": time.monotonic() - solved,
     }
     if diagnose:
-        checked = time.monotonic()
+        began = time.monotonic()
         result = with_local_times(diagnosed(result, job, answer, seconds["solve"]), job.evaluator, {})
-        seconds["solve"] += time.monotonic() - checked
+        seconds["solve"] += time.monotonic() - began
     warnings = (*job.evaluator.model.warnings, *job.evaluator.warnings, *dict.fromkeys(answer.warnings))
+    warnings += answer.formulation.estimate.too_wide()
     return replace(result, seconds=seconds, warnings=(*warnings, *result.warnings)), answer
 
 
-def _checked(evaluator: Evaluator, plan: Plan) -> tuple[Evaluator, Check]:
-    """Prefer the plan with the solver's noise set to 0, if that passes."""
-    tidy = evaluator.at({variable: np.where(np.abs(values) < _NOISE, 0.0, values) for variable, values in plan.items()})
-    verdict = check(tidy)
-    return (tidy, verdict) if verdict.passed else (raw := evaluator.at(plan), check(raw))
+def _solved(job: Job) -> tuple[Answer, Checked | None]:
+    """The method's answer, with its plan checked or its verdict confirmed.
+
+    If it shows that some variable's magnitude was misjudged, the model is scaled anew and solved once more.
+    """
+    started = time.monotonic()
+    answer = job.method.solve(job)
+    checked = _checked(job, answer)
+    if not job.limits.over:
+        failed = checked is not None and not checked.verdict.passed
+        if better := answer.formulation.misjudged(answer.plan, failed):
+            job.compiler.rescale(better)
+            again = job.method.solve(job)
+            checked_again = _checked(job, again)
+            if checked is None or (checked_again and checked_again.is_as_good_as(checked, job.limits.gap)):
+                answer, checked = again, checked_again
+    return confirmed(job, answer, time.monotonic() - started), checked
 
 
-def _with_plan(result: Result, job: Job, answer: Answer, values: Plan) -> Result:
-    plan, verdict = _checked(answer.evaluator or job.evaluator, values)
+def _checked(job: Job, answer: Answer) -> Checked | None:
+    if answer.plan is None:
+        return None
+    job.limits.monitor.progress("checking the plan")
+    return Checked.of(answer.evaluator or job.evaluator, answer.plan, answer.formulation.magnitudes(answer.plan))
+
+
+def _with_plan(result: Result, job: Job, answer: Answer, checked: Checked) -> Result:
+    plan, verdict = checked.plan, checked.verdict
     model = plan.model
     terms, term_units, objective = {}, {}, 0.0
     for level in model.objectives:
@@ -118,21 +137,19 @@ def _with_plan(result: Result, job: Job, answer: Answer, values: Plan) -> Result
         return replace(result, status="error")
     if answer.bound is None or not model.objectives:
         return result if answer.bound is None else replace(result, gap=0.0)
-    return _with_gap(
-        result, objective, answer.bound, model.objectives[-1].maximize, model.objectives[-1].unit.factor, job
-    )
+    return _with_gap(result, objective, answer.bound, answer.formulation.problem.goals[-1].scale, job.limits.gap)
 
 
-def _with_gap(result: Result, objective: float, bound: float, maximize: bool, factor: float, job: Job) -> Result:
-    sign = -factor if maximize else factor
-    value, lower = objective * sign, bound * sign
+def _with_gap(result: Result, objective: float, bound: float, scale: float, gap: float) -> Result:
+    """Judged in the solver's own unit, `scale` times which is the objective, since a gap near 0 is absolute."""
+    value, lower = objective / scale, bound / scale
     if lower > value and not is_closed(lower, value, 1e-5):
         note = Diagnostic(f"the solver's bound of {bound:g} is contradicted by the plan itself, so it is not trusted")
         return replace(result, status="feasible", bound=None, notes=(*result.notes, note))
-    lower = min(lower, value)
     # The objective here is the spec's own, which may differ from the solver's by the check's tolerance.
-    status = result.status if is_closed(value, lower, job.limits.gap + 1e-6) else "feasible"
-    return replace(result, status=status, bound=lower / sign + 0.0, gap=relative_gap(value, lower))
+    status = result.status if is_closed(value, lower, gap + PLAN_TOLERANCE) else "feasible"
+    bound = objective if lower > value else bound
+    return replace(result, status=status, bound=bound + 0.0, gap=relative_gap(value, min(lower, value)))
 
 
 def _decided(plan: Evaluator) -> dict[str, Series]:

@@ -26,10 +26,12 @@ from evdsl.ir.program import Program, RowBlock
 from evdsl.ir.result import Culprit
 from evdsl.ir.units import Unit
 from evdsl.passes.chain import reformulate
-from evdsl.passes.compaction import compact
 from evdsl.solving.backends import open_quick
+from evdsl.solving.formulation import Formulation
 from evdsl.solving.goals import solve_goal
 from evdsl.solving.priorities import NO_GOAL, solve_in_order
+from evdsl.solving.scaling.estimate import Estimate
+from evdsl.solving.scaling.units import scaled
 
 # A set larger than this explains nothing, so only its statements are named.
 MOST_ENTRIES = 2_000
@@ -64,9 +66,11 @@ def find_conflict(model: Model, grounded: Problem, limits: Limits) -> Conflict:
 
 
 def _solve(problem: Problem, limits: Limits) -> Outcome | None:
-    """None where the problem can't be reformulated, for want of a bound."""
+    """None where the problem can't be reformulated, for want of a bound. The bound is in working units."""
     try:
-        return solve_in_order(compact(reformulate(problem)), partial(solve_goal, open_quick), limits)
+        problem = Formulation.of(problem).problem
+        outcome = solve_in_order(problem, partial(solve_goal, open_quick), limits)
+        return replace(outcome, bound=outcome.bound * problem.goals[-1].scale)
     except SpecError:
         return None
     except SolverError:
@@ -121,7 +125,10 @@ def _idle_in_relaxation(parts: Relaxable, limits: Limits) -> Bools:
     Every row may give way by one common amount, which is minimised. The rows with a dual are then a conflict.
     """
     idle = np.zeros(parts.count, bool)
-    lowered = reformulate(parts.problem)
+    reformulated = reformulate(parts.problem)
+    # Not compacted, so that the parts' columns keep their numbers.
+    estimate = Estimate.of(reformulated, {})
+    lowered = scaled(reformulated, estimate.by_column(estimate.chosen))
     if not lowered.rows or lowered.contradictions:
         return idle
     program = assemble(lowered, NO_GOAL)

@@ -10,7 +10,8 @@ import numpy as np
 
 from evdsl.diagnose.row_units import row_units
 from evdsl.diagnostics import SolverError, Span, SpecError
-from evdsl.ir.arrays import Bools, Floats, flagged, total
+from evdsl.ir.affine import Affine
+from evdsl.ir.arrays import Bools, Floats, flagged, largest, total
 from evdsl.ir.atoms import Product
 from evdsl.ir.backend import Limits, Outcome
 from evdsl.ir.keys import Keys, Labels
@@ -19,30 +20,32 @@ from evdsl.ir.problem import Problem
 from evdsl.ir.result import Series
 from evdsl.ir.units import Unit
 from evdsl.passes.chain import LOWERING, PREPARING, reformulate
-from evdsl.passes.compaction import compact
 from evdsl.passes.rewrite import box_of
 from evdsl.solving.answer import Plan
 from evdsl.solving.backends import open_quick
+from evdsl.solving.formulation import Formulation
 from evdsl.solving.goals import solve_goal
 from evdsl.solving.priorities import solve_in_order
 
-# Relative to the largest. An interior-point solver leaves this much on rows that are slack.
-_NOISE = 1e-8
-# Derived bounds are widened by 1 and this share of their size, so that none of them binds.
+# An interior-point solver leaves small duals on rows that are slack. One is noise if its part in the reduced cost of
+# each of its columns is below this share of the other parts, or of the least cost where there are none.
+_NOISE = 1e-7
+# Derived bounds are widened by this share of their size, and an integer's by 1 more, so that none of them binds.
 _ROOM = 0.1
 
 
-def prices_with_integers_fixed(model: Model, grounded: Problem, plan: Plan, limits: Limits) -> dict[str, Series]:
+def prices_with_integers_fixed(model: Model, formulation: Formulation, plan: Plan, limits: Limits) -> dict[str, Series]:
     """Fix the plan's integers, solve again, and read the duals. Gives none with continuous products, or out of time."""
     solve = partial(solve_goal, open_quick)
     try:
-        problem = compact(reformulate(grounded, (*PREPARING, _with_room, *LOWERING)))
+        widened = reformulate(formulation.grounded, (*PREPARING, _with_room, *LOWERING))
+        problem = replace(formulation, reformulated=widened).problem
         if problem.atoms:
             return {}
         point = np.zeros(problem.width)
         for family in problem.columns:
             if family.variable is not None:
-                point[family.place] = plan[family.variable]
+                point[family.place] = plan[family.variable] / family.unit
         problem = _fixed(problem, problem.integer & problem.stated, point)
         outcome: Outcome = solve_in_order(problem, solve, limits.quiet())
         if problem.integer.any() and outcome.point is not None:
@@ -56,8 +59,9 @@ def prices_with_integers_fixed(model: Model, grounded: Problem, plan: Plan, limi
 def _with_room(problem: Problem) -> Problem:
     """Widen the derived bounds. An M that is as tight as the constraint it came from could take that one's price."""
     box = box_of(problem)
-    with np.errstate(invalid="ignore"):
-        lower, upper = box.lower - 1 - _ROOM * np.abs(box.lower), box.upper + 1 + _ROOM * np.abs(box.upper)
+    size = np.maximum(*(np.where(np.isfinite(end), np.abs(end), 0) for end in (box.lower, box.upper)))
+    room = _ROOM * size + np.where((size > 0) & ~problem.integral[: len(size)], 0, 1)
+    lower, upper = box.lower - room, box.upper + room
     known = len(box.lower)
     # Integer factors keep their range, which decides how a product is lowered.
     kept = np.zeros(problem.width, bool)
@@ -86,7 +90,7 @@ def prices_of(model: Model, problem: Problem, duals: Floats) -> dict[str, Series
     measures = row_units(model)
     objective = model.objectives[-1].unit
     names = {constraint.name for constraint in model.constraints}
-    duals = np.where(np.abs(duals) > _NOISE * np.abs(duals).max(initial=0), duals, 0.0) * problem.goals[-1].scale
+    duals = _without_noise(problem, duals) * problem.goals[-1].scale
     found: dict[tuple[str, tuple[str, ...], Unit], list[tuple[Keys, Floats]]] = {}
     halves: Counter[tuple[str, Span]] = Counter()
     first = 0
@@ -94,7 +98,7 @@ def prices_of(model: Model, problem: Problem, duals: Floats) -> dict[str, Series
     for rows in problem.rows:
         origin = rows.origin
         size = len(rows.body)
-        slopes = duals[first : first + size]
+        slopes = duals[first : first + size] / rows.unit
         first = first + size
         row_unit = measures.get(origin.span)
         if row_unit is None or origin.statement not in names:
@@ -116,6 +120,16 @@ def prices_of(model: Model, problem: Problem, duals: Floats) -> dict[str, Series
         shown = f"{name}.{uses[name]}" if uses[name] > 1 else name
         prices[shown] = _merged(index, parts, str(objective * unit**-1))
     return prices
+
+
+def _without_noise(problem: Problem, duals: Floats) -> Floats:
+    """Each dual is judged beside the costs and duals that it meets, so a penalty elsewhere can't hide it."""
+    body, goal = Affine.stack([rows.body for rows in problem.rows]), problem.goals[-1].body
+    duals = duals[: len(body)]
+    parts, costs = np.abs(body.value * duals[body.row]), np.abs(total(goal.column, goal.value, problem.width))
+    least_cost = costs[costs > 0].min(initial=np.inf)
+    largest_part = np.maximum(np.maximum(largest(body.column, parts, problem.width, 0), costs), least_cost)
+    return np.where(flagged(body.row[parts > _NOISE * largest_part[body.column]], len(body)), duals, 0.0)
 
 
 def _merged(index: tuple[str, ...], parts: list[tuple[Keys, Floats]], unit: str) -> Series:

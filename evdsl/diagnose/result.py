@@ -49,8 +49,8 @@ def _with_prices(result: Result, job: Job, answer: Answer, limits: Limits) -> Re
 
     duals = None if answer.outcome is None else answer.outcome.duals
     if duals is not None and not answer.formulation.grounded.atoms and not result.size.integers:
-        return replace(result, prices=prices_of(model, job.problem, duals))
-    if limits.over or job.problem.atoms:
+        return replace(result, prices=prices_of(model, answer.formulation.problem, duals))
+    if limits.over or answer.formulation.problem.atoms:
         return result
     limits.monitor.progress("finding shadow prices")
-    return replace(result, prices=prices_with_integers_fixed(model, answer.formulation.grounded, answer.plan, limits))
+    return replace(result, prices=prices_with_integers_fixed(model, answer.formulation, answer.plan, limits))

@@ -86,16 +86,17 @@ def first_fault(operator: str, operands: list[Floats], result: Floats) -> tuple[
     return row, "a result that is not a number (NaN)" if np.isnan(result[row]) else "a number too large to hold"
 
 
-def compare(operator: str, left: Array, right: Array, tolerance: float = ROUNDING, floor: float = 0.0) -> Bools:
-    """Values within `tolerance` times their size, or times `floor` if that is larger, count as equal."""
+def compare(operator: str, left: Array, right: Array, slack: Floats | None = None) -> Bools:
+    """Values within `slack` of each other count as equal; by default, those that differ only by rounding."""
     equal: Bools
     if left.dtype == float or right.dtype == float:
         if members.has_text(left) or members.has_text(right):
             text = members.is_text(left) | members.is_text(right)
             left, right = np.where(members.is_text(left), np.inf, left), np.where(members.is_text(right), np.inf, right)
-            return np.where(text & (operator == "=="), False, compare(operator, left, right, tolerance, floor))
-        size = np.maximum(np.minimum(np.abs(left), np.abs(right)), floor)
-        equal = (left == right) | (np.abs(left - right) <= np.minimum(tolerance * size, max(floor * 1e6, 1e-3)))
+            return np.where(text & (operator == "=="), False, compare(operator, left, right, slack))
+        if slack is None:
+            slack = np.minimum(ROUNDING * np.minimum(np.abs(left), np.abs(right)), 1e-3)
+        equal = (left == right) | (np.abs(left - right) <= np.where(np.isfinite(slack), slack, 0))
     else:
         if operator not in ("==", "!=") and (members.has_text(left) or members.has_text(right)):
             left, right = np.split(members.ranks(np.concatenate([left, right])), 2)

@@ -20,6 +20,7 @@ from evdsl.ir.arrays import (
     total,
 )
 from evdsl.ir.expressions import Aggregate, Apply, Expr
+from evdsl.ir.magnitudes import resolution
 
 if TYPE_CHECKING:
     from evdsl.ground.evaluator import Evaluator
@@ -69,10 +70,9 @@ def piecewise(evaluator: Evaluator, expr: Apply, frame: Frame) -> Floats:
     x = evaluator.numbers(expr.operands[0], frame)
     curve = curve_of(evaluator, expr.operands[1], frame)
     firsts, lasts = curve.starts[:-1], curve.starts[1:] - 1
-    tolerance = (PLAN_TOLERANCE, 1.0) if expr.varies else ()
-    outside = arithmetic.compare("<", x, curve.xs[firsts], *tolerance) | arithmetic.compare(
-        ">", x, curve.xs[lasts], *tolerance
-    )
+    low, high = curve.xs[firsts], curve.xs[lasts]
+    slack = PLAN_TOLERANCE * np.maximum(np.abs(x), resolution(high - low)) if expr.varies else None
+    outside = arithmetic.compare("<", x, low, slack) | arithmetic.compare(">", x, high, slack)
     if outside.any() and not expr.varies:
         row = int(np.argmax(outside))
         unit = expr.operands[0].unit

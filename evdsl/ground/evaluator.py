@@ -48,6 +48,8 @@ class Evaluator:
     def __init__(self) -> None:
         self.model = Model(())
         self.plan: Mapping[Variable, Floats] | None = None
+        # The usual size of each variable, for tolerances. One that is left out counts as 1 working unit.
+        self.magnitudes: Mapping[Variable, Floats | float] | None = {}
         self.memo = Memo()
         self.extensions: dict[str, Callable[[Evaluator, Apply, Frame], Array]] = {"now": last_period}
         self.zone: tzinfo | None = None
@@ -60,10 +62,13 @@ class Evaluator:
             self.zone = zone
             self.memo.fixed.clear()
 
-    def at(self, plan: Mapping[Variable, Floats] | None) -> Evaluator:
+    def at(
+        self, plan: Mapping[Variable, Floats] | None, magnitudes: Mapping[Variable, Floats | float] | None = None
+    ) -> Evaluator:
         """An evaluator of the same data, with these values for the variables."""
         other = copy.copy(self)
         other.plan = plan
+        other.magnitudes = self.magnitudes if magnitudes is None else magnitudes
         other.memo = self.memo.for_another_plan()
         return other
 

@@ -13,20 +13,23 @@ from functools import partial, reduce
 import numpy as np
 
 from evdsl.diagnostics import SpecError
-from evdsl.ground.arithmetic import snapped
+from evdsl.ground.arithmetic import ROUNDING, snapped
 from evdsl.ground.frame import Frame
 from evdsl.ground.linear import Linear
 from evdsl.ground.loops import expand
 from evdsl.ground.operators import branches
 from evdsl.ground.references import positions
 from evdsl.ir.affine import Affine
-from evdsl.ir.arrays import Array
+from evdsl.ir.arrays import Array, Floats
 from evdsl.ir.draft import require_finite
 from evdsl.ir.expressions import COMPARISONS, LOGIC, Aggregate, Apply, Expr, Ref
 from evdsl.ir.model import Definition, is_probability
 from evdsl.limits import limit, located_at, refusal
 
 OPPOSITE = {"<": ">=", "<=": ">", "==": "!=", "!=": "==", ">=": "<", ">": "<="}
+
+# Rounding in a row without variables, such as 0.1 + 0.2 <= 0.3, is not a contradiction.
+_CONSTANT_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -108,10 +111,17 @@ class Logic:
         with np.errstate(invalid="ignore"):
             first, second = (reduce(np.add, (part.constant for part in side)) for side in (left, right))
             constant = first - second
-            # Equal sides may differ by rounding, and that must not decide a row without variables.
-            constant[np.abs(constant) < 1e-13 * np.abs(first)] = 0
-        right = [replace(part, value=-part.value) for part in right]
-        return Affine.joined([*left, *right], constant)
+            size = np.nan_to_num(reduce(np.maximum, (np.abs(part.constant) for part in (*left, *right))), posinf=0)
+        body = Affine.joined([*left, *(replace(part, value=-part.value) for part in right)], constant)
+        # Equal sides may differ by rounding, and that must not decide a row without variables.
+        if len(near := np.flatnonzero((constant != 0) & (np.abs(constant) <= self.slack(size)))):
+            decided = body.counts()[near] == 0
+            constant[near[decided | (np.abs(constant[near]) < ROUNDING * size[near])]] = 0
+        return body
+
+    def slack(self, size: Floats) -> Floats:
+        """How far a row without variables may be missed, given its largest term."""
+        return _CONSTANT_TOLERANCE * size
 
     def emit(self, formula: Expr, body: Affine, sense: str, place: Place) -> None:
         origin = self.functions.origin(formula, place.frame)

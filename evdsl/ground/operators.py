@@ -16,6 +16,7 @@ from evdsl.ground.frame import Frame
 from evdsl.ground.references import locate
 from evdsl.ground.statistics import scenario_weights, tail_level, tail_mean
 from evdsl.ground.stored import SMALL_INTEGER
+from evdsl.ground.tolerance import size_of
 from evdsl.ir import members
 from evdsl.ir.arrays import (
     Array,
@@ -59,8 +60,12 @@ def apply(evaluator: Evaluator, expr: Apply, frame: Frame) -> Array:
     if operator in COMPARISONS:
         left, right = (evaluator.value(operand, frame) for operand in operands)
         if members.has_text(left) or members.has_text(right):
-            left, right = instants.comparable(evaluator, expr, frame, left, right)
-        return arithmetic.compare(operator, left, right, *((PLAN_TOLERANCE, 1.0) if expr.varies else ()))
+            return arithmetic.compare(operator, *instants.comparable(evaluator, expr, frame, left, right))
+        if not expr.varies or float not in (left.dtype, right.dtype):
+            return arithmetic.compare(operator, left, right)
+        slack, unequal = np.zeros(frame.size), np.flatnonzero(left != right)
+        slack[unequal] = PLAN_TOLERANCE * size_of(evaluator, operands, frame, unequal)
+        return arithmetic.compare(operator, left, right, slack)
     if operator in ("if", "??"):
         return _choose(evaluator, expr, frame)
     if operator == "not":

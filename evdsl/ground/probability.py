@@ -14,11 +14,13 @@ from evdsl.ground.chance import inequalities
 from evdsl.ground.evaluator import Evaluator
 from evdsl.ground.frame import Frame
 from evdsl.ground.linear import Linear
+from evdsl.ground.tolerance import at_magnitudes
 from evdsl.ir.affine import Affine
-from evdsl.ir.arrays import NO_INTS, Bools, Floats, flagged, total
+from evdsl.ir.arrays import NO_INTS, Bools, Floats, flagged, largest, total
 from evdsl.ir.draft import Draft
 from evdsl.ir.expressions import Aggregate, Apply, Expr
 from evdsl.ir.laws import Marginals
+from evdsl.ir.magnitudes import resolution
 from evdsl.ir.problem import Problem
 
 # A simulation takes `_SAMPLES`, or fewer to keep within `_MOST_DRAWS` values, which bounds its time. One with fewer
@@ -64,8 +66,19 @@ class Event:
             np.array([part[2] == "<" for part in parts], bool), np.array([len(part[1]) for part in parts], np.int64)
         )
         self.exact_room = -certain.constant
-        slack = PLAN_TOLERANCE * np.maximum(1, np.abs(np.nan_to_num(self.exact_room, posinf=0, neginf=0)))
+        sizes = self._sizes()
+        if (typical := at_magnitudes(plan)) is not None:
+            usual = Event(typical, event, frame, holds)._sizes()
+            # Where a variable chooses between inequalities, the two plans may not have the same ones.
+            sizes = np.maximum(sizes, resolution(usual)) if len(usual) == len(sizes) else sizes
+        slack = PLAN_TOLERANCE * sizes
         self.room = self.exact_room + np.where(strict & ~self._has(~self.terms.follows("poisson")), -slack, slack)
+
+    def _sizes(self) -> Floats:
+        """The largest term of each inequality, which its tolerance is relative to."""
+        random = np.abs(self.weight) * np.maximum(np.abs(self.terms.mean), self.terms.deviation)
+        sizes = np.maximum(np.abs(self.exact_room), largest(self.inequality, random, len(self.owner), 0))
+        return np.asarray(np.nan_to_num(sizes, posinf=0))
 
     def _has(self, kind: Bools) -> Bools:
         return flagged(self.inequality[kind & (self.weight * self.terms.deviation != 0)], len(self.owner))

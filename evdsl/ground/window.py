@@ -177,6 +177,12 @@ class _WindowLinear(Linear):
         return self.affine(added.value, frame.take(order[rows])).gathered(owner, len(wanted))
 
 
+class _WindowLogic(Logic):
+    def slack(self, size: Floats) -> Floats:
+        """Past values carry the solver's noise into rows that have no variable left. The final check judges those."""
+        return PLAN_TOLERANCE * np.maximum(size, 1)
+
+
 class Window(Grounding):
     """Grounds the periods `first` to `last`. `rows` has, for each variable, the entries that are its columns."""
 
@@ -185,10 +191,8 @@ class Window(Grounding):
         super().__init__(self.window_evaluator)
         self.horizon = horizon
         self.first, self.last = first, last
-        # Past values carry the solver's noise into rows that have no variable left.
-        self.draft.tolerance = PLAN_TOLERANCE
         self.linear = _WindowLinear(self)
-        self.logic = Logic(self.linear, require_probability)
+        self.logic = _WindowLogic(self.linear, require_probability)
         self.rows: dict[Variable, Ints] = {}
         self._columns: dict[Variable, tuple[Ints, Ints]] = {}
         self._later: list[Ints] = []

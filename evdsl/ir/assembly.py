@@ -1,7 +1,5 @@
 """A Problem's families as one flat Program."""
 
-import math
-
 import numpy as np
 
 from evdsl.ir.affine import Affine
@@ -10,15 +8,10 @@ from evdsl.ir.keys import unlabelled
 from evdsl.ir.problem import Goal, Problem
 from evdsl.ir.program import NO_CONES, ColumnBlock, ConeBlock, Program, RowBlock, Size
 
-# Solvers take a cost below about 1e-7 for none, so an objective whose costs are all this small is scaled up.
-_SMALL_COST = 1e-2
-
 
 def assemble(problem: Problem, goal: Goal) -> Program:
     """The Program that minimises one goal over a Problem's rows and cones."""
     cost = total(goal.body.column, goal.body.value, problem.width)
-    top = float(np.abs(cost).max(initial=0))
-    factor = 2.0 ** -math.floor(math.log2(top)) if 1e-200 < top < _SMALL_COST else 1.0
     rows = [RowBlock.of(family.name, family.body, family.sense, family.origin.labels) for family in problem.rows]
     blocks = tuple(ColumnBlock(family.name, family.origin.labels) for family in problem.columns)
     lower = problem.lower
@@ -32,10 +25,8 @@ def assemble(problem: Problem, goal: Goal) -> Program:
         # The rows that failed have no variables, but an exported model must be infeasible too.
         first = Affine.of_columns(np.zeros(1, np.int64))
         rows += [RowBlock.of("contradiction.above", first - 1, ">="), RowBlock.of("contradiction.below", first, "<=")]
-    offset = float(goal.body.constant[0]) * factor
-    return Program(
-        lower, upper, integer, cost * factor, offset, goal.scale / factor, tuple(rows), all_cones(problem), blocks
-    )
+    offset = float(goal.body.constant[0])
+    return Program(lower, upper, integer, cost, offset, goal.scale, tuple(rows), all_cones(problem), blocks)
 
 
 def all_cones(problem: Problem) -> ConeBlock:

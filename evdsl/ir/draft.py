@@ -14,16 +14,12 @@ from evdsl.ir.model import Variable
 from evdsl.ir.problem import Columns, Cones, Contradiction, Problem, Rows
 from evdsl.limits import require_size
 
-# Rounding in a row without variables, such as 0.1 + 0.2 <= 0.3, is not a contradiction.
-CONSTANT_TOLERANCE = 1e-9
-
 
 class Draft:
     """A copy of the Problem `base` that columns, rows and atoms can be added to."""
 
     def __init__(self, base: Problem) -> None:
         self.base = base
-        self.tolerance = CONSTANT_TOLERANCE
         self.width = base.width
         self.columns = list(base.columns)
         self.rows = list(base.rows)
@@ -102,7 +98,7 @@ class Draft:
         kept = np.flatnonzero(~decided)
         if len(kept) < len(body):
             excess = {"<=": body.constant, ">=": -body.constant, "==": np.abs(body.constant)}[sense]
-            failing = np.flatnonzero(decided & (excess > self.tolerance))
+            failing = np.flatnonzero(decided & (excess > 0))
             if len(failing):
                 self.contradict(origin, failing, float(excess[failing[0]]))
             origin = origin.take(kept)
@@ -131,7 +127,7 @@ class Draft:
 
         add_plain(~switched & (guard.constant < 0.5), body, sense)
         for side in {"<=": [body], ">=": [-body], "==": [body, -body]}[sense]:
-            add_plain(switched & decided & (side.constant > self.tolerance), guard - 1, ">=")
+            add_plain(switched & decided & (side.constant > 0), guard - 1, ">=")
             if len(entries := np.flatnonzero(switched & ~decided)):
                 atom = Conditional(origin, side, guard, written).take(entries)
                 self.atoms.append(atom)

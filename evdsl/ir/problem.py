@@ -32,6 +32,8 @@ class Columns:
     integer: bool
     integral: Bools
     variable: Variable | None = None
+    # Once the Problem is scaled: what a value of 1 in each column stands for, in working units.
+    unit: Floats | float = 1.0
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -40,6 +42,10 @@ class Columns:
     def ids(self) -> Ints:
         """The numbers of these columns in the Problem."""
         return np.arange(self.start, self.start + len(self))
+
+    def values(self, point: Floats) -> Floats:
+        """These columns' part of a solver's point, in working units and clipped to their bounds."""
+        return np.asarray(np.clip(point[self.place], self.lower, self.upper) * self.unit)
 
     @property
     def place(self) -> slice:
@@ -56,6 +62,8 @@ class Rows:
     body: Affine
     sense: str
     propagate: bool = True
+    # Once the Problem is scaled: what each row was divided by.
+    unit: Floats | float = 1.0
 
     @property
     def signs(self) -> tuple[int, ...]:
@@ -188,6 +196,11 @@ class Problem:
     @cached_property
     def upper(self) -> Floats:
         return np.concatenate([NO_FLOATS, *(family.upper for family in self.columns)])
+
+    @cached_property
+    def units(self) -> Floats:
+        """What a value of 1 in each column stands for, in working units."""
+        return np.concatenate([NO_FLOATS, *(np.broadcast_to(family.unit, len(family)) for family in self.columns)])
 
     @cached_property
     def integer(self) -> Bools:

@@ -15,8 +15,9 @@ from evdsl.ground.window import Horizon, Window
 from evdsl.ir.arrays import Floats, Ints
 from evdsl.ir.backend import Limits, Outcome, Session
 from evdsl.ir.keys import Keys, Labels
+from evdsl.ir.magnitudes import without_noise
 from evdsl.ir.model import Variable
-from evdsl.ir.problem import Problem
+from evdsl.ir.problem import Columns, Problem
 from evdsl.ir.program import Program
 from evdsl.ir.result import Series
 from evdsl.ir.traversal import uses
@@ -55,21 +56,21 @@ class Built:
     def problem(self) -> Problem:
         return self.formulation.problem
 
-    def _places(self) -> Iterator[tuple[Variable, Ints, slice]]:
+    def _places(self) -> Iterator[tuple[Variable, Ints, Columns]]:
         for family in self.problem.columns:
             # A variable's further families hold entries after the window.
             if family.variable is not None and family.name == family.variable.name:
-                yield family.variable, self.window.rows[family.variable], family.place
+                yield family.variable, self.window.rows[family.variable], family
 
     def point_of(self, plan: Plan) -> Floats:
         point = np.full(self.problem.width, np.nan)
-        for variable, rows, place in self._places():
-            point[place] = plan[variable][rows]
+        for variable, rows, family in self._places():
+            point[family.place] = plan[variable][rows] / family.unit
         return point
 
     def write(self, point: Floats, plan: Plan) -> None:
-        for variable, rows, place in self._places():
-            plan[variable][rows] = point[place]
+        for variable, rows, family in self._places():
+            plan[variable][rows] = family.values(without_noise(point))
 
 
 def _counterparts(problem: Problem, before: Problem) -> Ints:
@@ -130,7 +131,7 @@ class Rolling:
         job = self.job
         with job.compiler.timed():
             window = Window(self.horizon, first, min(first + self.length, self.timeline.count) - 1)
-            formulation = Formulation.of(window.run())
+            formulation = job.compiler.formulate(window.run())
             if self._largest is None or formulation.size.nonzeros >= self._largest.size.nonzeros:
                 self._largest = formulation
         return Built(window, formulation)
@@ -143,7 +144,7 @@ class Rolling:
             session = job.solvers.open_preferring_quick(program)
             if isinstance(session, CutSession) and len(program.cost) == problem.width:
                 for point in self._cut_points:
-                    session.cut_at(np.append(point, np.nan)[_counterparts(problem, self._before)])
+                    session.cut_at(np.append(point, np.nan)[_counterparts(problem, self._before)] / problem.units)
                 sessions.append((session, len(session.cut_points)))
             return session
 
@@ -155,7 +156,7 @@ class Rolling:
             point = self.start(built, rest)
             outcome = solve_in_order(problem, solve_one, rest) if point is None else Outcome("stopped", point)
             outcome = outcome if outcome.point is None else Outcome("stopped", outcome.point)
-        points = [point for session, inherited in sessions for point in session.cut_points[inherited:]]
+        points = [point * problem.units for session, inherited in sessions for point in session.cut_points[inherited:]]
         self._before, self._cut_points = problem, points[-_CARRIED:]
         return outcome
 

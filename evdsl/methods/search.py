@@ -122,7 +122,7 @@ class _Search:
             program = assemble(self.problem, self.problem.goals[0])
             session = open_quick(replace(program, integer=np.zeros_like(program.integer)))
             outcome = session.solve(self.limits.quiet().share(_BOUND_SHARE).within(_PROOF_SECONDS))
-            self.bound = max(self.bound, outcome.bound * program.scale / self.problem.goals[0].scale)
+            self.bound = max(self.bound, outcome.bound)
 
     def _improve(
         self, problem: Problem, goal: Goal, best: Floats, enough: Callable[[Floats], bool]

@@ -194,7 +194,9 @@ def _indexed(columns: Mapping[str, Series], zeros: int = 0) -> Iterator[Renderab
     columns = with_starts(columns)
     shown = count if count <= MOST_ROWS else _ROWS_WHEN_SHORTENED
     table = table_of(first.labels.names, *(heading(name, series.unit) for name, series in columns.items()))
-    for row, values in enumerate(zip(*(_without_noise(series.values[:shown]).tolist() for series in columns.values()))):
+    for row, values in enumerate(
+        zip(*(without_rounding(series.values[:shown]).tolist() for series in columns.values()))
+    ):
         table.add_row(*map(cell, (*first.labels.keys.at(row), *values)))
     yield table
     if count > shown:
@@ -203,7 +205,7 @@ def _indexed(columns: Mapping[str, Series], zeros: int = 0) -> Iterator[Renderab
         yield Text(f"({counted(zeros, 'zero')} left out)", "dim")
 
 
-def _without_noise(values: Array) -> Array:
+def without_rounding(values: Array) -> Array:
     """Show as 0 any tiny value that is twelve orders of magnitude below the largest, since it is rounding error."""
     if values.dtype.kind != "f":
         return values

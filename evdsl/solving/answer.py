@@ -35,6 +35,7 @@ class Answer:
         infeasible: The grounded problem that has no plan, if that is not the whole spec's.
         evaluator: The one that the plan is in terms of, if that is not the job's.
         outcome: The solver's own point and duals, for the columns and rows of `formulation.problem`.
+        certified: The method has a proof of its own for `infeasible`, so no second solve need confirm it.
     """
 
     status: Status
@@ -48,6 +49,7 @@ class Answer:
     infeasible: Problem | None = None
     evaluator: Evaluator | None = None
     outcome: Outcome | None = None
+    certified: bool = False
 
     @classmethod
     def of(cls, formulation: Formulation, outcome: Outcome, limits: Limits, priority: int = -1) -> Answer:
@@ -72,4 +74,4 @@ class Answer:
 
 
 def plan_of(problem: Problem, point: Floats) -> Plan:
-    return {family.variable: point[family.place] for family in problem.columns if family.variable}
+    return {family.variable: family.values(point) for family in problem.columns if family.variable}

@@ -17,8 +17,8 @@ _DEFAULTS = {"LP": "linopy", "MILP": "linopy", "SOCP": "cvxpy", "MISOCP": "scip"
 # For the many small solves inside a method. The first keeps its model between solves, so it can take cone cuts.
 QUICK_LINEAR, _QUICK_CONIC = "highs", "cvxpy"
 _CONIC_SOLVERS = ("clarabel", "scs")
-# For `validate`. Another solver makes a better second opinion than another way to reach the same one.
-SECOND_OPINIONS = ("scip", "cvxpy", "highs", "linopy")
+# Shares no code with HiGHS or Clarabel, and solves every class.
+_INDEPENDENT = "scip"
 
 
 def can_solve(backend: Backend, size: Size) -> bool:
@@ -40,11 +40,16 @@ def open_session(backend: Backend, program: Program, solver: str | None = None) 
 
 def open_quick(program: Program) -> Session:
     """Load one of a method's own small programs, whichever backend the user chose."""
-    return open_session(plugins.backend(_quick(program)), program)
+    return open_session(plugins.backend(_quick(program.size)), program)
 
 
-def _quick(program: Program) -> str:
-    return _QUICK_CONIC if len(program.cones) and not program.integer.any() else QUICK_LINEAR
+def _quick(size: Size) -> str:
+    return _QUICK_CONIC if size.cones and not size.integers else QUICK_LINEAR
+
+
+def other_backend(solver: str, size: Size) -> str:
+    """A backend whose solver for this model is not `solver`, for a second opinion."""
+    return _quick(size) if solver == _INDEPENDENT else _INDEPENDENT
 
 
 class Solvers:
@@ -70,7 +75,7 @@ class Solvers:
         if self._options.backend is not None or self._options.solver is not None:
             return self.open(program)
         session = open_quick(program)
-        self.backend = self.backend or _quick(program)
+        self.backend = self.backend or _quick(program.size)
         self.solver = self.solver or (QUICK_LINEAR if self.backend == QUICK_LINEAR else session.solver)
         return session
 

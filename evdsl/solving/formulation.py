@@ -3,41 +3,98 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+
+import numpy as np
 
 from evdsl.ground.evaluator import Evaluator
 from evdsl.ground.problem import ground
+from evdsl.ir.arrays import Floats
 from evdsl.ir.assembly import size_of
 from evdsl.ir.backend import Monitor
+from evdsl.ir.magnitudes import resolution
+from evdsl.ir.model import Variable
 from evdsl.ir.problem import Problem
 from evdsl.ir.program import Size
 from evdsl.ir.result import Applied
 from evdsl.passes.chain import applied, reformulate
 from evdsl.passes.compaction import compact
+from evdsl.solving.scaling.estimate import Estimate
+from evdsl.solving.scaling.units import scaled
+
+# In a scaled problem, a solver resolves values outside this range too coarsely to be trusted.
+_TOO_SMALL, _TOO_LARGE = 2.0**-10, 2.0**24
 
 
 @dataclass(frozen=True, eq=False)
 class Formulation:
-    """A Problem as it was `grounded`, and as the passes left it, with their records."""
+    """A Problem as it was `grounded`, as the passes left it with their records, and as a solver gets it.
+
+    `observed` has the magnitudes that an earlier plan showed some variables to have, by name.
+    """
 
     grounded: Problem
     reformulated: Problem
+    observed: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, grounded: Problem) -> Formulation:
-        return cls(grounded, reformulate(grounded))
+    def of(cls, grounded: Problem, observed: Mapping[str, float] | None = None) -> Formulation:
+        return cls(grounded, reformulate(grounded), observed or {})
 
     @cached_property
-    def problem(self) -> Problem:
-        """What a solver gets: the reformulated problem, less the columns that only the records mention."""
+    def unscaled(self) -> Problem:
+        """In working units, without the columns that only the records mention. This is what is exported."""
         return compact(self.reformulated)
 
     @cached_property
+    def estimate(self) -> Estimate:
+        return Estimate.of(self.unscaled, self.observed)
+
+    @cached_property
+    def problem(self) -> Problem:
+        """What methods and solvers get: `unscaled`, in units that suit its own numbers."""
+        return scaled(self.unscaled, self.estimate.by_column(self.estimate.chosen))
+
+    def magnitudes(self, plan: Mapping[Variable, Floats]) -> dict[Variable, Floats | float]:
+        """For the tolerances of a plan, which may have more entries than this problem: a window's, or a class's."""
+        magnitudes = self.estimate.by_column(self.estimate.chosen)
+        families = {family.name: family for family in self.unscaled.columns if family.variable and len(family)}
+        found: dict[Variable, Floats | float] = {}
+        for variable, values in plan.items():
+            if variable.name in families and not variable.integer:
+                own = magnitudes[families[variable.name].place]
+                found[variable] = own if len(own) == len(values) else float(np.median(own))
+        return found
+
+    def misjudged(self, plan: Mapping[Variable, Floats] | None, suspect: bool) -> dict[str, float]:
+        """Better magnitudes, for the variables whose units a solve has called into doubt.
+
+        Args:
+            plan: The plan that was found. Without one, the other end of each estimate is tried.
+            suspect: The plan failed its check. Then even its smallest values count, though they may be noise.
+        """
+        estimate, better = self.estimate, {}
+        largest = {variable.name: float(np.abs(own).max(initial=0)) for variable, own in (plan or {}).items()}
+        groups = Counter(family.name for family in estimate.evidence.families)
+        ends = np.exp2([estimate.least, estimate.most, estimate.chosen]).T
+        for family, (least, most, chosen) in zip(estimate.evidence.families, ends):
+            if family.variable is None or groups[family.name] > 1:
+                continue
+            if plan is None:
+                seen = least if chosen / least > most / chosen else most
+            else:
+                seen = largest[family.name] if suspect and largest[family.name] else max(largest[family.name], least)
+            if not _TOO_SMALL < seen / resolution(chosen) < _TOO_LARGE:
+                better[family.name] = seen
+        return better
+
+    @cached_property
     def size(self) -> Size:
-        return size_of(self.problem)
+        return size_of(self.unscaled)
 
     @cached_property
     def reformulations(self) -> tuple[Applied, ...]:
@@ -59,6 +116,7 @@ class Compiler:
         self._monitor = monitor
         self.seconds = seconds
         self.built = built
+        self._observed: Mapping[str, float] = {}
 
     @contextmanager
     def timed(self) -> Iterator[None]:
@@ -68,9 +126,18 @@ class Compiler:
         finally:
             self.seconds += time.monotonic() - started
 
+    def formulate(self, grounded: Problem) -> Formulation:
+        """For a method that grounds parts of the model itself."""
+        return Formulation.of(grounded, self._observed)
+
+    def rescale(self, observed: Mapping[str, float]) -> None:
+        """From now on, take these for the magnitudes of their variables."""
+        self._observed = observed
+        self.built = self.built and replace(self.built, observed=observed)
+
     def formulation(self) -> Formulation:
         if self.built is None:
             self._monitor.progress("compiling")
             with self.timed():
-                self.built = Formulation.of(ground(self._evaluator))
+                self.built = self.formulate(ground(self._evaluator))
         return self.built

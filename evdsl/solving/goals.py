@@ -25,8 +25,4 @@ def solve_as_built(
         return Outcome("infeasible")
     if problem.width == 0:
         return Outcome("optimal", problem.lower, float(goal.body.constant[0]))
-    program = assemble(problem, goal)
-    outcome = solve_exactly(open_session(program), limits, start)
-    factor = program.scale / goal.scale
-    duals = None if outcome.duals is None else outcome.duals * factor
-    return Outcome(outcome.ending, outcome.point, outcome.bound * factor, duals)
+    return solve_exactly(open_session(assemble(problem, goal)), limits, start)

@@ -15,6 +15,7 @@ from evdsl.ir.arrays import Floats, largest
 from evdsl.ir.backend import Limits, Outcome, Session, is_closed, with_grace
 from evdsl.ir.program import Program
 from evdsl.solving.backends import open_quick
+from evdsl.solving.precision import sharpened
 from evdsl.solving.rays import improving_ray
 
 _FEASIBLE = 1e-7
@@ -25,7 +26,7 @@ _FAR = 1e8
 def solve_exactly(session: Session, limits: Limits, start: Floats | None = None) -> Outcome:
     program = session.program
     if not program.integer.any():
-        return session.solve(limits, start)
+        return sharpened(program, session.solve(limits, start), limits)
     best, best_value, closed_bound = None, math.inf, math.inf
     waiting = [(-math.inf, 0, program.lower, program.upper)]
     finished, count = True, 0

@@ -61,7 +61,7 @@ class Job:
 
     @property
     def problem(self) -> Problem:
-        """The whole model, as a solver gets it."""
+        """The whole model as a solver gets it, which is scaled. `Answer.of` turns its values back to working units."""
         formulation = self.formulation
         with self.compiler.timed():
             return formulation.problem

@@ -92,6 +92,7 @@ def _renumbered(problem: Problem, free: Bools, lower: Floats, upper: Floats) -> 
                     lower=lower[ids],
                     upper=upper[ids],
                     integral=family.integral[kept],
+                    unit=problem.units[ids],
                 )
             )
             start += len(kept)

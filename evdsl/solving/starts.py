@@ -39,7 +39,11 @@ class Guided:
             total(self.goal.body.column, self.goal.body.value, self.problem.width),
             implied_bounds(self.problem).upper,
         )
-        costs, uppers = ({symbol: values[place] for symbol, place in self._places.items()} for values in (cost, upper))
+        units = self.problem.units
+        costs, uppers = (
+            {symbol: values[place] for symbol, place in self._places.items()}
+            for values in (cost / units, upper * units)
+        )
         point = np.zeros(self.problem.width)
         for done, guide in enumerate(self.guides):
             values = next(guide.proposals(costs, uppers, limits.share(1 / (len(self.guides) - done)), budget), None)

@@ -47,7 +47,13 @@ def values_of_information(job: Job, result: Result) -> Iterator[Assessment]:
         else:
             # Neither is negative, but for the gaps of the solves.
             value = max(0.0, value if model.objectives[0].maximize else -value)
-            yield Assessment("two_stage", "noted", subject, f"{value:.2f} {result.unit}".rstrip(), figures={key: value})
+            yield Assessment(
+                "two_stage",
+                "noted",
+                subject,
+                f"{value:{'.2f' if value == 0 or value >= 1 else '.3g'}} {result.unit}".rstrip(),
+                figures={key: value},
+            )
 
 
 def _job(job: Job, evaluator: Evaluator, formulation: Formulation | None = None) -> Job:
@@ -84,5 +90,5 @@ def _stochastic_solution(job: Job, optimum: float) -> float:
             values = np.clip(np.rint(values) if family.integer else values, family.lower, family.upper)
             family = replace(family, lower=values, upper=values)
         columns.append(family)
-    pinned = _job(job, job.evaluator, Formulation.of(replace(grounded, columns=tuple(columns))))
+    pinned = _job(job, job.evaluator, job.compiler.formulate(replace(grounded, columns=tuple(columns))))
     return optimum - _optimum(run(pinned), "the mean-value plan, held through all scenarios,")

@@ -79,8 +79,11 @@ def cone_slack(context: Context) -> Iterator[Assessment]:
             yield Assessment("solution", "noted", "cone slack", message, constraint.span, figures)
 
 
-def compared(first: Result, second: Result, maximize: bool, gap: float) -> Assessment:
-    """Assess two solves of one spec. They disagree only where one has a plan that the other has proven impossible."""
+def compared(first: Result, second: Result, maximize: bool, gap: float, unit: float) -> Assessment:
+    """Assess two solves of one spec. They disagree only where one has a plan that the other has proven impossible.
+
+    `unit` is the one that the solvers had the objective in.
+    """
     subject = f"second backend, {second.backend} with {second.solver}"
     figures: dict[str, float | str | None] = {"backend": second.backend, "solver": second.solver}
     figures.update(status=second.status, objective=second.objective)
@@ -91,7 +94,7 @@ def compared(first: Result, second: Result, maximize: bool, gap: float) -> Asses
     for one, other in ((first, second), (second, first)):
         if one.has_plan and one.objective is not None:
             clash |= other.status == "infeasible"
-            room = 1e-5 * max(1.0, abs(one.objective))
+            room = 1e-5 * max(unit, abs(one.objective))
             if other.bound is not None:
                 clash |= (one.objective - other.bound) * (1 if maximize else -1) > room + gap * abs(one.objective)
             if other.has_plan and other.objective is not None:

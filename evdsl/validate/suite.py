@@ -102,25 +102,16 @@ def _of_solution(job: Job, result: Result, answer: Answer, whole: bool) -> Itera
 
 
 def _second_opinion(job: Job, result: Result) -> Assessment:
-    objectives, reason = (
-        job.evaluator.model.objectives,
-        f"no other installed backend solves this {result.size.model_class}",
-    )
-    able = backends.able(result.size)
+    """The whole model, by `direct` on another solver: other methods use HiGHS whichever backend is chosen."""
+    objectives = job.evaluator.model.objectives
     limits = job.limits.share(0.5) if job.evaluator.model.scenarios else job.limits
     limits = limits.within(_SECOND_OPINION_SECONDS + 5 * sum(result.seconds.values()))
-    # `columns` always runs on HiGHS, so another backend gets the whole model.
-    method = "direct" if result.method == "columns" else job.options.method
-    for name in (
-        name for name in dict.fromkeys([*backends.SECOND_OPINIONS, *able]) if name in able and name != result.backend
-    ):
-        job.limits.monitor.progress(f"solving again with {name}")
-        options = replace(job.options, method=method, backend=name, solver=None)
-        again = Job.of(job.evaluator, options, limits.quiet(), formulation=job.formulation)
-        try:
-            second = run(again)
-        except (SolverError, SpecError) as error:
-            reason = f"{name} failed: {error}"
-            continue
-        return solution.compared(result, second, bool(objectives) and objectives[-1].maximize, limits.gap)
-    return Assessment("second_backend", "skipped", "second backend", reason)
+    name = backends.other_backend(result.solver, job.formulation.size)
+    job.limits.monitor.progress(f"solving again with {name}")
+    options = replace(job.options, method="direct", backend=name, solver=None)
+    try:
+        second = run(Job.of(job.evaluator, options, limits.quiet(), formulation=job.formulation))
+    except (SolverError, SpecError) as error:
+        return Assessment("second_backend", "skipped", "second backend", f"{name} failed: {error}")
+    maximize = bool(objectives) and objectives[-1].maximize
+    return solution.compared(result, second, maximize, limits.gap, abs(job.problem.goals[-1].scale))

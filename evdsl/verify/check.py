@@ -1,6 +1,6 @@
 """The independent check: the Model itself, evaluated at a plan.
 
-A violation is measured against the largest term of its comparison, or against 1 working unit if that is larger.
+A violation is relative to the largest term of its comparison; `ground/tolerance.py` has the rule for terms near 0.
 """
 
 from __future__ import annotations
@@ -18,13 +18,16 @@ from evdsl.ground.loops import expand
 from evdsl.ground.operators import branches
 from evdsl.ground.probability import Event
 from evdsl.ground.references import positions
+from evdsl.ground.tolerance import size_of
 from evdsl.ir.arrays import Floats, largest, smallest
 from evdsl.ir.expressions import COMPARISONS, Aggregate, Apply, Expr, Ref
 from evdsl.ir.keys import Labels
+from evdsl.ir.magnitudes import resolution
 from evdsl.ir.model import Definition, Variable, is_probability
 from evdsl.ir.result import Check
 
 _NEGATED = {"<": ">=", "<=": ">", "==": "!=", "!=": "==", ">=": "<", ">": "<="}
+_NEGLIGIBLE = 1e-12
 
 
 def check(plan: Evaluator) -> Check:
@@ -57,6 +60,8 @@ def _violations(plan: Evaluator) -> Iterator[tuple[str, Span, Labels, Floats]]:
                 plan.labels(variable),
                 np.abs(values - np.rint(values)),
             )
+    # Beside a big-M, an integer's own noise would let a continuous variable through a closed switch.
+    plan = plan.at({variable: _rounded(plan, variable) for variable in plan.model.variables})
     for constraint in plan.model.constraints:
         frame, _ = expand(plan, constraint.loop, SCALAR)
         yield f"`{constraint.name}`", constraint.span, frame.labels(), violation(plan, constraint.body, frame)
@@ -70,15 +75,26 @@ def _violations(plan: Evaluator) -> Iterator[tuple[str, Span, Labels, Floats]]:
             )
 
 
+def _rounded(plan: Evaluator, variable: Variable) -> Floats:
+    values = decided(plan, variable)
+    if not variable.integer:
+        return values
+    return np.where(np.abs(values - np.rint(values)) <= PLAN_TOLERANCE, np.rint(values), values)
+
+
 def _outside_bounds(plan: Evaluator, variable: Variable) -> Floats:
     values = decided(plan, variable)
     frame = plan.frame(variable)
     excess = np.where(np.isfinite(values), 0.0, np.inf)
+    magnitude = (plan.magnitudes or {}).get(variable, 1.0)
     if variable.binary:
         excess = np.maximum(excess, np.maximum(-values, values - 1))
     for sign, bounds in ((-1, variable.lower), (1, variable.upper)):
         for bound in bounds:
-            excess = np.maximum(excess, sign * (values - plan.numbers(bound, frame)) / np.maximum(1, np.abs(values)))
+            ends = plan.numbers(bound, frame)
+            written = np.abs(ends[np.isfinite(ends)]).max(initial=0) or np.inf
+            size = np.maximum(np.abs(values), np.minimum(resolution(np.asarray(magnitude)), written))
+            excess = np.fmax(excess, sign * (values - ends) / size)
     return excess
 
 
@@ -145,12 +161,16 @@ def _of_comparison(plan: Evaluator, comparison: Apply, operator: str, frame: Fra
     difference = np.where(left == right, 0.0, left - right)
     if operator in ("<", ">", "!="):
         margin = {"<": -difference, ">": difference, "!=": np.abs(difference)}[operator]
-        return np.where(margin > 1e-9, 0.0, 1.0)
+        return np.where(margin > _NEGLIGIBLE * np.maximum(np.abs(left), np.abs(right)), 0.0, 1.0)
     excess = np.maximum({"<=": difference, ">=": -difference, "==": np.abs(difference)}[operator], 0)
     excess[np.isnan(excess)] = np.inf
-    rows = np.flatnonzero((excess > 1e-9) & (excess < np.inf))
-    sizes = [_largest_term(plan, side, frame.subset(rows)) for side in comparison.operands]
-    excess[rows] /= np.maximum(1, np.maximum(*sizes))
+    # Finding the terms takes time, which an excess that is negligible beside the two sides doesn't need.
+    sides = np.maximum(np.abs(left), np.abs(right))
+    broken = (excess > 0) & (excess < np.inf)
+    rows = np.flatnonzero(broken & (excess > _NEGLIGIBLE * sides))
+    sizes = np.where(broken, sides, 1.0)
+    sizes[rows] = np.maximum(sizes[rows], size_of(plan, comparison.operands, frame, rows))
+    excess = excess / sizes
     return excess
 
 
@@ -162,20 +182,3 @@ def _event(plan: Evaluator, side: Expr, frame: Frame) -> tuple[Expr | None, Fram
         frame = plan.frame(side.symbol).take(positions(plan, side, frame))
         side = side.symbol.body
     return side.operands[0] if isinstance(side, Apply) else None, frame
-
-
-def _largest_term(plan: Evaluator, expr: Expr, frame: Frame) -> Floats:
-    if frame.size and expr.varies:
-        if isinstance(expr, Apply) and expr.operator in ("+", "neg"):
-            size: Floats = np.max([_largest_term(plan, operand, frame) for operand in expr.operands], axis=0)
-            return size
-        if isinstance(expr, Aggregate) and expr.operator == "sum":
-            inner, owner = plan.summands(expr, frame)
-            return largest(owner, _largest_term(plan, expr.operands[0], inner), frame.size, 0)
-        if isinstance(expr, Ref) and isinstance(expr.symbol, Definition):
-            symbol = expr.symbol
-            sizes = plan.memo.once(
-                "sizes", symbol, lambda: _largest_term(plan, symbol.body, plan.frame(symbol)), varies=True
-            )
-            return sizes[positions(plan, expr, frame)]
-    return np.abs(plan.numbers(expr, frame))

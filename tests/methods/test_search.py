@@ -7,6 +7,7 @@ import pytest
 from support.routing import Station, Stop, Town, Van, on_plane, places_of, simulate, spec_of
 
 import evdsl
+from evdsl.ir.backend import Limits
 from evdsl.solving.subproblems import solve_held
 
 
@@ -55,11 +56,11 @@ maximize area: x * y""")
     )
     values, held = np.zeros(problem.width), np.zeros(problem.width, bool)
     values[:2], held[:2] = (switch, left or 0), (True, left is not None)
-    point = solve_held(problem, problem.goals[0], held, values, evdsl.loads("").job().limits).point
+    point = solve_held(problem, problem.goals[0], held, values, Limits()).point
     best = {(0, None): 4, (1, None): 6.25, (0, 1.5): 1.5, (1, 1.5): 5.25}[switch, left]
     assert point[0] == switch and point[1] * point[2] == pytest.approx(best, rel=1e-3)
     values[:3], held[:3] = (switch, 4, 1.5), True
-    assert solve_held(problem, problem.goals[0], held, values, evdsl.loads("").job().limits).ending == "infeasible"
+    assert solve_held(problem, problem.goals[0], held, values, Limits()).ending == "infeasible"
 
 
 def ring():

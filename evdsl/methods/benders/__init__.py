@@ -78,7 +78,7 @@ def _solve_goal(
         try:
             outcome = _outcome(rounds)
             if outcome.ending != "stopped" or limits.over:
-                return replace(outcome, bound=outcome.bound * whole.scale / goal.scale)
+                return outcome
             reason = "its cuts no longer moved the bound"
         except UnboundedMaster:
             reason = "its cuts put no bound on the first stage"

@@ -15,6 +15,7 @@ from evdsl.ir.arrays import Floats, flagged, total
 from evdsl.ir.backend import Limits, Outcome, Session
 from evdsl.methods.benders.stages import Recourse
 from evdsl.solving.backends import open_quick
+from evdsl.solving.precision import sharpened
 
 # About what HiGHS holds for a solved model.
 _BYTES_PER_TERM = 400
@@ -101,7 +102,7 @@ class _Model:
         if first is not None:
             lower[self.links] = upper[self.links] = first[self.scenario.links]
         self.session.set_bounds(lower, upper)
-        return self.session.solve(limits)
+        return sharpened(self.session.program, self.session.solve(limits), limits)
 
     def slope(self, outcome: Outcome, width: int) -> Floats:
         """The reduced costs of the fixed first-stage columns."""

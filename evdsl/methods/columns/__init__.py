@@ -96,7 +96,7 @@ class _Columns:
                     self.asymmetric = asymmetric_reports(evaluator, owners.along, owners.members, self.representative)
                     grounded = ground(self.evaluator(self.weights))
                     owners.require_separable(grounded)
-                    return Formulation.of(owners.without_sums_as_bounds(grounded))
+                    return self.job.compiler.formulate(owners.without_sums_as_bounds(grounded))
             except Asymmetric as reason:
                 message = f"the members of `{self.name}` can't be merged, as {reason}; so each is a block of its own"
                 self.notes.append(Diagnostic(message, reason.span).for_user())
@@ -105,7 +105,7 @@ class _Columns:
     def _unmerged(self) -> Formulation:
         self.representative = np.arange(self.owners.members.size)
         self.asymmetric = ()
-        return Formulation.of(ground(self.job.evaluator))
+        return self.job.compiler.formulate(ground(self.job.evaluator))
 
     @property
     def weights(self) -> Floats:
@@ -156,7 +156,7 @@ class _Columns:
                 return self._whole(reason)
             self.notes.append(Diagnostic(reason, help="let the shared limits be missed at a cost"))
         self._describe(parts, sorted({pricer.name for pricer in pricers}))
-        bound = generation.proven_bound * whole.scale / problem.goals[0].scale
+        bound = generation.proven_bound
         if not isinstance(solution, MasterSolution):
             answer = self._answer(Outcome(solution, None, bound))
             return self._noted(self._with_cause(answer, generation) if answer.status == "infeasible" else answer)
@@ -183,7 +183,11 @@ class _Columns:
             names = ", ".join(dict.fromkeys(f"`{families[position].origin.statement}`" for position in found))
             message = f"each member has plans of its own, but no mix of them meets {names}"
         self.notes.append(Diagnostic(message))
-        return replace(answer, infeasible=ground(self.job.evaluator)) if self.width <= _SMALL else answer
+        return (
+            replace(answer, infeasible=ground(self.job.evaluator))
+            if self.width <= _SMALL
+            else replace(answer, certified=True)
+        )
 
     def _whole(self, reason: str) -> Answer:
         self.notes = [Diagnostic(f"this spec was solved whole, as {reason}")]

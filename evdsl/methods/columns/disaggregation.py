@@ -134,14 +134,19 @@ class Disaggregation:
         families, plan = {family.name: family for family in problem.columns if family.variable}, {}
         for variable in evaluator.model.variables:
             family, keys = families[variable.name], evaluator.domain(variable)
-            own = [k for k, axis in enumerate(variable.axes) if axis in along]
+            indices = [k for k, axis in enumerate(variable.axes) if axis in along]
             columns, group = list(keys.columns), np.full(keys.size, -1)
-            if len(own) == 1 and keys.size:
-                member = members.find(Keys.of(columns[own[0]]))
+            if len(indices) == 1 and keys.size:
+                member = members.find(Keys.of(columns[indices[0]]))
                 group = np.append(self._group, -1)[member]
-                columns[own[0]] = np.where(member < 0, columns[own[0]], members.columns[0][self.representative][member])
+                columns[indices[0]] = np.where(
+                    member < 0, columns[indices[0]], members.columns[0][self.representative][member]
+                )
             entries = family.origin.labels.keys.find(Keys(tuple(columns), keys.size)) if keys.size else NO_INTS
-            plan[variable] = values[firsts[group] + place[family.start + entries]]
+            own = np.clip(
+                values[firsts[group] + place[family.start + entries]], family.lower[entries], family.upper[entries]
+            )
+            plan[variable] = own * np.broadcast_to(family.unit, len(family))[entries]
         return plan
 
 

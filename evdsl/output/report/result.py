@@ -26,7 +26,7 @@ from evdsl.output.report.page import (
 )
 from evdsl.output.report.series import figure_of, time_position
 from evdsl.output.rows import table_columns, take, with_starts, without_zeros
-from evdsl.output.terminal import model_facts
+from evdsl.output.terminal import model_facts, without_rounding
 from evdsl.output.text import heading, number, quantity
 
 # The most that a page shows. result.json has everything.
@@ -226,10 +226,9 @@ def _table(name: str, table: Mapping[str, Series], folded: bool) -> PageTable:
     table = with_starts({column: take(series, first) for column, series in table.items() if not series.aside})
     columns = table_columns(table)
     header = [*labels.names, *(heading(column, series.unit) for column, series in table.items())]
-    # A value below 1e-9 is the solver's rounding error.
     rows = [
-        [0.0 if isinstance(cell, float) and abs(cell) < 1e-9 else getattr(cell, "brief", cell) for cell in row]
-        for row in zip(*(one.tolist() for one in columns))
+        [getattr(cell, "brief", cell) for cell in row]
+        for row in zip(*(without_rounding(one).tolist() for one in columns))
     ]
     return PageTable(header, rows, f"{name} ({counted(len(labels), 'row')})", total=len(labels), folded=folded)
 

@@ -15,6 +15,9 @@ from evdsl.ir.problem import Problem
 
 Range = tuple[Floats, Floats]
 
+# The relative error of a sum, and the ratio of one term to the others past which that error matters to them.
+_ROUNDING, _DWARFS = 1e-15, 1e5
+
 
 def implied_by_rows(rows: Affine, limit: Floats) -> tuple[Ints, Floats]:
     """For each term of tidy rows `... <= 0`: the place in `limit` that it bounds, and the bound."""
@@ -26,10 +29,14 @@ def implied_by_rows(rows: Affine, limit: Floats) -> tuple[Ints, Floats]:
     endless = np.isinf(least)
     least[endless] = 0
     rest = (total(rows.row, least, len(rows)) + rows.constant)[rows.row] - least
-    # Taking a large term back out of the sum leaves its rounding behind, which must not cut off a feasible point.
-    large = np.flatnonzero(np.abs(least) > 1e5)
-    large = large[np.abs(least[large]) > 1e5 * np.abs(rest[large])]
-    rest[large] -= 1e-15 * np.abs(least[large])
+    sizes = np.abs(least)
+    others = (total(rows.row, sizes, len(rows)) + np.abs(rows.constant))[rows.row] - sizes
+    # Terms that cancel leave rounding behind, which is no bound.
+    rest[np.abs(rest) < _ROUNDING * others] = 0
+    # So does taking a large term back out of the sum, and that must not cut off a feasible point.
+    if len(large := np.flatnonzero(sizes > _DWARFS * others)):
+        company = (total(rows.row, least != 0, len(rows)) + (rows.constant != 0))[rows.row[large]] > 1
+        rest[large] -= _ROUNDING * sizes[large] * company
     bounds = -rest / size
     if endless.any():
         bounds[np.bincount(rows.row[endless], minlength=len(rows))[rows.row] > endless] = np.inf

@@ -23,8 +23,11 @@ _LEAST_WORK = 3_000_000
 _STEP = 2_000
 # A bound that moves by less than this, relatively, is not followed up.
 _PROGRESS = 1e-6
+# A bound that moves by less than this share of its size has not moved.
+_ROUNDING = 1e-9
 # A bound this large is of no use to a solver.
-_NO_BOUND = 1e15
+# No quantity in any unit lies outside this range, so a bound that has crept past it is 0, or none.
+_ZERO, _NO_BOUND = 1e-40, 1e40
 
 
 def propagate(problem: Problem) -> Problem:
@@ -117,17 +120,15 @@ class _Propagation:
         better = np.flatnonzero((values < self.limit[places]) & (np.abs(values) < _NO_BOUND))
         places = places[better]
         values = values[better]
-        values = np.where(self.integral[places], np.floor(values + 1e-6), np.where(np.abs(values) < 1e-11, 0, values))
+        values = np.where(self.integral[places], np.floor(values + 1e-6), np.where(np.abs(values) < _ZERO, 0, values))
         # Crossing bounds mean that there is no feasible point, which the solver will find for itself.
         values = np.maximum(values, -self.limit[(places + width) % (2 * width)])
         before = self.limit[places]
-        real = values < before - 1e-9 * np.maximum(1, np.abs(values))
+        real = values < before - _ROUNDING * np.abs(values)
         np.minimum.at(self.limit, places[real], values[real])
         won = real & (self.limit[places] == values)
         self.reason[places[won]] = reasons if isinstance(reasons, int) else reasons[better][won]
         columns = places % width
         self.upper[columns] = np.maximum(self.upper[columns], -self.negated_lower[columns])
-        worthwhile = np.isinf(before) | (
-            (self.work > 0) & (before - values > _PROGRESS * np.maximum(1, np.abs(values)))
-        )
+        worthwhile = np.isinf(before) | ((self.work > 0) & (before - values > _PROGRESS * np.abs(values)))
         return distinct(columns[won & worthwhile])

@@ -16,6 +16,7 @@ from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import NO_FLOATS, Bools, Floats, Ints, flagged, total
 from evdsl.ir.atoms import Inequality, Product, Rotated
 from evdsl.ir.draft import Draft
+from evdsl.ir.magnitudes import unit_for
 from evdsl.ir.problem import Problem, Rows
 from evdsl.passes.bounds.intervals import as_square
 from evdsl.passes.monotonicity import find_monotonicity
@@ -115,9 +116,13 @@ def _common_sign(problem: Problem, first: Affine, second: Affine) -> Floats:
 
 
 def _balanced(cap: Affine) -> tuple[Affine, Affine]:
-    """Two factors of a cap, equal where it is a constant."""
-    root = np.where((cap.counts() == 0) & (cap.constant > 0), np.sqrt(np.abs(cap.constant)), 1.0)
-    return replace(cap, constant=np.where(root != 1, root, cap.constant)), Affine.of_constants(root)
+    """Two factors of a cap: equal where it is a constant, and otherwise the cap and 1.
+
+    The cone holds their sum and difference. A constant far from 1 would lose its digits there, so it is shared out.
+    """
+    root = np.sqrt(np.abs(cap.constant))
+    root = np.where((cap.counts() == 0) & (cap.constant > 0), root, unit_for(root))
+    return cap * (1 / root), Affine.of_constants(root)
 
 
 def _lone_squares(draft: Draft, atom: Product) -> None:

@@ -44,7 +44,7 @@ def refine(
         best = None
     value, bound = math.inf if best is None else float(goal.body.at(best)[0]), -math.inf
     tangents, finished = Tangents(problem, products), False
-    boxes, scale = Boxes(assemble(tangents.added_to(problem), goal), grid), program.scale / goal.scale
+    boxes = Boxes(assemble(tangents.added_to(problem), goal), grid)
 
     def improve_from(point: Floats) -> None:
         nonlocal best, value
@@ -77,10 +77,10 @@ def refine(
         for _ in range(_NARROWINGS):
             if not _narrow(grid, tangents, goal, value, quiet.share(0.1)):
                 break
-        searched, promising = boxes.search(value / scale, quiet.share(0.5))
+        searched, promising = boxes.search(value, quiet.share(0.5))
         if searched == math.inf:
             return Outcome("infeasible")
-        bound = max(bound, searched * scale)
+        bound = max(bound, searched)
         if promising is not None and not is_closed(value, bound, limits.gap):
             improve_from(promising)
         wrong = np.flatnonzero((errors > max(_WRONG, 1e-3 * errors.max())) & ~cut)

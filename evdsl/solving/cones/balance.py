@@ -2,7 +2,7 @@
 
 With h the head and b the first entry, a cone says `rest^2 <= (h + b)(h - b)`. A solver knows h - b only to the
 digits that h leaves over, so once a solve shows the sizes, the factors are scaled to match and it is solved again.
-Where the first solve finds no point, the size of the model's numbers stands in for the sizes.
+`scaling` has done the same beforehand, from its estimate of the sizes.
 """
 
 from collections.abc import Callable
@@ -13,7 +13,7 @@ import numpy as np
 
 from evdsl.diagnostics import SolverError
 from evdsl.ir.affine import Affine
-from evdsl.ir.arrays import Floats, flagged, offsets, total
+from evdsl.ir.arrays import Bools, Floats, flagged, offsets, total
 from evdsl.ir.backend import Limits, Outcome, Session
 from evdsl.ir.program import ConeBlock, Program
 
@@ -40,7 +40,7 @@ class BalancedSession(Session):
         return self._inner
 
     def solve(self, limits: Limits, start: Floats | None = None) -> Outcome:
-        outcome = self._first_solve(limits, start)
+        outcome = self._current().solve(limits, start)
         for _ in range(_TRIES):
             if outcome.point is None or limits.over or (cones := balanced(self._cones, outcome.point)) is None:
                 break
@@ -49,36 +49,6 @@ class BalancedSession(Session):
                 break
             outcome = again
         return outcome
-
-    def _first_solve(self, limits: Limits, start: Floats | None) -> Outcome:
-        try:
-            outcome = self._current().solve(limits, start)
-        except SolverError:
-            if guessed := self._by_guess(limits):
-                return guessed
-            raise
-        return outcome if outcome.point is not None else self._by_guess(limits) or outcome
-
-    def _by_guess(self, limits: Limits) -> Outcome | None:
-        """A solver may fail on a lopsided cone, or even call it infeasible or unbounded."""
-        cones = self.program.cones
-        first = _first_entries(cones)
-        minus = (cones.head - first).tidy()
-        capped = (minus.counts() == 0) & (minus.constant > 0) & (first.counts() > 0)
-        sides = [side for block in self.program.rows for side in (block.lower, block.upper)]
-        bounds = np.maximum(self.program.lower, 0), np.minimum(self.program.upper, 0)
-        numbers = np.abs(np.concatenate([*sides, *bounds, cones.body.constant, self.program.cost]))
-        size = numbers[np.isfinite(numbers)].max(initial=0)
-        while capped.any() and size**2 > _LOPSIDED and not limits.over:
-            ratio = np.where(capped, minus.constant / size, 1.0)
-            outcome = self._solve_with(_scaled(cones, ratio, np.ones(len(cones))), limits, None)
-            if outcome and outcome.point is not None:
-                # If the cones weren't lopsided after all, the first answer stands.
-                if (first.at(outcome.point)[capped] > _LOPSIDED * minus.constant[capped]).any():
-                    return outcome
-                self._cones = cones
-            size /= 100
-        return None
 
     def _solve_with(self, cones: ConeBlock, limits: Limits, start: Floats | None) -> Outcome | None:
         """The outcome with these cones, which are kept if they give a point."""
@@ -103,17 +73,34 @@ def balanced(cones: ConeBlock, point: Floats) -> ConeBlock | None:
     if not (lopsided | missed).any():
         return None
     ratio = np.where(lopsided | missed, np.sqrt(minus / plus), 1.0)
-    return _scaled(cones, ratio, 1 / np.where(missed, rest, 1.0))
+    return rescaled(cones, ratio, 1 / np.where(missed, rest, 1.0))
+
+
+def factors_of(cones: ConeBlock) -> tuple[Bools, Affine, Affine, Affine]:
+    """Which cones are rotated, h + b, h - b, and the entries: without b where a cone is rotated.
+
+    A rotated cone, `rest^2 <= u v`, is known by the columns that its head and its first entry share.
+    """
+    first = _first_entries(cones)
+    plus, minus = (cones.head + first).tidy(), (cones.head - first).tidy()
+    rotated = np.minimum(plus.counts(), minus.counts()) < cones.head.counts() + first.counts()
+    rotated &= np.diff(offsets(cones.owner, len(cones))) > 1
+    others = ~flagged(offsets(cones.owner, len(cones))[:-1][rotated], len(cones.body))
+    return rotated, plus, minus, (cones.body * others.astype(float)).tidy()
 
 
 def _first_entries(cones: ConeBlock) -> Affine:
     return cones.body.take(offsets(cones.owner, len(cones))[:-1])
 
 
-def _scaled(cones: ConeBlock, ratio: Floats, zoom: Floats) -> ConeBlock:
+def rescaled(cones: ConeBlock, ratio: Floats, zoom: Floats) -> ConeBlock:
     """Multiply h + b by `ratio` and divide h - b by it, then multiply the whole cone by `zoom`."""
     firsts, first = offsets(cones.owner, len(cones))[:-1], _first_entries(cones)
-    up, down = (cones.head + first).tidy() * (ratio / 2), (cones.head - first).tidy() * (0.5 / ratio)
-    rest = cones.body * (~flagged(firsts, len(cones.body))).astype(float)
-    body = Affine.sum([rest, (up - down).gathered(firsts, len(cones.body))])
-    return ConeBlock(((up + down) * zoom).tidy(), (body * zoom[cones.owner]).tidy(), cones.owner)
+    # Where the ratio is 1, h and b are kept as they are: a sum and a difference would lose the digits of the smaller.
+    turned = (ratio != 1).astype(float)
+    up = (cones.head + first).tidy() * (turned * ratio / 2)
+    down = (cones.head - first).tidy() * (turned / ratio / 2)
+    head = Affine.sum([cones.head * (1 - turned), up, down])
+    kept = cones.body * (~flagged(firsts[ratio != 1], len(cones.body))).astype(float)
+    body = Affine.sum([kept, (up - down).gathered(firsts, len(cones.body))])
+    return ConeBlock((head * zoom).tidy(), (body * zoom[cones.owner]).tidy(), cones.owner)

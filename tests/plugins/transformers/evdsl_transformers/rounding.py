@@ -12,15 +12,13 @@ from evdsl.solving.job import Job
 
 
 def solve(job: Job) -> Answer:
-    goal = job.problem.goals[-1]
-    program = assemble(job.problem, goal)
+    program = assemble(job.problem, job.problem.goals[-1])
     relaxed = job.open(replace(program, integer=np.zeros_like(program.integer))).solve(job.limits)
     if relaxed.point is None:
         return Answer.of(job.formulation, relaxed, job.limits)
     rounded = job.open(program.with_integers_fixed(np.ceil(relaxed.point - 1e-6))).solve(job.limits)
     # Rounding proves nothing, so the outcome is "stopped", with the relaxation's bound.
-    bound = relaxed.bound * program.scale / goal.scale
-    return Answer.of(job.formulation, Outcome("stopped", rounded.point, bound), job.limits)
+    return Answer.of(job.formulation, Outcome("stopped", rounded.point, relaxed.bound), job.limits)
 
 
 METHOD = Method(solve)
