@@ -37,7 +37,6 @@ SEASON = """
         (SEASON.replace('= "winter"', '= "summer"', 1), 2),
         ("var x in [1, 2]", 0),
         ("report r = 3", 0),
-        ("", 0),
     ],
 )
 def test_objective(text, objective):

@@ -19,10 +19,10 @@ from evdsl.ir.magnitudes import RAISED_TO
 from evdsl.ir.problem import Problem
 from evdsl.solving.scaling.evidence import Anchor, Evidence, gather
 
-# The weight of a term in a row is 1, and so is that of a need, or of a cap that the estimate exceeds. Each lesser weight
+# The weight of a term in a row is 1, and so is that of a need, or of a cap that the estimate exceeds. A lesser weight
 # settles only what the greater ones leave open. For the lower estimate, the objective's terms come next, being alike in
 # size, and last the caps, which may be loose. For the upper one it is the caps, then needs that are met already.
-_SECOND, _THIRD, _LAST, _OWN_UNITS, _OBSERVED = 1e-2, 1e-5, 1e-8, 1e-11, 1e3
+_SECOND, _THIRD, _LAST, _OWN_UNITS, _CERTAIN = 1e-2, 1e-5, 1e-8, 1e-11, 1e3
 # Which anchors lie above the estimate is found by solving this many times.
 _ROUNDS = 4
 # With more nodes than this, the equations are solved as a sparse system.
@@ -102,7 +102,7 @@ class _Equations:
         self._add(np.arange(self.count)[:, None], (1,), RAISED_TO, _OWN_UNITS)
         for group, family in enumerate(evidence.families):
             if family.variable is not None and family.name in observed:
-                self._add(np.array([[group]]), (1,), np.log2(observed[family.name]), _OBSERVED)
+                self._add(np.array([[group]]), (1,), np.log2(observed[family.name]), _CERTAIN)
 
     def _add(self, nodes: Ints, factors: tuple[int, ...], side: Floats | float, weight: Floats | float) -> None:
         """One equation per row of `nodes`: the sum of those nodes, each times its factor, equals `side`."""
@@ -114,15 +114,18 @@ class _Equations:
     def solve(self) -> Floats:
         """The groups' magnitudes, with each anchor weighted by the side of the estimate that it lies on."""
         node, kind, size = self.evidence.anchors
+        groups = len(self.evidence.families)
         weight = np.ones(len(node))
         for _ in range(_ROUNDS):
             sizes = self._solved(total(node, weight, self.count), total(node, weight * size, self.count))
             above = size > sizes[node]
             before, weight = weight, np.where((kind == Anchor.CAP) & ~above, 1, _SECOND if self.upper else _LAST)
             weight[kind == Anchor.NEED] = np.where(self.upper & ~above, _THIRD, 1)[kind == Anchor.NEED]
+            # A variable's own bounds are facts, where its rows are only signs.
+            weight[(node < groups) & (kind == np.where(above, Anchor.NEED, Anchor.CAP))] = _CERTAIN
             if (weight == before).all():
                 break
-        return sizes[: len(self.evidence.families)]
+        return sizes[:groups]
 
     def _solved(self, diagonal: Floats, side: Floats) -> Floats:
         each = np.arange(self.count)

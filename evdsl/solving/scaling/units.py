@@ -9,7 +9,7 @@ import numpy as np
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import NO_FLOATS, Floats, largest
 from evdsl.ir.atoms import Atom, Product
-from evdsl.ir.magnitudes import unit_for
+from evdsl.ir.magnitudes import LEAST, unit_for
 from evdsl.ir.problem import Goal, Problem, Rows
 from evdsl.ir.program import ConeBlock
 from evdsl.passes.compaction import with_affines
@@ -110,7 +110,9 @@ def _scaled_cones(cones: ConeBlock, magnitudes: Floats) -> ConeBlock:
         ratio = second / first
         uneven = rotated & (first * second > 0) & (np.maximum(ratio, 1 / ratio) > _EVEN)
         ratio = np.where(uneven, np.exp2(np.rint(np.log2(ratio) / 2)), 1.0)
-    zoom = 1 / unit_for(np.where(rotated, np.sqrt(first * second), entries))
+    sizes = np.where(rotated, np.sqrt(first * second), entries)
+    # The spec may state a cone by its squares, which are far smaller than a size below 1. So any such size is raised.
+    zoom = 1 / np.where((sizes > 0) & (sizes < 1), unit_for(sizes * 2.0**LEAST) / 2.0**LEAST, unit_for(sizes))
     return cones if (ratio == 1).all() and (zoom == 1).all() else rescaled(cones, ratio, zoom)
 
 
