@@ -1,5 +1,6 @@
 """Each spec under conformance/ states its answer on its first line."""
 
+from itertools import takewhile
 from pathlib import Path
 
 import pytest
@@ -25,6 +26,12 @@ def test_the_answer_is_the_one_on_the_first_line(path, backend):
             spec.solve(backend=backend)
         return
     result = spec.solve(backend=backend)
+    if kind in ("report", "price"):
+        for line in takewhile(lambda line: line.startswith("# expect "), path.read_text("utf-8").splitlines()):
+            kind, name, value = line.split()[2:]
+            found = result.reports if kind == "report" else result.prices
+            assert found[name].values.item() == pytest.approx(float(value), rel=1e-5)
+        return
     assert result.status == {"status": expected, "objective": "optimal"}[kind]
     if kind == "objective":
         assert result.check.passed
