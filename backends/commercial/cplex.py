@@ -59,6 +59,7 @@ class CplexRun(Run):
             parameters.randomseed.set(self.seed)
             parameters.simplex.tolerances.feasibility.set(tolerances.feasibility)
             parameters.mip.tolerances.integrality.set(tolerances.integrality)
+            parameters.preprocessing.presolve.set(int(tolerances.presolve))
             if tolerances.barrier:
                 parameters.barrier.qcpconvergetol.set(tolerances.barrier)
             self._aborter = model.use_aborter(cplex.Aborter())

@@ -16,6 +16,7 @@ from ..common.points import integral_bounds
 
 # The solvers read a number of this size as infinite.
 INFINITY = 1e20
+_DUALITY_GAP = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +75,19 @@ class Form:
 
     def duals(self, values: Any) -> Floats:
         return total(self.origins, np.array(values, np.float64)[: len(self.origins)], self.program.size.rows)
+
+    def proves(self, values: Any, duals: Any) -> bool:
+        """Whether the duals meet the optimum. At a cone's tip its square has no slope, and Gurobi's may be far off."""
+        x, y, width = np.array(values), np.array(duals)[: len(self.sides)], len(self.program.cost)
+        slopes = self.cost - self.matrix.T @ y
+        room = np.abs(x - np.where(slopes > 0, self.lower, self.upper))
+        # A bound that is far away, or absent, takes no slope, so any there is an error of the size of the column.
+        gap = np.abs(slopes[:width]) @ np.minimum(room, np.maximum(np.abs(x), 1))[:width]
+        gap += np.abs(y) @ np.abs(self.matrix @ x - self.sides)
+        for cone in self.cones:
+            outside = max(0.0, float(np.linalg.norm(slopes[cone[1:]]) - slopes[cone[0]]))
+            gap += abs(slopes[cone] @ x[cone]) + outside * max(x[cone[0]], 1)
+        return bool(gap <= _DUALITY_GAP * max(np.abs(self.cost) @ np.abs(x), 1))
 
 
 def squares(cone: list[int]) -> list[float]:

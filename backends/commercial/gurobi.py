@@ -56,6 +56,7 @@ class GurobiRun(Run):
             "IntFeasTol": tolerances.integrality,
             "QCPDual": int(not self.integer),
             **({"BarQCPConvTol": tolerances.barrier} if tolerances.barrier else {}),
+            **({} if tolerances.presolve else {"Presolve": 0}),
             "LogToConsole": 0,
             "OutputFlag": int(self.limits.monitor.log),
         }

@@ -22,6 +22,7 @@ class Tolerances:
     feasibility: float
     integrality: float
     barrier: float | None
+    presolve: bool = True
 
 
 @dataclass(frozen=True)

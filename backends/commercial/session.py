@@ -11,7 +11,7 @@ import numpy as np
 
 from evdsl.diagnostics import SolverError, SpecError
 from evdsl.ir.arrays import Floats, largest
-from evdsl.ir.backend import Limits, Outcome, Session
+from evdsl.ir.backend import DEFAULT_GAP, Limits, Outcome, Session, is_closed
 from evdsl.ir.program import Program
 
 from ..common.background import run_watched
@@ -52,7 +52,11 @@ class CommercialSession(Session):
         form, progress = Form.of(program), Incumbent(limits, program.scale)
         if start is not None and is_feasible(program, start):
             progress.point, progress.best = start, program.value(start)
+        return self._by_tries(form, limits, progress)
+
+    def _by_tries(self, form: Form, limits: Limits, progress: Incumbent) -> Outcome:
         status = ""
+        unpriced: Outcome | None = None
         for tolerances in self._tolerances():
             if limits.over:
                 break
@@ -61,18 +65,24 @@ class CommercialSession(Session):
             if report.interrupted and not limits.over:
                 # The solver took a Ctrl-C before its handler was put aside, so the caller has not heard of it.
                 limits.monitor.stop.set()
-            if outcome := self._outcome(report, form, progress):
+            outcome, status = self._outcome(report, form, progress), report.status
+            if unpriced:
+                return _reconciled(unpriced, outcome)
+            if outcome and (outcome.ending != "optimal" or outcome.duals is not None or form.integer.any()):
                 return outcome
-            status = report.status
+            # An optimum that its duals don't prove may be presolve's mistake, so the next try tests it.
+            unpriced = outcome
+        if unpriced:
+            return unpriced
         if progress.point is None and not limits.over:
             raise SolverError(f"{self._run.title} ended with neither a plan nor a proof: its status is `{status}`")
         return Outcome("stopped", progress.point, min(progress.bound, progress.best))
 
     def _relaxation_is_unbounded(self, limits: Limits) -> bool:
-        """Gurobi branches for ever on a mixed-integer cone program whose relaxation is unbounded."""
+        """Where it is, Gurobi may branch for ever, or call a plan optimal. Only an open-ended objective is tested."""
         program = self.program
         far_ends = np.where(program.cost > 0, program.lower, program.upper)[program.cost != 0]
-        if program.size.model_class != "MISOCP" or np.isfinite(far_ends).all():
+        if self.solver != "gurobi" or not program.integer.any() or np.isfinite(far_ends).all():
             return False
         relaxed = CommercialSession(replace(program, integer=np.zeros_like(program.integer)), self.solver)
         with suppress(SolverError):
@@ -81,10 +91,11 @@ class CommercialSession(Session):
 
     def _tolerances(self) -> list[Tolerances]:
         """To try in turn, as not every cone program has the digits for the first."""
-        usual = Tolerances(_FEASIBILITY, integrality_tolerance(self.program), None)
-        return (
-            [Tolerances(_CONE_FEASIBILITY, usual.integrality, _BARRIER), usual] if len(self.program.cones) else [usual]
-        )
+        program, integrality = self.program, integrality_tolerance(self.program)
+        if not len(program.cones):
+            return [Tolerances(_FEASIBILITY, integrality, None)]
+        tight = Tolerances(_CONE_FEASIBILITY, integrality, _BARRIER)
+        return [tight, Tolerances(_FEASIBILITY, integrality, None, presolve=bool(program.integer.any()))]
 
     def _watched(self, run: Run, tolerances: Tolerances) -> Report | None:
         """None if the solver ignored its stop."""
@@ -103,7 +114,8 @@ class CommercialSession(Session):
             value = program.value(point)
             if integer:
                 return Outcome("optimal", point, min(finite_bound(report.bound), value))
-            return Outcome("optimal", point, value, None if report.duals is None else form.duals(report.duals))
+            priced = report.duals is not None and (not form.cones or form.proves(report.values, report.duals))
+            return Outcome("optimal", point, value, form.duals(report.duals) if priced else None)
         if report.ending in ("infeasible", "unbounded", "infeasible_or_unbounded"):
             self._require_finite_sides()
             return Outcome(report.ending)
@@ -140,3 +152,14 @@ class CommercialSession(Session):
         if (greatest := sizes[np.isfinite(sizes)].max(initial=0)) >= INFINITY:
             message = f"this model has a bound of {greatest:g}, which {self._run.title} reads as infinite"
             raise SpecError(message, help="state it in other units, or leave it out")
+
+
+def _reconciled(unpriced: Outcome, second: Outcome | None) -> Outcome:
+    """An optimum without duals, in the light of a second solve without presolve."""
+    if second is None or second.ending == "stopped":
+        return unpriced
+    if second.ending == "infeasible":
+        return Outcome("stopped", unpriced.point)
+    if second.ending == "optimal" and is_closed(unpriced.bound, second.bound, DEFAULT_GAP):
+        return replace(unpriced, duals=second.duals)
+    return second

@@ -41,8 +41,9 @@ class XpressRun(Run):
             model = xpress.problem()
         model.setOutputEnabled(False)
         model.addMessageCallback(self._hear_line)
-        # Xpress drops coefficients up to `matrixtol` as it loads them.
-        model.setControl({"matrixtol": 0.0})
+        # Xpress drops coefficients up to `matrixtol`. At 0 it keeps noise of its own, which can cut off every plan.
+        sizes = np.abs(self.form.matrix.data)
+        model.controls.matrixtol = float(min(model.controls.matrixtol, sizes[sizes > 0].min(initial=1) / 2))
         self._load(model)
         if start is not None:
             model.addMipSol(start)
@@ -61,6 +62,7 @@ class XpressRun(Run):
             "feastol": tolerances.feasibility,
             "miptol": tolerances.integrality,
             **dict.fromkeys(("bargapstop", "barprimalstop", "bardualstop"), tolerances.barrier or 0.0),
+            **({} if tolerances.presolve else {"presolve": 0}),
         }
         model.setControl(controls)
         self._model = model
@@ -121,7 +123,7 @@ class XpressRun(Run):
         bound, duals = said.bestbound if self.integer else -np.inf, None
         if ending == "optimal" and not self.integer:
             with suppress(*self.errors):
-                duals = model.getDuals()
+                duals = model.getDuals() if said.rows else []
         status = f"{xpress.SolveStatus(said.solvestatus).name}, {found.name}, {stop.name}".lower()
         return Report(ending, status, stop in _INTERRUPTED, values, bound, duals)
 

@@ -56,6 +56,48 @@ def test_a_cone_program_gives_its_point_bound_and_duals(load_cones, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+def test_duals_at_the_tip_of_a_cone_are_right_or_absent(load_cones):
+    """The cone closes to a point at the optimum. The duals are Clarabel's, which holds a cone as a norm."""
+    blocks = rows([[0, -2, 1, 4, 1, -1], [-1, 4, -2, -4, 3, -2]], "<=", [-5, 3])
+    head = Affine.of_columns(np.array([5])) * 0.7 + 2.0
+    body = rows([[-1.5, 0, 2, 3, -3, -2]], "==", [0]).left_side() + 2.0
+    bounds = {"lower": [-3, -np.inf, -3, -3, -np.inf, -3], "upper": [9, 4, 9, 9, 4, np.inf]}
+    model = program([1, 4, -2, 0, -3, 5], blocks, **bounds, cones=ConeBlock(head, body, np.array([0])))
+    duals = load_cones(model).solve(Limits()).duals
+    assert duals is None or duals == pytest.approx([-20 / 7, -3 / 7], rel=1e-4)
+
+
+def test_a_cone_with_one_plan_is_not_called_infeasible(load_cones):
+    """Xpress calls it so if it is told to keep every coefficient, however small. The optimum is SCIP's."""
+    body = rows([[-1.5, -3, 2, 2, -1], [-1.5, 0, 3, 1, -2], [3.5, 1, -1, -1, -3]], "==", [0, 0, 0]).left_side()
+    cones = ConeBlock(Affine.of_columns(np.array([4])) * 0.7, body + np.array([-2.0, 2, 1]), np.zeros(3, int))
+    blocks = rows([[2, 0, 2, 0, 3]], "<=", [5], "a"), rows([[-2, 1, 4, 3, -4]], ">=", [2], "b")
+    bounds = {"lower": [-np.inf, -6, -6, -6, -6], "upper": [9, 6, 6, 6, 6]}
+    model = program([-3, -5, 1, 4, -1], *blocks, **bounds, integer=[False] + [True] * 4, cones=cones)
+    expected = BACKENDS["scip"].load(model).solve(Limits(gap=0)).point
+    assert load_cones(model).solve(Limits(gap=0)).point == pytest.approx(expected, abs=1e-5)
+
+
+def test_an_unbounded_cone_program_is_not_called_optimal(load_cones):
+    """Along (-6, 3, 0, 5, 0) the cone stands still and the cost falls by 14. Gurobi and Xpress miss it in presolve."""
+    body = rows([[-2.5, 0, 1, -3, -3], [1.5, -2, -3, 3, -2]], "==", [0, 0]).left_side() + np.array([-1.0, 2])
+    cones = ConeBlock(Affine.of_columns(np.array([4])) * 0.7 + 5.0, body, np.zeros(2, int))
+    model = program([5, 2, -5, 2, 5], lower=[-np.inf, 0, -3, -3, 0], upper=[4, np.inf, 4, np.inf, 4], cones=cones)
+    assert load_cones(model).solve(Limits()).ending in ("unbounded", "infeasible_or_unbounded")
+
+
+def test_an_unbounded_milp_is_not_called_optimal(load):
+    """Along (0, -2, 0, 3) every row holds and the cost falls by 11. Left to itself, Gurobi 14 says -372 is optimal."""
+    blocks = (
+        rows([[4, 2, -4, -2]], "<=", [-5], "a"),
+        rows([[2, -2, -3, 4], [-4, -2, -4, -1]], ">=", [1, -2], "b"),
+        rows([[1, -3, -4, -2]], "==", [2], "c"),
+    )
+    bounds = {"lower": [-6, -np.inf, -6, 0], "upper": [6, 9, 6, np.inf]}
+    model = program([4, 1, -5, -3], *blocks, **bounds, integer=[True, False, True, False])
+    assert load(model).solve(Limits()).ending in ("unbounded", "infeasible_or_unbounded")
+
+
 def test_a_mixed_integer_cone_program_agrees_with_brute_force(load_cones):
     model = in_a_ball(program([-3, -5, -4], integer=True, offset=1.0), [0, 1, 2], 6.5)
     best = min(model.value(np.array(x)) for x in itertools.product(range(7), repeat=3) if math.hypot(*x) <= 6.5)

@@ -16,35 +16,9 @@ from evdsl.output.export import write_model
 
 # Each of these is a keyword, or the start of a number, to one reader or another.
 MISREAD = [
-    "eev",
-    "e1",
-    "E",
-    "ee",
-    "e.x",
-    "inf",
-    "infinity",
-    "nan",
-    "st",
-    "subjectto",
-    "suchthat",
-    "bounds",
-    "free",
-    "gens",
-    "ints",
-    "bins",
-    "semis",
-    "range",
-    "pwl",
-    "scenario",
-    "cones",
-    "end",
-    "max",
-    "RHS",
-    "BOUND",
-    "MARKER",
-    "Constant",
-    "objective",
-    "objective_constant",
+    *("eev", "e1", "E", "ee", "e.x", "inf", "infinity", "nan", "st", "subjectto", "suchthat", "bounds", "free"),
+    *("gens", "ints", "bins", "semis", "range", "pwl", "scenario", "cones", "end", "max", "RHS", "BOUND", "MARKER"),
+    *("Constant", "objective", "objective_constant"),
 ]
 
 
