@@ -10,7 +10,7 @@ import numpy as np
 
 from evdsl.diagnostics import SolverError
 from evdsl.ir.arrays import NO_FLOATS, Bools, Floats
-from evdsl.ir.backend import Limits, Outcome, Session
+from evdsl.ir.backend import Basis, Limits, Outcome, Session
 from evdsl.ir.program import Program, RowBlock
 
 from ..common.points import LEAK, LOOSEST_INTEGRALITY, integrality_tolerance
@@ -18,6 +18,7 @@ from . import coefficients
 from .run import Runner
 
 _SMALL = 100_000
+_DEVEX = 1
 
 
 class HighsSession(Session):
@@ -89,6 +90,21 @@ class HighsSession(Session):
             self._runner.set(small_matrix_value=coefficients.SMALLEST)
         self._greatest = max(self._greatest, fitted.greatest)
         return fitted.block
+
+    def basis(self) -> Basis | None:
+        found = self._highs.getBasis()
+        columns, rows = (np.fromiter(map(int, places), np.int64) for places in (found.col_status, found.row_status))
+        return Basis(columns, rows) if found.valid else None
+
+    def set_basis(self, basis: Basis) -> None:
+        # HiGHS numbers the places as `Place` does, and it mends a basis that is marked as alien.
+        places = [highspy.HighsBasisStatus(number) for number in range(len(highspy.HighsBasisStatus.__members__))]
+        given = highspy.HighsBasis()
+        given.col_status, given.row_status = ([places[k] for k in one.tolist()] for one in (basis.columns, basis.rows))
+        given.alien = True
+        # Steepest-edge weights for a given basis take a solve per row, so it prices by Devex.
+        self._runner.set(simplex_dual_edge_weight_strategy=_DEVEX)
+        _accepted(self._highs.setBasis(given), "the basis")
 
     def add_rows(self, block: RowBlock) -> None:
         self._append(self._fitted(block, self._highs.getNumRow()))

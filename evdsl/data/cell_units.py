@@ -9,6 +9,8 @@ from evdsl.ir.unit_names import COMMON, CURRENCIES, describe, parse_unit
 from evdsl.ir.units import Unit
 
 DOLLARS = frozenset({"USD", "AUD", "CAD", "HKD", "NZD", "SGD", "TWD", "MXN", "ARS", "CLP", "COP"})
+# Retail prices are written in hundredths of a currency, as in `28 ct/kWh`.
+HUNDREDTHS = {"ct": "€", "p": "£", "¢": "$"}
 _SIGNS = str.maketrans({"€": "EUR", "£": "GBP", "₹": "INR", "²": "^2", "³": "^3", "·": "*", "Ω": "ohm"})
 # Only names whose case can't matter: `mW` and `MW` differ.
 _ANY_CASE = {name.lower(): name for name in (*COMMON, *CURRENCIES, "kvar") if len(name) > 1 and name[0] != "M"}
@@ -34,6 +36,9 @@ def factor_of(written: str, declared: Unit) -> float:
     text = re.sub(r" ?([*/^]) ?", r"\1", " ".join(written.split()).translate(_SIGNS).replace(" per ", "/"))
     # `$` and `¥` are many currencies' signs, so the declaration says which.
     currencies = {name for name, _ in declared.dimension}
+    money, _, per = text.partition("/")
+    if per and money in HUNDREDTHS:
+        return factor_of(f"{HUNDREDTHS[money]}/{per}", declared) / 100
     text = text.replace("$", min(currencies & DOLLARS, default="USD"))
     text = text.replace("¥", "CNY" if "CNY" in currencies else "JPY")
     text = re.sub(r"[^*/^()]+", lambda name: _ANY_CASE.get(name[0].lower(), name[0]), text)

@@ -53,13 +53,14 @@ def header_of(path: Path, span: Span | None = None) -> list[str]:
     return list(read_grid(path, span).header)
 
 
-def read_grid(path: Path, span: Span | None = None, wanted: Sequence[str] = ()) -> Grid:
+def read_grid(path: Path, span: Span | None = None, wanted: Sequence[str] = (), every_sheet: bool = False) -> Grid:
     """Split a file into its header and columns of cells, for `values.interpret`.
 
     Args:
         path: A CSV, Excel or Parquet file. Its first bytes decide the format, whatever its name.
         span: The place in the spec that an error about the file itself points at.
         wanted: Headings to expect. They tell the header from a title above it, and pick a workbook's sheet.
+        every_sheet: Whether to go on with a workbook's other sheets that have the same header.
 
     Raises:
         SpecError: The file can't be read, is empty, or has a malformed row.
@@ -72,7 +73,7 @@ def read_grid(path: Path, span: Span | None = None, wanted: Sequence[str] = ()) 
     if content.startswith(_WORKBOOK_STARTS):
         from evdsl.data.workbook import read_workbook
 
-        return read_workbook(content, path, span, wanted)
+        return read_workbook(content, path, span, wanted, every_sheet)
     source, legacy = decode_leniently(content, path, span)
     return replace(delimited.split(source, wanted), legacy=legacy)
 

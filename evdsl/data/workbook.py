@@ -37,8 +37,10 @@ class _Sheet:
     changes: dict[tuple[int, int], tuple[str, str]] = field(default_factory=dict)
 
 
-def read_workbook(content: bytes, path: Path, span: Span | None, wanted: Sequence[str]) -> Grid:
-    """The first visible sheet with the most `wanted` columns."""
+def read_workbook(
+    content: bytes, path: Path, span: Span | None, wanted: Sequence[str], every_sheet: bool = False
+) -> Grid:
+    """The first visible sheet with the most `wanted` columns, or `every_sheet` with the same header as that one."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(content))
         require_bytes(sum(part.file_size for part in archive.infolist()), f"unpacked, `{path}`", span)
@@ -53,8 +55,11 @@ def read_workbook(content: bytes, path: Path, span: Span | None, wanted: Sequenc
             name: find_header([top.get(k, []) for k in range(ROWS_SEARCHED)], wanted) for name, top in tops.items()
         }
         name = max(found, key=lambda name: (found[name][0] >= 0, found[name][1][0]))
-        rows = _rows(book, name, day_zero)
-        _restore_hidden_meanings(rows, sheets[name])
+        header = tops[name].get(found[name][0])
+        alike = [other for other in sheets if every_sheet and tops[other].get(found[other][0]) == header] or [name]
+        contents = {other: _rows(book, other, day_zero) for other in alike}
+        for other, rows in contents.items():
+            _restore_hidden_meanings(rows, sheets[other])
     except BaseException as error:  # The readers raise many kinds for a damaged file, and Rust panics are no Exception.
         if isinstance(error, KeyboardInterrupt | SystemExit | MemoryError | SpecError):
             raise
@@ -66,10 +71,17 @@ def read_workbook(content: bytes, path: Path, span: Span | None, wanted: Sequenc
     start = found[name][0]
     if start < 0:
         raise SpecError(f"`{path}` is empty", span, "its first row must name the columns")
-    kept = [k for k in sorted(rows) if k > start and any(map(tidy, rows[k]))]
-    columns = [column_of([rows[k][position] for k in kept]) for position in range(len(rows[start]))]
-    grid = unplaced(f"sheet `{name}` of `{path}`", list(map(tidy, rows[start])), columns, len(kept))
-    return replace(grid, row_name=lambda row: f"row {kept[row] + 1}")
+    kept = [
+        (sheet, k)
+        for sheet, rows in contents.items()
+        for k in sorted(rows)
+        if k > found[sheet][0] and any(map(tidy, rows[k]))
+    ]
+    header = list(map(tidy, contents[name][start]))
+    columns = [column_of([contents[sheet][k][position] for sheet, k in kept]) for position in range(len(header))]
+    several = len(contents) > 1
+    grid = unplaced(f"`{path}`" if several else f"sheet `{name}` of `{path}`", header, columns, len(kept))
+    return replace(grid, row_name=lambda row: f"row {kept[row][1] + 1}" + f" of sheet `{kept[row][0]}`" * several)
 
 
 def _rows(book: fastexcel.ExcelReader, name: str, day_zero: datetime, count: int | None = None) -> dict[int, list[str]]:

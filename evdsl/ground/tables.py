@@ -48,6 +48,9 @@ def as_argument(evaluator: Evaluator, argument: Expr | Symbol | Instance) -> rea
         return readers.Argument(argument.span, "", instance=(evaluator, argument))
     if isinstance(argument, Table):
         return readers.Argument(argument.span, evaluator.table(argument), declared=_spec(argument, evaluator))
+    if isinstance(argument, Definition) and _is_one_source(argument):
+        body = argument.body
+        return as_argument(evaluator, body.symbol if isinstance(body, Ref) and isinstance(body.symbol, Table) else body)
     if isinstance(argument, Symbol):
         stored = evaluator.stored(argument)
         present = np.ones(stored.keys.size, bool) if stored.present is None else stored.present
@@ -63,6 +66,11 @@ def as_argument(evaluator: Evaluator, argument: Expr | Symbol | Instance) -> rea
     is_text = isinstance(stated, Literal) and isinstance(stated.value, str)
     value = stated.value if is_text and isinstance(stated, Literal) else evaluator.constant(argument)
     return readers.Argument((stated or argument).span, value, folder, argument.unit)
+
+
+def _is_one_source(name: Definition) -> bool:
+    """Whether this is a component's indexed input that was given one file or table for all its indices."""
+    return "." in name.name and not name.body.free and name.body.type.kind in ("text", "set")
 
 
 def _stated(evaluator: Evaluator, expr: Expr, frame: Frame) -> Expr | None:

@@ -8,9 +8,10 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from enum import IntEnum
 from typing import Literal, Protocol
 
-from evdsl.ir.arrays import Bools, Floats
+from evdsl.ir.arrays import Bools, Floats, Ints
 from evdsl.ir.program import Program, RowBlock
 
 DEFAULT_GAP = 1e-4
@@ -96,6 +97,20 @@ class Outcome:
     duals: Floats | None = None
 
 
+class Place(IntEnum):
+    """Where a column or a row stands in a basis. `ZERO` is for one that is free and not basic."""
+
+    LOWER, BASIC, UPPER, ZERO = range(4)
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """The `Place` of each column and row. One that is given to a session may have too many or too few basic ones."""
+
+    columns: Ints
+    rows: Ints
+
+
 class Session(ABC):
     """A program loaded into a backend. It may be edited and solved again.
 
@@ -114,6 +129,13 @@ class Session(ABC):
     @abstractmethod
     def solve(self, limits: Limits, start: Floats | None = None) -> Outcome:
         """Solve the current program. Raises `SolverError` where the solver fails."""
+
+    def basis(self) -> Basis | None:
+        """That of the linear program which was just solved, if the solver has one."""
+        return None
+
+    def set_basis(self, basis: Basis) -> None:  # noqa: B027
+        """Begin the next solve from a basis. A solver that can't do so starts afresh."""
 
     def add_rows(self, block: RowBlock) -> None:
         self.program = self.program.with_rows(block)

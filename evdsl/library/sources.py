@@ -94,10 +94,15 @@ def grid_from(arguments: Arguments, headings: Headings) -> Grid:
     """The cells of the first argument, a file or a table, with each accepted heading renamed to the declared one."""
     path = path_of(arguments)
     if path is None:
-        grid = _table_grid(arguments[0])
+        grid = table_grid(arguments[0])
     else:
         wanted = tuple(name for own, others in headings.items() for name in (own, *others))
         grid = _file_grid(path, hash(read_bytes(path)), wanted)
+    return renamed(grid, headings)
+
+
+def renamed(grid: Grid, headings: Headings) -> Grid:
+    """The grid with each accepted heading renamed to the declared one."""
     header = list(grid.header)
     taken = set[int]()
     for own, others in headings.items():
@@ -125,7 +130,8 @@ def _file_grid(path: Path, content: int, wanted: tuple[str, ...]) -> Grid:
     return read_grid(path, None, wanted)
 
 
-def _table_grid(given: Argument) -> Grid:
+def table_grid(given: Argument) -> Grid:
+    """The cells of a table of the spec."""
     table, spec = given.value, given.declared
     assert isinstance(table, TableData) and spec is not None
     names = [key.name for key in spec.keys] or ["row"]

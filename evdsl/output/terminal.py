@@ -48,7 +48,9 @@ def result_view(result: Result) -> Iterator[RenderableType]:
             yield from _columns(table) if len(table) > 1 else _indexed(table)
         stated = {name: series for name, series in result.reports.items() if name not in result.replayed}
         yield from _all_series(stated if stated or tables else result.variables, is_report=bool(stated or tables))
-        yield from _ranges({name: series for name, series in result.reports.items() if name in result.replayed})
+        yield from _ranges(
+            {name: series for name, series in result.reports.items() if name in result.replayed and not series.aside}
+        )
         yield from _prices(result)
     elif not result.check and (decided := {name: one for name, one in result.variables.items() if len(one.values)}):
         yield from (Text(), plain("decided so far, and not checked", "bold"))

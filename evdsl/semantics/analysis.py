@@ -105,7 +105,7 @@ class Analysis:
                 if isinstance(statement, tree.Declaration) and statement.keyword == "input":
                     self._faults_of_inputs += getattr(error, "diagnostics", ())
                 for word in _declared_by([statement]):
-                    if word.text not in scope.values:
+                    if scope.is_open(word.text):
                         scope.declare(word, Faulty())
 
     def _statement(self, node: tree.Node, scope: Scope) -> None:

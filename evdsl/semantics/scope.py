@@ -105,10 +105,13 @@ class Scope:
         scope = next((scope for scope in self.chain() if name in scope.values), None)
         return scope.places[name] if scope and name not in scope.weak else None
 
+    def is_open(self, name: str) -> bool:
+        """Whether a name may be declared here. An input that was left out may be given a value under its own name."""
+        earlier = self.values.get(name)
+        return earlier is None or (isinstance(earlier, Absent) and earlier.instance is not None)
+
     def declare(self, name: tree.Word, binding: Binding) -> None:
-        # An input that was left out may be given a value under its own name.
-        left_out = isinstance(earlier := self.values.get(name.text), Absent) and earlier.instance is not None
-        if name.text in self.values and not left_out:
+        if not self.is_open(name.text):
             first = self.places[name.text]
             message = f"`{name.text}` is already declared, on line {first.line}"
             raise SpecError(message, self.at(name), "give one of them another name", [(first, "first declared here")])

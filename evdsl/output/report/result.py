@@ -152,7 +152,7 @@ def _charts(result: Result) -> Iterator[Block]:
         (f"{name}: {column}", series)
         for name, table in result.tables.items()
         for column, series in table.items()
-        if len(series.labels.names) == 1 and time_position(series.labels) == 0
+        if name not in covered and len(series.labels.names) == 1 and time_position(series.labels) == 0
     ]
     # Components that bring figures show their variables better than a general chart could.
     variables = [(name, one) for name, one in result.variables.items() if "." not in name or not result.figures]
@@ -223,7 +223,8 @@ def _listed(named: Mapping[str, Series], text: str = "", open_up_to: int = 0) ->
 def _table(name: str, table: Mapping[str, Series], folded: bool) -> PageTable:
     labels = next(iter(table.values())).labels
     first = np.arange(min(len(labels), _ROWS_WHEN_FOLDED if folded else MOST_ROWS))
-    table = with_starts({column: take(series, first) for column, series in table.items() if not series.aside})
+    shown = {column: series for column, series in table.items() if not series.aside} or table
+    table = with_starts({column: take(series, first) for column, series in shown.items()})
     columns = table_columns(table)
     header = [*labels.names, *(heading(column, series.unit) for column, series in table.items())]
     rows = [
