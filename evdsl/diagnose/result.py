@@ -11,6 +11,8 @@ from evdsl.solving.job import Job
 
 # Without a time limit, each of these may take this long, or as long as the solve did if that is more.
 _SECONDS = 15.0
+# The methods whose plan is a point of the whole model.
+_PRICED = ("direct", "split")
 
 
 def diagnosed(result: Result, job: Job, answer: Answer, solve_seconds: float) -> Result:
@@ -43,7 +45,7 @@ def _with_conflict(result: Result, job: Job, grounded: Problem, limits: Limits) 
 
 def _with_prices(result: Result, job: Job, answer: Answer, limits: Limits) -> Result:
     model = job.evaluator.model
-    if result.method != "direct" or not model.objectives or not model.constraints or answer.plan is None:
+    if result.method not in _PRICED or not model.objectives or not model.constraints or answer.plan is None:
         return result
     from evdsl.diagnose.prices import prices_of, prices_with_integers_fixed
 
