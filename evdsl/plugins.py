@@ -27,7 +27,7 @@ T = TypeVar("T")
 
 # A function, or its name as "package.module:function", which is imported only when it is needed.
 Function = Callable[..., Any] | str
-Role = Literal["replay", "guide", "figures", "simulator"]
+Role = Literal["replay", "guide", "figures", "simulator", "correction", "conflict"]
 
 # Groups that hold one function each, under the name of its reader or component. They come before a family's own.
 _SINGLE_FUNCTIONS = {
@@ -47,12 +47,16 @@ class Hooks:
         guide: `guide(view) -> Guide` gives starting plans and neighbourhoods to the methods `direct` and `search`.
         figures: `figures(view, findings)` yields the report's figures. `findings` are those of the replay.
         simulator: `simulator(view, job) -> Result` runs `evdsl simulate`. A spec with such a component is not solved.
+        correction: `correction(view) -> Correction` fills the component's `correction()` tables, before any plan.
+        conflict: `conflict(view, culprits)` yields the instance's part of a conflict anew, in its users' terms.
     """
 
     replay: Function | None = None
     guide: Function | None = None
     figures: Function | None = None
     simulator: Function | None = None
+    correction: Function | None = None
+    conflict: Function | None = None
 
 
 @dataclass(frozen=True)

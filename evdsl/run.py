@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from evdsl.diagnose.result import diagnosed
 from evdsl.diagnostics import Diagnostic, SpecError
 from evdsl.ground.arithmetic import PLAN_TOLERANCE
 from evdsl.ground.conversion import Undecided
+from evdsl.ground.corrections import correctable
 from evdsl.ground.evaluator import Evaluator
 from evdsl.ground.frame import SCALAR
 from evdsl.ir import members
@@ -17,6 +19,7 @@ from evdsl.ir.expressions import Symbol
 from evdsl.ir.result import Result, Series
 from evdsl.solving.answer import Answer
 from evdsl.solving.confirmation import confirmed
+from evdsl.solving.corrections import solve_corrected
 from evdsl.solving.job import Job
 from evdsl.verify.checked import Checked
 from evdsl.verify.local_times import with_local_times
@@ -32,7 +35,11 @@ def run(job: Job, diagnose: bool = False) -> Result:
 def run_with_answer(job: Job, diagnose: bool = False) -> tuple[Result, Answer]:
     """The result, and the method's own answer that it was made from."""
     started, compiled_before = time.monotonic(), job.compiler.seconds
-    answer, checked = _solved(job)
+    if correctable(job.evaluator.model):
+        job, answer = solve_corrected(job, lambda one: _solved(one)[0], partial(_passes, job))
+        checked = _checked(job, answer)
+    else:
+        answer, checked = _solved(job)
     solved = time.monotonic() - (checked.seconds if checked else 0.0)
     objectives = job.evaluator.model.objectives
     result = Result(
@@ -90,6 +97,11 @@ def _checked(job: Job, answer: Answer) -> Checked | None:
     return Checked.of(answer.evaluator or job.evaluator, answer.plan, answer.formulation.magnitudes(answer.plan))
 
 
+def _passes(job: Job, answer: Answer) -> bool:
+    checked = _checked(job, answer)
+    return checked is not None and checked.verdict.passed
+
+
 def _with_plan(result: Result, job: Job, answer: Answer, checked: Checked) -> Result:
     plan, verdict = checked.plan, checked.verdict
     model = plan.model
@@ -128,6 +140,7 @@ def _with_plan(result: Result, job: Job, answer: Answer, checked: Checked) -> Re
         warnings=(*warnings, *findings.warnings, *findings.faults),
         tables={**answer.tables, **findings.tables},
         replay_faults=tuple(findings.faults),
+        replay_headline=findings.headline,
         replayed=frozenset(findings.reports),
         figures=tuple(findings.figures),
         risks=risks(plan) if verdict.passed else (),

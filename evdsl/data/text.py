@@ -87,6 +87,24 @@ def read_bytes(path: Path, span: Span | None = None) -> bytes:
     return fetched(path, span, _from_disk)
 
 
+def read_any_case(path: Path, span: Span | None = None) -> bytes:
+    """Like `read_bytes`, for a path that was written on Windows, where the case of its letters doesn't matter."""
+    return fetched(path, span, lambda path, span: _from_disk(_as_on_disk(path, span), span))
+
+
+def _as_on_disk(path: Path, span: Span | None) -> Path:
+    found = Path(path.anchor)
+    for name in path.parts[bool(path.anchor) :]:
+        alike = []
+        with suppress(OSError, ValueError):
+            if not (found / name).exists():
+                alike = sorted(entry.name for entry in found.iterdir() if entry.name.lower() == name.lower())
+        if len(alike) > 1:
+            raise SpecError(f"`{name}` could be `{alike[0]}` or `{alike[1]}`", span, "write it in the same case")
+        found /= alike[0] if alike else name
+    return found
+
+
 def _require_spec_bytes(count: int, subject: str, span: Span | None) -> None:
     if count > limit("SPEC_BYTES"):
         message = f"{subject} is too large for a spec: it takes {count:,} bytes"

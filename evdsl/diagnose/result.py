@@ -34,13 +34,13 @@ def diagnosed(result: Result, job: Job, answer: Answer, solve_seconds: float) ->
 
 def _with_conflict(result: Result, job: Job, grounded: Problem, limits: Limits) -> Result:
     from evdsl.diagnose.conflicts import find_conflict
+    from evdsl.diagnose.wording import reworded
 
     limits.monitor.progress("there is no plan; looking for the conflict")
     conflict = find_conflict(job.evaluator.model, grounded, limits)
     hurried = Diagnostic("time ran out, so the conflict may hold more than it needs to")
-    return replace(
-        result, conflict=conflict.culprits, notes=result.notes if conflict.minimal else (*result.notes, hurried)
-    )
+    notes = result.notes if conflict.minimal else (*result.notes, hurried)
+    return reworded(replace(result, conflict=conflict.culprits, notes=notes), job.evaluator)
 
 
 def _with_prices(result: Result, job: Job, answer: Answer, limits: Limits) -> Result:

@@ -9,7 +9,7 @@ from datetime import tzinfo
 
 import numpy as np
 
-from evdsl.data.sheet import TableData
+from evdsl.data.sheet import TableData, TableSpec
 from evdsl.diagnostics import Diagnostic, SpecError
 from evdsl.ground import instants, sets, tables
 from evdsl.ground.conversion import as_codes, as_numbers
@@ -52,6 +52,8 @@ class Evaluator:
         self.magnitudes: Mapping[Variable, Floats | float] | None = {}
         self.memo = Memo()
         self.extensions: dict[str, Callable[[Evaluator, Apply, Frame], Array]] = {"now": last_period}
+        # Readers that fill a table from the Model itself, by name.
+        self.readers: dict[str, Callable[[Evaluator, Table, TableSpec], TableData]] = {}
         self.zone: tzinfo | None = None
         # How the spec's own strings wrote each instant.
         self.spellings: dict[int, Stamp] = {}

@@ -75,6 +75,8 @@ def apply(evaluator: Evaluator, expr: Apply, frame: Frame) -> Array:
     if operator == "in":
         wanted = Keys.of(*(evaluator.codes(part, frame) for part in operands[:-1]))
         return sets.contains(evaluator, operands[-1], frame, np.arange(frame.size), wanted)
+    if operator == "position":
+        return _position(evaluator, expr, frame)
     if operator in ("count", "first", "last"):
         return _of_set(evaluator, expr, frame)
     if operator == "datetime":
@@ -205,6 +207,15 @@ def _of_set(evaluator: Evaluator, expr: Apply, frame: Frame) -> Array:
     return keys.columns[int(evaluator.constant(expr.operands[1]))][
         starts[:-1] if expr.operator == "first" else starts[1:] - 1
     ]
+
+
+def _position(evaluator: Evaluator, expr: Apply, frame: Frame) -> Ints:
+    *parts, source = expr.operands
+    wanted = Keys.of(*(evaluator.codes(part, frame) for part in parts))
+    found = evaluator.keys(source).find(wanted)
+    if (found < 0).any():
+        raise SpecError(f"{wanted.show(int(np.argmin(found)))} is not in `{source.span.brief}`", expr.span)
+    return found + 1
 
 
 def _is_small_integers(values: Array) -> bool:

@@ -29,6 +29,8 @@ def load(evaluator: Evaluator, table: Table) -> TableData:
         return tables.read_inline(source.text, source.span, spec)
     if source.memory is not None:
         return tables.read_columns(source.memory, spec)
+    if source.reader in evaluator.readers:
+        return evaluator.readers[source.reader](evaluator, table, spec)
     arguments = [as_argument(evaluator, argument) for argument in source.arguments]
     return readers.find(source.reader or "file", source.span)(spec, readers.Arguments(source.span, arguments))
 

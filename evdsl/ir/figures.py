@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from evdsl.ir.arrays import Array, Floats
+from evdsl.ir.arrays import Array, Floats, Ints
 from evdsl.ir.keys import Keys
 from evdsl.ir.times import Stamp, TimeAxis
 
@@ -186,6 +186,35 @@ class Map(Figure):
     paths: tuple[Line, ...] = ()
     background: Line | None = None
     unit: str = ""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Graph(Figure):
+    """A network whose nodes, or else whose edges, are coloured by a value.
+
+    Attributes:
+        x: The nodes' horizontal coordinates.
+        y: Their vertical coordinates.
+        labels: Their names.
+        edges: A row for each edge, with the positions of its two nodes.
+        values: One for each node, or with `on_edges` for each edge. A NaN is drawn grey.
+        on_edges: Whether the values are those of the edges.
+        unit: The unit of the values.
+        falling: Whether it is the low values that should stand out.
+        marked: The positions of nodes to draw as squares, such as sources.
+        marked_name: Their entry in the legend.
+    """
+
+    x: Floats
+    y: Floats
+    labels: tuple[str, ...]
+    edges: Ints
+    values: Floats
+    on_edges: bool = False
+    unit: str = ""
+    falling: bool = False
+    marked: tuple[int, ...] = ()
+    marked_name: str = ""
 
 
 def captions(keys: Keys, between: str = ", ") -> tuple[str, ...]:

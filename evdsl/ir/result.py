@@ -137,6 +137,7 @@ class Culprit:
         move: How far this statement alone must be relaxed, where that is known.
         unit: The unit of `move`.
         enough: Whether that move gives the whole spec a plan. If not, it only ends this conflict.
+        description: The entry in its component's own words, if it has any.
     """
 
     name: str
@@ -146,6 +147,7 @@ class Culprit:
     move: float | None = None
     unit: str = ""
     enough: bool = False
+    description: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,6 +192,7 @@ class Result:
         notes: Why the run ended as it did.
         warnings: Doubts about the spec, its data or the plan.
         replay_faults: Those warnings which say that the plan would not work in the real system.
+        replay_headline: Those faults and their remedy in a few words, or "" without any.
         replayed: The names of the reports that replays added.
         prices: Shadow prices, by constraint: the objective's change per unit added to its constant side.
         risks: The promised and the reached probability of each chance constraint.
@@ -224,6 +227,7 @@ class Result:
     conflict: tuple[Culprit, ...] = ()
     runaway: tuple[Culprit, ...] = ()
     figures: tuple[Figure, ...] = ()
+    replay_headline: str = ""
 
     @property
     def has_plan(self) -> bool:

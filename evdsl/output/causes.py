@@ -9,6 +9,7 @@ from evdsl.ir.result import Culprit
 from evdsl.output.text import quantity
 
 _MOST_ENTRIES = 6
+_MOST_DESCRIBED = 3
 
 
 def conflict_items(conflict: Sequence[Culprit]) -> Iterator[Diagnostic]:
@@ -18,7 +19,10 @@ def conflict_items(conflict: Sequence[Culprit]) -> Iterator[Diagnostic]:
         subject = f"`{first.name}`" if first.kind == "constraint" else f"the {first.kind} of `{first.name}`"
         effect = "there is a plan" if first.enough else "this conflict ends"
         hint = "" if first.move is None else f"{effect} if it gives way by {quantity(first.move, first.unit)}"
-        yield Diagnostic(subject + _entries([first, *others]), first.span, hint).for_user()
+        if first.description:
+            yield Diagnostic(_described([first, *others]), first.span.user_span, hint)
+        else:
+            yield Diagnostic(subject + _entries([first, *others]), first.span, hint).for_user()
 
 
 def ray_item(ray: Sequence[Culprit]) -> Diagnostic:
@@ -37,6 +41,11 @@ def _entry(culprit: Culprit) -> str:
 
 def _values(culprit: Culprit) -> str:
     return ", ".join(map(members.show, culprit.index.values()))
+
+
+def _described(same: Sequence[Culprit]) -> str:
+    more = f"; and {len(same) - _MOST_DESCRIBED:,} more" if len(same) > _MOST_DESCRIBED else ""
+    return "; ".join(culprit.description for culprit in same[:_MOST_DESCRIBED]) + more
 
 
 def _entries(same: Sequence[Culprit]) -> str:

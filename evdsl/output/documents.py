@@ -61,6 +61,7 @@ def result_document(result: Result) -> Document:
     }
     return {
         "status": result.status,
+        "headline": result.status + (f", but {result.replay_headline}" if result.replay_headline else ""),
         "objective": finite(result.objective),
         "unit": result.unit,
         "bound": finite(result.bound),
@@ -75,6 +76,7 @@ def result_document(result: Result) -> Document:
         "conflict": [_culprit(culprit) for culprit in result.conflict] or None,
         "runaway": [_culprit(culprit) for culprit in result.runaway] or None,
         "check": check,
+        "replay_faults": diagnostics(result.replay_faults),
         "reformulations": reformulations(result.reformulations),
         "size": size(result.size),
         "backend": result.backend,
@@ -99,7 +101,7 @@ def _culprit(culprit: Culprit) -> Document:
         "kind": culprit.kind,
         "index": culprit.index,
         **_place(span.user_span),
-        "text": span.brief,
+        "text": culprit.description or span.brief,
         "library": _place(span) if span.source.library else None,
         "move": finite(culprit.move),
         "unit": culprit.unit,

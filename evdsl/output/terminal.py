@@ -121,12 +121,16 @@ def fact_table(facts: Sequence[tuple[str, str | Text]]) -> Table:
 
 
 def _summary(result: Result) -> Table:
-    status = Text.assemble((result.status, "bold green" if result.has_plan else "bold red"))
+    status = Text.assemble(
+        (result.status, "bold green" if result.has_plan and not result.replay_faults else "bold red")
+    )
     simulated = result.method == "simulation"
     if (result.status, result.method) == ("no_solution", "relaxation"):
         status.append(": a relaxation gives a bound, and no plan")
     elif result.status in _MEANINGS and not simulated:
         status.append(f": {_MEANINGS[result.status]}")
+    if result.replay_headline:
+        status.append(f", but {result.replay_headline}", "bold red")
     facts: list[tuple[str, str | Text]] = [("status", status)]
     if result.has_plan and result.objective is not None:
         facts.append(("objective", quantity(result.objective, result.unit)))

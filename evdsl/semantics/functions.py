@@ -104,6 +104,16 @@ class _Call:
         parts = tuple(Apply(self.span, kind, self.name, (source, place)) for kind, place in zip(types, places))
         return parts[0] if len(parts) == 1 else Items(self.span, "tuple", parts)
 
+    def position(self) -> Value:
+        member, within = self.arguments(2, "t, T")
+        parts = [kinds.data(part, "`position`") for part in self.translate.members([member], self.scope)]
+        source = kinds.a_set(self.translate.expr(within, self.scope))
+        if source.free or source.varies:
+            raise SpecError("`position` needs a set that depends on no index or variable", source.span)
+        source = sets.of_arity(source, len(parts), self.scope.at(member))
+        parts = [instants.as_instant(one) if axis.instant else one for one, axis in zip(parts, source.type.axes)]
+        return Apply(self.span, NUMBER, "position", (*parts, source))
+
     def _set(self) -> Expr:
         source = kinds.a_set(self.translate.expr(self.arguments(1, "T")[0], self.scope))
         return sets.with_axes(source, sets.axes_of(source))
@@ -198,6 +208,7 @@ _FUNCTIONS: dict[str, Callable[[_Call], Value]] = {
     **dict.fromkeys(("prob", "expect", "cvar"), _Call.statistic),
     "count": _Call.count,
     "datetime": _Call.datetime,
+    "position": _Call.position,
     "given": _Call.given,
     "unit": _Call.unit,
     "varies": _Call.varies,

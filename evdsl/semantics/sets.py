@@ -79,7 +79,7 @@ def operation(translate: Translator, node: tree.Operation, scope: Scope) -> Expr
             hint = f"for an interval, write `{low} <= {left.span.brief} <= {high}`; for a set, `{{{low}, {high}}}`"
             raise SpecError("`in` needs a set here, but this is a list", within.span, hint)
         parts = translate.members([left], scope)
-        source = _of_arity(kinds.a_set(translate.expr(right, scope)), len(parts), scope.at(left))
+        source = of_arity(kinds.a_set(translate.expr(right, scope)), len(parts), scope.at(left))
         parts = tuple(instants.as_instant(one) if axis.instant else one for one, axis in zip(parts, source.type.axes))
         test = Apply(span, LOGIC, "in", (*parts, source))
         return test if node.operator == "in" else Apply(span, LOGIC, "not", (test,))
@@ -105,7 +105,7 @@ def with_axes(source: Expr, axes: tuple[Axis, ...]) -> Expr:
     return source if source.type.axes else Apply(source.span, Type("set", axes=axes), "set")
 
 
-def _of_arity(source: Expr, arity: int, use: Span) -> Expr:
+def of_arity(source: Expr, arity: int, use: Span) -> Expr:
     source = with_axes(source, tuple(Axis("") for _ in range(arity)))
     if len(source.type.axes) != arity:
         have = counted(len(source.type.axes), "index", "indices")
@@ -191,7 +191,7 @@ def _bind(translate: Translator, pattern: tree.Node, source: Expr, scope: Scope,
             places.append(name)
         else:
             places += translate.members([item], scope)
-    source = _of_arity(source, len(places), span)
+    source = of_arity(source, len(places), span)
     bound: list[Axis | Expr] = []
     fresh: dict[str, Expr] = {}
     for place, axis in zip(places, axes_of(source)):

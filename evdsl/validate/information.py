@@ -27,7 +27,8 @@ class _Undefined(Exception):
     pass
 
 
-def values_of_information(job: Job, result: Result) -> Iterator[Assessment]:
+def values_of_information(job: Job, result: Result, corrected: bool = False) -> Iterator[Assessment]:
+    """`corrected` says that the result is not that of the job's own model, but of a later correction of it."""
     model = job.evaluator.model
     if not model.scenarios:
         return
@@ -40,6 +41,8 @@ def values_of_information(job: Job, result: Result) -> Iterator[Assessment]:
         try:
             if reason := why_inseparable(model):
                 raise _Undefined(reason)
+            if corrected:
+                raise _Undefined("the model was corrected for this plan, and doesn't hold for the others that it needs")
             value = measure(job, _optimum(result, "the spec"))
         except (_Undefined, SolverError, SpecError) as error:
             reason = error.diagnostics[0].message if isinstance(error, SpecError) else str(error)
@@ -90,5 +93,8 @@ def _stochastic_solution(job: Job, optimum: float) -> float:
             values = np.clip(np.rint(values) if family.integer else values, family.lower, family.upper)
             family = replace(family, lower=values, upper=values)
         columns.append(family)
-    pinned = _job(job, job.evaluator, job.compiler.formulate(replace(grounded, columns=tuple(columns))))
+    # Without its instances the model is solved as it is built, like the others here, and is not corrected.
+    as_built = job.evaluator.at(None)
+    as_built.model = replace(as_built.model, instances=())
+    pinned = _job(job, as_built, job.compiler.formulate(replace(grounded, columns=tuple(columns))))
     return optimum - _optimum(run(pinned), "the mean-value plan, held through all scenarios,")

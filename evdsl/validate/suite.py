@@ -98,7 +98,8 @@ def _of_solution(job: Job, result: Result, answer: Answer, whole: bool) -> Itera
         yield Assessment("second_backend", "skipped", "second backend", reason)
         return
     yield _second_opinion(job, result)
-    yield from values_of_information(job, result)
+    corrected = answer.evaluator is not None and answer.formulation is not job.compiler.built
+    yield from values_of_information(job, result, corrected)
 
 
 def _second_opinion(job: Job, result: Result) -> Assessment:

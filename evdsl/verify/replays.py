@@ -29,6 +29,7 @@ class Findings:
         figures: Join the report.
         warnings: Join the result's own, and fail nothing.
         starts: For a set of numbered periods, the time at which each begins. Results over the set show those times.
+        headline: With faults, what the result's headline says of them, such as "it overheats; add a unit".
     """
 
     reports: dict[str, Series] = field(default_factory=dict)
@@ -37,6 +38,7 @@ class Findings:
     figures: list[Figure] = field(default_factory=list)
     warnings: list[Diagnostic] = field(default_factory=list)
     starts: dict[Symbol, Series] = field(default_factory=dict)
+    headline: str = ""
 
 
 def replay(plan: Evaluator) -> Findings:
@@ -51,6 +53,8 @@ def replay(plan: Evaluator) -> Findings:
         found.tables.update({f"{instance.name}.{name}": table for name, table in findings.tables.items()})
         found.starts.update(findings.starts)
         found.faults += [fault.for_user() for fault in findings.faults]
+        if findings.faults:
+            found.headline = found.headline or findings.headline or "it would not work in the real system"
         found.warnings += [warning.for_user() for warning in findings.warnings]
         found.figures += [*findings.figures, *_figures(view, findings, found.warnings)]
     return found

@@ -7,7 +7,6 @@ from support import ROOT, entries, shared
 
 import evdsl
 
-REFUSED = {"case9": "meshed", "case4_dist": "voltage-controlled"}
 CASES = sorted(path.stem for path in (ROOT.parent / "shared/data/matpower").glob("*.m")) or ["case33bw"]
 
 
@@ -27,10 +26,6 @@ def test_the_default_power_flow_is_baran_and_wus():
 @pytest.mark.parametrize("case", CASES)
 def test_matpower_cases_agree_with_matpower_and_the_replay(case):
     folder = shared("data/matpower")
-    if case in REFUSED:
-        with pytest.raises(evdsl.SpecError, match=REFUSED[case]):
-            reports("power_flow.ev", case=str(folder / f"{case}.m"))
-        return
     found = {name: series.values for name, series in reports("power_flow.ev", case=str(folder / f"{case}.m")).items()}
     assert found["losses"] == pytest.approx(found["grid.ac_losses"], rel=1e-3)
     assert found["voltage"] == pytest.approx(found["grid.ac_voltage"], abs=1e-4)

@@ -1,11 +1,17 @@
 """A feeder's buses, lines and generators, and the check that they form a tree from each root."""
 
+from __future__ import annotations
+
 from collections import deque
 from dataclasses import dataclass, replace
 from math import inf
+from typing import TYPE_CHECKING
 
 from evdsl.diagnostics import Diagnostic, Span, SpecError
 from evdsl.ir.members import Member, show
+
+if TYPE_CHECKING:
+    from evdsl.library.feeder.network import Network
 
 
 @dataclass(frozen=True)
@@ -22,11 +28,16 @@ class Bus:
     min_voltage: float = 0.9
     max_voltage: float = 1.1
     set_voltage: float | None = None
+    # Where the file draws it, as x + iy.
+    position: complex | None = None
 
 
 @dataclass(frozen=True)
 class Branch:
-    """Impedances are per unit on 1 MVA. An ideal transformer may stand at either end."""
+    """Impedances are per unit on 1 MVA. An ideal transformer may stand at either end.
+
+    Where an engine solves the circuit, a branch stands for all that joins two buses, and has no impedance of its own.
+    """
 
     tail: Member
     head: Member
@@ -38,6 +49,7 @@ class Branch:
     current_limit: float = inf
     tail_tap: float = 1.0
     head_tap: float = 1.0
+    expandable: bool = True
 
 
 @dataclass(frozen=True)
@@ -55,10 +67,13 @@ class GeneratingUnit:
 
 @dataclass(frozen=True)
 class Circuit:
+    """A feeder. It has a `network` if it is not one that the branch-flow equations describe."""
+
     buses: list[Bus]
     lines: list[Branch]
     generators: tuple[GeneratingUnit, ...] = ()
     warnings: tuple[Diagnostic, ...] = ()
+    network: Network | None = None
 
 
 def per_unit(ohms: float, kilovolts: float) -> float:
@@ -68,9 +83,13 @@ def per_unit(ohms: float, kilovolts: float) -> float:
 
 def radial(circuit: Circuit) -> Circuit:
     """The same circuit, with each line pointing away from its root and listed after the line that feeds it."""
-    _check_parts(circuit)
-    roots = [bus.name for bus in circuit.buses if bus.set_voltage is not None]
+    roots = checked_roots(circuit)
     refuse_loops(circuit.lines, roots)
+    return replace(circuit, lines=spanning_lines(circuit, roots))
+
+
+def spanning_lines(circuit: Circuit, roots: list[Member]) -> list[Branch]:
+    """The lines that lead outwards from the roots, which must reach every bus."""
     if not roots:
         raise SpecError("the feeder has no root", None, "in a MATPOWER case, a root is a bus of type 3")
     leaving: dict[Member, list[Branch]] = {bus.name: [] for bus in circuit.buses}
@@ -90,11 +109,18 @@ def radial(circuit: Circuit) -> Circuit:
         more = f", nor {len(cut_off) - 1:,} more" if len(cut_off) > 1 else ""
         message = f"the feeder is disconnected: no line in service joins bus {show(cut_off[0].name)} to a root{more}"
         raise SpecError(message, cut_off[0].place, "add the missing line, or give that part a root")
-    return replace(circuit, lines=lines)
+    return lines
 
 
 def refuse_loops(lines: list[Branch], roots: list[Member]) -> None:
-    """Raise an error at the first line, in the source's order, that closes a loop. All roots count as one bus."""
+    if line := closing_line(lines, roots):
+        loop = "closes a loop" + " or joins two roots" * (len(roots) > 1)
+        message = f"the feeder is meshed, not radial: the line from {show(line.tail)} to {show(line.head)} {loop}"
+        raise SpecError(message, line.place, "open a line of the loop by giving it the status 0")
+
+
+def closing_line(lines: list[Branch], roots: list[Member]) -> Branch | None:
+    """The first line, in the source's order, that closes a loop. All roots count as one bus."""
     parent = dict.fromkeys(roots, roots[0]) if roots else {}
 
     def group(bus: Member) -> Member:
@@ -106,13 +132,13 @@ def refuse_loops(lines: list[Branch], roots: list[Member]) -> None:
     for line in lines:
         tail, head = group(line.tail), group(line.head)
         if tail == head:
-            loop = "closes a loop" + " or joins two roots" * (len(roots) > 1)
-            message = f"the feeder is meshed, not radial: the line from {show(line.tail)} to {show(line.head)} {loop}"
-            raise SpecError(message, line.place, "open a line of the loop by giving it the status 0")
+            return line
         parent[head] = tail
+    return None
 
 
-def _check_parts(circuit: Circuit) -> None:
+def checked_roots(circuit: Circuit) -> list[Member]:
+    """The roots, once the parts are found sound."""
     names: set[Member] = set()
     for bus in circuit.buses:
         if bus.name in names:
@@ -134,3 +160,4 @@ def _check_parts(circuit: Circuit) -> None:
             raise SpecError(f"this generator is at bus {show(unit.bus)}, which is not listed", unit.place)
         if unit.min_output > unit.max_output or unit.min_reactive > unit.max_reactive:
             raise SpecError("this generator's lower limit is above its upper one", unit.place)
+    return [bus.name for bus in circuit.buses if bus.set_voltage is not None]

@@ -9,6 +9,7 @@ from evdsl.ground.view import View
 from evdsl.ir.arrays import Floats
 from evdsl.ir.figures import Chart, Figure, Line, captions
 from evdsl.ir.keys import Keys
+from evdsl.library.feeder.drawing import drawings
 from evdsl.verify.replays import Findings
 
 # How many of the busiest lines get a bar, and how many of those get a curve over time.
@@ -20,7 +21,7 @@ def figures(grid: View, found: Findings) -> Iterator[Figure]:
     if not found.reports:
         return
     feeder = _Feeder(grid, found)
-    yield from (*feeder.voltages(), *feeder.loading(), *feeder.supply())
+    yield from (*drawings(grid, found), *feeder.voltages(), *feeder.loading(), *feeder.supply())
 
 
 class _Feeder:
@@ -41,18 +42,22 @@ class _Feeder:
 
     def voltages(self) -> Iterator[Figure]:
         buses = self.grid.keys("buses")
-        voltage = self.matrix("ac_voltage")
+        voltage = highest = self.matrix("ac_voltage")
+        if "ac_phase_voltage" in self.reports:
+            highest = voltage.copy()
+            owner = buses.find(Keys.of(self.grid.keys("phases").columns[0]))
+            np.fmax.at(highest, owner, self.matrix("ac_phase_voltage"))
         limits = np.array([self.grid.values(name, buses) for name in ("min_voltage", "max_voltage")])
         limits[~(np.isfinite(limits) & (limits > 0))] = np.nan
 
         def extremes(axis: int) -> tuple[Line, ...]:
-            return Line.of("lowest", np.fmin.reduce(voltage, axis)), Line.of("highest", np.fmax.reduce(voltage, axis))
+            return Line.of("lowest", np.fmin.reduce(voltage, axis)), Line.of("highest", np.fmax.reduce(highest, axis))
 
         failed = int(np.isnan(voltage).any(axis=0).sum())
         yield self.chart(
             f"Voltage at each bus ({self.name})",
             note="From the AC power flow" + (f", which has no solution in {failed} of the periods." if failed else "."),
-            lines=extremes(1) if self.varies else (Line.of("voltage", voltage[:, 0]),),
+            lines=extremes(1) if self.varies or highest is not voltage else (Line.of("voltage", voltage[:, 0]),),
             limits=tuple(Line.of("limit", side) for side in limits),
             ticks=captions(buses),
             x_label="bus",

@@ -8,7 +8,16 @@ import numpy as np
 
 from evdsl.diagnostics import Diagnostic, Span, SpecError
 from evdsl.ir.members import LARGEST_INTEGER
-from evdsl.library.feeder.circuit import Branch, Bus, Circuit, GeneratingUnit, radial
+from evdsl.library.feeder.circuit import (
+    Branch,
+    Bus,
+    Circuit,
+    GeneratingUnit,
+    checked_roots,
+    closing_line,
+    radial,
+    spanning_lines,
+)
 from evdsl.library.feeder.matpower import MatpowerCase, Matrix
 
 _LOAD, _CONTROLLED, _ROOT, _ISOLATED = 1, 2, 3, 4
@@ -16,7 +25,7 @@ _KILO = 1000.0
 
 
 def circuit_of(case: MatpowerCase) -> Circuit:
-    """The radial circuit of a case, without its isolated buses and whatever is out of service."""
+    """The circuit of a case, without its isolated buses and whatever is out of service."""
     _check_numbers(case)
     isolated = case.bus.where(case.bus["BUS_TYPE"] == _ISOLATED)
     bus = case.bus.where(case.bus["BUS_TYPE"] != _ISOLATED)
@@ -59,12 +68,23 @@ def circuit_of(case: MatpowerCase) -> Circuit:
         Diagnostic(f"bus {name:.0f} is of type 4, isolated, so it is left out with its load and lines", place)
         for place, name in _rows(isolated, "BUS_I")
     )
-    circuit = radial(Circuit(buses, lines, generators, warnings))
-    for place, name, kind in _rows(bus, "BUS_I BUS_TYPE"):
-        if kind == _CONTROLLED and name in set_voltage:
-            message = f"bus {name:.0f} is voltage-controlled (type 2), but only a root can hold its voltage"
-            raise SpecError(message, place, "give it type 1, and its generator is dispatched within its limits")
-    return circuit
+    circuit = Circuit(buses, lines, generators, warnings)
+    roots = checked_roots(circuit)
+    held = {
+        int(name): set_voltage[name]
+        for _, name, kind in _rows(bus, "BUS_I BUS_TYPE")
+        if kind == _CONTROLLED and name in set_voltage
+    }
+    if loop := closing_line(lines, roots):
+        reason = f"is meshed at the line from {loop.tail} to {loop.head}"
+    elif held:
+        reason = f"has the voltage-controlled bus {min(held)}"
+    else:
+        return radial(circuit)
+    spanning_lines(circuit, roots)
+    from evdsl.library.feeder.meshed import solved_by_newton
+
+    return solved_by_newton(circuit, reason, held, np.radians(bus["VA"]), np.radians(branch["SHIFT"]))
 
 
 def _rows(matrix: Matrix, columns: str) -> Iterator[tuple[Span, *tuple[Any, ...]]]:

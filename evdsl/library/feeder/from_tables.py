@@ -28,9 +28,13 @@ _LINES: _Columns = {
     "to": (_NAME, "to_bus", "tbus", "head"),
     "resistance": ("ohm", "r"),
     "reactance": ("ohm", "x"),
+    "length": ("km",),
+    "resistance_per_km": ("ohm/km", "r_per_km", "r_ohm_per_km"),
+    "reactance_per_km": ("ohm/km", "x_per_km", "x_ohm_per_km"),
+    "parallel": ("",),
     "charging": ("kvar",),
     "rating": ("kVA",),
-    "current_limit": ("A", "max_current", "ampacity"),
+    "current_limit": ("A", "max_current", "ampacity", "max_i"),
     "tap": ("", "ratio"),
     "status": ("", "in_service"),
     **_LOADS,
@@ -44,7 +48,8 @@ _BUSES: _Columns = {
     "max_voltage": ("", "vmax"),
     "nominal_voltage": ("kV", "base_kv"),
 }
-_REQUIRED = ("from", "to", "resistance", "reactance", "bus")
+_REQUIRED = ("from", "to", "bus")
+_IMPEDANCES = ("resistance", "reactance")
 
 # The cells that are not empty, and the row's `place`.
 _Row = dict[str, Any]
@@ -64,12 +69,22 @@ def circuit_of(file: Argument, bus_file: Argument, root: Argument, nominal_volta
     known = {bus.name for bus in buses}
     buses += [Bus(name, place, default) for name, place in ends.items() if name not in known]
     kilovolts = {bus.name: _kilovolts(bus) for bus in buses}
-    lines = [_line(row, kilovolts[row["to"]]) for row in rows if row.get("status", 1)]
+    lines = _joined([_line(row, kilovolts[row["to"]]) for row in rows if row.get("status", 1)], warnings)
 
     loads: dict[Member, complex] = defaultdict(complex)
     for row in rows:
         loads[row["to"]] += complex(row.get("load", 0), row.get("reactive_load", 0))
-    roots = _roots(root, lines, list(kilovolts))
+    # A bus that only open lines touch is dead. That is no fault if it has no load.
+    live = {end for line in lines for end in (line.tail, line.head)}
+    dead = {bus.name for bus in buses if bus.name in ends and not (bus.load or bus.reactive_load or loads[bus.name])}
+    dead -= live
+    warnings += [
+        Diagnostic(f"bus {show(bus.name)} is left out, as no line in service reaches it", bus.place)
+        for bus in buses
+        if bus.name in dead
+    ]
+    buses = [bus for bus in buses if bus.name not in dead]
+    roots = _roots(root, lines, [bus.name for bus in buses])
     buses = [
         replace(
             bus,
@@ -106,14 +121,64 @@ def _kilovolts(bus: Bus) -> float:
 
 def _line(row: _Row, kilovolts: float) -> Branch:
     ohm = parse_unit("ohm").factor
+    count = row.get("parallel", 1)
+    if count < 1 or count % 1:
+        raise SpecError("`parallel` is the number of equal cables, from 1 up", row["place"])
     return Branch(
         row["from"],
         row["to"],
         row["place"],
-        per_unit(row["resistance"] / ohm, kilovolts),
-        per_unit(row["reactance"] / ohm, kilovolts),
+        per_unit(_impedance(row, "resistance") / ohm / count, kilovolts),
+        per_unit(_impedance(row, "reactance") / ohm / count, kilovolts),
         tail_tap=row.get("tap") or 1.0,
-        **{name: row[name] for name in ("charging", "rating", "current_limit") if name in row},
+        **{name: row[name] * count for name in ("charging", "rating", "current_limit") if name in row},
+    )
+
+
+def _impedance(row: _Row, name: str) -> float:
+    per_km = f"{name}_per_km"
+    if name in row and per_km in row:
+        raise SpecError(f"this line has its {name} both in all and per km", row["place"], "leave one of them empty")
+    if name not in row and per_km not in row:
+        raise SpecError(f"this line has no `{name}`", row["place"], f"give it in ohm, or `{per_km}` and `length`")
+    if name not in row and row.get("length", -1) < 0:
+        raise SpecError(f"this line's {name} is per km, so it needs a `length` from 0 up", row["place"])
+    return float(row[name] if name in row else row[per_km] * row["length"])
+
+
+def _joined(lines: list[Branch], warnings: list[Diagnostic]) -> list[Branch]:
+    """Cables between the same two buses as one line, which reaches its limit when the first of them does."""
+    together: dict[frozenset[Member], list[Branch]] = defaultdict(list)
+    for line in lines:
+        together[frozenset((line.tail, line.head))].append(line)
+    joined = []
+    for first, *others in together.values():
+        for other in others:
+            if other.tail_tap != first.tail_tap or (other.tail != first.tail and other.tail_tap != 1):
+                raise SpecError("this line is parallel to an earlier one, so it needs the same tap", other.place)
+            if other.tail != first.tail:
+                message = "this line is taken as a second cable, beside an earlier one that is written the other way"
+                warnings.append(Diagnostic(message, other.place, "if they are one cable, remove a row"))
+            first = _in_parallel(first, other)
+        joined.append(first)
+    return joined
+
+
+def _in_parallel(one: Branch, other: Branch) -> Branch:
+    mine, theirs = (complex(line.resistance, line.reactance) for line in (one, other))
+    if min(one.resistance, other.resistance) < 0:
+        raise SpecError("this line's resistance is negative", (one if one.resistance < 0 else other).place)
+    if not mine + theirs:
+        raise SpecError("this line and the one beside it have no impedance to share the current by", other.place)
+    both = mine * theirs / (mine + theirs)
+    shares = [(line, abs(share / (mine + theirs))) for line, share in ((one, theirs), (other, mine)) if share]
+    return replace(
+        one,
+        resistance=both.real,
+        reactance=both.imag,
+        charging=one.charging + other.charging,
+        rating=min(line.rating / share for line, share in shares),
+        current_limit=min(line.current_limit / share for line, share in shares),
     )
 
 
@@ -141,6 +206,7 @@ def _read(given: Argument, columns: _Columns) -> tuple[list[_Row], list[Diagnost
     headings = {name: others for name, (_, *others) in columns.items()}
     # The reactive load is matched first, or `load_kvar` would pass for `load` in kvar.
     grid = grid_from(Arguments(given.span, [given]), {"reactive_load": [], **headings})
+    grid = replace(grid, header=[_per_length(heading) for heading in grid.header])
     specs = tuple(_column(name, unit, given.span) for name, (unit, *_) in columns.items())
     table = read(grid, TableSpec("feeder", given.span, (), specs))
     # An optional column under another heading, such as the loads, would otherwise be lost without a word.
@@ -160,6 +226,12 @@ def _read(given: Argument, columns: _Columns) -> tuple[list[_Row], list[Diagnost
             elif not spec.optional:
                 raise SpecError(f"`{spec.name}` is empty", table.locate(position, spec.name))
     return rows, list(warnings.values())
+
+
+def _per_length(heading: str) -> str:
+    """A heading such as `resistance [ohm/km]` stands for the column per km."""
+    name, unit = split_unit(heading)
+    return f"{name}_per_km [{unit}]" if name in _IMPEDANCES and "/" in unit else heading
 
 
 def _column(name: str, unit: str, span: Span) -> ColumnSpec:

@@ -38,8 +38,9 @@ class Flow:
     """The solution of the power flow.
 
     `drawn` is the complex power of a bus and everything beyond it. `apparent` is a line's apparent power, at the end
-    where it is larger. In a period without a solution all values are NaN, and `collapse` is the bus where the voltage
-    collapsed. In any other period `collapse` is -1.
+    where it is larger. `entering` is the complex power into its impedance, and `sending` the squared voltage there.
+    In a period without a solution all values are NaN, and `collapse` is the bus where the voltage collapsed. In
+    any other period `collapse` is -1.
     """
 
     voltage: Floats
@@ -48,6 +49,8 @@ class Flow:
     apparent: Floats
     losses: Floats
     collapse: Ints
+    entering: Array
+    sending: Floats
 
 
 def solve(network: Network, demand: Array) -> Flow:
@@ -114,4 +117,4 @@ def _flow(network: Network, squared: Floats, demand: Array, collapse: Ints) -> F
     lost = network.impedance[:, None] * current**2
     sent = received + lost - 0.5j * network.charging[:, None] * sending
     apparent = np.maximum(np.abs(sent), np.abs(drawn[network.head]))
-    return Flow(np.sqrt(squared), drawn, current, apparent, lost.real.sum(axis=0), collapse)
+    return Flow(np.sqrt(squared), drawn, current, apparent, lost.real.sum(axis=0), collapse, received + lost, sending)

@@ -1,6 +1,7 @@
 """The readers behind `feeder`. Each takes `file`, and may take `bus_file`, `root` and `nominal_voltage` after it."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +13,7 @@ from evdsl.data.sheet import Cells, TableData, TableSpec
 from evdsl.data.tables import read_columns
 from evdsl.data.text import read_bytes
 from evdsl.diagnostics import SpecError, nearest
+from evdsl.ground.view import View
 from evdsl.ir import members
 from evdsl.ir.keys import Keys
 from evdsl.library.feeder import from_matpower, from_tables, ieee33
@@ -24,10 +26,11 @@ from evdsl.library.signatures import (
     integer,
     table_of,
 )
-from evdsl.library.sources import at_users_line, path_of
+from evdsl.library.sources import at_users_line, nowhere, path_of
 from evdsl.limits import require_size
 
 _BUILT_IN = {"ieee33": ieee33.circuit}
+_DSS_START = re.compile(rb"(?im)^[ \t]*new[ \t]+(object=)?\"?circuit\.")
 _TABLE_FIELDS = ("bus_file", "root", "nominal_voltage")
 _TAKES = {
     "file": ANY,
@@ -68,7 +71,7 @@ def feeder_buses(spec: TableSpec, arguments: Arguments) -> TableData:
     counts=_COUNTS,
     keys=("tail", "head"),
     texts=("tail", "head"),
-    numbers=("resistance", "reactance", "charging", "rating", "current_limit", "tail_tap", "head_tap"),
+    numbers=("resistance", "reactance", "charging", "rating", "current_limit", "tail_tap", "head_tap", "expandable"),
 )
 @at_users_line
 def feeder_lines(spec: TableSpec, arguments: Arguments) -> TableData:
@@ -89,6 +92,25 @@ def feeder_generators(spec: TableSpec, arguments: Arguments) -> TableData:
     return _table(spec, _circuit(arguments).generators, "number")
 
 
+@Signature(takes=_TAKES, counts=_COUNTS, keys=("bus", "number"))
+@at_users_line
+def feeder_phases(spec: TableSpec, arguments: Arguments) -> TableData:
+    """The live phases of each bus of an unbalanced feeder."""
+    network = _circuit(arguments).network
+    nodes = [node for node in network.nodes if node[1]] if network else []
+    return TableData(Keys.of(*(members.encode([node[k] for node in nodes]) for k in (0, 1))), {}, nowhere)
+
+
+@Signature(takes=_TAKES, counts=_COUNTS, keys=("row",), texts=("reason",), numbers=("radial",))
+@at_users_line
+def feeder_form(spec: TableSpec, arguments: Arguments) -> TableData:
+    """One row, which says whether the branch-flow equations describe the feeder, and if not, why."""
+    network = _circuit(arguments).network
+    return read_columns(
+        {"radial": [int(network is None)], "reason": [network.reason if network else "is radial"]}, spec
+    )
+
+
 @Signature(takes={"sides": integer(3)}, keys=None, numbers=("along", "across"))
 def polygon_faces(spec: TableSpec, arguments: Arguments) -> TableData:
     """The faces `along * x + across * y <= 1` of a regular polygon in the unit circle, with a corner at (1, 0)."""
@@ -98,16 +120,30 @@ def polygon_faces(spec: TableSpec, arguments: Arguments) -> TableData:
     return read_columns({"along": normals.real.round(14), "across": normals.imag.round(14)}, spec)
 
 
+def circuit_in(grid: View) -> Circuit:
+    """The circuit of a feeder whose file states all of it."""
+    file = grid.written("file")
+    return grid.cached("circuit", "bus", lambda: _circuit(Arguments(file.span, [file])))
+
+
 def _circuit(arguments: Arguments) -> Circuit:
     path = path_of(arguments)
     file = arguments[0]
     bus_file, root, voltage = [*arguments.given[1:], *[Argument(file.span, "")] * 3][:3]
     if path is None:
         return from_tables.circuit_of(file, bus_file, root, voltage)
-    name = arguments.text(0)
+    name, suffix = arguments.text(0), path.suffix.lower()
     if name in _BUILT_IN:
         circuit = _BUILT_IN[name]()
-    elif b"mpc.bus" in (content := _content(path, name)).replace(b"\0", b"") or path.suffix.lower() == ".m":
+    elif b"pandapowerNet" in (content := _content(path, name)).replace(b"\0", b"") or suffix == ".json":
+        from evdsl.library.feeder import from_pandapower
+
+        circuit = from_pandapower.circuit_of(content, path)
+    elif suffix == ".dss" or _DSS_START.search(content):
+        from evdsl.library.feeder import from_opendss
+
+        circuit = from_opendss.circuit_of(path)
+    elif b"mpc.bus" in content.replace(b"\0", b"") or suffix == ".m":
         circuit = from_matpower.circuit_of(read_case(content, path))
     else:
         return from_tables.circuit_of(file, bus_file, root, voltage)
@@ -123,7 +159,7 @@ def _content(path: Path, name: str) -> bytes:
     except SpecError:
         if path.suffix or os.path.exists(path):
             raise
-    hint = nearest(name, _BUILT_IN) or 'give a MATPOWER or CSV file, or "ieee33"'
+    hint = nearest(name, _BUILT_IN) or 'give an OpenDSS, pandapower, MATPOWER or CSV file, or "ieee33"'
     raise SpecError(f"`{name}` is neither a file nor a built-in feeder", None, hint)
 
 

@@ -118,6 +118,8 @@ class Formulas(Indices):
             return self._member(test, r"\notin")
         if name == "in":
             return self._member(expr, r"\in")
+        if name == "position":
+            return call(name, [_tuple([self.of(part) for part in operands[:-1]]), self.of(operands[-1])])
         if name in ("set", "points", "map"):
             return self._listing(expr)
         if name in ("first", "last"):

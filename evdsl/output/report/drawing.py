@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from evdsl.ir.figures import Activity, Chart, Figure, Line, Map, Schedule, Shades
+from evdsl.ir.figures import Activity, Chart, Figure, Graph, Line, Map, Schedule, Shades
 from evdsl.output.report.canvas import (
     COLOURS,
     FAINT,
@@ -24,6 +24,7 @@ from evdsl.output.report.canvas import (
     round_numbers,
 )
 from evdsl.output.report.charts import chart, shades
+from evdsl.output.report.graphs import graph
 
 # The most that one schedule or map draws, to keep it legible and the page small.
 _MOST_ROWS = 60
@@ -53,6 +54,8 @@ def draw(figure: Figure) -> Drawing:
                 canvas = _schedule(figure)
             case Map():
                 canvas = _map(figure)
+            case Graph():
+                canvas = graph(figure)
             case _:
                 raise TypeError(f"can't draw a {type(figure).__name__}")
         return canvas.finish(figure.title)

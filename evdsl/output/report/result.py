@@ -61,6 +61,8 @@ def report(result: Result, title: str = "Results") -> str:
 
 def _headlines(result: Result) -> Iterator[Fact]:
     meaning, tone = _STATUSES[result.status]
+    if result.replay_headline:
+        meaning, tone = f"But {result.replay_headline}.", "bad"
     simulated = result.method == "simulation"
     yield Fact("Status", result.status.replace("_", " "), "Of a simulated run." if simulated else meaning, tone)
     bound = "" if result.bound is None or math.isinf(result.bound) else quantity(result.bound, result.unit)

@@ -71,13 +71,14 @@ def test_the_replay_names_the_bus_where_lindistflow_hides_a_low_voltage():
     assert "LinDistFlow" in fault.help and fault.span.line == 1
 
 
-def test_the_replay_finds_a_high_voltage_behind_a_slack_cone():
-    result = solved("""feeder grid { file = "ieee33", flow = "socp", voltage = [0.9, 1.02] }
+@pytest.mark.parametrize("flow", ["socp", "ac"])
+def test_a_slack_cone_hides_no_high_voltage(flow):
+    result = evdsl.loads(f"""feeder grid {{ file = "ieee33", flow = "{flow}", voltage = [0.9, 1.02] }}
         var sun: kW in [0, 3000]
         grid.load[18, 1] += -sun
-        maximize most: sun""")
-    (fault,) = result.replay_faults
-    assert "bus 18" in fault.message and "above" in fault.message and "slack cone" in fault.help
+        maximize most: sun""").solve()
+    assert result.status == "feasible" and result.bound > result.objective and not result.warnings
+    assert reference(-result.objective).res_bus.vm_pu.max() == pytest.approx(1.02, abs=1e-5)
 
 
 def test_limits_that_are_not_enforced_are_still_replayed():

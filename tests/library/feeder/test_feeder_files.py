@@ -128,7 +128,7 @@ def test_the_files_limits_count_unless_switched_off(tmp_path, old, new):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("0 0 0;\n]", "0 0 1;\n]", ["case.m:13", "meshed"]),
+        ("0.02 0.02 0 0 0 0 0 0 0;", "0 0 0 0 0 0 0 0 1;", ["case.m:13", "meshed", "impedance"]),
         ("0 1;\n  1 3", "0 0;\n  1 3", ["case.m:7", "disconnected", "bus 3"]),
         ("  3 2 0.02", "  4 2 0.02", ["case.m:12", "bus 4"]),
         ("  3 1 0.3", "  2 1 0.3", ["case.m:7", "twice"]),
