@@ -82,7 +82,7 @@ class Formulation:
         groups = Counter(family.name for family in estimate.evidence.families)
         ends = np.exp2([estimate.least, estimate.most, estimate.chosen]).T
         for family, (least, most, chosen) in zip(estimate.evidence.families, ends):
-            if family.variable is None or groups[family.name] > 1:
+            if family.variable is None or family.name != family.variable.name or groups[family.name] > 1:
                 continue
             if plan is None:
                 seen = least if chosen / least > most / chosen else most
