@@ -21,6 +21,7 @@ from evdsl.solving.answer import Answer
 from evdsl.solving.confirmation import confirmed
 from evdsl.solving.corrections import solve_corrected
 from evdsl.solving.job import Job
+from evdsl.solving.rescaling import better_magnitudes
 from evdsl.verify.checked import Checked
 from evdsl.verify.local_times import with_local_times
 from evdsl.verify.replays import Findings, replay
@@ -81,7 +82,7 @@ def _solved(job: Job) -> tuple[Answer, Checked | None]:
     checked = _checked(job, answer)
     if not job.limits.over:
         failed = checked is not None and not checked.verdict.passed
-        if better := answer.formulation.misjudged(answer.plan, failed):
+        if better := better_magnitudes(answer, failed, job.limits.gap):
             job.compiler.rescale(better)
             again = job.method.solve(job)
             checked_again = _checked(job, again)

@@ -9,10 +9,12 @@ import numpy as np
 
 from evdsl.explain.meaning import lengths, sizes, values
 from evdsl.ir.affine import Affine
-from evdsl.ir.arrays import NO_INTS, Bools, Floats, Ints, flagged
+from evdsl.ir.arrays import NO_INTS, Bools, Floats, Ints, flagged, largest
 from evdsl.ir.assembly import all_cones
+from evdsl.ir.magnitudes import unit_for
 from evdsl.ir.problem import Cones, Problem, Rows
 from evdsl.ir.program import ConeBlock, Program, RowBlock
+from evdsl.solving.scaling.units import term_sizes
 
 # Gives an optimal point, or None if it couldn't find one.
 Solve = Callable[[Program], Floats | None]
@@ -68,6 +70,18 @@ class System:
         """An expression over the Problem's columns, in this system's numbering."""
         return replace(body, column=np.searchsorted(self.columns, body.column))
 
+    def scaled(self, magnitudes: Floats) -> System:
+        """With each column in `unit_for` its magnitude, and rows and cones in units that suit their terms."""
+        units = unit_for(magnitudes)
+
+        def divided(body: Affine, by: Floats) -> Affine:
+            return replace(body, value=body.value * units[body.column]) * (1 / by)
+
+        head, body, owner = self.cones.head, self.cones.body, self.cones.owner
+        zoom = unit_for(largest(owner, term_sizes(body, magnitudes), len(head), 0))
+        cones = ConeBlock(divided(head, zoom), divided(body, zoom[owner]), owner)
+        return System(self.columns, divided(self.rows, unit_for(term_sizes(self.rows, magnitudes))), cones)
+
     def largest_terms(self, points: Floats) -> Floats:
         parts = [sizes(body, np.nan_to_num(points)) for body in (self.rows, self.cones.head, self.cones.body)]
         return np.asarray(np.concatenate(parts).max(axis=0, initial=1))
@@ -92,16 +106,16 @@ class System:
         # A solver spreads the miss over the rows, so there it is measured against the largest.
         allowed = _REFUSED * self.largest_terms(points) if is_open.any() else _REFUSED + 1e-9 * size
         refused = np.asarray((miss > allowed).any(axis=0))
-        largest = self.largest_terms(points)
-        for probe in np.flatnonzero(refused & (largest > _LARGE) & is_open.any()):
+        greatest = self.largest_terms(points)
+        for probe in np.flatnonzero(refused & (greatest > _LARGE) & is_open.any()):
             refused[probe] = self._refuses_at_scale(
-                lower[:, [probe]], upper[:, [probe]], integer, largest[probe], solve
+                lower[:, [probe]], upper[:, [probe]], integer, greatest[probe], solve
             )
         return Verdicts(np.asarray(admitted), refused)
 
-    def _refuses_at_scale(self, lower: Floats, upper: Floats, integer: Bools, largest: float, solve: Solve) -> bool:
+    def _refuses_at_scale(self, lower: Floats, upper: Floats, integer: Bools, greatest: float, solve: Solve) -> bool:
         """Among very large numbers a solver may overlook a point, so ask again in a larger unit."""
-        unit = 1e-3 * largest
+        unit = 1e-3 * greatest
         column_unit = np.where(integer | (upper[:, 0] - lower[:, 0] == 1), 1.0, unit)
 
         def scaled(body: Affine) -> Affine:

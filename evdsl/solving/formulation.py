@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -16,7 +15,6 @@ from evdsl.ground.problem import ground
 from evdsl.ir.arrays import Floats
 from evdsl.ir.assembly import size_of
 from evdsl.ir.backend import Monitor
-from evdsl.ir.magnitudes import resolution
 from evdsl.ir.model import Variable
 from evdsl.ir.problem import Problem
 from evdsl.ir.program import Size
@@ -25,9 +23,6 @@ from evdsl.passes.chain import applied, reformulate
 from evdsl.passes.compaction import compact
 from evdsl.solving.scaling.estimate import Estimate
 from evdsl.solving.scaling.units import scaled
-
-# In a scaled problem, a solver resolves values outside this range too coarsely to be trusted.
-_TOO_SMALL, _TOO_LARGE = 2.0**-10, 2.0**24
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,28 +64,6 @@ class Formulation:
                 own = magnitudes[families[variable.name].place]
                 found[variable] = own if len(own) == len(values) else float(np.median(own))
         return found
-
-    def misjudged(self, plan: Mapping[Variable, Floats] | None, suspect: bool) -> dict[str, float]:
-        """Better magnitudes, for the variables whose units a solve has called into doubt.
-
-        Args:
-            plan: The plan that was found. Without one, the other end of each estimate is tried.
-            suspect: The plan failed its check. Then even its smallest values count, though they may be noise.
-        """
-        estimate, better = self.estimate, {}
-        largest = {variable.name: float(np.abs(own).max(initial=0)) for variable, own in (plan or {}).items()}
-        groups = Counter(family.name for family in estimate.evidence.families)
-        ends = np.exp2([estimate.least, estimate.most, estimate.chosen]).T
-        for family, (least, most, chosen) in zip(estimate.evidence.families, ends):
-            if family.variable is None or family.name != family.variable.name or groups[family.name] > 1:
-                continue
-            if plan is None:
-                seen = least if chosen / least > most / chosen else most
-            else:
-                seen = largest[family.name] if suspect and largest[family.name] else max(largest[family.name], least)
-            if not _TOO_SMALL < seen / resolution(chosen) < _TOO_LARGE:
-                better[family.name] = seen
-        return better
 
     @cached_property
     def size(self) -> Size:

@@ -19,12 +19,15 @@ from evdsl.ground.conversion import Undecided
 from evdsl.ground.frame import SCALAR, Frame
 from evdsl.ground.loops import expand
 from evdsl.ir.affine import Affine
-from evdsl.ir.arrays import Bools, Floats
+from evdsl.ir.arrays import NO_FLOATS, Bools, Floats
 from evdsl.ir.assembly import size_of
 from evdsl.ir.atoms import Origin, Product
 from evdsl.ir.keys import unlabelled
+from evdsl.ir.magnitudes import unit_for
 from evdsl.ir.model import Constraint, Objective
 from evdsl.ir.problem import Goal, Rows
+from evdsl.solving.scaling.estimate import Estimate
+from evdsl.solving.scaling.units import term_sizes
 from evdsl.validate import sampling
 from evdsl.validate.context import Context
 from evdsl.validate.findings import Assessment
@@ -60,11 +63,15 @@ class _Tests:
         self.problem = context.problem
         self.random = context.random("end to end")
         problem = context.problem
+        estimate = Estimate.of(problem, {})
+        self.magnitudes = estimate.by_column(estimate.chosen)
+        self.units = unit_for(self.magnitudes)
         self.own = ~context.provenance.generated
         self.points = meaning.completed(context.functions, self._sampled())
         variables = [(family.variable, family.place) for family in problem.columns if family.variable]
+        usual = {name: self.magnitudes[place] for name, place in variables if not name.integer}
         self.plans = [
-            context.evaluator.at({name: point[place] for name, place in variables}) for point in self.points.T
+            context.evaluator.at({name: point[place] for name, place in variables}, usual) for point in self.points.T
         ]
         self.computed = self.own.copy()
         self.fixed = self.own.copy()
@@ -77,7 +84,7 @@ class _Tests:
         self.forbidden = self._beyond(problem.lower, problem.upper) & self.fixed[:, None]
 
     def _beyond(self, lower: Floats, upper: Floats) -> Bools:
-        room = 1e-9 * np.maximum(1, np.abs(self.points))
+        room = 1e-9 * np.maximum(self.units[:, None], np.abs(self.points))
         return (self.points < lower[:, None] - room) | (self.points > upper[:, None] + room)
 
     def _sampled(self) -> Floats:
@@ -87,11 +94,15 @@ class _Tests:
         own = np.flatnonzero(self.own)
         count = int(np.clip(_WORK // (problem.width + size_of(problem).nonzeros), _FEWEST_POINTS, _POINTS))
         lower, upper = sampling.bounds(problem, problem.box)
-        drawn = sampling.box_points(lower[own], upper[own], problem.integral[own], count, self.random)
+
+        def within(lower: Floats, upper: Floats, count: int) -> Floats:
+            units = self.units[own]
+            ends = lower[own] / units, upper[own] / units
+            return np.asarray(sampling.box_points(*ends, problem.integral[own], count, self.random) * units[:, None])
+
+        drawn = within(lower, upper, count)
         part = count // 4
-        drawn[:, :part] = sampling.box_points(
-            grounded.lower[own], grounded.upper[own], problem.integral[own], part, self.random
-        )
+        drawn[:, :part] = within(grounded.lower, grounded.upper, part)
         if self.context.at_plan is not None:
             moved = self.random.random((len(own), part)) < np.linspace(0, 0.5, part)
             drawn[:, -part:] = np.where(moved, drawn[:, -part:], self.context.at_plan[own])
@@ -158,14 +169,15 @@ class _Tests:
         subject = f"the objective `{', '.join(objective.terms)}`"
         sign = -1 if objective.maximize else 1
         true = sign * np.array([sum(at.numbers(t, SCALAR)[0] for t in objective.terms.values()) for at in self.plans])
-        step = _FALSE * np.maximum(1, meaning.sizes(goal.body, np.nan_to_num(self.points))[0])
+        magnitude = term_sizes(goal.body, self.magnitudes)
+        step = _FALSE * np.maximum(unit_for(magnitude), meaning.sizes(goal.body, np.nan_to_num(self.points))[0])
         selection = self.context.provenance.with_definitions({}, goal.body.column)
         body = goal.body - Affine.of_columns(np.array([self.problem.width]))
         selection[Rows("", Origin("", objective.span, unlabelled(1)), body.tidy(), "<=")] = np.zeros(1, np.int64)
         every, none = np.isfinite(true), np.zeros(len(true), bool)
         tested = 0
         for cap, holds, breaks in ((true, every, none), (true - step, none, every)):
-            count, fault, example = self._compare(selection, holds, breaks, cap)
+            count, fault, example = self._compare(selection, holds, breaks, cap, magnitude)
             tested = max(tested, count)
             if fault:
                 how = "can't reach" if fault == "refused" else "can be better than"
@@ -174,9 +186,12 @@ class _Tests:
         return _agreement(subject, objective.span, tested)
 
     def _compare(
-        self, selection: Selection, true: Bools, false: Bools, cap: Floats | None = None
+        self, selection: Selection, true: Bools, false: Bools, cap: Floats | None = None, magnitude: Floats = NO_FLOATS
     ) -> tuple[int, str, tuple[Value, ...]]:
-        """How many points were decided, and the first wrong verdict. `cap` is the value of one further column."""
+        """How many points were decided, and the first wrong verdict.
+
+        `cap` has the values of one further column, and `magnitude` its magnitude.
+        """
         system = System.of(selection)
         problem = self.problem
         columns = system.columns[system.columns < problem.width]
@@ -198,7 +213,9 @@ class _Tests:
         if cap is not None:
             ends = [np.vstack([end, cap[probes]]) for end in ends]
             integer = np.append(integer, False)
-        verdicts = system.judge(ends[0], ends[1], integer, self.context.solve)
+        magnitudes = np.append(self.magnitudes[columns], magnitude)
+        lower, upper = (end / unit_for(magnitudes)[:, None] for end in ends)
+        verdicts = system.scaled(magnitudes).judge(lower, upper, integer, self.context.solve)
         for fault, wrong in (
             ("refused", verdicts.refused & true[probes]),
             ("admitted", verdicts.admitted & false[probes]),

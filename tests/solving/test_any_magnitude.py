@@ -51,3 +51,12 @@ def assert_alike(kind, model, writing):
 def test_status_plan_reports_and_prices_stay_the_same(kind, model, writing):
     note(written(kind, model, writing).text)
     assert_alike(kind, model, writing)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", KINDS)
+@settings(max_examples=max(CASES // 8, 1))
+@given(model=integers(0, 2**32), writing=integers(0, 2**32))
+def test_validate_raises_no_false_alarm(kind, model, writing):
+    note(text := written(kind, model, writing).text)
+    assert evdsl.loads(text).validate().failures == ()

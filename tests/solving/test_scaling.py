@@ -120,3 +120,9 @@ def test_an_earlier_priority_gives_way_no_more_than_the_manual_says():
 def test_an_empty_spec_is_an_error(text):
     with pytest.raises(evdsl.SpecError, match="this spec is empty"):
         evdsl.loads(text)
+
+
+def test_validate_tests_the_rows_of_a_model_in_small_units():
+    found = evdsl.loads(FUEL).validate(backend="highs")
+    rows = [one for one in found.findings if one.topic == "end_to_end"]
+    assert found.passed and [one.verdict for one in rows] == ["holds"] * 3

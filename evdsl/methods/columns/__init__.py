@@ -224,7 +224,7 @@ class _Columns:
                 message = f"`{report.name}` is left out: it tells members apart, and there are too many to list"
                 self.notes.append(Diagnostic(message, report.span).for_user())
         plan = disaggregation.plan(evaluator, self.problem, parts.shared)
-        return replace(answer, plan=plan, evaluator=evaluator, tables=disaggregation.tables(self.name))
+        return replace(answer, plan=plan, outcome=None, evaluator=evaluator, tables=disaggregation.tables(self.name))
 
 
 METHOD = Method(solve, check, reduced)

@@ -52,7 +52,7 @@ def _column_units(problem: Problem, magnitudes: Floats) -> Floats:
 
 def _factor_units(factor: Affine, magnitudes: Floats, units: Floats) -> Floats:
     """A factor that is one column has that column's unit."""
-    return np.where(factor.counts() == 1, units[factor.leading()[0]], unit_for(_sizes(factor, magnitudes)))
+    return np.where(factor.counts() == 1, units[factor.leading()[0]], unit_for(term_sizes(factor, magnitudes)))
 
 
 def _with_column_units(problem: Problem, units: Floats) -> Problem:
@@ -77,7 +77,7 @@ def _with_column_units(problem: Problem, units: Floats) -> Problem:
     return replace(problem, columns=tuple(columns), atoms=tuple(atoms), box=box)
 
 
-def _sizes(body: Affine, magnitudes: Floats) -> Floats:
+def term_sizes(body: Affine, magnitudes: Floats) -> Floats:
     """The largest continuous term of each entry. An integer's may be a big-M, so it counts only among integers."""
     body = body.tidy()
     assert body.starts is not None
@@ -91,7 +91,7 @@ def _sizes(body: Affine, magnitudes: Floats) -> Floats:
 
 
 def _scaled_rows(rows: Rows, magnitudes: Floats) -> Rows:
-    sizes = _sizes(rows.body, magnitudes)
+    sizes = term_sizes(rows.body, magnitudes)
     if not len(sizes) or (unit_for(np.array([sizes.min(), sizes.max()])) == 1).all():
         return rows
     units = unit_for(sizes)
@@ -102,7 +102,7 @@ def _scaled_cones(cones: ConeBlock, magnitudes: Floats) -> ConeBlock:
     rotated, plus, minus, rest = factors_of(cones)
 
     def size_of(body: Affine) -> Floats:
-        return np.maximum(_sizes(body, magnitudes), np.abs(body.constant))
+        return np.maximum(term_sizes(body, magnitudes), np.abs(body.constant))
 
     entries = largest(cones.owner, size_of(rest), len(cones), 0)
     first, second = size_of(plus), size_of(minus)
