@@ -5,6 +5,7 @@ digits that h leaves over, so once a solve shows the sizes, the factors are scal
 `scaling` has done the same beforehand, from its estimate of the sizes.
 """
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -20,6 +21,8 @@ from evdsl.ir.program import ConeBlock, Program
 # A cone is rescaled where one factor is this many times the other, and the model solved at most so many times more.
 _LOPSIDED = 300.0
 _TRIES = 3
+# Two optima this close are the same.
+_SAME = 1e-6
 # Below the first size a solver's absolute tolerance matters, and below the second a cone counts as empty.
 _SMALL, _EMPTY = 0.1, 1e-5
 
@@ -47,7 +50,9 @@ class BalancedSession(Session):
             again = self._solve_with(cones, limits, outcome.point)
             if again is None:
                 break
-            outcome = again
+            # The second solve may fall to a solver without duals. If it confirms the optimum, the first one's hold.
+            confirms = again.duals is None and math.isclose(again.bound, outcome.bound, rel_tol=_SAME)
+            outcome = replace(again, duals=outcome.duals) if confirms and again.ending == "optimal" else again
         return outcome
 
     def _solve_with(self, cones: ConeBlock, limits: Limits, start: Floats | None) -> Outcome | None:
