@@ -24,7 +24,8 @@ ORDER = (
         "solving",
         "methods",
     ),
-    *("verify", "diagnose", "run", "explain", "validate", "output", "api", "sweeps", "library", "commands"),
+    *("verify", "diagnose", "run", "explain", "validate", "output", "api", "sweeps", "editing", "library"),
+    "commands",
 )
 DOMAIN = re.compile(r"(?i)(?<![a-z])(?:vehicle|bus|buses|feeder|taxi|fleet|charger|depot|battery|batteries)s?(?![a-z])")
 MODULES = {

@@ -50,6 +50,21 @@ def read_source(path: Path, span: Span | None = None) -> Source:
     return source
 
 
+def encoded_like(text: str, original: bytes) -> bytes:
+    """A spec's new text, in the encoding of the file that it was read from, with its mark and line ends."""
+    encoding = _encoding(original)
+    before = original.decode(encoding, "surrogateescape")
+    if _STRAY_BYTE.search(before):
+        # The code page is unknown, so each letter goes back to the byte that it came from.
+        back = {ord(_WINDOWS_1252[ord(byte)]): byte for byte in _STRAY_BYTE.findall(before)}
+        text = _STRING_COMMENT_OR_STRAY_BYTE.sub(
+            lambda token: token[0].translate(back) if token[0].startswith("#") else token[0], text
+        )
+    if "\r\n" in before:
+        text = text.replace("\n", "\r\n")
+    return ("\ufeff" * before.startswith("\ufeff") + text).encode(encoding, "surrogateescape")
+
+
 def decode_leniently(content: bytes, path: Path, span: Span | None = None) -> tuple[Source, bool]:
     """The text, and whether Windows-1252 was assumed. If so, the caller must warn of any letters that it uses."""
     text, legacy = _decode(content, path, span)

@@ -62,6 +62,11 @@ def parse_within(source: Source, text: str, line: int, column: int) -> tree.Node
     return value
 
 
+def parse_with_tokens(source: Source) -> Any:
+    """Lark's own tree of a spec without syntax errors, with every keyword and bracket, for the formatter."""
+    return _lark(all_tokens=True).parse(source.text.translate(_SPACES), start="start")
+
+
 def _parse(source: Source, text: str, start: str) -> Any:
     collecting = gc.isenabled()
     gc.disable()  # Collections while a large tree grows would take most of the time.
@@ -73,13 +78,14 @@ def _parse(source: Source, text: str, start: str) -> Any:
 
 
 @cache
-def _lark() -> Lark:
+def _lark(all_tokens: bool = False) -> Lark:
     options: dict[str, Any] = {"parser": "lalr", "start": ["start", "value"], "propagate_positions": True}
+    options["keep_all_tokens"] = all_tokens
     grammar = GRAMMAR.read_text(encoding="utf-8")
     try:
         # Lark's own cache is a pickle in the shared temporary folder; keep ours where only the user writes.
         folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "evdsl"
         folder.mkdir(parents=True, exist_ok=True)
-        return Lark(grammar, cache=str(folder / "grammar"), **options)
+        return Lark(grammar, cache=str(folder / ("tokens" if all_tokens else "grammar")), **options)
     except (OSError, RuntimeError):
         return Lark(grammar, **options)
