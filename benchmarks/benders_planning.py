@@ -30,7 +30,7 @@ def solve(days: int, method: str, seconds: float, workers: int | None) -> dict[s
         if found := re.match(r"benders round (\d+)", news):
             rounds.setdefault(int(found[1]), time.perf_counter())
 
-    answer = evdsl.load(SPEC, {"days": days, **files}).solve(
+    answer = evdsl.load(SPEC, {"days": days, "flow": "lindistflow", **files}).solve(
         method=method, backend="highs", gap=0.01, time_limit=seconds, workers=workers, monitor=Monitor(hear)
     )
     pace = (max(rounds.values()) - min(rounds.values())) / (len(rounds) - 1) if len(rounds) > 1 else None

@@ -21,6 +21,7 @@ _ITERATIONS = "set maxiterations=500 maxcontroliter=100"
 # A slope is the difference of two solutions, so they are converged well beyond what a result needs.
 _TOLERANCE = 1e-9
 _CONTROLS_OFF, _CONTROLS_STATIC = -1, 0
+_WHOLE_MATRIX = 2
 # Their state can't be put back, so they act once, on the file's own loads.
 _OTHER_CONTROLS = (
     *("fuse", "relay", "recloser", "swtcontrol", "invcontrol", "expcontrol"),
@@ -210,7 +211,7 @@ class OpenDss(Session):
         bus = self.circuit.ActiveBus
         name = bus.Name
         # The impedances are those of the matrix that was last built.
-        self.circuit.Solution.BuildYMatrix(2, True)
+        self.circuit.Solution.BuildYMatrix(_WHOLE_MATRIX, True)
         self.circuit.SetActiveBus(name)
         bus.ZscRefresh()
         nodes = bus.Nodes.tolist()
@@ -233,7 +234,8 @@ class OpenDss(Session):
             self.run(f'new {name} phases={size} bus1="{near}" bus2="{far}" length=1 units=none')
         impedance, nanofarads = self.twins[element]
         matrices = {"r": impedance.real / circuits, "x": impedance.imag / circuits, "c": nanofarads * circuits}
-        self.run(f"edit {name} " + " ".join(f"{part}matrix=[{_lower(matrix)}]" for part, matrix in matrices.items()))
+        written = " ".join(f"{part}matrix=[{_lower(matrix)}]" for part, matrix in matrices.items())
+        self.run(f"edit {name} {written}")
 
 
 def _lower(matrix: Array) -> str:

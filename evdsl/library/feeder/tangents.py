@@ -201,7 +201,7 @@ def _point(grid: View, entering: Array, weight: Floats, drawn: Array, periods: B
     delivered = drawn[buses.find(Keys.of(lines.columns[1]))]
     powers = (entering - 1j * charging, delivered, drawn[buses.find(grid.keys("roots"))])
     with np.errstate(all="ignore"):
-        tail, head, root = (np.nan_to_num(power / np.abs(power), nan=1.0) for power in powers)
+        tail, head, root = (np.where(np.abs(power) > 0, power / np.abs(power), 1.0) for power in powers)
         return _Point(np.nan_to_num(entering / weight), tail, head, root, np.broadcast_to(periods, entering.shape))
 
 

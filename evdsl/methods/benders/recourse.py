@@ -10,6 +10,7 @@ from typing import Literal
 
 import numpy as np
 
+from evdsl.diagnostics import SolverError
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Floats, flagged, total
 from evdsl.ir.backend import Limits, Outcome, Session
@@ -60,7 +61,12 @@ class Batch:
     def reply(self, first: Floats, with_points: bool, limits: Limits) -> Reply:
         value, slope, points, breaches, unbounded = 0.0, np.zeros(self.width), [], [], False
         for position, model in enumerate(self._models):
-            outcome = model.solve(first, limits)
+            failure = None
+            try:
+                outcome = model.solve(first, limits)
+            except SolverError as error:
+                # The simplex method may stall on a scenario without a plan, which the elastic form then shows.
+                failure, outcome = error, Outcome("infeasible_or_unbounded")
             if outcome.ending == "optimal" and outcome.point is not None:
                 value, slope = value + outcome.bound, slope + model.slope(outcome, self.width)
                 if with_points:
@@ -76,6 +82,8 @@ class Batch:
                 return Reply("stopped" if least.ending == "stopped" else "infeasible")
             if outcome.ending == "infeasible" or least.bound > 1e-7:
                 breaches.append((least.bound, elastic.slope(least, self.width)))
+            elif failure:
+                raise failure
             else:
                 unbounded = True
         if breaches:
