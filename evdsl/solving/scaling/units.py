@@ -28,9 +28,10 @@ def scaled(problem: Problem, magnitudes: Floats) -> Problem:
     units = _column_units(problem, magnitudes)
     if (units != 1).any():
         problem, magnitudes = _with_column_units(problem, units), magnitudes / units
+    extremes = np.array([magnitudes.min(initial=1, where=magnitudes > 0), magnitudes.max(initial=1)])
     return replace(
         problem,
-        rows=tuple(_scaled_rows(rows, magnitudes) for rows in problem.rows),
+        rows=tuple(_scaled_rows(rows, magnitudes, extremes) for rows in problem.rows),
         cones=tuple(replace(cones, block=_scaled_cones(cones.block, magnitudes)) for cones in problem.cones),
         goals=tuple(_scaled_goal(problem, goal, magnitudes) for goal in problem.goals),
     )
@@ -90,11 +91,13 @@ def term_sizes(body: Affine, magnitudes: Floats) -> Floats:
     return sizes
 
 
-def _scaled_rows(rows: Rows, magnitudes: Floats) -> Rows:
-    sizes = term_sizes(rows.body, magnitudes)
-    if not len(sizes) or (unit_for(np.array([sizes.min(), sizes.max()])) == 1).all():
+def _scaled_rows(rows: Rows, magnitudes: Floats, extremes: Floats) -> Rows:
+    """`extremes` are the least and greatest magnitude. With those, most large families need no look at each row."""
+    coefficients = np.abs(rows.body.value)
+    if (unit_for(extremes * [coefficients.min(initial=1), coefficients.max(initial=1)]) == 1).all():
         return rows
-    units = unit_for(sizes)
+    if ((units := unit_for(term_sizes(rows.body, magnitudes))) == 1).all():
+        return rows
     return replace(rows, body=rows.body * (1 / units), unit=units)
 
 
