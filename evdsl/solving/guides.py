@@ -57,7 +57,8 @@ def guides_of(evaluator: Evaluator, warn: Callable[[Diagnostic], None]) -> list[
         if make := plugins.hook(instance.original, "guide"):
             guarded = partial(told_if_lost, instance, "guide", warn)
             with guarded():
-                if (guide := make(View(evaluator, instance))) is not None:
+                made = make(View(evaluator, instance))
+                for guide in made if isinstance(made, list) else [made]:
                     guides.append(guide if instance.library else _GuideOfCopy(guide, guarded))
     return guides
 

@@ -74,6 +74,25 @@ def test_integers_are_decided_window_by_window_above_a_true_bound():
     assert found.bound <= whole.objective <= found.objective + 1e-6 <= 1.05 * whole.objective
 
 
+def test_a_row_that_the_relaxation_left_out_still_holds_in_the_plan():
+    text = """
+        set T = 1..30
+        var flow[T] in [0, 2]
+        var spare[T] in [0, 1]
+        var open[T]: binary
+        constraint total: sum(flow[t] for t in T) == 30
+        constraint gate[t in T]: spare[t] <= open[t]
+        constraint wide[t in T]: flow[t] <= 0.5 + spare[t]
+        let spent = sum(t * flow[t] for t in T)
+        var cost
+        constraint paid: cost >= spent
+        minimize least: cost
+        solve { method = "split", over = T }
+    """
+    found, whole, _ = both(text)
+    assert found.has_plan and found.objective >= whole.objective - 1e-6 >= found.bound - 2e-6
+
+
 def test_priorities_are_kept():
     found, whole, _ = both(WORKS.replace("minimize {", "minimize least: size\nthen minimize {"))
     assert found.terms["least"] == pytest.approx(whole.terms["least"])

@@ -35,16 +35,19 @@ def _is_inline(given: Argument) -> bool:
 def json_in(path: Path) -> Any:
     """A file's content if it is JSON, or else None."""
     content = read_bytes(path)
-    if not _JSON_START.match(content[:4096].replace(b"\0", b"")):
+    if path.suffix.lower() != ".json" and not _JSON_START.match(content[:4096].replace(b"\0", b"")):
         return None
     source = decode_leniently(content, path)[0]
     try:
-        return json.loads(source.text)
+        document = json.loads(source.text)
     except json.JSONDecodeError as error:
         place = Span(source, error.lineno, error.colno, error.lineno, error.colno + 1)
         raise SpecError(f"this is not valid JSON: {error.msg.lower()}", place, "export it again") from None
     except (RecursionError, ValueError):
         raise SpecError(f"`{path}` is nested too deeply, or has a number that is too long") from None
+    if not isinstance(document, list | dict):
+        raise SpecError(f"`{path}` holds a single value, and no records")
+    return document
 
 
 def cells_in(given: Argument, wanted: Sequence[str] = ()) -> Grid:
@@ -68,6 +71,7 @@ def cells_in(given: Argument, wanted: Sequence[str] = ()) -> Grid:
 def texts_of(grid: Grid, position: int) -> tuple[list[str], Ints]:
     """A column's distinct cells without their padding, and each row's place among them."""
     written, rows = with_offsets(grid.columns[position]).distinct()
+    # A cell that needs no tidying keeps its class, which tells a stored number from text.
     return [text if text == tidy(text) else tidy(text) for text in written], rows
 
 

@@ -19,7 +19,8 @@ from evdsl.ir.arrays import Bools, Floats, Ints, offsets, total
 from evdsl.ir.backend import Limits
 from evdsl.ir.expressions import Symbol
 from evdsl.ir.keys import Keys
-from evdsl.library.depot.yard import Yard
+from evdsl.library.depot.taper import TaperGuide
+from evdsl.library.depot.yard import VisitGuide, Yard
 
 # Energies below this, in kWh, count as none.
 _TINY = 1e-7
@@ -31,8 +32,13 @@ _ORDERS = 4
 _MULTIPLES = (1.0, 1.25, 1.1, 1.5, 0.9, 2.0, 0.8, 0.7, 0.6, 0.5)
 
 
-def guide(view: View) -> _Guide | None:
-    return _Guide(view) if view.has("plugged") and view.keys("plugged").size else None
+def guide(view: View) -> list[VisitGuide]:
+    """One for the plugs, and where there is a relaxed plan to follow, one for the curve."""
+    yard = Yard.of(view)
+    guides: list[VisitGuide] = [_PlugGuide(view, yard)] if view.has("plugged") else []
+    if view.has("past_bend") and view.evaluator.plan is not None:
+        guides.append(TaperGuide(view, yard))
+    return [one for one in guides if one.parts]
 
 
 @dataclass(frozen=True)
@@ -43,14 +49,9 @@ class _Rule:
     order: int
 
 
-class _Guide:
-    def __init__(self, view: View) -> None:
-        self.view = view
-        self.yard = yard = Yard.of(view)
-        self.choice: Symbol = view.symbol("plugged")
-        self.prefix = f"{view.instance.name}."
-        self.entries = yard.present.find(view.keys("plugged"))
-        self.parts = len(np.unique(yard.visit[self.entries]))
+class _PlugGuide(VisitGuide):
+    def __init__(self, view: View, yard: Yard) -> None:
+        super().__init__(view, yard, "plugged")
 
     def proposals(
         self, costs: Mapping[Symbol, Floats], upper: Mapping[Symbol, Floats], limits: Limits, budget: float
@@ -65,19 +66,18 @@ class _Guide:
             if (sessions := play.sessions(count, limits)) is not None:
                 yield play.plugged(*sessions, count)[self.entries].astype(float)
 
-    def variants(self, chosen: Bools) -> Bools:
-        """The periods next to a session's ends."""
-        visit = self.yard.visit[self.entries]
-        edge = (chosen[1:] != chosen[:-1]) & (visit[1:] == visit[:-1])
-        return np.asarray(np.append(edge, False) | np.append(False, edge))
 
-    def neighbourhood(self, chosen: Bools, size: int, generator: np.random.Generator) -> Bools:
-        """The visits that arrive closest to one of them."""
-        visit = self.yard.visit[self.entries]
-        visits = np.unique(visit)
-        arrives = self.yard.arrives[visits]
-        distance = np.abs(arrives - generator.choice(arrives)) * (1 + generator.random(len(visits)))
-        return np.isin(visit, visits[np.argsort(distance)[:size]])
+def _slowness(view: View, yard: Yard) -> Floats:
+    """How many times as long as at full power each visit's need takes along the curve."""
+    sizes = view.values("visit.battery")[yard.whole]
+    start, gain = view.values("visit.starts_with")[yard.whole] / sizes, yard.owed[yard.whole] / sizes
+    if view.evaluator.plan is not None:
+        gain = np.maximum(view.values("delivered"), 0) / sizes
+        start = start + np.where(yard.whole == np.arange(len(sizes)), 0, gain[yard.whole])
+    before, after = (
+        np.interp(one, view.values("knot.charge"), view.values("knot.fill_time")) for one in (start, start + gain)
+    )
+    return np.asarray(np.maximum((after - before) / np.maximum(gain, _TINY), 1))
 
 
 class _Play:
@@ -102,6 +102,13 @@ class _Play:
                 / np.maximum(total(yard.whole, stay, size)[yard.whole], _TINY)
             )
             self.target = total(yard.period, most * (need / np.maximum(stay, _TINY))[yard.visit], len(hours))
+        if view.has("knot"):
+            # A slower charge holds its plug for as long as more energy at full power would.
+            slowed = need * _slowness(view, yard)
+            self.target, need = (
+                self.target * slowed.sum() / max(need.sum(), _TINY),
+                np.minimum(slowed, total(yard.visit, most, size)),
+            )
         self.target_plugs = max(float((self.target / hours).max() / max(view.values("visit.power").mean(), _TINY)), 1)
         self.need, self.most, self.visit, self.period = need, most, yard.visit, yard.period
         self.may_fall_short = view.has("unmet")

@@ -157,7 +157,8 @@ def written_times(grid: Grid, layout: Layout, zone: tzinfo) -> Written:
             row = int(np.argmax(rows == texts.index(error.text)))
             raise fault_at(grid, row, position, error.problem, error.help) from None
         if not found.present.all():
-            raise fault_at(grid, int(np.argmin(found.present)), position, "is empty, so the row has no time")
+            row = int(np.argmin(found.present))
+            raise SpecError(f"{grid.row_name(row)} of {grid.name} has no time", grid.place(row, position))
         return found
 
     starts = stamps(layout.first, 0 if layout.kind == "interval" else None)

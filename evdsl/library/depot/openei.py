@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import unicodedata
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from evdsl.data.headers import folded
 from evdsl.diagnostics import Diagnostic, SpecError
 from evdsl.ir import times
 from evdsl.ir.arrays import Ints
@@ -39,6 +41,7 @@ _NOT_PRICED = {
 }
 # What one of each is per month and per day.
 _FIXED_UNITS = {"$/month": (1.0, 0.0), "$/day": (0.0, 1.0), "$/year": (1 / 12, 0.0)}
+_WORDS = (*_FIXED_UNITS, "kWh", "kWh daily", "kW", "kVA", "Net Metering")
 
 
 def read_record(document: Any, path: Path, calendar: Calendar) -> Terms:
@@ -49,6 +52,12 @@ def read_record(document: Any, path: Path, calendar: Calendar) -> Terms:
             f"`{path}` must hold one tariff record, but has {count}", None, "keep only the one that you are on"
         )
     return _Record(records[0], path, calendar).read()
+
+
+def _spelled(value: Any, usual: str) -> str:
+    """A unit or a rule as the database spells it, whatever its case and spaces."""
+    text = unicodedata.normalize("NFKC", str(value or usual))
+    return next((word for word in _WORDS if folded(word) == folded(text).rstrip(".")), text)
 
 
 class _Record:
@@ -105,6 +114,8 @@ class _Record:
         raise self._fault(name, "a list of periods, each with a list of tiers")
 
     def _rate(self, tier: dict[str, Any], name: str) -> float:
+        if tier.get("rate", 0) is None:
+            raise self._fault(name, "made of tiers that each have a `rate`")
         return self._number(tier.get("rate"), name) + self._number(tier.get("adj"), name)
 
     def _steps(self, tiers: Tiers, name: str) -> list[tuple[float, float]]:
@@ -140,7 +151,7 @@ class _Record:
         if any("sell" in tiers[0] for tiers in structure):
             sell = np.array([self._number(tiers[0].get("sell"), name) for tiers in structure])
             self.terms.export_price = self.slots.mean(sell[period])
-        elif self.fields.get("dgrules") == "Net Metering" or self.fields.get("usenetmetering") is True:
+        elif _spelled(self.fields.get("dgrules"), "") == "Net Metering" or self.fields.get("usenetmetering") is True:
             self.terms.export_price = self.terms.price
         for month in range(len(self.months)):
             inside = self.months.of_period[self.slots.period] == month
@@ -155,7 +166,7 @@ class _Record:
                 self.terms.charges += self.slots.charges("energy", inside & (period == k), tiers, self.months)
 
     def _energy_steps(self, tiers: Tiers, month: int) -> list[tuple[float, float]]:
-        unit = str(tiers[0].get("unit", "kWh"))
+        unit = _spelled(tiers[0].get("unit"), "kWh")
         if len(tiers) > 1 and unit not in ("kWh", "kWh daily"):
             self._warn(
                 f"the tiers of `energyratestructure` in {unit[:20]} are left out, so all energy has the first rate"
@@ -181,7 +192,7 @@ class _Record:
 
     def _in_kilowatts(self, name: str, unit_name: str) -> list[Tiers]:
         structure = self._structure(name)
-        unit = str(self.fields.get(unit_name) or self.fields.get("demandunits") or "kW")
+        unit = _spelled(self.fields.get(unit_name) or self.fields.get("demandunits"), "kW")
         if structure and unit == "kVA":
             self._warn(f"`{name}` is in kVA, and is billed as if the power factor were 1")
         elif structure and unit != "kW":
@@ -207,7 +218,7 @@ class _Record:
     def _amount(self, name: str, unit_name: str, older_name: str) -> tuple[float, float]:
         if not self.fields.get(name):
             return self._number(self.fields.get(older_name), older_name), 0.0
-        amount, unit = self._number(self.fields[name], name), str(self.fields.get(unit_name) or "$/month")
+        amount, unit = self._number(self.fields[name], name), _spelled(self.fields.get(unit_name), "$/month")
         if unit not in _FIXED_UNITS or (unit == "$/year" and name == "mincharge"):
             self._warn(f"`{name}` is in {unit[:20]}, and is left out of the bill")
             return 0.0, 0.0

@@ -53,6 +53,7 @@ def read_rates(given: Argument, calendar: Calendar, stated: Unit | None, currenc
 
     unused = [heading for heading in header if heading and headers.split_unit(heading)[0] not in (*_HEADINGS, "row")]
     terms = Terms(currency, warnings=[Diagnostic(f"the column `{name}` of the rates is ignored") for name in unused])
+    terms.warnings += table.warnings
     if "price" in values:
         price = _latest(values["price"], inside)
         if np.isnan(price).any():

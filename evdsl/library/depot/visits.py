@@ -18,13 +18,13 @@ from evdsl.data.sheet import ColumnSpec, TableSpec
 from evdsl.data.stamps import is_stamp
 from evdsl.data.values import interpret
 from evdsl.diagnostics import Diagnostic, Source, Span, SpecError
-from evdsl.ir import times
+from evdsl.ir import members, times
 from evdsl.ir.arrays import Array, Bools, Floats
 from evdsl.ir.unit_names import parse_unit
 from evdsl.ir.units import Unit
 from evdsl.library import sources
 from evdsl.library.depot import weeks
-from evdsl.library.depot.grids import cells_in, each_text, fault_at, listed, texts_of
+from evdsl.library.depot.grids import cells_in, fault_at, listed, texts_of
 from evdsl.library.depot.periods import Local
 
 _HEADINGS = {
@@ -116,19 +116,21 @@ def read_visits(given: Argument, zone: tzinfo) -> Visits:
         ColumnSpec(name, span, parse_unit("h"), text=stamped, instant=stamped) for name in ("arrives", "leaves")
     ]
     columns += [ColumnSpec("date", span, text=True, instant=True)] * (sources.has(grid, "date") and not stamped)
+    columns.append(ColumnSpec("name", span, text=True, optional=True))
     table = sources.read(grid, TableSpec("visits", span, (), tuple(columns), zone), _bare_shares(grid))
-    for name in table.columns.keys() - _UNITS.keys():
+    for name in sorted(table.columns.keys() - {"name", *_UNITS}):
         if not (present := table.columns[name].present).all():
             row = int(np.argmin(present))
             raise SpecError(f"the visit in {grid.row_name(row)} has no `{name}`", grid.place(row, _place(grid, name)))
     arrives, leaves = (table.columns[name].values for name in ("arrives", "leaves"))
-    names = each_text(grid, _place(grid, "name")).tolist() if sources.has(grid, "name") else [""] * grid.size
+    named = table.columns["name"]
+    names = members.decode(np.where(named.present, named.values, np.arange(1, grid.size + 1)))
     visits = Visits(
         grid,
         not stamped and "date" not in table.columns,
         times.counts_of(arrives) if stamped else arrives,
         times.counts_of(leaves) if stamped else leaves,
-        [name or str(row) for row, name in enumerate(names, 1)],
+        list(map(str, names.tolist())),
         weeks.chosen(grid, "days") if not stamped else np.ones((grid.size, 7), bool),
         {name: sources.numbers(table.columns[name]) for name in _UNITS},
         (*table.warnings, *_zone_doubts(grid, zone, times.counts_of(arrives[:1]) if stamped else None)),

@@ -8,7 +8,7 @@ import numpy as np
 
 from evdsl.ground.view import View
 from evdsl.ir import times
-from evdsl.ir.arrays import Floats, Ints
+from evdsl.ir.arrays import Bools, Floats, Ints
 from evdsl.ir.keys import Keys
 from evdsl.library.depot.periods import Calendar
 
@@ -46,3 +46,31 @@ class Yard:
             names.find(Keys.of(present.columns[0])),
             present.columns[1] - 1,
         )
+
+
+class VisitGuide:
+    """What a depot's guides share. Their binary `choice` has a visit as its first index and a period as its last."""
+
+    def __init__(self, view: View, yard: Yard, choice: str) -> None:
+        self.view = view
+        self.yard = yard
+        self.choice = view.symbol(choice)
+        self.prefix = f"{view.instance.name}."
+        indices = view.keys(choice).columns
+        self.entries = yard.present.find(Keys.of(indices[0], indices[-1]))
+        self.parts = len(np.unique(yard.visit[self.entries]))
+
+    def variants(self, chosen: Bools) -> Bools:
+        """The periods next to each change within a visit, such as a session's ends."""
+        edge = (
+            (chosen[1:] != chosen[:-1]) & (np.diff(self.entries) == 1) & (np.diff(self.yard.visit[self.entries]) == 0)
+        )
+        return np.asarray(np.append(edge, False) | np.append(False, edge))
+
+    def neighbourhood(self, chosen: Bools, size: int, generator: np.random.Generator) -> Bools:
+        """The visits that arrive closest to one of them."""
+        visit = self.yard.visit[self.entries]
+        visits = np.unique(visit)
+        arrives = self.yard.arrives[visits]
+        distance = np.abs(arrives - generator.choice(arrives)) * (1 + generator.random(len(visits)))
+        return np.isin(visit, visits[np.argsort(distance)[:size]])

@@ -1,7 +1,7 @@
 """Split a long model along time, the set `over`.
 
-A linear program is solved exactly, stretch by stretch and then whole (`linear`). With integers, the model without
-their rows gives a bound and a relaxed plan. The guides, or a pass through time, turn that into a plan (`integers`), and
+A linear program is solved exactly, stretch by stretch and then whole (`linear`). With integers, a
+relaxation gives a bound and a relaxed plan. The guides, or a pass through time, turn that into a plan (`integers`), and
 further passes improve it. A model that is small, or not linear, is solved whole.
 """
 
@@ -15,15 +15,15 @@ import numpy as np
 
 from evdsl import plugins
 from evdsl.diagnostics import Diagnostic, SpecError
-from evdsl.ir.arrays import Bools, Floats, Ints
+from evdsl.ir.arrays import Floats, Ints
 from evdsl.ir.assembly import assemble
-from evdsl.ir.backend import Limits, Outcome, is_closed, with_grace
+from evdsl.ir.backend import Limits, Outcome
 from evdsl.ir.expressions import Axis, Ref, Symbol
 from evdsl.ir.keys import Keys
 from evdsl.ir.problem import Goal, Problem
 from evdsl.ir.traversal import Along
-from evdsl.methods.split.integers import Sweep, completed, relaxed
 from evdsl.methods.split.linear import LEAST_COLUMNS, solve_linear
+from evdsl.methods.split.search import Search
 from evdsl.methods.split.timeline import TimedProgram
 from evdsl.plugins import Method
 from evdsl.solving.answer import Answer, plan_of
@@ -32,12 +32,10 @@ from evdsl.solving.guides import Guide, guides_of
 from evdsl.solving.job import Job
 from evdsl.solving.priorities import solve_in_order
 
-# A model with no more integers than this goes to the solver whole, once it has a start.
+# A model of one stretch with no more integers than this goes to the solver whole, once it has a start.
 _PROVABLE = 5000
 # Without a time limit, the search goes on for this long after its first plan.
 _SEARCH_SECONDS = 30.0
-# The shares of the time that is left for the guides' proposals, and for a pass, whose plan needs a last solve.
-_GUIDES_SHARE, _PASS_SHARE = 0.5, 0.7
 
 
 def _periods(job: Job) -> Symbol:
@@ -84,13 +82,13 @@ class _Split:
             duals = None if outcome.duals is None else outcome.duals * factor
             return replace(outcome, bound=outcome.bound * factor, duals=duals)
 
-        search = _Search(problem, timed, limits, start)
+        search = Search(problem, timed, limits, start)
         if search.relax().ending == "infeasible":
             return Outcome("infeasible")
-        is_whole = problem.integer.sum() <= _PROVABLE or self.is_solver_chosen
+        is_small = problem.integer.sum() <= _PROVABLE and problem.width < LEAST_COLUMNS
+        is_whole = is_small or self.is_solver_chosen
         if search.base is not None:
-            plan = plan_of(problem, search.base)
-            search.begin(guides_of(self.job.evaluator.at(plan), self.warnings.append), in_windows=not is_whole)
+            search.begin(partial(self._guides_at, problem), in_windows=not is_small)
         if search.best is not None and math.isinf(limits.deadline):
             search.limits = limits.within(_SEARCH_SECONDS)
         search.improve()
@@ -108,6 +106,10 @@ class _Split:
             )
         return Outcome("optimal" if search.is_closed else "stopped", search.best, bound)
 
+    def _guides_at(self, problem: Problem, point: Floats) -> list[Guide]:
+        guides = guides_of(self.job.evaluator.at(plan_of(problem, point)), self.warnings.append)
+        return [guide for guide in guides if guide.parts]
+
     def _period_of_columns(self, problem: Problem, keys: Keys) -> Ints:
         along, period = Along(self.job.evaluator.model, self.periods), np.full(problem.width, -1)
         for family in problem.columns:
@@ -116,90 +118,6 @@ class _Split:
                 if isinstance(axis, Axis) and axis in along:
                     period[family.place] = keys.find(Keys.of(column))
         return period
-
-
-class _Search:
-    """`base` is the relaxed plan, and `best` the best one that meets every row."""
-
-    def __init__(self, problem: Problem, timed: TimedProgram, limits: Limits, start: Floats | None) -> None:
-        self.timed = timed
-        self.limits = limits
-        self.places: dict[Symbol, slice] = {
-            family.variable: family.place for family in problem.columns if family.variable
-        }
-        self.integer = timed.program.integer
-        self.base: Floats | None = None
-        self.best = start
-        self.bound = -math.inf
-        self.guides: list[Guide] = []
-
-    @property
-    def is_closed(self) -> bool:
-        return self.best is not None and is_closed(self.timed.program.value(self.best), self.bound, self.limits.gap)
-
-    def offer(self, point: Floats | None) -> bool:
-        """Keep a plan if it is the best so far. True if it gains more than the gap."""
-        value = self.timed.program.value
-        if point is None or (self.best is not None and value(point) >= value(self.best)):
-            return False
-        gains = self.best is None or not is_closed(value(self.best), value(point), self.limits.gap)
-        self.best = point
-        self.limits.monitor.progress(f"split: best {value(point) * self.timed.program.scale:.6g}")
-        return gains
-
-    def relax(self) -> Outcome:
-        outcome = relaxed(self.timed, np.zeros_like(self.integer), np.zeros(len(self.integer)), self.limits)
-        if outcome.ending == "optimal":
-            self.base, self.bound = outcome.point, outcome.bound
-        return outcome
-
-    def begin(self, guides: list[Guide], in_windows: bool) -> None:
-        """Find a first plan: from each of the guides' proposals in turn, or else from the relaxed plan alone."""
-        assert self.base is not None
-        self.guides = [guide for guide in guides if guide.parts]
-        program, limits = self.timed.program, self.limits.share(_GUIDES_SHARE)
-        costs, uppers = (
-            {one: values[place] for one, place in self.places.items()} for values in (program.cost, program.upper)
-        )
-        for proposals in zip(*(guide.proposals(costs, uppers, limits, 1.0) for guide in self.guides)):
-            values = self.base.copy()
-            for guide, proposal in zip(self.guides, proposals):
-                values[self.places[guide.choice]] = proposal
-            self._complete(self._choices(), relaxed(self.timed, self._choices(), values, self.limits).point, in_windows)
-            if self.is_closed or (self.best is not None and limits.over):
-                return
-        if self.best is None:
-            self._complete(np.zeros_like(self.integer), self.base, in_windows)
-
-    def _choices(self) -> Bools:
-        chosen = np.zeros_like(self.integer)
-        for guide in self.guides:
-            chosen[self.places[guide.choice]] = True
-        return chosen
-
-    def _complete(self, decided: Bools, point: Floats | None, in_windows: bool) -> None:
-        if point is None:
-            return
-        plan = completed(self.timed, decided, point, with_grace(self.limits))
-        if plan is None and in_windows:
-            plan = self._polished(Sweep(self.timed, self.integer & ~decided).run(point, None, self.limits))
-        self.offer(plan)
-
-    def _polished(self, plan: Floats | None) -> Floats | None:
-        """The best plan with the same integers."""
-        point = None if plan is None else relaxed(self.timed, self.integer, plan, self.limits).point
-        return plan if point is None else point
-
-    def improve(self) -> None:
-        """Pass through time for as long as that gains. Of a guide's choices, only its variants may change."""
-        gains = True
-        while gains and self.base is not None and self.best is not None and not (self.is_closed or self.limits.over):
-            movable = self.integer.copy()
-            for guide in self.guides:
-                place = self.places[guide.choice]
-                movable[place] = guide.variants(self.best[place] > 0.5)
-            sweep = Sweep(self.timed, movable, movable & self._choices() if self.guides else None)
-            gains = self.offer(self._polished(sweep.run(self.base, self.best, self.limits.share(_PASS_SHARE))))
 
 
 METHOD = Method(solve, check)

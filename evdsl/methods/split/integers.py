@@ -1,6 +1,6 @@
 """The integers of a long program, decided window by window.
 
-A relaxed plan, which ignores every row that holds an undecided integer, stands in for the time outside the window.
+A relaxed plan stands in for the time outside the window.
 """
 
 from __future__ import annotations
@@ -18,27 +18,36 @@ from evdsl.methods.split.timeline import TimedProgram
 from evdsl.solving.backends import open_quick
 from evdsl.solving.integrality import solve_exactly
 
-# A window holds about this many integers that may change, and its ends may move by this share to sever fewer rows.
-_WINDOW_INTEGERS, _LEEWAY = 400, 0.6
+# A window holds at least this many integers that may change. It grows up to _FAR times to end where the fewest rows
+# of all are severed, which may come only once a day, and else up to _NEAR times to end at the best place there.
+_WINDOW_INTEGERS, _NEAR, _FAR = 150, 2, 40
 # What a window gets when it already has a plan, and what integers that merely follow from the rest get.
 _WINDOW_SECONDS, _FOLLOWING_SECONDS = 2.0, 10.0
 _FEASIBLE = 1e-6
 
 
 def relaxed(timed: TimedProgram, decided: Bools, values: Floats, limits: Limits) -> Outcome:
-    """The best plan with the `decided` integers at their values, and without the rows that hold any other."""
-    undecided = timed.program.integer & ~decided
-    rows = ~timed.rows_with(undecided)
-    # An integer that is in no row any more matters only if it has a cost.
-    free = ~timed.program.integer | (undecided & (timed.program.cost != 0))
-    values = np.where(decided, values, np.clip(0, timed.program.lower, timed.program.upper))
+    """The best plan with the `decided` integers at their values, and the others free to be fractions.
+
+    The rows of those others are left out, which is much quicker, unless they hold a column with a cost or no bound.
+    So are the rows of a column that mostly serves them: one that is in a row that is left out, and in no equation.
+    """
+    program = timed.program
+    undecided = program.integer & ~decided
+    weighty = (program.cost != 0) | np.isinf(program.upper - program.lower)
+    stays = timed.rows_with(weighty)
+    left_out = timed.rows_with(undecided) & ~stays
+    serving = timed.columns_in(left_out) & ~timed.columns_in(timed.rows.lower == timed.rows.upper) & ~decided
+    rows = ~(left_out | timed.rows_with(serving)) | stays
+    free = ~program.integer | (undecided & (timed.columns_in(rows) | weighty))
+    values = np.where(decided, values, np.clip(0, program.lower, program.upper))
     return _solved(timed, free, rows, values, limits, integers=False)
 
 
 def completed(timed: TimedProgram, decided: Bools, values: Floats, limits: Limits) -> Floats | None:
     """The plan with values for its undecided integers, if any fit the rest as it stands."""
     free = timed.program.integer & ~decided
-    return _solved(timed, free, timed.rows_with(free), values, limits.within(_FOLLOWING_SECONDS)).point
+    return _solved(timed, free, np.ones(len(timed.rows), bool), values, limits.within(_FOLLOWING_SECONDS)).point
 
 
 def _solved(
@@ -78,29 +87,34 @@ class Sweep:
     def __init__(self, timed: TimedProgram, movable: Bools, counted: Bools | None = None) -> None:
         self.timed = timed
         self.movable = movable
+        # The columns that share no row with one that has a period, such as a charge on a peak, are in every window.
+        self.timeless = (timed.period < 0) & ~timed.columns_in(np.isfinite(timed.row_spans[0]))
         self.edges = [0, *self._cuts(movable if counted is None else counted), timed.count]
 
     def _cuts(self, counted: Bools) -> Iterator[int]:
-        before, severed = self.timed.before(counted), self.timed.crossings(with_columns=False)
+        before, severed = self.timed.before(counted)[:-1], self.timed.crossings(with_columns=False)
+        quiet = severed <= severed[1:].min(initial=np.inf)
         start = 0
-        while before[-1] - before[start] > _WINDOW_INTEGERS * (1 + _LEEWAY):
-            low, high = np.searchsorted(before, before[start] + _WINDOW_INTEGERS * np.array([1 - _LEEWAY, 1 + _LEEWAY]))
-            if low >= self.timed.count:
-                return
-            start = int(low + np.argmin(severed[low : high + 1]))
+        while (low := int(np.searchsorted(before, before[start] + _WINDOW_INTEGERS))) < len(before):
+            near, far = (np.searchsorted(before, before[start] + _WINDOW_INTEGERS * one) for one in (_NEAR, _FAR))
+            found = np.flatnonzero(quiet[low : far + 1])
+            start = low + int(found[0] if len(found) else np.argmin(severed[low : near + 1]))
             yield start
 
     def run(self, base: Floats, plan: Floats | None, limits: Limits) -> Floats | None:
-        """A plan, made window by window from the relaxed plan `base`. Each window starts from `plan`'s integers."""
+        """A plan, made window by window with `base` for the time ahead. Each window starts from `plan`'s integers."""
         integer = self.timed.program.integer
         point, decided = np.where(integer, base if plan is None else plan, base), np.zeros_like(integer)
         count = len(self.edges) - 1
+        # A window's objective holds that of all time, so the gap is shared among them.
+        limits = replace(limits, gap=limits.gap / count)
         for window in range(count):
             limits.monitor.progress(f"split: window {window + 1} of {count}")
             share = limits.share(2 / (count - window + 1))
             found, reach = None, 0
             while found is None:
-                if limits.over or (reach and self._range(window, reach // 2) == (0, self.timed.count)):
+                is_whole = self._range(window, reach // 2)[:2] == (0, self.timed.count)
+                if limits.over or (reach and (is_whole or plan is not None)):
                     return None
                 # The plan around a window may leave it no way out, so it takes in more on both sides until it has one.
                 found = self._window(self._range(window, reach), point, decided, plan is not None, share, limits)
@@ -109,31 +123,41 @@ class Sweep:
             decided = integer & (self.timed.period >= 0) & (self.timed.period < self.edges[window + 1])
         return point
 
-    def _range(self, window: int, reach: int) -> tuple[int, int]:
-        """A window's periods, with those after it that its rows reach into."""
+    def _range(self, window: int, reach: int) -> tuple[int, int, int]:
+        """A window's start and end, and the end of the periods that its rows reach into."""
         start, end = self.edges[max(window - reach, 0)], self.edges[min(window + 1 + reach, len(self.edges) - 1)]
         first, last = self.timed.row_spans
         reached = last[(first < end) & (last - first < self.timed.count / 2)].max(initial=0)
-        return start, int(max(end, reached + 1))
+        return start, end, int(max(end, reached + 1))
 
     def _window(
-        self, periods: tuple[int, int], point: Floats, decided: Bools, has_plan: bool, share: Limits, limits: Limits
+        self,
+        periods: tuple[int, int, int],
+        point: Floats,
+        decided: Bools,
+        has_plan: bool,
+        share: Limits,
+        limits: Limits,
     ) -> Floats | None:
         timed, integer = self.timed, self.timed.program.integer
-        inside = (timed.spans[1] >= periods[0]) & (timed.spans[0] < periods[1])
+        begin, end, horizon = periods
+        inside = ((timed.spans[1] >= begin) & (timed.spans[0] < horizon)) | self.timeless
         later = integer & ~inside & ~decided
         rows = timed.rows_with(inside) & ~timed.rows_with(later)
         # A row that joins the window to later integers can't be dropped for good, so those integers are free too.
         joining = timed.rows_with(inside & integer & (timed.period >= 0)) & ~rows
-        beyond = later & (np.bincount(timed.rows.columns[joining[timed.row_of_term]], minlength=len(point)) > 0)
-        rows |= joining
+        beyond = later & timed.columns_in(joining)
+        # One that begins after the window's end and is cut by the horizon is left to the next window.
+        first, last = timed.row_spans
+        rows = (rows | joining) & ~((first >= end) & (first < horizon) & (last >= horizon))
         free = (inside | beyond) & (~integer | self.movable)
         if not has_plan and (fits := _solved(timed, free & integer, rows, point, share).point) is not None:
             return fits
-        start = _solved(timed, free & ~integer, rows, point, limits).point if has_plan else None
-        if start is None:
+        if not has_plan:
             outcome = _solved(timed, free, rows, point, share.within(_FOLLOWING_SECONDS))
             is_late = outcome.point is None and outcome.ending == "stopped"
             return _solved(timed, free, rows, point, replace(limits, gap=1.0)).point if is_late else outcome.point
+        if (start := _solved(timed, free & ~integer, rows, point, limits).point) is None:
+            return None
         better = _solved(timed, free, rows, start, share.within(_WINDOW_SECONDS), start=True).point
         return start if better is None else better

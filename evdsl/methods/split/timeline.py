@@ -38,6 +38,10 @@ class TimedProgram:
         """The rows that hold any of these columns."""
         return np.bincount(self.row_of_term[columns[self.rows.columns]], minlength=len(self.rows)) > 0
 
+    def columns_in(self, rows: Bools) -> Bools:
+        """The columns that any of these rows holds."""
+        return np.bincount(self.rows.columns[rows[self.row_of_term]], minlength=len(self.period)) > 0
+
     def part(self, free: Bools, rows: Bools, values: Floats) -> TimedProgram:
         """The program of the `free` columns and these rows, with the other columns at their `values`."""
         program, held = self.program, np.where(free, 0.0, values)

@@ -8,6 +8,7 @@ import pytest
 from support import entries, expect_error, shared, solve
 
 import evdsl
+from evdsl.methods import split
 
 NIGHT = """
 calendar days { from = "2025-01-06 18:00", until = "2025-01-07 06:00", zone = "Europe/Berlin" }
@@ -119,6 +120,7 @@ def test_two_visits_share_a_plug_within_a_period():
     assert evdsl.loads(spec(visits.replace("18:30", "18:10"), "plugs = 1")).solve().status == "infeasible"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["split", "direct", "search"])
 @pytest.mark.parametrize(("cost", "plugs", "total"), [(1, 3, 6 + 3), (5, 1, 14 + 5)])
 def test_the_plugs_are_a_decision(method, cost, plugs, total):
@@ -151,6 +153,18 @@ def test_the_curve_slows_the_last_of_the_charge():
     assert result.objective == pytest.approx(12.5 * 0.1 + 2.5 * 0.3)
     assert column(result, "comparison", "peak")["unmanaged"] == pytest.approx(7.5)
     assert column(solve(spec(visits % "02:00", fields)), "shortfalls", "cut")["van"] == pytest.approx(2.5)
+
+
+@pytest.mark.slow
+def test_many_days_with_a_curve_and_few_plugs_get_a_plan_from_the_guides(monkeypatch):
+    monkeypatch.setattr(split, "_PROVABLE", 0)
+    visits = "name,count,arrives,leaves,soc\nvan,3,18:00,06:00,60\ncar,2,20:30,08:00,75"
+    fields = "battery = 50 kWh, plugs = 2, curve = [(80 %, 50 %), (90 %, 25 %)]"
+    result = evdsl.loads(spec(visits, fields, calendar=NIGHT.replace("07 06:00", "12 12:00"))).solve()
+    assert result.objective < column(result, "comparison", "cost")["unmanaged"]
+    # The last tenth comes at 2.5 kW, and the one before at 5 kW.
+    charge, stored = (result.variables[f"yard.{name}"].values for name in ("charge", "stored"))
+    assert [charge[stored - charge >= level - 1e-6].max() for level in (40, 45)] == pytest.approx([5, 2.5])
 
 
 def test_a_vehicle_feeds_back_down_to_its_reserve():

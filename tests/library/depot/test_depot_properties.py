@@ -79,6 +79,7 @@ def least_bill(case):
     return best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_brute_force_confirms_the_optimum_with_one_plug(seed):
     needs = np.random.default_rng(seed).uniform(5, 18, 3)

@@ -161,6 +161,7 @@ def record(folder, **fields):
         ({"flatdemandstructure": [[{"rate": 1}]], "demandratchetpercentage": [0.9] * 12}, 380, ""),
         ({"flatdemandstructure": [[{"rate": 1}]], "flatdemandunit": "hp"}, 0, "hp"),
         ({"fixedchargefirstmeter": 2, "fixedchargeunits": "$/day"}, 118, ""),
+        ({"fixedchargefirstmeter": 2, "fixedchargeunits": " $/Day"}, 118, ""),
         ({"mincharge": 4000, "minchargeunits": "$/month"}, 640, ""),
         ({"fueladjustmentsmonthly": [0, 0.01] + [0] * 10}, 336, ""),
         ({"coincidentratestructure": [[{"rate": 9}]]}, 0, "coincidentratestructure"),
