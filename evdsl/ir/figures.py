@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from evdsl.ir.arrays import Array, Floats, Ints
-from evdsl.ir.keys import Keys
+from evdsl.ir.keys import Keys, Labels
 from evdsl.ir.times import Stamp, TimeAxis
 
 Mark = Literal["dot", "square", "triangle", "hollow"]
@@ -80,6 +80,7 @@ class Chart(Figure):
         x_label: The title of the horizontal axis, with its unit.
         y_label: That of the vertical axis.
         ticks: Names for the positions 0, 1, 2 and so on, if x is not a quantity.
+        index: What the ticks stand for. If that is a calendar's periods, the result's chart shows their times.
         style: How the values are drawn. With `holds`, each value holds from its own position to the next.
     """
 
@@ -88,6 +89,7 @@ class Chart(Figure):
     x_label: str = ""
     y_label: str = ""
     ticks: tuple[str, ...] = ()
+    index: Labels | None = None
     style: Literal["lines", "steps", "holds", "points", "bars"] = "lines"
 
 

@@ -14,6 +14,7 @@ from evdsl.ground.instants import has_times
 from evdsl.ir import members, times
 from evdsl.ir.arrays import Array, Ints
 from evdsl.ir.expressions import Symbol
+from evdsl.ir.figures import Chart, Figure
 from evdsl.ir.keys import Keys, Labels
 from evdsl.ir.result import Culprit, Result, Series, Timing
 
@@ -35,6 +36,7 @@ def with_local_times(result: Result, evaluator: Evaluator, starts: Mapping[Symbo
             replace(risk, promised=clock.series(risk.promised), reached=clock.series(risk.reached))
             for risk in result.risks
         ),
+        figures=tuple(map(clock.figure, result.figures)),
         conflict=tuple(map(clock.culprit, result.conflict)),
         runaway=tuple(map(clock.culprit, result.runaway)),
     )
@@ -103,6 +105,21 @@ class _Clock:
             labels = replace(labels, keys=Keys.of(*map(self._codes, labels.keys.columns)))
         timing = series.timing or self._timing(labels)
         return replace(series, labels=labels, values=self._values(series.values), timing=timing)
+
+    def figure(self, figure: Figure) -> Figure:
+        """A chart with a tick for each of a calendar's periods gets an axis of time."""
+        if not isinstance(figure, Chart) or figure.index is None:
+            return figure
+        index = figure.index
+        if (starts := Series(index, np.zeros(len(index)), timing=self._timing(index)).starts()) is None:
+            return figure
+        hours = np.array([times.count_of(stamp.moment) for stamp in starts]) / times.HOUR
+        lines, limits = (
+            tuple(replace(line, x=hours[line.x.astype(np.int64)]) for line in group)
+            for group in (figure.lines, figure.limits)
+        )
+        axis = times.TimeAxis(starts[0].moment.tzinfo)
+        return replace(figure, lines=lines, limits=limits, time=axis, ticks=(), index=None, x_label="", style="holds")
 
     def culprit(self, culprit: Culprit) -> Culprit:
         index = {name: str(self._member(one)) if isinstance(one, str) else one for name, one in culprit.index.items()}

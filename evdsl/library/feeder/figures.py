@@ -32,7 +32,8 @@ class _Feeder:
         self.periods = captions(grid.keys("periods"))
         self.varies = len(self.periods) > 1
         self.chart = partial(Chart, topic="Feeder", covers=tuple(f"{self.name}.{name}" for name in found.reports))
-        self.by_period = partial(self.chart, ticks=self.periods, x_label="period", style="steps")
+        index = grid.evaluator.labels(grid.symbol("profile"))
+        self.by_period = partial(self.chart, ticks=self.periods, index=index, x_label="period", style="steps")
 
     def matrix(self, report: str) -> Floats:
         return self.reports[report].values.reshape(-1, len(self.periods))

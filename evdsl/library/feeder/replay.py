@@ -55,7 +55,8 @@ def _reports(survey: Survey) -> dict[str, Series]:
     period = ("t",) if width == 1 else tuple(f"t{part + 1}" for part in range(width))
 
     def series(names: tuple[str, ...], keys: Keys, matrix: Floats, unit: str) -> Series:
-        return Series(Labels((*names, *period), crossed(keys, periods)), matrix.ravel(), unit)
+        axes = (*names, *grid.symbol("profile").axes)
+        return Series(Labels((*names, *period), crossed(keys, periods), axes), matrix.ravel(), unit)
 
     ends = ("tail", "head")
     voltage = values["voltage"]

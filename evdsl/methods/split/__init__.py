@@ -7,7 +7,6 @@ further passes improve it. A model that is small, or not linear, is solved whole
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 from functools import partial
 
@@ -34,8 +33,6 @@ from evdsl.solving.priorities import solve_in_order
 
 # A model of one stretch with no more integers than this goes to the solver whole, once it has a start.
 _PROVABLE = 5000
-# Without a time limit, the search goes on for this long after its first plan.
-_SEARCH_SECONDS = 30.0
 
 
 def _periods(job: Job) -> Symbol:
@@ -89,8 +86,6 @@ class _Split:
         is_whole = is_small or self.is_solver_chosen
         if search.base is not None:
             search.begin(partial(self._guides_at, problem), in_windows=not is_small)
-        if search.best is not None and math.isinf(limits.deadline):
-            search.limits = limits.within(_SEARCH_SECONDS)
         search.improve()
         bound = search.bound * factor
         if not search.is_closed and (is_whole or search.best is None) and not search.limits.over:

@@ -15,6 +15,8 @@ from evdsl.methods.split.integers import Sweep, completed, relaxed
 from evdsl.methods.split.timeline import TimedProgram
 from evdsl.solving.guides import Guide
 
+# Without a time limit, the search goes on for this long after its first plan.
+_SEARCH_SECONDS = 30.0
 # The shares of the time that is left for the guides' proposals, and for a pass, whose plan needs a last solve.
 _GUIDES_SHARE, _PASS_SHARE = 0.5, 0.7
 
@@ -30,9 +32,10 @@ class Search:
         }
         self.integer = timed.program.integer
         self.base: Floats | None = None
-        self.best = start
+        self.best: Floats | None = None
         self.bound = -math.inf
         self.guides: list[Guide] = []
+        self.start = start
 
     @property
     def is_closed(self) -> bool:
@@ -45,6 +48,8 @@ class Search:
             return False
         gains = self.best is None or not is_closed(value(self.best), value(point), self.limits.gap)
         self.best = point
+        if math.isinf(self.limits.deadline):
+            self.limits = self.limits.within(_SEARCH_SECONDS)
         self.limits.monitor.progress(f"split: best {value(point) * self.timed.program.scale:.6g}")
         return gains
 
@@ -52,6 +57,7 @@ class Search:
         outcome = relaxed(self.timed, np.zeros_like(self.integer), np.zeros(len(self.integer)), self.limits)
         if outcome.ending == "optimal":
             self.base, self.bound = outcome.point, outcome.bound
+        self.offer(self.start)
         return outcome
 
     def begin(self, guides_at: Callable[[Floats], list[Guide]], in_windows: bool) -> None:
@@ -67,7 +73,9 @@ class Search:
             point = self._with(first, 0, self.base)
             for number in range(1, len(self.guides)):
                 if point is not None:
-                    tries = (self._with(one, number, point) for one in self._proposals(guides_at(point)[number], limits))
+                    tries = (
+                        self._with(one, number, point) for one in self._proposals(guides_at(point)[number], limits)
+                    )
                     point = next((found for found in tries if found is not None), None)
             self._complete(self._choices(), point, in_windows)
             if self.is_closed or self.limits.over or (self.best is not None and limits.over):

@@ -208,7 +208,12 @@ def test_solar_is_used_sold_or_curtailed_and_its_size_is_a_decision():
 
 def test_a_feeder_carries_the_depots_load():
     grid = 'feeder grid { file = "ieee33", periods = days.periods, supply_limit = 3720 kW }\n'
-    assert solve(spec(fields="feeder = grid, bus = 2", calendar=NIGHT + grid)).objective == pytest.approx(7)
+    result = solve(
+        spec(fields="feeder = grid, bus = 2", calendar=NIGHT + grid.replace(" }", ', flow = "lindistflow" }'))
+    )
+    assert result.objective == pytest.approx(7)
+    assert result.reports["grid.ac_voltage"].starts()[0] == "2025-01-06T18:00:00+01:00"
+    assert any(figure.time for figure in result.figures if figure.topic == "Feeder")
 
 
 def test_visits_may_be_a_table_of_the_spec():
