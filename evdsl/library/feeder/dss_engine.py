@@ -132,6 +132,7 @@ class OpenDss(Session):
         self.layout = layout
         self.converges()
         self.controls = self.read_controls()
+        self.first_voltages = self._voltages().copy()
         for kind in {name.partition(".")[0] for name in script.places}.intersection(_OTHER_CONTROLS):
             self.run(f"disable {kind}.*")
         # The engine's loads that stand for each node's active and reactive power, and what they draw now.
@@ -141,17 +142,20 @@ class OpenDss(Session):
         self.twins: dict[int, tuple[Array, Array]] = {}
         self.added: dict[int, float] = {}
 
-    def settle(self, loading: Loading) -> Controls | None:
+    def settle(self, loading: Loading) -> tuple[Controls, Array] | None:
         self._load(loading)
         self.set_controls(self.initial)
+        self._start_from(self.first_voltages)
         self.circuit.Solution.ControlMode = self.mode
         settled = self.converges()
         self.controls = self.read_controls()
-        return self.controls if settled else None
+        return (self.controls, self._voltages().copy()) if settled else None
 
-    def solve(self, loading: Loading, controls: Any) -> Solution | None:
+    def solve(self, loading: Loading, controls: Any, nearby: bool = False) -> Solution | None:
         self._load(loading)
-        self.set_controls(controls)
+        self.set_controls(controls[0])
+        if not nearby:
+            self._start_from(controls[1])
         circuit, layout = self.circuit, self.layout
         circuit.Solution.ControlMode = _CONTROLS_OFF
         if not self.converges():
@@ -169,6 +173,16 @@ class OpenDss(Session):
             np.array([sum(map(self._supplied, names)) for names in layout.sources]),
             circuit.Losses[0] / 1000,
         )
+
+    def _voltages(self) -> Array:
+        """The engine's own array, with the ground first."""
+        size = (self.circuit.NumNodes + 1) * np.dtype(complex).itemsize
+        return np.frombuffer(self.engine._api_util.ffi.buffer(self.engine.YMatrix.GetVPointer(), size), complex)
+
+    def _start_from(self, voltages: Array) -> None:
+        """A load model that jumps at some voltage allows several solutions. A fixed start always gives the same one."""
+        self._voltages()[:] = voltages
+        self.engine.YMatrix.SolutionInitialized = True
 
     def _supplied(self, source: str) -> complex:
         self.circuit.SetActiveElement(source)

@@ -65,8 +65,11 @@ class Engine(Protocol):
     def settle(self, loading: Loading) -> Any:
         """The state in which regulators and capacitors come to rest, or None if they don't."""
 
-    def solve(self, loading: Loading, controls: Any) -> Solution | None:
-        """The power flow with the controls held in a state that `settle` gave, or None if it has no solution."""
+    def solve(self, loading: Loading, controls: Any, nearby: bool = False) -> Solution | None:
+        """The power flow with the controls held in a state that `settle` gave, or None if it has no solution.
+
+        With `nearby`, the loading differs little from the last, whose solution is then the start.
+        """
 
 
 @dataclass(frozen=True, eq=False)

@@ -98,7 +98,7 @@ class Newton:
     def settle(self, loading: Loading) -> tuple[()]:
         return ()
 
-    def solve(self, loading: Loading, controls: Any = ()) -> Solution | None:
+    def solve(self, loading: Loading, controls: Any = (), nearby: bool = False) -> Solution | None:
         network = self.network
         if loading.circuits != self.added:
             self._connect(loading.circuits)

@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -66,7 +67,10 @@ class _Rows:
 
 @dataclass(frozen=True, eq=False)
 class _Period:
-    """`limits` has one for each key of a row. `earlier` are the rows that cut off earlier plans."""
+    """`limits` has one for each key of a row. `earlier` are the rows that cut off earlier plans.
+
+    `own` has the figures under the file's loads alone.
+    """
 
     scale: float
     settings: Floats
@@ -75,6 +79,7 @@ class _Period:
     limits: Floats
     watched: Ints
     earlier: _Rows
+    own: Floats
 
     @property
     def latest(self) -> _Rows:
@@ -84,7 +89,17 @@ class _Period:
 
     @cached_property
     def rows(self) -> _Rows:
-        return self.latest + self.earlier
+        """None of them cuts off the file's own loads, where these keep its limit."""
+        latest = self.latest
+        # A load model that jumps at some voltage can spoil a slope. The secant to the file's loads then stands in.
+        turn = np.outer(self._overstated(latest), self.settings) / (self.settings @ self.settings or 1)
+        return replace(latest, slopes=latest.slopes + turn) + self.earlier.where(self._overstated(self.earlier) == 0)
+
+    def _overstated(self, rows: _Rows) -> Floats:
+        """By how much each row overstates its figure at the file's own loads, if it breaks its limit only for that."""
+        own, limit = np.concatenate([self.own, -self.own])[rows.key], self.limits[rows.key]
+        expected = rows.level - rows.slopes @ self.settings
+        return np.where((own <= limit) & (limit < expected), expected - own, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,17 +217,7 @@ class Sensitivities(Correction):
             if figures is not None:
                 break
         assert figures is not None, "the file's own loads have a solution"
-        slopes = np.zeros((len(figures), len(tried)))
-        for site, probe in enumerate(self.probes[study.sites.within(period)]):
-            # A line's slope is its secant towards fewer circuits, if it can have fewer.
-            for change in (
-                (-probe, probe) if is_line[site] and tried[site] >= 1 else (probe, -probe)[: 2 - is_line[site]]
-            ):
-                nearby = tried.copy()
-                nearby[site] += change
-                if (there := study.figures(study.loading(period, scale, nearby), controls)) is not None:
-                    slopes[:, site] = (there - figures) / change
-                    break
+        slopes = self._slopes(period, scale, tried, controls, figures)
 
         own = study.own(scale, period)
         limits, signed = np.concatenate([own.upper, -own.lower]), np.concatenate([figures, -figures])
@@ -224,7 +229,24 @@ class Sensitivities(Correction):
             earlier = replace(earlier, level=earlier.level + earlier.slopes @ (tried - origin))
             earlier = earlier.where(earlier.level <= signed[earlier.key] + _CONTRADICTED * np.abs(earlier.level))
             watched = np.union1d(watched, before.watched)
-        return _Period(scale, tried, figures, slopes, limits, watched, earlier), not halvings
+        return _Period(scale, tried, figures, slopes, limits, watched, earlier, own.figures), not halvings
+
+    def _slopes(self, period: int, scale: float, settings: Floats, controls: Any, figures: Floats) -> Floats:
+        study, sites = self.study, self.study.sites.within(period)
+        slopes = np.zeros((len(figures), len(settings)))
+        # The file's own loads may have been solved long ago, so the engine is not near them.
+        nearby = bool(settings.any())
+        for site, (probe, kind) in enumerate(zip(self.probes[sites], study.sites.kind[sites])):
+            # A line's slope is its secant towards fewer circuits, if it can have fewer.
+            changes = (probe, -probe) if kind != _LINES else (-probe,) if settings[site] >= 1 else (probe,)
+            for change in changes:
+                moved = settings.copy()
+                moved[site] += change
+                there = study.figures(study.loading(period, scale, moved), controls, nearby)
+                if there is not None:
+                    slopes[:, site] = (there - figures) / change
+                    break
+        return slopes
 
     def watched(self, period: int, row: int) -> tuple[str, int, int, float]:
         """What a row limits: the figure's name and its row there, the side (1 for an upper limit), and the limit."""

@@ -127,8 +127,8 @@ class Study:
         controls = self.engine.settle(loading) if self.regulate else own.controls
         return controls, None if controls is None else self.figures(loading, controls)
 
-    def figures(self, loading: Loading, controls: Any) -> Floats | None:
-        found = self.engine.solve(loading, controls)
+    def figures(self, loading: Loading, controls: Any, nearby: bool = False) -> Floats | None:
+        found = self.engine.solve(loading, controls, nearby)
         if found is None:
             return None
         near, far = self.network.wiring.near @ found.terminals, self.network.wiring.far @ found.terminals
