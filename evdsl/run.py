@@ -20,6 +20,7 @@ from evdsl.ir.result import Result, Series
 from evdsl.solving.answer import Answer
 from evdsl.solving.confirmation import confirmed
 from evdsl.solving.corrections import solve_corrected
+from evdsl.solving.formulation import Formulation
 from evdsl.solving.job import Job
 from evdsl.solving.rescaling import better_magnitudes
 from evdsl.verify.checked import Checked
@@ -68,7 +69,6 @@ def run_with_answer(job: Job, diagnose: bool = False) -> tuple[Result, Answer]:
         result = with_local_times(diagnosed(result, job, answer, seconds["solve"]), job.evaluator, {})
         seconds["solve"] += time.monotonic() - began
     warnings = (*job.evaluator.model.warnings, *job.evaluator.warnings, *dict.fromkeys(answer.warnings))
-    warnings += answer.formulation.estimate.too_wide()
     return replace(result, seconds=seconds, warnings=(*warnings, *result.warnings)), answer
 
 
@@ -78,24 +78,31 @@ def _solved(job: Job) -> tuple[Answer, Checked | None]:
     If it shows that some variable's magnitude was misjudged, the model is scaled anew and solved once more.
     """
     started = time.monotonic()
-    answer = job.method.solve(job)
+    first = job.method.solve(job)
+    first = replace(first, warnings=(*first.warnings, *first.formulation.estimate.too_wide()))
+    answer = confirmed(job, first, time.monotonic() - started)
     checked = _checked(job, answer)
-    if not job.limits.over:
-        failed = checked is not None and not checked.verdict.passed
-        if better := better_magnitudes(answer, failed, job.limits.gap):
-            job.compiler.rescale(better)
-            again = job.method.solve(job)
-            checked_again = _checked(job, again)
-            if checked is None or (checked_again and checked_again.is_as_good_as(checked, job.limits.gap)):
-                answer, checked = again, checked_again
-    return confirmed(job, answer, time.monotonic() - started), checked
+    if job.limits.over or (checked is None and answer is first):
+        return answer, checked
+    if better := better_magnitudes(answer, checked is not None and not checked.verdict.passed, job.limits.gap):
+        job.compiler.rescale(better)
+        again = replace(job.method.solve(job), warnings=first.warnings)
+        # A magnitude that was raised on trial must not loosen the check.
+        second = _checked(job, again, first.formulation)
+        if second is not None and second.verdict.passed and not (checked and checked.beats(second, job.limits.gap)):
+            return again, second
+    return answer, checked
 
 
-def _checked(job: Job, answer: Answer) -> Checked | None:
+def _checked(job: Job, answer: Answer, measured_by: Formulation | None = None) -> Checked | None:
     if answer.plan is None:
         return None
     job.limits.monitor.progress("checking the plan")
-    return Checked.of(answer.evaluator or job.evaluator, answer.plan, answer.formulation.magnitudes(answer.plan))
+    magnitudes = answer.formulation.magnitudes(answer.plan)
+    if measured_by is not None:
+        earlier = measured_by.magnitudes(answer.plan)
+        magnitudes = {variable: np.minimum(own, earlier.get(variable, own)) for variable, own in magnitudes.items()}
+    return Checked.of(answer.evaluator or job.evaluator, answer.plan, magnitudes)
 
 
 def _passes(job: Job, answer: Answer) -> bool:

@@ -22,7 +22,7 @@ def better_magnitudes(answer: Answer, suspect: bool, gap: float) -> dict[str, fl
     """By name, for the variables whose estimate the answer calls into doubt.
 
     Args:
-        answer: A method's answer. If it has no plan, the other end of each estimate is tried.
+        answer: A method's answer. If its verdict could not be confirmed, the other end of each estimate is tried.
         suspect: The plan failed its check. Then even its smallest values count, though they may be noise.
         gap: The relative gap that was asked for.
     """

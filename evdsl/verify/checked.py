@@ -35,10 +35,10 @@ class Checked:
             verdict = check(plan := evaluator.at(values, magnitudes))
         return cls(plan, verdict, time.monotonic() - started)
 
-    def is_as_good_as(self, other: Checked, gap: float) -> bool:
-        """Whether this plan passes, and is no worse than the other by more than `gap`, priority by priority."""
-        if not (self.verdict.passed and other.verdict.passed):
-            return self.verdict.passed
+    def beats(self, other: Checked, gap: float) -> bool:
+        """Whether this plan passes, and is better than the other by more than `gap`, priority by priority."""
+        if not self.verdict.passed:
+            return False
         for objective in self.plan.model.objectives:
             ours, theirs = (
                 sum(float(one.plan.numbers(term, SCALAR)[0]) for term in objective.terms.values())
@@ -46,4 +46,4 @@ class Checked:
             )
             if abs(ours - theirs) > gap * abs(theirs):
                 return (ours > theirs) == objective.maximize
-        return True
+        return False

@@ -6,7 +6,7 @@ For a long run, set EVDSL_TEST_CASES to the number of cases of each kind.
 import os
 
 import pytest
-from hypothesis import given, note, settings
+from hypothesis import example, given, note, settings
 from hypothesis.strategies import integers
 from support.magnitudes import KINDS, written
 
@@ -48,6 +48,8 @@ def assert_alike(kind, model, writing):
 @pytest.mark.parametrize("kind", KINDS)
 @settings(max_examples=CASES)
 @given(model=integers(0, 2**32), writing=integers(0, 2**32))
+@example(model=16462993, writing=140)
+@example(model=193758, writing=0)
 def test_status_plan_reports_and_prices_stay_the_same(kind, model, writing):
     note(written(kind, model, writing).text)
     assert_alike(kind, model, writing)

@@ -126,3 +126,11 @@ def test_validate_tests_the_rows_of_a_model_in_small_units():
     found = evdsl.loads(FUEL).validate(backend="highs")
     rows = [one for one in found.findings if one.topic == "end_to_end"]
     assert found.passed and [one.verdict for one in rows] == ["holds"] * 3
+
+
+def test_an_infeasible_model_with_loose_bounds_stays_infeasible_and_gets_no_warning():
+    text = """var x in [0, 1e12]  var y in [0, 1e12]  var z in [0, 1e12]
+        constraint a: x >= 5  constraint b: x <= y  constraint c: y <= z  constraint d: 2 * z <= x
+        minimize cost: x + y + z"""
+    result = evdsl.loads(text).solve("highs")
+    assert (result.status, result.warnings) == ("infeasible", ())

@@ -58,7 +58,7 @@ class Estimate:
         needs = kind == Anchor.NEED
         count = len(self.chosen) + len(evidence.spans)
         # The size that each variable must have to matter in a statement: that of the largest other term there.
-        term = coefficient + self.chosen[column]
+        term = coefficient + self.least[column]
         top = largest(row, term, count)
         is_top = term == top[row]
         second = np.where(total(row, is_top, count) > 1, top, largest(row[~is_top], term[~is_top], count))

@@ -19,6 +19,8 @@ from evdsl.solving.scaling.evidence import sample_of
 # In powers of two. Costs within this range are left as they are. Otherwise they are centred in it. If they don't fit,
 # the small ones come first, until the largest reaches a size that leaves a solver few digits for the rest.
 _LEAST_COST, _GREATEST_COST, _LARGEST_COST = -7, 20, 33
+# An interior-point solver takes very large costs for a sign that the model is unbounded.
+_GREATEST_CONIC_COST = 10
 # A rotated cone's factors may differ by this ratio, since its first two entries are their sum and their difference.
 _EVEN = 64.0
 
@@ -130,8 +132,9 @@ def _scaled_goal(problem: Problem, goal: Goal, magnitudes: Floats) -> Goal:
         costs = np.sort(np.abs(body.value[terms]) * np.where(own > 0, np.minimum(own, 1), 1))
         usual.append(costs[len(costs) // 2 :][:1])
     exponents = np.log2(np.concatenate(usual))
-    if not len(exponents) or (exponents.min() >= _LEAST_COST and exponents.max() <= _GREATEST_COST):
+    greatest = _GREATEST_CONIC_COST if problem.cones else _GREATEST_COST
+    if not len(exponents) or (exponents.min() >= _LEAST_COST and exponents.max() <= greatest):
         return goal
-    centred = (exponents.min() + exponents.max() - _LEAST_COST - _GREATEST_COST) / 2
+    centred = (exponents.min() + exponents.max() - _LEAST_COST - greatest) / 2
     unit = 2.0 ** round(max(min(centred, exponents.min() - _LEAST_COST), exponents.max() - _LARGEST_COST))
     return replace(goal, body=body * (1 / unit), scale=goal.scale * unit)
