@@ -30,11 +30,15 @@ _OPTIONS = {
 _SWITCHES = ("relay", "recloser", "fuse", "swtcontrol")
 _LIBRARIES = ("usermodel", "shaftmodel", "dynadll")
 _DROPPED = ("debugtrace", "memorymapping", "userdata", "shaftdata", "dynadata")
+# Of one terminal.
+_MOST_NODES = 24
 _FILES = ("csvfile", "pqcsvfile", "sngfile", "dblfile")
-# The engine allocates by these without a test, so each must lie in a range.
+# The engine allocates or indexes by these without a test, and would crash, so each must lie in a range.
 _COUNTS = {
-    **dict.fromkeys(("phases", "nphases", "nconds", "numsteps"), (1, 100)),
-    **{"windings": (2, 100), "npts": (0, 10_000_000), "numharm": (0, 10_000), "seasons": (1, 1000)},
+    **dict.fromkeys(("phases", "nphases", "nconds", "cond", "winding", "tapwinding", "wdg"), (1, _MOST_NODES)),
+    **dict.fromkeys(("terminal", "monitoredterm", "switchedterm"), (1, _MOST_NODES)),
+    "numsteps": (1, 100),
+    **{"windings": (2, _MOST_NODES), "npts": (0, 10_000_000), "numharm": (0, 10_000), "seasons": (1, 1000)},
 }
 _MOST_STATEMENTS = 2_000_000
 _DEEPEST = 30
@@ -188,6 +192,8 @@ class _Reader:
                 raise SpecError(f"`{name}` loads a library of code, and a spec runs none", span, "use a built-in model")
             if name in _COUNTS:
                 _require_count(name, one.value, span)
+            if "bus" in name and any(word.count(".") > _MOST_NODES for word in one.value.replace(",", " ").split()):
+                raise SpecError(f"a connection has at most {_MOST_NODES} nodes", span)
             if name in _FILES:
                 yield from self.shape(name, one.value, span) if self.kind in ("loadshape", "xycurve") else ()
             elif name == "action" and self.kind not in _SWITCHES:

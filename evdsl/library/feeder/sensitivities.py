@@ -38,6 +38,8 @@ _UNMOVED = 1e-11
 _MOST_BROKEN, _MOST_AHEAD = 12, 2
 # An old row is contradicted if it overstates its figure by this share.
 _CONTRADICTED = 1e-7
+# A period whose limits so many plans broke has figures that jump. Its rows then all stay, so that the plans settle.
+_MOST_MISSES = 8
 # The shares by which the limits are widened in turn, while there is no plan.
 _LEEWAYS = (0.01, 0.2)
 # A way to a plan without a solution is halved at most this often.
@@ -69,7 +71,7 @@ class _Rows:
 class _Period:
     """`limits` has one for each key of a row. `earlier` are the rows that cut off earlier plans.
 
-    `own` has the figures under the file's loads alone.
+    `own` has the figures under the file's loads alone, and `misses` counts the plans that broke a limit.
     """
 
     scale: float
@@ -80,6 +82,7 @@ class _Period:
     watched: Ints
     earlier: _Rows
     own: Floats
+    misses: int
 
     @property
     def latest(self) -> _Rows:
@@ -223,13 +226,16 @@ class Sensitivities(Correction):
         limits, signed = np.concatenate([own.upper, -own.lower]), np.concatenate([figures, -figures])
         watched = _to_watch(signed, slopes, limits, tried - origin)
         earlier = _Rows(np.zeros(0, int), np.zeros(0), slopes[:0])
+        misses = 0
         if before:
             latest = before.latest
             earlier = latest.where(latest.level > before.limits[latest.key]) + before.earlier
             earlier = replace(earlier, level=earlier.level + earlier.slopes @ (tried - origin))
-            earlier = earlier.where(earlier.level <= signed[earlier.key] + _CONTRADICTED * np.abs(earlier.level))
+            misses = before.misses + bool((signed > limits + AGREED * np.abs(limits)).any())
+            if misses < _MOST_MISSES:
+                earlier = earlier.where(earlier.level <= signed[earlier.key] + _CONTRADICTED * np.abs(earlier.level))
             watched = np.union1d(watched, before.watched)
-        return _Period(scale, tried, figures, slopes, limits, watched, earlier, own.figures), not halvings
+        return _Period(scale, tried, figures, slopes, limits, watched, earlier, own.figures, misses), not halvings
 
     def _slopes(self, period: int, scale: float, settings: Floats, controls: Any, figures: Floats) -> Floats:
         study, sites = self.study, self.study.sites.within(period)

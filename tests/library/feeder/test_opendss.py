@@ -157,6 +157,8 @@ def test_windows_paths_and_files_of_values(tmp_path):
         ("New Line.d lenght=3", ["small.dss:25", "did you mean `length`"]),
         ("New Line.d 2 3 linecode=absent", ["small.dss:25", "absent"]),
         ("New Line.d phases=0", ["small.dss:25", "`phases`"]),
+        ("RegControl.reg.winding=0", ["small.dss:25", "`winding`"]),
+        ("Line.c.phases=60", ["small.dss:25", "`phases`"]),
         ("New Generator.g bus1=2 usermodel=mine.so", ["small.dss:25", "code"]),
         ("Redirect absent.dss", ["small.dss:25", "not found"]),
         ("Redirect small.dss", ["circle"]),
