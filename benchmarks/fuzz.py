@@ -36,6 +36,10 @@ from mutations import mutated, reworded
 import evdsl
 from evdsl.data.text import read_source
 from evdsl.diagnostics import Source
+from evdsl.editing.completion import completions
+from evdsl.editing.formatter import formatted
+from evdsl.editing.names import Index
+from evdsl.limits import deep_stack
 from evdsl.output.documents import diagnostics, dumps
 from evdsl.output.messages import messages
 
@@ -81,7 +85,9 @@ class Target:
         path.write_bytes(case.data)
         try:
             if self.name == "spec":
-                spec = evdsl.Spec(Source(path.name, read_source(path).text, case.sample.parent))
+                source = Source(path.name, read_source(path).text, case.sample.parent)
+                _edit(source)
+                spec = evdsl.Spec(source)
             else:
                 spec = self.spec.with_values(file=str(path))
             accepted, said = True, spec.check()
@@ -91,6 +97,19 @@ class Target:
         "".join(map(str, messages(said, "error"))).encode()
         dumps({"diagnostics": diagnostics(said)})
         return accepted
+
+
+@deep_stack()
+def _edit(source: Source) -> None:
+    """An editor gets help with any text, and whatever parses can be formatted."""
+    index = Index(source, read_source)
+    completions(index, len(source.lines), len(source.lines[-1]) + 1)
+    if index.is_whole:
+        try:
+            text = formatted(source)
+        except evdsl.SpecError as error:
+            raise AssertionError("formatting was refused") from error
+        assert formatted(Source(source.name, text)) == text, "formatting again changed the text"
 
 
 def _specs() -> Iterator[tuple[Path, str]]:

@@ -50,6 +50,11 @@ def read_source(path: Path, span: Span | None = None) -> Source:
     return source
 
 
+def as_source(path: Path, text: str) -> Source:
+    """A spec as `read_source` would give it, from text that is not saved yet and has line feeds as line ends."""
+    return _source(path, _OTHER_LINE_END.sub("\n", text))
+
+
 def encoded_like(text: str, original: bytes) -> bytes:
     """A spec's new text, in the encoding of the file that it was read from, with its mark and line ends."""
     encoding = _encoding(original)

@@ -217,6 +217,10 @@ _FUNCTIONS: dict[str, Callable[[_Call], Value]] = {
 }
 
 
+def function_names() -> list[str]:
+    return sorted(_FUNCTIONS)
+
+
 def call(translate: Translator, node: tree.Call, scope: Scope) -> Value:
     """Translate a call of a built-in function."""
     if node.function in _FUNCTIONS:

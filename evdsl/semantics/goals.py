@@ -27,7 +27,7 @@ _RULES: dict[str, tuple[float, float, str]] = {
     "workers": (1, 1024, "a whole number from 1 to 1024"),
 }
 # A spec can't start processes or open connections, so `workers` and `scheduler` are flags only.
-_FIELDS = ("method", "backend", "solver", "over", "time_limit", "gap", "seed", "window", "step", "zone")
+SOLVE_FIELDS = ("method", "backend", "solver", "over", "time_limit", "gap", "seed", "window", "step", "zone")
 
 
 def with_option(options: Options, name: str, value: Any, span: Span | None = None) -> Options:
@@ -94,8 +94,8 @@ class Goals:
     def solve(self, node: tree.Solve, scope: Scope) -> None:
         for field in node.fields:
             name, span = field.name.text, scope.at(field)
-            if name not in _FIELDS:
-                hint = nearest(name, _FIELDS) or f"it takes {', '.join(_FIELDS)}"
+            if name not in SOLVE_FIELDS:
+                hint = nearest(name, SOLVE_FIELDS) or f"it takes {', '.join(SOLVE_FIELDS)}"
                 raise SpecError(f"`solve` has no field `{name}`", scope.at(field.name), hint)
             earlier = self.options.spans.get(name)
             if earlier and not earlier.via and not scope.via:

@@ -11,7 +11,7 @@ from evdsl.semantics.scope import Items, Scope
 from evdsl.syntax import tree
 from evdsl.syntax.parser import parse_within
 
-_BRACES = re.compile(r"\{((?:[^{}]|\{[^{}]*\})+)\}")
+BRACES = re.compile(r"\{((?:[^{}]|\{[^{}]*\})+)\}")
 
 
 def pieces(translate: Translator, message: tree.String, scope: Scope) -> Iterator[str | Expr]:
@@ -19,7 +19,7 @@ def pieces(translate: Translator, message: tree.String, scope: Scope) -> Iterato
     text = message.value
     span = message.span
     done = 0
-    for match in _BRACES.finditer(text):
+    for match in BRACES.finditer(text):
         node = parse_within(span.source, match[1], span.line, span.column + 1 + match.start(1))
         if node is None or (match[1].isidentifier() and scope.find(match[1]) is None):
             continue

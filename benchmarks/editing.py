@@ -1,0 +1,51 @@
+"""How long the language server takes to show an error after an edit to the shuttle spec, as a client sees it.
+
+python benchmarks/editing.py
+"""
+
+import statistics
+import sys
+import time
+from pathlib import Path
+
+from harness import table
+
+ROOT = Path(__file__).resolve().parents[1]
+sys.path.insert(0, str(ROOT / "tests"))
+REPEATS = 7
+# What is replaced, by what, and a word of the error that must come.
+EDITS = {
+    "Syntax": ("tours.vehicles_used", "tours.vehicles_used +* 2", "unexpected"),
+    "An unknown name, near the end": ("tours.consumed", "tours.consumd", "consumd"),
+    "An unknown field": ("seats = 14", "seets = 14", "seets"),
+    "A wrong unit": ("0.22 USD/kWh", "0.22 USD/kW", "USD"),
+    "A requirement, which waits for the full check": ("param stops = 15", "param stops = 4", "whole number"),
+}
+
+
+def main() -> None:
+    from support.editor import Editor
+
+    text = (ROOT / "specs/shuttle_routing.ev").read_text("utf-8")
+    began = time.perf_counter()
+    editor = Editor(ROOT / "specs")
+    uri = editor.write("shuttle_routing.ev", text.replace("tours.consumed", "tours.consumd"))
+    editor.diagnostics(uri)
+    rows = [["The first error, from the server's start", f"{time.perf_counter() - began:.2f}", ""]]
+    # The second answer is that of the full check, whose process has then started too.
+    editor.diagnostics(uri)
+    for title, (old, new, word) in EDITS.items():
+        assert old in text
+        seconds = []
+        for repeat in range(REPEATS):
+            began = time.perf_counter()
+            editor.write("shuttle_routing.ev", f"{text.replace(old, new)}# {repeat}\n")
+            editor.diagnostics(uri, lambda found, word=word: any(word in one.message for one in found))
+            seconds.append(time.perf_counter() - began)
+        rows.append([title, f"{statistics.median(seconds):.3f}", f"{max(seconds):.3f}"])
+    editor.quit()
+    print(table(["Error", "Median seconds", "Slowest"], rows))
+
+
+if __name__ == "__main__":
+    main()
