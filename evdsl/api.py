@@ -320,6 +320,12 @@ class Spec:
 
         return latex(self.model, name)
 
+    def _repr_markdown_(self) -> str:
+        """A notebook shows the model as mathematics."""
+        from evdsl.output.latex.notebook import markdown
+
+        return markdown(self.model)
+
     @deep_stack()
     def validate(
         self,

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 
+from evdsl import plugins
 from evdsl.diagnostics import Source, Span, SpecError
 from evdsl.editing import words
 from evdsl.editing.names import Index, Mention, Name
@@ -14,7 +15,9 @@ def renamable(mention: Mention | None) -> Name:
     name = mention.name if mention else None
     if name is None:
         raise SpecError("there is no declared name here")
-    if name.places[0].source.library:
+    # Going to a definition opens the library's file like any other, but its users are not at hand.
+    shipped = {str(component.path) for component in plugins.components(parts=True).values()}
+    if name.kind != "index" and name.places[0].source.name in shipped:
         raise SpecError(f"`{name.text}` belongs to the library")
     if name.kind in ("column", "key"):
         raise SpecError(f"`{name.text}` is a heading in the table's data, so it can't be renamed in the spec alone")

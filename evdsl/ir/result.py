@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -233,6 +234,10 @@ class Result:
     def has_plan(self) -> bool:
         """Whether there is a plan that passed its check."""
         return self.status in ("optimal", "feasible")
+
+    def _repr_html_(self) -> str:
+        """A notebook shows the report. Output is a later stage than this one, so it is found by name, as hooks are."""
+        return str(resolve_name("evdsl.output.report.result:framed_report")(self))
 
     def series(self, name: str) -> Series:
         """A variable or report, with its labels and unit. Raises KeyError if there is none.

@@ -21,6 +21,12 @@ def test_every_name_in_the_shipped_files_is_found():
     assert len(mentions) > 10_000 and unknown == set()
 
 
+def test_a_name_in_an_opened_library_file_is_not_renamed():
+    index = Index(read_source(ROOT / "evdsl/library/depot/storage.ev"), read_source)
+    with pytest.raises(SpecError, match="belongs to the library"):
+        renaming.renamable(next(one for one in index.mentions if one.name and one.name.kind == "input"))
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("path", ["specs/taxi_day_plan.ev", "evdsl/library/depot/storage.ev"])
 def test_a_spec_that_is_cut_anywhere_keeps_its_earlier_names(path):

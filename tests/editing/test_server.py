@@ -94,6 +94,13 @@ def test_a_fault_in_a_data_file_is_shown_at_its_name_with_a_link(editor):
     assert (link.uri, link.range.start.line) == ((editor.folder / "loads.csv").as_uri(), 2)
 
 
+def test_the_first_check_leaves_a_large_file_to_the_second(editor):
+    (editor.folder / "big.csv").write_text("t,load\n" + "".join(f"{k},1\n" for k in range(200_000)))
+    text = 'table d key (t) { load } = "big.csv"\nwhen count(d) > 0 { report a = inside }\nreport b = outside\n'
+    uri = editor.write("spec.ev", text)
+    assert [[one.range.start.line for one in editor.diagnostics(uri)] for _ in range(2)] == [[2], [1, 2]]
+
+
 def test_an_unsaved_import_counts(editor):
     (editor.folder / "part.ev").write_text("param a = 1\n")
     uri = editor.write("spec.ev", 'import "part.ev"\nreport r = a\n')

@@ -133,7 +133,7 @@ class _Writer:
 
     def constraints(self, constraints: Iterable[Constraint]) -> Iterator[str]:
         for one in constraints:
-            yield rf"\textbf{{{_prose(one.name)}}}\quad {_prose(_comment(one.span))}\nopagebreak"
+            yield rf"\textbf{{{_prose(one.name)}}}\quad {_prose(comment_on(one.span))}\nopagebreak"
             yield from _display(self.shown[one])
 
     def notation(self, items: Iterable[Item], wide: bool = False) -> Iterator[str]:
@@ -181,15 +181,15 @@ def _remark(item: Item) -> str:
         return "Scenarios, whose weights are scaled to add up to 1."
     if not isinstance(item, Table):
         # Several columns share a line, so its comment is about none of them.
-        return "" if isinstance(item, Column) else _comment(item.span)
+        return "" if isinstance(item, Column) else comment_on(item.span)
     source = item.source
     paths = [one.value for one in source.arguments if isinstance(one, Literal) and isinstance(one.value, str)]
     origin = f" from {source.reader}" if source.reader else f" of {PurePath(paths[0]).name}" if paths else ""
     keys = f", by {' and '.join(key.name for key in item.keys)}" if item.keys else ""
-    return f"{_comment(item.span)} The rows{origin or ' of a table'}{keys}.".lstrip()
+    return f"{comment_on(item.span)} The rows{origin or ' of a table'}{keys}.".lstrip()
 
 
-def _comment(span: Span) -> str:
+def comment_on(span: Span) -> str:
     """The comment that ends a statement's last line, or else the one right above it."""
     text = span.source.lines
     if span.end_line > len(text) or text[span.line - 1][: span.column - 1].strip():

@@ -1,5 +1,6 @@
 """Escape users' text as ASCII that TeX prints literally, using only the fonts that every installation has."""
 
+import re
 import unicodedata
 
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc"))
@@ -22,11 +23,29 @@ _SPELLED = {
     **{"–": "--{}", "—": "---{}", "‘": "`{}", "’": "'{}", "“": "``{}", "”": "''{}", "\u00a0": "~", "…": r"\dots{}"},
     **{"°": r"\ensuremath{{}^\circ}", "²": r"\ensuremath{{}^2}", "³": r"\ensuremath{{}^3}"},
 }
+_MARKS = {accent: mark for mark, accent in _ACCENTS.items()}
+_UNSPELLED = {tex: letter for letter, tex in reversed(_SPELLED.items())}
+_ESCAPE = re.compile(
+    "|".join(map(re.escape, sorted(_UNSPELLED, key=len, reverse=True)))
+    + rf"|\\(?P<accent>[{re.escape(''.join(_MARKS))}])\{{(?P<base>[A-Za-z])\}}"
+    + r"|\\texttt\{\\upshape<U\+(?P<point>[0-9A-F]+)>\}"
+)
 
 
 def escaped(text: str) -> str:
     """Escape text for TeX. A character that the fonts lack is printed as its code point, so names stay distinct."""
     return "".join(map(_letter, unicodedata.normalize("NFC", text)))
+
+
+def unescaped(tex: str) -> str:
+    """The text that `escaped` was given."""
+
+    def letter(found: re.Match[str]) -> str:
+        if found["point"]:
+            return chr(int(found["point"], 16))
+        return found["base"] + _MARKS[found["accent"]] if found["base"] else _UNSPELLED[found[0]]
+
+    return unicodedata.normalize("NFC", _ESCAPE.sub(letter, tex))
 
 
 def width(text: str) -> float:

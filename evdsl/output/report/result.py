@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 import math
 from collections.abc import Iterator, Mapping
 
@@ -57,6 +58,14 @@ def report(result: Result, title: str = "Results") -> str:
         sections += _plan(result)
     sections.append(Section("Model", list(_model(result))))
     return page(title, sections, "evdsl report")
+
+
+def framed_report(result: Result) -> str:
+    """The report for a notebook. A frame keeps its style from the page around it."""
+    # In a frame, a link to `#part` would load the notebook.
+    inside = html.escape(report(result).replace('<a href="#', '<a href="about:srcdoc#'))
+    style = "width: 100%; height: 640px; border: 0; resize: vertical"
+    return f'<iframe title="Results" sandbox style="{style}" srcdoc="{inside}"></iframe>'
 
 
 def _headlines(result: Result) -> Iterator[Fact]:
