@@ -116,7 +116,10 @@ class Style:
                 return Group(self._row(children[: len(children) - len(bounds)]), Group(*lines))
             case "require":
                 *condition, colon, message = children
-                return Group(self._looped(condition), self._part(colon), Break("lazy", INDENT), self._part(message))
+                # The lexer takes `kW:` for the start of an entry, unless the message follows at once.
+                apart = self._ends_in_unit(condition[-1]) and self._words[id(message)].commented
+                head = Group(self._looped(condition), Break("hard", INDENT) if apart else "", self._part(colon))
+                return Group(head, Break("lazy", INDENT), self._part(message))
             case "contribution" if _rule(children[-1]) == "clause":
                 return Group(self._assignment(children[:-1]), Break("always", INDENT), self._part(children[-1]))
             case "when" if len(children) > 3:
@@ -126,6 +129,9 @@ class Style:
         if len(children) > 2 and children[-2] in ("=", "+=", "~", ":") and isinstance(children[-1], Tree):
             return self._assignment(children)
         return self._row(children)
+
+    def _ends_in_unit(self, item: Item) -> bool:
+        return id([*_tokens(item)][-1]) in self._with_unit
 
     def _row(self, items: Sequence[Item]) -> Group:
         """Items with a space between them, except around punctuation and before an index."""
@@ -216,7 +222,7 @@ class Style:
     def _operation(self, rule: str, items: list[Any], hang: int) -> Group:
         if items[1] in ("^", ".."):
             # `2 m ^ 2` is the square of two metres, and `2 m^2` is an area.
-            space = " " * (items[1] == "^" and id([*_tokens(items[0])][-1]) in self._with_unit)
+            space = " " * (items[1] == "^" and self._ends_in_unit(items[0]))
             return Group(self._part(items[0]), space, self._part(items[1]), space, self._part(items[2]))
         while items[1] in _PRODUCTS and _rule(items[0]) == "infix" and _children(items[0])[1] in _PRODUCTS:
             items = [*_children(items[0]), *items[1:]]

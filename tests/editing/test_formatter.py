@@ -47,8 +47,8 @@ def scattered(text, random, gaps):
     """The same tokens, with some of the gaps between them widened."""
     pieces, done = [], 0
     for number, token in enumerate(tokens(text)):
-        # No comment may stand between a function and its bracket.
-        widened = random.random() < 0.2 and not (pieces and pieces[-1].type == "FUNCTION")
+        # No comment may stand between a function and its bracket, nor between `5 %:` and a message.
+        widened = random.random() < 0.2 and token.type != "STRING" and not (pieces and pieces[-1].type == "FUNCTION")
         pieces += [text[done : token.start_pos], random.choice(gaps).format(number) * widened, token]
         done = token.end_pos
     return "".join(pieces) + text[done:]
@@ -83,6 +83,7 @@ GAPS = [" ", "\t", "\n", "\n\n\n   ", ' # note {}, "quoted\n', "\n# own {}\n", "
         ("var x # one\nvar longer #two", "var x       # one\nvar longer  #two"),
         ("let a = b + # why\n c", "let a =\n  b  # why\n  + c"),
         ("solve { # open\ngap = 1\n# last\n\n}", "solve {  # open\n  gap = 1\n  # last\n}"),
+        ('require a < 5 %\n: # why\n"no"', None),
         ("set S = if a > 1 kW\nthen {1} else {2}", None),
         (f"let x = {A} * {B} + {C}", f"let x =\n  {A} * {B}\n  + {C}"),
         (f"let x = sum({A} * {B} for i in {C})", f"let x = sum(\n  {A} * {B}\n  for i in {C}\n)"),
