@@ -68,6 +68,14 @@ def test_a_model_without_a_plan_is_infeasible(setup):
     assert evdsl.loads(WORKS, {"most": 1, "setup": setup}).solve().status == "infeasible"
 
 
+def test_one_window_without_a_plan_settles_it():
+    text = WORKS + "constraint closed: sum(runs[t] for t in 41..46) <= 0.9"
+    heard = []
+    assert evdsl.loads(text, {"setup": 1}).solve(monitor=Monitor(heard.append)).status == "infeasible"
+    assert evdsl.loads(text, {"setup": 1}).solve(method="direct", backend="highs").status == "infeasible"
+    assert not any("confirming" in line for line in heard)
+
+
 def test_integers_are_decided_window_by_window_above_a_true_bound():
     found, whole, heard = both(setup=1)
     assert "window 2 of" in heard and found.check.passed

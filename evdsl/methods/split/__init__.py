@@ -21,6 +21,7 @@ from evdsl.ir.expressions import Axis, Ref, Symbol
 from evdsl.ir.keys import Keys
 from evdsl.ir.problem import Goal, Problem
 from evdsl.ir.traversal import Along
+from evdsl.methods.split.integers import NoPlan
 from evdsl.methods.split.linear import LEAST_COLUMNS, solve_linear
 from evdsl.methods.split.search import Search
 from evdsl.methods.split.timeline import TimedProgram
@@ -52,7 +53,11 @@ def solve(job: Job) -> Answer:
     if problem.atoms or problem.cones:
         return plugins.method("direct").solve(job)
     job.solvers.require_able(job.formulation.size)
-    outcome = solve_in_order(problem, split.solve, job.limits)
+    try:
+        outcome = solve_in_order(problem, split.solve, job.limits)
+    except NoPlan:
+        job.solvers.only_quick(job.formulation.size)
+        return replace(Answer.of(job.formulation, Outcome("infeasible"), job.limits), certified=True)
     notes = [*split.notes, *(() if job.solvers.backend else job.solvers.only_quick(job.formulation.size))]
     answer = Answer.of(job.formulation, outcome, job.limits)
     return replace(answer, warnings=(*answer.warnings, *split.warnings)).noting(*notes)

@@ -7,15 +7,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from evdsl import plugins
 from evdsl.diagnostics import SolverError
 from evdsl.ir.arrays import Bools, Floats
 from evdsl.ir.backend import Limits, Outcome
 from evdsl.methods.split.linear import solve_linear
 from evdsl.methods.split.timeline import TimedProgram
-from evdsl.solving.backends import open_quick
+from evdsl.solving.backends import QUICK_LINEAR, open_quick, open_session, other_backend
 from evdsl.solving.integrality import solve_exactly
 
 # A window holds at least this many integers that may change. It grows up to _FAR times to end where the fewest rows
@@ -24,6 +26,10 @@ _WINDOW_INTEGERS, _NEAR, _FAR = 150, 2, 40
 # What a window gets when it already has a plan, and what integers that merely follow from the rest get.
 _WINDOW_SECONDS, _FOLLOWING_SECONDS = 2.0, 10.0
 _FEASIBLE = 1e-6
+
+
+class NoPlan(Exception):
+    """A part of the program is proven to be infeasible, and so the whole is."""
 
 
 def relaxed(timed: TimedProgram, decided: Bools, values: Floats, limits: Limits) -> Outcome:
@@ -108,6 +114,10 @@ class Sweep:
         count = len(self.edges) - 1
         # A window's objective holds that of all time, so the gap is shared among them.
         limits = replace(limits, gap=limits.gap / count)
+        fractional = self.timed.continuous()
+        # A window's integers may be hard to decide, which is wasted if a later one has no plan even in fractions.
+        if plan is None and any(self._is_impossible(fractional, one, limits) for one in range(count)):
+            raise NoPlan
         for window in range(count):
             limits.monitor.progress(f"split: window {window + 1} of {count}")
             share = limits.share(2 / (count - window + 1))
@@ -118,10 +128,23 @@ class Sweep:
                     return None
                 # The plan around a window may leave it no way out, so it takes in more on both sides until it has one.
                 found = self._window(self._range(window, reach), point, decided, plan is not None, share, limits)
+                if found is None and plan is None and not reach and self._is_impossible(self.timed, window, limits):
+                    raise NoPlan
                 reach = 2 * reach or 1
             point = found
             decided = integer & (self.timed.period >= 0) & (self.timed.period < self.edges[window + 1])
         return point
+
+    def _is_impossible(self, timed: TimedProgram, window: int, limits: Limits) -> bool:
+        """Whether two solvers agree that the rows which lie wholly within a window can't all hold."""
+        begin, _, horizon = self._range(window, 0)
+        inside = (timed.period < 0) | ((timed.period >= begin) & (timed.period < horizon))
+        rows = ~timed.rows_with(~inside)
+        part = timed.part(timed.columns_in(rows), rows, np.zeros(len(inside))).program
+        part = replace(part, cost=np.zeros_like(part.cost))
+        other = partial(open_session, plugins.backend(other_backend(QUICK_LINEAR, part.size)))
+        outcomes = (opener(part).solve(limits.quiet().within(_FOLLOWING_SECONDS)) for opener in (open_quick, other))
+        return len(part.cost) > 0 and all(outcome.ending == "infeasible" for outcome in outcomes)
 
     def _range(self, window: int, reach: int) -> tuple[int, int, int]:
         """A window's start and end, and the end of the periods that its rows reach into."""
