@@ -26,8 +26,12 @@ def test_the_answer_is_the_one_on_the_first_line(path, backend):
             spec.solve(backend=backend)
         return
     result = spec.solve(backend=backend)
-    if kind in ("report", "price"):
-        for line in takewhile(lambda line: line.startswith("# expect "), path.read_text("utf-8").splitlines()):
+    if kind == "plan":
+        assert result.has_plan and not result.replay_faults
+        assert result.objective == pytest.approx(float(expected), rel=1e-3)
+    if kind in ("report", "price", "plan"):
+        lines = path.read_text("utf-8").splitlines()[kind == "plan" :]
+        for line in takewhile(lambda line: line.startswith("# expect "), lines):
             kind, name, value = line.split()[2:]
             found = result.reports if kind == "report" else result.prices
             assert found[name].values.item() == pytest.approx(float(value), rel=1e-5)

@@ -7,7 +7,9 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cache
+from math import inf
 from typing import Any
 
 from evdsl import plugins
@@ -23,12 +25,22 @@ from evdsl.ir.traversal import reached
 READER = "correction"
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Correction(ABC):
     """One state of a component's model. It never changes: each method that moves on returns a new one.
 
     The model must be exact at the plan that it was made `at`, so that the check of that plan is a check against the
     real system.
+
+    Attributes:
+        error: How far that plan's figures were from the true ones, relative to their usual size.
+        values: The true values of the component's own variables at that plan, by their names.
+        trouble: What the real system has against that plan, to be told if no true plan is found.
     """
+
+    error: float = inf
+    values: Mapping[str, Floats] = field(default_factory=dict)
+    trouble: Diagnostic | None = None
 
     @property
     def relaxes(self) -> bool:
@@ -39,21 +51,6 @@ class Correction(ABC):
     def damped(self) -> bool:
         """Whether move limits keep the next plan near the last."""
         return False
-
-    @property
-    def trouble(self) -> Diagnostic | None:
-        """What the real system has against the last plan, to be told if no true plan is found."""
-        return None
-
-    @property
-    @abstractmethod
-    def error(self) -> float:
-        """How far the last plan's figures were from the true ones, relative to their usual size."""
-
-    @property
-    @abstractmethod
-    def values(self) -> Mapping[str, Floats]:
-        """The true values of the component's own variables at the last plan, by their names."""
 
     @abstractmethod
     def table(self, name: str, spec: TableSpec) -> TableData:

@@ -192,6 +192,8 @@ class _Reader:
                 raise SpecError(f"`{name}` loads a library of code, and a spec runs none", span, "use a built-in model")
             if name in _COUNTS:
                 _require_count(name, one.value, span)
+            if name == "phases" and self.kind in ("transformer", "autotrans", "xfmrcode") and float(one.value) > 3:
+                raise SpecError("a transformer has at most 3 `phases`", span)
             if "bus" in name and any(word.count(".") > _MOST_NODES for word in one.value.replace(",", " ").split()):
                 raise SpecError(f"a connection has at most {_MOST_NODES} nodes", span)
             if name in _FILES:

@@ -8,14 +8,13 @@ contradicts it, so that the plans can't come back.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from evdsl.data.sheet import TableData, TableSpec
-from evdsl.diagnostics import Diagnostic
 from evdsl.ground.corrections import Correction
 from evdsl.ground.view import View
 from evdsl.ir import members
@@ -113,9 +112,6 @@ class Sensitivities(Correction):
     periods: tuple[_Period, ...] = ()
     plans: int = 0
     leeway: float = 0.0
-    last_error: float = np.inf
-    true_values: Mapping[str, Floats] = field(default_factory=dict)
-    fault: Diagnostic | None = None
 
     @classmethod
     def first(cls, grid: View) -> Sensitivities:
@@ -138,18 +134,6 @@ class Sensitivities(Correction):
     @property
     def damped(self) -> bool:
         return self.limits.active
-
-    @property
-    def error(self) -> float:
-        return self.last_error
-
-    @property
-    def values(self) -> Mapping[str, Floats]:
-        return self.true_values
-
-    @property
-    def trouble(self) -> Diagnostic | None:
-        return self.fault
 
     @property
     def settings(self) -> Floats:
@@ -189,9 +173,9 @@ class Sensitivities(Correction):
             limits=limits,
             plans=self.plans + 1,
             leeway=0.0,
-            last_error=np.inf if short.any() else error,
-            true_values={"step": np.zeros(plan.keys("step").size)},
-            fault=next(study.survey_of(plan, flows).faults(""), None) if flows else None,
+            error=np.inf if short.any() else error,
+            values={"step": np.zeros(plan.keys("step").size)},
+            trouble=next(study.survey_of(plan, flows).faults(""), None) if flows else None,
         )
 
     def _error(self, before: _Period, now: _Period) -> float:

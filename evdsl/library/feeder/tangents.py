@@ -8,13 +8,11 @@ its currents equal their latest tangents from then on, which is Newton's method.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from evdsl.data.sheet import TableData, TableSpec
-from evdsl.diagnostics import Diagnostic
 from evdsl.ground.corrections import Correction
 from evdsl.ground.view import View
 from evdsl.ir.arrays import Array, Bools, Floats
@@ -62,9 +60,6 @@ class Tangents(Correction):
     # How far each squared current was from the true one at the last plan, and the share of that which is allowed now.
     misfit: Floats = field(default_factory=lambda: np.zeros((1, 1)))
     allowed: float = 0.0
-    last_error: float = np.inf
-    true_values: Mapping[str, Floats] = field(default_factory=dict)
-    fault: Diagnostic | None = None
 
     @classmethod
     def first(cls, grid: View) -> Tangents:
@@ -84,18 +79,6 @@ class Tangents(Correction):
     @property
     def damped(self) -> bool:
         return self.limits.active
-
-    @property
-    def error(self) -> float:
-        return self.last_error
-
-    @property
-    def values(self) -> Mapping[str, Floats]:
-        return self.true_values
-
-    @property
-    def trouble(self) -> Diagnostic | None:
-        return self.fault
 
     def undamped(self) -> Tangents:
         return replace(self, limits=MoveLimits.none(len(self.sites)))
@@ -158,9 +141,9 @@ class Tangents(Correction):
             plans=self.plans + 1,
             misfit=np.abs(own["current_squared"] - np.where(solved, true["current_squared"], cone)),
             allowed=0.0,
-            last_error=float(error.max(initial=0)),
-            true_values={name: entries(plan, name, keys, true[name]) for name, keys in indices.items()},
-            fault=next(survey.faults(""), None),
+            error=float(error.max(initial=0)),
+            values={name: entries(plan, name, keys, true[name]) for name, keys in indices.items()},
+            trouble=next(survey.faults(""), None),
         )
 
     def table(self, name: str, spec: TableSpec) -> TableData:

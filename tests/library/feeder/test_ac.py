@@ -66,8 +66,9 @@ def test_apparent_power_and_current_are_met_exactly(fields):
     assert math.hypot(result.objective + lost, lost) == pytest.approx(700, rel=1e-5)
 
 
-def test_an_optimum_between_two_vertices_is_found_by_damping():
-    # Generation pins both periods through the negative price, and the losses then favour an uneven split.
+@pytest.mark.slow
+def test_an_optimum_between_two_vertices_is_found():
+    # The least losses lie inside the range of splits, where a linear model has no vertex.
     result = wire(
         'flow = "ac", periods = 1..2, voltage = [0.8, 1.2]',
         """var power[1..2]: kW in [0, 2000]
@@ -80,6 +81,7 @@ def test_an_optimum_between_two_vertices_is_found_by_damping():
     assert result.objective == pytest.approx(best.fun, rel=2e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("least", "status"), [(1070, "feasible"), (1090, "infeasible")])
 def test_a_narrow_window_below_the_high_voltage_limit(least, status):
     rest = f"var sun: kW in [{least}, 5000]\ngrid.load[2, 1] += -sun\nmaximize most: sun"
@@ -116,6 +118,7 @@ def test_a_rolling_plan_holds():
     assert [two_buses(kw)[0] for kw in result.variables["p"].values] == pytest.approx([0.9] * 4, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_headline_says_that_lindistflow_fails(tmp_path):
     result = wire("", "var p: kW >= 0\ngrid.load[2, 1] += p\nmaximize most: p")
     headline = 'it fails the AC power flow of `grid`; use `flow = "ac"`'
@@ -126,6 +129,7 @@ def test_the_headline_says_that_lindistflow_fails(tmp_path):
     assert result_document(wire("", "", load=100))["headline"] == "optimal"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flow", ["lindistflow", "socp", "ac"])
 @pytest.mark.parametrize(
     ("fields", "words", "unit"),

@@ -5,6 +5,7 @@ import sys
 
 import dss
 import pytest
+from scipy.optimize import minimize_scalar
 from support import ROOT, entries, expect_error, shared
 
 import evdsl
@@ -76,6 +77,20 @@ def test_a_rating_binds_and_one_that_is_exceeded_gets_no_worse(tmp_path):
     result = solved(tmp_path, "voltage = [0.8, 1.2]", most('load["side", 1]'), tight)
     (warning,) = (one for one in result.warnings if "rating" in one.message)
     assert result.objective < 0.01 and "Line.c" in warning.message and not result.replay_faults
+
+
+def test_plans_that_jump_between_periods_are_damped(tmp_path):
+    rest = """var p[1..2]: kW in [0, 3000]
+        grid.load["end", t] += p[t] for t in 1..2
+        constraint filled: p[1] + p[2] == 3000 kW
+        minimize lost: grid.losses[1] + 1.5 * grid.losses[2]"""
+    result = solved(tmp_path, "periods = 1..2, file_limits = false", rest)
+
+    def lost(kw):
+        return engine(f"new load.ev bus1=end kv=12.47 kw={kw} pf=1 {FIXED}").Losses[0] / 1000
+
+    best = minimize_scalar(lambda kw: lost(kw) + 1.5 * lost(3000 - kw), bounds=(0, 3000), options={"xatol": 1})
+    assert 100 < best.x < 2900 and result.objective == pytest.approx(best.fun, rel=1e-4)
 
 
 def test_added_lines_are_real_ones(tmp_path):
@@ -159,6 +174,7 @@ def test_windows_paths_and_files_of_values(tmp_path):
         ("New Line.d phases=0", ["small.dss:25", "`phases`"]),
         ("RegControl.reg.winding=0", ["small.dss:25", "`winding`"]),
         ("Line.c.phases=60", ["small.dss:25", "`phases`"]),
+        ("Transformer.reg.phases=7", ["small.dss:25", "`phases`"]),
         ("New Generator.g bus1=2 usermodel=mine.so", ["small.dss:25", "code"]),
         ("Redirect absent.dss", ["small.dss:25", "not found"]),
         ("Redirect small.dss", ["circle"]),
