@@ -206,6 +206,23 @@ def test_solar_is_used_sold_or_curtailed_and_its_size_is_a_decision():
     assert (result.objective, result.variables["kwp"].values.item()) == pytest.approx((4, 20))
 
 
+@pytest.mark.parametrize(
+    ("heading", "noon", "size"), [("share", "50 %", ""), ("output [kW]", 2, "profile_size = 4 kW")]
+)
+def test_a_solar_profile_may_be_a_time_series(heading, noon, size):
+    rows = f"start,end,{heading}\n2025-01-06 00:00,2025-01-07 05:00,0\n2025-01-07 05:00,2025-01-07 12:00,{noon}"
+    more = f'solar roof {{ depot = yard, size = 10 kW, profile = """\n{rows}\n""" {size} }}'
+    assert solve(spec(more=more)).objective == pytest.approx(2 + 5 * 0.3)
+
+
+def test_the_curve_holds_for_a_vehicle_that_also_feeds_back():
+    # In the two cheap hours it gains 5 kWh at 10 kW and then 7.5 kWh at 5 kW, and it sells that later.
+    visits = "name,arrives,leaves,soc,target_soc,battery\nvan,00:00,06:00,70,70,50"
+    fields = "discharge = 10 kW, curve = [(80 %, 50 %)]"
+    selling = "export_price[t in days.periods] = (if days.hour[t] < 2 then 0 else 0.3) * 1 EUR/kWh"
+    assert solve(spec(visits, fields, tariff=selling)).objective == pytest.approx(12.5 * (0.1 - 0.3))
+
+
 def test_a_feeder_carries_the_depots_load():
     grid = 'feeder grid { file = "ieee33", periods = days.periods, supply_limit = 3720 kW }\n'
     result = solve(
