@@ -78,11 +78,8 @@ class _Split:
             return self.whole(problem, goal, limits, start)
         keys = self.job.evaluator.keys(Ref(self.periods.span, self.periods.type, self.periods))
         timed = TimedProgram(assemble(problem, goal), self._period_of_columns(problem, keys), max(keys.size, 1))
-        factor = timed.program.scale / goal.scale
         if is_linear:
-            outcome = solve_linear(timed, limits)
-            duals = None if outcome.duals is None else outcome.duals * factor
-            return replace(outcome, bound=outcome.bound * factor, duals=duals)
+            return solve_linear(timed, limits)
 
         search = Search(problem, timed, limits, start)
         if search.relax().ending == "infeasible":
@@ -92,7 +89,7 @@ class _Split:
         if search.base is not None:
             search.begin(partial(self._guides_at, problem), in_windows=not is_small)
         search.improve()
-        bound = search.bound * factor
+        bound = search.bound
         if not search.is_closed and (is_whole or search.best is None) and not search.limits.over:
             outcome = self.whole(problem, goal, search.limits, search.best)
             if outcome.ending != "stopped":

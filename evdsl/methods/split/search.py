@@ -30,6 +30,7 @@ class Search:
         self.places: dict[Symbol, slice] = {
             family.variable: family.place for family in problem.columns if family.variable
         }
+        self.units = problem.units
         self.integer = timed.program.integer
         self.base: Floats | None = None
         self.best: Floats | None = None
@@ -86,7 +87,8 @@ class Search:
     def _proposals(self, guide: Guide, limits: Limits) -> Iterator[Floats]:
         program = self.timed.program
         costs, uppers = (
-            {one: values[place] for one, place in self.places.items()} for values in (program.cost, program.upper)
+            {one: values[place] for one, place in self.places.items()}
+            for values in (program.cost / self.units, program.upper * self.units)
         )
         return guide.proposals(costs, uppers, limits, 1.0)
 
