@@ -16,7 +16,10 @@ from evdsl.ir.problem import Problem
 
 SPECS = Path(__file__).resolve().parents[1] / "specs"
 # Smaller cases of those that take minutes.
-VALUES: dict[str, dict[str, Any]] = {"shuttle_routing": {"stops": 8}, "station_planning": {"days": 3}}
+VALUES: dict[str, dict[str, Any]] = {
+    "shuttle_routing": {"stops": 8},
+    "station_planning": {"days": 3, "flow": "lindistflow"},
+}
 
 
 def seconds(work: Callable[[], object]) -> float:

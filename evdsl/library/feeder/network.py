@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import locale
 from collections import defaultdict, deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -156,8 +157,12 @@ def _outward_order(buses: list[Bus], pairs: list[tuple[Member, Member]]) -> dict
 
 def engine_module(module: str, package: str, extra: str) -> Any:
     """Import an optional package, or say how to install it."""
+    before = locale.setlocale(locale.LC_ALL)
     try:
         return import_module(module)
     except ImportError:
         message = f"this feeder needs the package `{package}`, which is not installed"
         raise SpecError(message, None, f'install it with `pip install "evdsl[{extra}]"`') from None
+    finally:
+        # Loading OpenDSS takes on the user's locale, in which solvers misread numbers, or refuse to read files.
+        locale.setlocale(locale.LC_ALL, before)

@@ -1,15 +1,18 @@
 """OpenDSS feeders, against the engine run directly on the same files."""
 
 import csv
+import os
+import subprocess
 import sys
 
-import dss
 import pytest
 from scipy.optimize import minimize_scalar
 from support import ROOT, entries, expect_error, shared
 
 import evdsl
+from evdsl.library.feeder.network import engine_module
 
+dss = engine_module("dss", "dss-python", "opendss")
 SMALL = (ROOT / "benchmarks/samples/opendss/small.dss").read_text("utf-8")
 CIRCUIT = SMALL.replace("Show voltages\n", "")
 FIXED = "model=1 status=fixed vminpu=0 vlowpu=0 vmaxpu=2"
@@ -199,6 +202,13 @@ def test_a_missing_engine_says_how_to_install_it(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "dss", None)
     (tmp_path / "small.dss").write_text(SMALL)
     expect_error('feeder grid { file = "small.dss" }', 1, 'pip install "evdsl[opendss]"', folder=tmp_path)
+
+
+def test_the_engine_leaves_the_locale_of_numbers_alone():
+    code = "import locale, sys, evdsl; evdsl.loads(sys.argv[1]).check(); print(locale.setlocale(locale.LC_NUMERIC))"
+    spec = 'feeder grid { file = "benchmarks/samples/opendss/small.dss" }'
+    environment = os.environ | {"LC_ALL": "C.UTF-8"}
+    assert subprocess.check_output([sys.executable, "-c", code, spec], cwd=ROOT, env=environment, text=True) == "C\n"
 
 
 def published(kind, name):
