@@ -90,7 +90,7 @@ def compared(first: Result, second: Result, maximize: bool, gap: float, unit: fl
     message = f"it gives {_told(second)}, and {first.backend} with {first.solver} gives {_told(first)}"
     settled = ("optimal", "infeasible", "unbounded")
     agree = first.status == second.status and first.status in settled
-    clash = second.status == "error" or (not agree and first.status in settled and second.status in settled)
+    clash = not agree and first.status in settled and second.status in settled
     for one, other in ((first, second), (second, first)):
         if one.has_plan and one.objective is not None:
             clash |= other.status == "infeasible"

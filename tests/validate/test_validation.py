@@ -18,6 +18,7 @@ from evdsl.passes.products import envelope, integer_product, sharing
 from evdsl.solving import formulation
 from evdsl.validate import suite
 from evdsl.validate.monte_carlo import interval
+from evdsl.validate.solution import compared
 
 CONFORMANCE = Path(__file__).parents[1] / "conformance"
 SHARED = Path(__file__).parents[3] / "shared/conformance"
@@ -219,6 +220,15 @@ def test_a_wrong_optimum_or_a_replay_fault_fails(monkeypatch, change, topic):
 
     monkeypatch.setattr(suite, "run_with_answer", spoilt)
     assert [failure.topic for failure in validated(SWITCH).failures] == [topic]
+
+
+def test_a_second_solver_that_breaks_down_is_no_verdict_on_the_plan():
+    first = evdsl.loads(SWITCH).solve(backend="highs")
+    verdicts = [
+        compared(first, replace(first, status=status, bound=None), False, 0, 1).verdict
+        for status in ("error", "infeasible", "optimal")
+    ]
+    assert verdicts == ["noted", "fails", "holds"]
 
 
 @pytest.mark.parametrize(
