@@ -79,7 +79,7 @@ def _solved(job: Job) -> tuple[Answer, Checked | None]:
     """
     started = time.monotonic()
     first = job.method.solve(job)
-    first = replace(first, warnings=(*first.warnings, *first.formulation.estimate.too_wide()))
+    first = replace(first, warnings=(*first.warnings, *first.formulation.estimate.too_wide(first.plan is not None)))
     answer = confirmed(job, first, time.monotonic() - started)
     checked = _checked(job, answer)
     if job.limits.over or (checked is None and answer is first):

@@ -50,8 +50,12 @@ class Estimate:
         """Magnitudes from their logarithms by group. An integer's is 0."""
         return np.asarray(np.append(np.exp2(exponents), 0.0)[self.evidence.group])
 
-    def too_wide(self) -> tuple[Diagnostic, ...]:
-        """A warning if two statements measure one variable on scales that no scaling can bring together."""
+    def too_wide(self, has_plan: bool) -> tuple[Diagnostic, ...]:
+        """A warning if two statements measure one variable on scales that no scaling can bring together.
+
+        Two of a library's own statements count only without a plan. Their negligible terms, such as the token impedance
+        of a switch, are not the user's to drop, and the plan is checked with them.
+        """
         evidence = self.evidence
         row, column, coefficient = evidence.terms
         node, kind, size = evidence.anchors
@@ -66,19 +70,19 @@ class Estimate:
         known = np.flatnonzero(np.isfinite(other))
         scale = (other - coefficient)[known]
         spread = largest(column[known], scale, len(self.chosen)) + largest(column[known], -scale, len(self.chosen))
-        if spread.max(initial=0) <= _RESOLVABLE:
-            return ()
-        group = int(np.argmax(spread))
-        ours = np.flatnonzero(column[known] == group)
-        small, large = (
-            evidence.spans[row[known[ours[pick(scale[ours])]]] - len(self.chosen)] for pick in (np.argmin, np.argmax)
-        )
-        message = (
-            f"`{small.brief}` and `{large.brief}` weigh `{evidence.families[group].name}` on scales that are "
-            f"{2 ** spread[group]:.0e} apart, which is more than a solver can resolve, so the answer may be wrong"
-        )
-        hint = "drop the negligible term, or rank the objective's terms with `then` in place of a huge weight"
-        return (Diagnostic(message, small, hint, ((large.user_span, "the other"),)).for_user(),)
+        for group in sorted(np.flatnonzero(spread > _RESOLVABLE).tolist(), key=lambda one: -spread[one]):
+            ours = np.flatnonzero(column[known] == group)
+            ends = (row[known[ours[pick(scale[ours])]]] for pick in (np.argmin, np.argmax))
+            small, large = (evidence.spans[end - len(self.chosen)] for end in ends)
+            if has_plan and small.source.library and large.source.library:
+                continue
+            message = (
+                f"`{small.brief}` and `{large.brief}` weigh `{evidence.families[group].name}` on scales that are "
+                f"{2 ** spread[group]:.0e} apart, which is more than a solver can resolve, so the answer may be wrong"
+            )
+            hint = "drop the negligible term, or rank the objective's terms with `then` in place of a huge weight"
+            return (Diagnostic(message, small, hint, ((large.user_span, "the other"),)).for_user(),)
+        return ()
 
 
 class _Equations:
