@@ -14,6 +14,7 @@ from evdsl.ir.assembly import all_cones
 from evdsl.ir.magnitudes import unit_for
 from evdsl.ir.problem import Cones, Problem, Rows
 from evdsl.ir.program import ConeBlock, Program, RowBlock
+from evdsl.solving.cones.balance import factors_of
 from evdsl.solving.scaling.units import term_sizes
 
 # Gives an optimal point, or None if it couldn't find one.
@@ -26,6 +27,8 @@ _ROUNDING = 1e-13
 _LARGE = 1e5
 # Between these two a miss proves nothing either way, so that no solver's tolerance makes a counterexample.
 _ADMITTED, _REFUSED = 1e-8, 2e-6
+# A rotated cone is surely met only if its length is within this share of the root of its product.
+_NEAR_PRODUCT = 1e-4
 
 
 def cones_at(block: ConeBlock, rows: Ints) -> ConeBlock:
@@ -102,7 +105,7 @@ class System:
         outside = lengths(self.cones.body, self.cones.owner, len(self.cones), points) - values(self.cones.head, points)
         miss = np.concatenate([values(self.rows, points), outside])
         size = np.concatenate([sizes(self.rows, points), sizes(self.cones.head, points)])
-        admitted = (miss <= _ADMITTED + _ROUNDING * size).all(axis=0)
+        admitted = (miss <= _ADMITTED + _ROUNDING * size).all(axis=0) & ~self._breaks_a_product(points)
         # A solver spreads the miss over the rows, so there it is measured against the largest.
         allowed = _REFUSED * self.largest_terms(points) if is_open.any() else _REFUSED + 1e-9 * size
         refused = np.asarray((miss > allowed).any(axis=0))
@@ -112,6 +115,15 @@ class System:
                 lower[:, [probe]], upper[:, [probe]], integer, greatest[probe], solve
             )
         return Verdicts(np.asarray(admitted), refused)
+
+    def _breaks_a_product(self, points: Floats) -> Bools:
+        """Where one factor of `|e|^2 <= u v` dwarfs the other, the cone's miss is tiny however far off the point is."""
+        if not len(self.cones):
+            return np.zeros(points.shape[1], bool)
+        rotated, plus, minus, rest = factors_of(self.cones)
+        length = lengths(rest, self.cones.owner, len(self.cones), points)
+        cap = np.sqrt(np.abs(values(plus, points) * values(minus, points)))
+        return np.asarray((length > (1 + _NEAR_PRODUCT) * cap)[rotated].any(axis=0))
 
     def _refuses_at_scale(self, lower: Floats, upper: Floats, integer: Bools, greatest: float, solve: Solve) -> bool:
         """Among very large numbers a solver may overlook a point, so ask again in a larger unit."""

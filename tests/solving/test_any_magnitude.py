@@ -56,9 +56,14 @@ def test_status_plan_reports_and_prices_stay_the_same(kind, model, writing):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", KINDS)
-@settings(max_examples=max(CASES // 8, 1))
-@given(model=integers(0, 2**32), writing=integers(0, 2**32))
+@pytest.mark.parametrize(
+    ("kind", "model", "writing"),
+    [
+        *((kind, seed, seed) for kind in KINDS for seed in range(max(CASES // 8, 1))),
+        ("squares", 1174, 3),  # SCIP, the second solver, breaks down.
+        ("squares", 1174, 1102),  # A square is 1e21 in the spec's units.
+    ],
+)
 def test_validate_raises_no_false_alarm(kind, model, writing):
-    note(text := written(kind, model, writing).text)
+    text = written(kind, model, writing).text
     assert evdsl.loads(text).validate().failures == ()
