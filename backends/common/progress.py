@@ -4,7 +4,7 @@ import math
 import time
 
 from evdsl.ir.arrays import Floats
-from evdsl.ir.backend import Limits
+from evdsl.ir.backend import Limits, standing
 
 _BOUND_SECONDS = 1.0
 
@@ -25,9 +25,4 @@ class Incumbent:
         if best == self._told[0] and (bound == self._told[1] or not due):
             return
         self._told, self._told_at = (best, bound), time.monotonic()
-        parts = [f"best {self.scale * best + 0.0:.8g}" if math.isfinite(best) else "no plan yet"]
-        if math.isfinite(bound):
-            parts.append(f"bound {self.scale * bound + 0.0:.8g}")
-            if math.isfinite(best) and best - bound < abs(best):
-                parts.append(f"gap {max(0.0, best - bound) / abs(best):.2%}")
-        self.limits.monitor.progress(", ".join(parts))
+        self.limits.monitor.progress(standing(best, bound, self.scale))

@@ -17,6 +17,8 @@ from evdsl.ir.program import Program, RowBlock
 DEFAULT_GAP = 1e-4
 # Near an optimum of 0 no relative gap can close, so a difference this small counts as none.
 ABSOLUTE_GAP = 1e-6
+# A plan with a gap above this is worth more time, or another method.
+WIDE_GAP = 0.01
 _GRACE_SECONDS = 3.0
 
 
@@ -29,6 +31,16 @@ def relative_gap(value: float, bound: float) -> float:
     if abs(value) < ABSOLUTE_GAP / DEFAULT_GAP and value - bound <= ABSOLUTE_GAP:
         return 0.0
     return (value - bound) / max(abs(value), ABSOLUTE_GAP)
+
+
+def standing(best: float, bound: float, scale: float) -> str:
+    """The best value so far, its lower bound and their gap, for a progress message. Either may be infinite."""
+    parts = [f"best {scale * best + 0.0:.8g}" if math.isfinite(best) else "no plan yet"]
+    if math.isfinite(bound):
+        parts.append(f"bound {scale * bound + 0.0:.8g}")
+        if math.isfinite(best) and best - bound < abs(best):
+            parts.append(f"gap {max(0.0, best - bound) / abs(best):.2%}")
+    return ", ".join(parts)
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from evdsl.diagnostics import Diagnostic
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Bools, Floats, flagged
 from evdsl.ir.assembly import assemble
-from evdsl.ir.backend import Limits, Outcome, is_closed
+from evdsl.ir.backend import WIDE_GAP, Limits, Outcome, is_closed, standing
 from evdsl.ir.problem import Goal, Problem
 from evdsl.plugins import Method
 from evdsl.solving.answer import Answer
@@ -42,7 +42,7 @@ _FIRST_SIZE, _GROWTH, _SHRINKING = 5, 1.1, 0.8
 # A model with no more integers than this is worth a try at a proof, even if its neighbourhoods were hard.
 _PROVABLE = 2500
 _PART_SECONDS, _PROOF_SECONDS = 3.0, 10.0
-# The search ends when it has gained nothing for this many tries, this long, and this share of its time.
+# A round ends when it has gained nothing for this many tries, this long, and this share of the time so far.
 _PATIENCE_TRIES, _PATIENCE_SECONDS, _PATIENCE_SHARE = 4, 4.0, 0.25
 # Every so many tries, a guide's plan keeps its outline and may change in every detail.
 _OUTLINE_EVERY = 8
@@ -54,8 +54,9 @@ _MOST_STEPS, _CANDIDATES = 20, 3
 def solve(job: Job) -> Answer:
     notes, warnings = job.solvers.only_quick(job.formulation.size), list[Diagnostic]()
     guides = [guide for guide in guides_of(job.evaluator, warnings.append) if guide.parts]
-    outcome = _Search(job.problem, guides, job.limits).run()
-    return replace(Answer.of(job.formulation, outcome, job.limits), warnings=tuple(warnings)).noting(*notes)
+    search = _Search(job.problem, guides, job.limits)
+    answer = Answer.of(job.formulation, search.run(), job.limits)
+    return replace(answer, warnings=tuple(warnings)).noting(*notes, *search.notes)
 
 
 class _Search:
@@ -69,6 +70,9 @@ class _Search:
         self.goal = self.guided.goal if self.guided else blended(self.problem, self.parts)
         self.neighbourhoods: Neighbourhoods = self.guided.held if self.guided else _connected_integers(self.problem)
         self.bound = -math.inf
+        # Each round gives its solves twice the time of the round before.
+        self.effort = 1.0
+        self.notes: list[Diagnostic] = []
 
     def run(self) -> Outcome:
         problem = self.problem
@@ -82,22 +86,50 @@ class _Search:
                 return outcome
             best, self.bound = outcome.point, outcome.bound
             seconds *= 4
-        self._find_bound()
+        while True:
+            outcome = self._round(best)
+            if outcome.ending != "stopped" or outcome.point is None or self.limits.over:
+                return outcome
+            best = outcome.point
+            if reason := self._why_stop(best):
+                self.notes.append(reason)
+                return outcome
+            self.effort *= 2
+
+    def _round(self, best: Floats) -> Outcome:
+        """Improve a plan until the gains cease, and then try for a proof if one is within reach."""
+        problem = self.problem
+        if self.effort == 1 or self.bound == -math.inf:
+            self._find_bound()
         best, exhausted = self._improve(problem, self.goal, best, self._is_proven)
         if exhausted or (problem.integer.sum() <= _PROVABLE and not self._is_proven(best) and not self.limits.over):
-            outcome = self._whole(self.limits.within(_PROOF_SECONDS), best)
+            outcome = self._whole(self.limits.within(self.effort * _PROOF_SECONDS), best)
             if outcome.ending in ("optimal", "unbounded"):
                 return outcome
             self.bound = max(self.bound, outcome.bound)
             best = outcome.point if outcome.point is not None and is_better(problem, outcome.point, best) else best
         return Outcome("optimal" if self._is_proven(best) else "stopped", best, self.bound)
 
+    def _why_stop(self, best: Floats) -> Diagnostic | None:
+        """The reason to end after a round that proved nothing, or None to go on."""
+        stalled = "the search stopped early, as it no longer found better plans"
+        if self._is_within(best, WIDE_GAP):
+            hint = "the method `direct` goes on to a proof, which may take long"
+            return Diagnostic(f"{stalled} and the gap is at most {WIDE_GAP:.0%}", None, hint)
+        if self.limits.deadline == math.inf:
+            hint = "with a `time_limit`, it goes on until then for as long as the gap is wide"
+            return Diagnostic(f"{stalled} and has no time limit to use up", None, hint)
+        return None
+
     def _whole(self, limits: Limits, start: Floats | None) -> Outcome:
         return solve_in_order(self.problem, partial(solve_goal, open_quick), limits, start)
 
     def _is_proven(self, point: Floats) -> bool:
+        return self._is_within(point, self.limits.gap)
+
+    def _is_within(self, point: Floats, gap: float) -> bool:
         goals = self.problem.goals
-        return len(goals) == 1 and is_closed(float(goals[0].body.at(point)[0]), self.bound, self.limits.gap)
+        return len(goals) == 1 and is_closed(float(goals[0].body.at(point)[0]), self.bound, gap)
 
     def _guided_start(self, guided: Guided) -> Floats | None:
         proposal = guided.propose(self.limits.share(_START_SHARE), 1.0)
@@ -121,7 +153,7 @@ class _Search:
             self.limits.monitor.progress("search: finding a bound")
             program = assemble(self.problem, self.problem.goals[0])
             session = open_quick(replace(program, integer=np.zeros_like(program.integer)))
-            outcome = session.solve(self.limits.quiet().share(_BOUND_SHARE).within(_PROOF_SECONDS))
+            outcome = session.solve(self.limits.quiet().share(_BOUND_SHARE).within(self.effort * _PROOF_SECONDS))
             self.bound = max(self.bound, outcome.bound)
 
     def _improve(
@@ -139,16 +171,21 @@ class _Search:
                 break
             outline = self.guided is not None and tries % _OUTLINE_EVERY == 0
             held = self.neighbourhoods(best, 0 if outline else round(size), self.generator)
-            outcome = solve_held(problem, goal, held, best, self.limits.within(_PART_SECONDS), best)
+            outcome = solve_held(problem, goal, held, best, self.limits.within(self.effort * _PART_SECONDS), best)
             tries += 1
             if outcome.point is not None and is_better(problem, outcome.point, best):
                 best, gained, tries = outcome.point, time.monotonic(), 1
             elif not outline:
                 size = max(2.0, size * (_SHRINKING if outcome.ending == "stopped" else _GROWTH))
-            values = " then ".join(f"{one.body.at(best)[0] * one.scale:.6g}" for one in problem.goals)
-            stage = "best" if problem is self.problem else "breaking constraints by"
-            self.limits.monitor.progress(f"search: {stage} {values}, freeing {round(size)} of {self.parts:,}")
+            news = self._standing(problem, best)
+            self.limits.monitor.progress(f"search: {news}, freeing {round(size)} of {self.parts:,}")
         return best, False
+
+    def _standing(self, problem: Problem, best: Floats) -> str:
+        if problem is self.problem and len(problem.goals) == 1:
+            return standing(float(problem.goals[0].body.at(best)[0]), self.bound, problem.goals[0].scale)
+        values = " then ".join(f"{one.body.at(best)[0] * one.scale:.6g}" for one in problem.goals)
+        return f"best {values}" if problem is self.problem else f"breaking constraints by {values}"
 
 
 def _connected_integers(problem: Problem) -> Neighbourhoods:

@@ -85,3 +85,27 @@ def test_a_constraint_that_the_guide_cannot_see_is_worked_in():
 def test_a_stop_request_keeps_the_start():
     result = searched(spec_of(ring()), monitor=until("routing: improving"))
     assert result.status == "feasible" and simulate(ring(), result) == pytest.approx(result.objective)
+
+
+def market_split(fixed_cost):
+    """Four equations in 30 binaries, whose relaxation has no slack and whose optimum takes minutes to prove."""
+    draw = random.Random(1)
+    text = "set J = 1..30\nvar x[J]: binary\nvar miss[1..4] >= 0\n"
+    for row in range(1, 5):
+        weights = [draw.randint(0, 99) for _ in range(30)]
+        total = " + ".join(f"{weight} * x[{j}]" for j, weight in enumerate(weights, 1))
+        text += f"constraint share{row}: -miss[{row}] <= {total} - {sum(weights) // 2} <= miss[{row}]\n"
+    return text + f"minimize missed: {fixed_cost} + sum(miss[i] for i in 1..4)"
+
+
+@pytest.mark.parametrize(
+    ("fixed_cost", "time_limit", "reason"),
+    [(1, None, "has no time limit"), (10_000, 600, "the gap is at most 1%"), (1, 1.5, "the time limit was reached")],
+)
+def test_the_search_says_why_it_stopped_and_uses_its_time_while_the_gap_is_wide(
+    monkeypatch, fixed_cost, time_limit, reason
+):
+    for name, seconds in (("_PATIENCE_SECONDS", 0), ("_PART_SECONDS", 0.1), ("_PROOF_SECONDS", 0.1)):
+        monkeypatch.setattr(f"evdsl.methods.search.{name}", seconds)
+    result = searched(market_split(fixed_cost), time_limit=time_limit, gap=0)
+    assert result.status == "feasible" and reason in result.notes[0].message
