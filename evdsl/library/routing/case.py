@@ -1,4 +1,4 @@
-"""A `routing_task` as arrays. Point 0 is the depot, then come the stops, then the stations."""
+"""A `routing_task` as arrays. The points are the depots, then the stops, then the stations."""
 
 from __future__ import annotations
 
@@ -8,13 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from evdsl.ground.view import View
-from evdsl.ir.arrays import NO_FLOATS, NO_INTS, Floats, Ints
+from evdsl.ir.arrays import NO_FLOATS, NO_INTS, Bools, Floats, Ints
 from evdsl.ir.keys import Keys
 
 
 @dataclass(frozen=True, eq=False)
 class Kind:
-    """One kind of vehicle, of which there are `number`.
+    """One kind of vehicle at one depot. `model` is its place among the fleet's kinds, which has `number` vehicles.
 
     `energy` is the kWh between each two points, and is 0 without a battery. `pace` is the hours that a kWh takes at
     each station, at full power.
@@ -27,6 +27,8 @@ class Kind:
     starting: float
     energy: Floats
     pace: Floats
+    depot: int
+    model: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +37,13 @@ class RoutingCase:
 
     `time` is infinite between points that no path joins. `pickup` includes any margin for risk that is added stop by
     stop. The knots are those of the charging curve, with times as shares of a full charge at full power.
+    A depot's `service` is its loading time. Where the case is `paired`, each stop is one end of a request, and
+    `partner` is the other. `squared_margin` and `longest_ride` then stand at the origin.
     """
 
+    depots: int
     places: Ints
+    nodes: Ints
     stations: Ints
     station_nodes: Ints
     kind_names: Ints
@@ -51,6 +57,12 @@ class RoutingCase:
     dropoff: Floats
     # The load must leave room for the root of the sum of these along the route.
     squared_margin: Floats
+    optional: Bools
+    paired: bool
+    partner: Ints
+    is_origin: Bools
+    longest_ride: Floats
+    reloads: bool
     knot_charge: Floats
     knot_fill_time: Floats
     full_recharge: bool
@@ -60,6 +72,7 @@ class RoutingCase:
     station_choices: float
     longest_leg: float
     longest_tour: float
+    longest_shift: float
     longest_session: float
 
     @property
@@ -94,20 +107,29 @@ def _read(task: View) -> RoutingCase:
         number = int(field(fleet, "number"))
         capacity = field(task, "capacity")
         if not fleet.scalar("electric"):
-            return Kind(number, capacity, 0, 0, 0, np.where(reachable, 0, np.inf), NO_FLOATS)
+            return Kind(number, capacity, 0, 0, 0, np.where(reachable, 0, np.inf), NO_FLOATS, 0, position)
         energy = np.full(time.shape, np.inf)
         energy[reachable] = (
             field(fleet, "per_distance") * distance[reachable] + field(fleet, "per_time") * time[reachable]
         )
         pace = 1 / (field(fleet, "charging_efficiency") * np.minimum(power, field(fleet, "top_power", np.inf)))
         full, lowest, starting = (field(fleet, name) for name in ("full", "lowest", "starting"))
-        return Kind(number, capacity, full, lowest, starting, energy, pace)
+        return Kind(number, capacity, full, lowest, starting, energy, pace, 0, position)
 
     def per_place(name: str) -> Floats:
         return task.values(name, places, 0.0)
 
     return RoutingCase(
+        depots=1,
         places=places.columns[0],
+        nodes=places.columns[0],
+        optional=np.zeros(places.size, bool),
+        paired=False,
+        partner=np.full(places.size, -1),
+        is_origin=np.zeros(places.size, bool),
+        longest_ride=np.full(places.size, np.inf),
+        reloads=False,
+        longest_shift=np.inf,
         stations=stations.columns[0],
         station_nodes=nodes,
         kind_names=kinds.columns[0],
