@@ -13,6 +13,7 @@ from evdsl.ground.arithmetic import PLAN_TOLERANCE
 from evdsl.ground.conversion import as_codes, as_numbers
 from evdsl.ground.curves import piecewise
 from evdsl.ground.frame import Frame
+from evdsl.ground.order import neighbour, within_ends
 from evdsl.ground.references import locate
 from evdsl.ground.statistics import scenario_weights, tail_level, tail_mean
 from evdsl.ground.stored import SMALL_INTEGER
@@ -29,7 +30,7 @@ from evdsl.ir.arrays import (
     total,
     unrepeated,
 )
-from evdsl.ir.expressions import COMPARISONS, Aggregate, Apply, Expr, Literal, Ref
+from evdsl.ir.expressions import COMPARISONS, STEPS, Aggregate, Apply, Expr, Literal, Ref
 from evdsl.ir.keys import Keys
 
 if TYPE_CHECKING:
@@ -73,8 +74,9 @@ def apply(evaluator: Evaluator, expr: Apply, frame: Frame) -> Array:
     if operator in ("and", "or", "implies"):
         return _connective(evaluator, operator, operands, frame)
     if operator == "in":
-        wanted = Keys.of(*(evaluator.codes(part, frame) for part in operands[:-1]))
-        return sets.contains(evaluator, operands[-1], frame, np.arange(frame.size), wanted)
+        return _is_member(evaluator, operands[:-1], operands[-1], frame)
+    if operator in STEPS:
+        return neighbour(evaluator, expr, frame)
     if operator == "position":
         return _position(evaluator, expr, frame)
     if operator in ("count", "first", "last"):
@@ -130,6 +132,9 @@ def branches(evaluator: Evaluator, choice: Apply, frame: Frame) -> Iterator[tupl
     if isinstance(first, Ref) and choice.operator == "??":
         found = locate(evaluator, first, frame)
         chosen = found >= 0
+    elif choice.operator == "??":
+        kept = within_ends(evaluator, [first], frame)
+        chosen = np.ones(frame.size, bool) if kept is None else flagged(kept, frame.size)
     else:
         chosen = evaluator.truth(first, frame)
     rows = np.flatnonzero(chosen)
@@ -193,6 +198,15 @@ def _connective(evaluator: Evaluator, operator: str, operands: Sequence[Expr], f
         stays_open = operator == "and" or (operator == "implies" and position == 0)
         open_rows = open_rows[evaluator.truth(operand, frame.subset(open_rows)) == stays_open]
     return np.asarray(flagged(open_rows, frame.size) == (operator == "and"))
+
+
+def _is_member(evaluator: Evaluator, parts: Sequence[Expr], source: Expr, frame: Frame) -> Bools:
+    """What lies past the end of a set is in none."""
+    kept = within_ends(evaluator, parts, frame)
+    asked = frame if kept is None else frame.take(kept)
+    wanted = Keys.of(*(evaluator.codes(part, asked) for part in parts))
+    found = sets.contains(evaluator, source, asked, np.arange(asked.size), wanted)
+    return found if kept is None else flagged(kept[found], frame.size)
 
 
 def _of_set(evaluator: Evaluator, expr: Apply, frame: Frame) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 from evdsl.diagnostics import SpecError, nearest
 from evdsl.ground.frame import Frame
 from evdsl.ground.instants import has_times, require_alike
+from evdsl.ground.order import within_ends
 from evdsl.ir import members
 from evdsl.ir.arrays import (
     Ints,
@@ -30,6 +31,14 @@ _MOST_CANDIDATES = 5_000
 
 def locate(evaluator: Evaluator, ref: Ref, frame: Frame) -> Ints:
     """The position of each referenced entry, or -1 where there is none or it is empty."""
+    if (kept := within_ends(evaluator, ref.indices, frame)) is None:
+        return _present(evaluator, ref, frame)
+    rows = np.full(frame.size, -1)
+    rows[kept] = _present(evaluator, ref, frame.take(kept))
+    return rows
+
+
+def _present(evaluator: Evaluator, ref: Ref, frame: Frame) -> Ints:
     symbol = ref.symbol
     rows = _find(evaluator, ref, frame)
     if not symbol.varies and symbol.type.kind != "set" and (present := evaluator.stored(symbol).present) is not None:
@@ -39,7 +48,7 @@ def locate(evaluator: Evaluator, ref: Ref, frame: Frame) -> Ints:
 
 def positions(evaluator: Evaluator, ref: Ref, frame: Frame) -> Ints:
     """Like `locate`, but every entry must exist."""
-    rows = locate(evaluator, ref, frame)
+    rows = _present(evaluator, ref, frame)
     if len(rows) and rows.min() < 0:
         raise _missing_entry(evaluator, ref, frame, np.flatnonzero(rows < 0))
     return rows

@@ -8,7 +8,7 @@ from evdsl.diagnostics import Span, SpecError
 from evdsl.ground.evaluator import Evaluator
 from evdsl.ground.frame import Frame
 from evdsl.ir.arrays import Array, Ints, mixed
-from evdsl.ir.expressions import Aggregate, Apply, Axis, Expr, Index, Loop, Ref, Symbol
+from evdsl.ir.expressions import STEPS, Aggregate, Apply, Axis, Expr, Index, Loop, Ref, Symbol
 from evdsl.ir.keys import Keys
 from evdsl.ir.model import Constraint, Contribution, Definition, Port, Random
 from evdsl.ir.traversal import Along, reached
@@ -131,6 +131,8 @@ class _Marks:
             return
         parts = expr.parts
         self._refuse_choice_of_sums(expr)
+        if isinstance(expr, Apply) and expr.operator in STEPS and any(map(is_member, parts)):
+            raise Asymmetric("this uses their order", expr.span)
         if isinstance(expr, Ref) and expr.symbol.varies:
             if any((axis in self.along) != is_member(index) for axis, index in zip(expr.symbol.axes, parts)):
                 raise Asymmetric("this singles out one of them", expr.span)

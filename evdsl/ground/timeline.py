@@ -67,6 +67,7 @@ class Timeline:
     def __init__(self, evaluator: Evaluator, periods: Symbol) -> None:
         self.model = evaluator.model
         self.name = periods.name
+        self._periods = periods
         self.along = _AlongTime(evaluator.model, periods)
         self.keys = evaluator.keys(Ref(periods.span, periods.type, periods))
         self.codes = self.keys.columns[0]
@@ -111,7 +112,9 @@ class Timeline:
             return max(self.reach(part, shifts, seen) for part in expr.parts)
         symbol = expr.symbol
         seen = seen | {expr.symbol}
-        known = {axis: _shift(index, shifts) for axis, index in zip(symbol.axes, expr.indices) if axis in self.along}
+        known = {
+            axis: self._ahead(index, shifts) for axis, index in zip(symbol.axes, expr.indices) if axis in self.along
+        }
         if isinstance(symbol, Variable):
             return min(known.values(), default=math.inf)
         if isinstance(symbol, Definition):
@@ -128,6 +131,14 @@ class Timeline:
             }
             reaches.append(self.reach(added.value, inner, seen))
         return max(reaches)
+
+    def _ahead(self, index: Expr, shifts: Mapping[Axis, float]) -> float:
+        """At most how far an index lies past the row's period. The period before another is no later than that one."""
+        if isinstance(index, Apply) and index.operator == "previous":
+            source = index.operands[-2]
+            if isinstance(source, Ref) and source.symbol is self._periods:
+                return self._ahead(index.operands[0], shifts)
+        return _shift(index, shifts)
 
     @cached_property
     def outer_sums(self) -> set[Expr]:

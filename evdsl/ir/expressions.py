@@ -13,6 +13,8 @@ from evdsl.ir.units import PLAIN, Unit
 # A member is an integer or a string; only the data can tell which.
 Kind = OneOf["number", "text", "member", "logic", "set", "points"]
 COMPARISONS = ("<", "<=", "==", "!=", ">=", ">")
+# How far each of these functions moves in the order of a set.
+STEPS = {"previous": -1, "next": 1}
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +121,7 @@ class Apply(Expr):
     - `neg` negates; `+`, `and` and `or` take any number of operands.
     - `set`, `points` and `map` list their tuples flat; a map's tuples end in their value.
     - `in` has a tuple's parts and then the set. `first` and `last` have the set and a position in its tuples.
+    - `previous` and `next` have a tuple's parts, the set, and a position in its tuples.
     - `cells` is a reference whose missing entries stay missing.
     - `sample` has a random value and the name of the draw.
     - `datetime` reads text as a date and time, `clock` reads it as a duration, and `text` joins its operands' values.

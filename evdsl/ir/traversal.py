@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import fields, replace
 from typing import Any, TypeVar
 
-from evdsl.ir.expressions import Apply, Axis, Expr, Generator, Index, Loop, Ref, Symbol
+from evdsl.ir.expressions import STEPS, Apply, Axis, Expr, Generator, Index, Loop, Ref, Symbol
 from evdsl.ir.model import (
     Column,
     Constraint,
@@ -101,7 +101,9 @@ class Along:
 
 
 def shifted_axis(index: Expr) -> Axis | None:
-    """The index t of `t` or `t - lag[i]`, unless another index is added to it."""
+    """The index t of `t`, `previous(t, T)` or `t - lag[i]`, unless another index is added to it."""
+    if isinstance(index, Apply) and index.operator in STEPS and len(index.operands[-2].type.axes) == 1:
+        return shifted_axis(index.operands[0])
     if isinstance(index, Apply) and index.operator == "+":
         first, *others = index.operands
         bare = (part.parts[0] if isinstance(part, Apply) and part.operator == "neg" else part for part in others)

@@ -13,6 +13,7 @@ from evdsl.ir.expressions import (
     INSTANT,
     LOGIC,
     NUMBER,
+    STEPS,
     TEXT,
     Apply,
     Expr,
@@ -23,7 +24,7 @@ from evdsl.ir.expressions import (
 )
 from evdsl.ir.model import Instance
 from evdsl.ir.units import Unit
-from evdsl.semantics import functions, instants, kinds, optional, sets, templates, units
+from evdsl.semantics import fallbacks, functions, instants, kinds, optional, sets, templates, units
 from evdsl.semantics.scope import Absent, Items, Scope, Value, missing
 from evdsl.semantics.unit_words import doubts, read_unit
 from evdsl.syntax import tree
@@ -160,15 +161,28 @@ class Expressions:
             )
         return target.items[int(position.value) - 1]
 
-    def _choice(self, node: tree.Operation, scope: Scope, declared: tuple[Unit, str] | None) -> Expr:
+    def _choice(self, node: tree.Operation, scope: Scope, declared: tuple[Unit, str] | None) -> Expr | Items:
         span = scope.at(node)
-        nodes = node.operands
-        first = nodes[0]
+        first = node.operands[0]
+        if node.operator == "??" and isinstance(first, tree.Call) and first.function in STEPS:
+            return self._neighbour_or_default(node, scope)
         test = (self.condition(first, scope),) if node.operator == "if" else ()
-        options = [self.expr(option, scope, declared) for option in nodes[-2:]]
+        options = [self.expr(option, scope, declared) for option in node.operands[-2:]]
         if not test and not isinstance(options[0], Ref):
             hint = "put it right after the reference that may be missing, as in `x[t - 1] ?? 0`"
             raise SpecError(f"`??` guards a reference, and `{first.span.brief}` is not one", span, hint)
+        return self._one_of(span, node.operator, test, options)
+
+    def _neighbour_or_default(self, node: tree.Operation, scope: Scope) -> Expr | Items:
+        span = scope.at(node)
+        found, default = (self.members([option], scope) for option in node.operands)
+        if len(found) != len(default):
+            message = f"this member has {counted(len(found), 'part')}, but its default has {len(default)}"
+            raise SpecError(message, span)
+        parts = tuple(self._one_of(span, "??", (), list(options)) for options in zip(found, default))
+        return parts[0] if len(parts) == 1 else Items(span, "tuple", parts)
+
+    def _one_of(self, span: Span, operator: str, test: tuple[Expr, ...], options: list[Expr]) -> Expr:
         if options[0].type.kind == "set":
             kind = sets.common_type(options[0], kinds.a_set(options[1]), span)
             options = [sets.with_axes(option, kind.axes) for option in options]
@@ -176,10 +190,10 @@ class Expressions:
             # `??` needs its reference as it stands, so the result is read as a time too.
             options[-1] = instants.as_instant(options[-1])
             kind = INSTANT if options[0].type.instant else kinds.common_type(options, span)
-            return instants.as_instant(Apply(span, kind, node.operator, (*test, *options)))
+            return instants.as_instant(Apply(span, kind, operator, (*test, *options)))
         else:
             kind = kinds.common_type(options, span)
-        return Apply(span, kind, node.operator, (*test, *options))
+        return Apply(span, kind, operator, (*test, *options))
 
     def _operation(self, node: tree.Operation, scope: Scope) -> Expr:
         span = scope.at(node)
@@ -194,7 +208,7 @@ class Expressions:
             return Apply(span, LOGIC, operator, tuple(self.logic(operand, scope) for operand in node.operands))
         if operator == "+":
             return self._sum(node, scope)
-        operands = tuple(self.number(operand, scope) for operand in node.operands)
+        operands = self._operands(node, scope)
         if operator in ("*", "/"):
             return units.product(span, operator, *operands)
         if operator == "^":
@@ -203,6 +217,21 @@ class Expressions:
             return _negated(span, operands[0])
         unit = units.common_unit(operands, f"applies `{operator}` to", span)
         return Apply(span, NUMBER if operator == "div" else Type("number", unit), operator, operands)
+
+    def _operands(self, node: tree.Operation, scope: Scope) -> tuple[Expr, ...]:
+        """The operands of arithmetic, with a word on a `??` that may have been meant to take in more of it."""
+        doubt = fallbacks.doubt(node, scope) if node.operator in ("*", "/", "^") else None
+        try:
+            operands = tuple(self.number(operand, scope) for operand in node.operands)
+        except SpecError as error:
+            fault = error.diagnostics[0]
+            if doubt and fault.span == doubt.span and "chooses between" in fault.message:
+                raise SpecError.of([replace(fault, help=f"{doubt.message}; {doubt.help}")]) from None
+            raise
+        # With a unit on the right, the other reading would not fit the reference.
+        if doubt and not operands[1].unit.dimension:
+            self.warnings[str(doubt)] = doubt
+        return operands
 
     def _sum(self, node: tree.Operation, scope: Scope) -> Expr:
         span = scope.at(node)

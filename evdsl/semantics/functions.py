@@ -98,21 +98,36 @@ class _Call:
         value = self.translate.item(self.arguments(1, "T")[0], self.scope)
         if isinstance(value, Items):
             return value.items[0 if self.name == "first" else -1]
-        source = self._set()
-        places = (Literal(self.span, NUMBER, k) for k in range(len(source.type.axes)))
-        types = (INSTANT if axis.instant else MEMBER for axis in source.type.axes)
-        parts = tuple(Apply(self.span, kind, self.name, (source, place)) for kind, place in zip(types, places))
-        return parts[0] if len(parts) == 1 else Items(self.span, "tuple", parts)
+        return self._a_member(self._set())
+
+    def neighbour(self) -> Value:
+        return self._a_member(*self._member_and_set())
 
     def position(self) -> Value:
-        member, within = self.arguments(2, "t, T")
-        parts = [kinds.data(part, "`position`") for part in self.translate.members([member], self.scope)]
-        source = kinds.a_set(self.translate.expr(within, self.scope))
+        *parts, source = self._member_and_set()
+        for part in parts:
+            kinds.data(part, "`position`")
         if source.free or source.varies:
             raise SpecError("`position` needs a set that depends on no index or variable", source.span)
-        source = sets.of_arity(source, len(parts), self.scope.at(member))
-        parts = [instants.as_instant(one) if axis.instant else one for one, axis in zip(parts, source.type.axes)]
         return Apply(self.span, NUMBER, "position", (*parts, source))
+
+    def _member_and_set(self) -> list[Expr]:
+        """The arguments `t, T`: the parts of the member, and then the set."""
+        member, within = self.arguments(2, "t, T")
+        parts = self.translate.members([member], self.scope)
+        source = sets.of_arity(kinds.a_set(self.translate.expr(within, self.scope)), len(parts), self.scope.at(member))
+        return [
+            *(instants.as_instant(one) if axis.instant else one for one, axis in zip(parts, source.type.axes)),
+            source,
+        ]
+
+    def _a_member(self, *operands: Expr) -> Value:
+        """This function's value, which is a member of the set that is its last operand."""
+        parts = tuple(
+            Apply(self.span, INSTANT if axis.instant else MEMBER, self.name, (*operands, Literal(self.span, NUMBER, k)))
+            for k, axis in enumerate(operands[-1].type.axes)
+        )
+        return parts[0] if len(parts) == 1 else Items(self.span, "tuple", parts)
 
     def _set(self) -> Expr:
         source = kinds.a_set(self.translate.expr(self.arguments(1, "T")[0], self.scope))
@@ -205,6 +220,7 @@ _FUNCTIONS: dict[str, Callable[[_Call], Value]] = {
     **dict.fromkeys(("all", "any"), _Call.quantifier),
     **dict.fromkeys(("abs", "sqrt", "exp", "log", "floor", "ceil", "round", "normal_quantile"), _Call.of_one_number),
     **dict.fromkeys(("first", "last"), _Call.end),
+    **dict.fromkeys(("previous", "next"), _Call.neighbour),
     **dict.fromkeys(("prob", "expect", "cvar"), _Call.statistic),
     "count": _Call.count,
     "datetime": _Call.datetime,

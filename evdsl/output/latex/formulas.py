@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
-from evdsl.ir.expressions import Aggregate, Apply, Axis, Expr, Generator, Index, Literal, Loop, Ref, Symbol
+from evdsl.ir.expressions import STEPS, Aggregate, Apply, Axis, Expr, Generator, Index, Literal, Loop, Ref, Symbol
 from evdsl.ir.model import Definition, Model
 from evdsl.output.latex.boxes import SCRIPT, Binding, Math, atom, fenced, infix, jointed, listed, row, words
 from evdsl.output.latex.indices import Indices
@@ -122,10 +122,12 @@ class Formulas(Indices):
             return call(name, [_tuple([self.of(part) for part in operands[:-1]]), self.of(operands[-1])])
         if name in ("set", "points", "map"):
             return self._listing(expr)
-        if name in ("first", "last"):
-            end = call(name, [self.of(operands[0])])
-            place = int(operands[1].value) + 1 if isinstance(operands[1], Literal) else 1
-            return row(end, atom(f"_{{{place}}}", 4)) if len(operands[0].type.axes) > 1 else end
+        if name in ("first", "last", *STEPS):
+            *member, source, part = operands
+            start = [_tuple([self.of(one) for one in member])] if member else []
+            found = call(name, [*start, self.of(source)])
+            place = int(part.value) + 1 if isinstance(part, Literal) else 1
+            return row(found, atom(f"_{{{place}}}", 4)) if len(source.type.axes) > 1 else found
         if name == "^":
             with self.small():
                 exponent = self.of(operands[1])
