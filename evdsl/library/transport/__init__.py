@@ -23,6 +23,7 @@ FAMILY = Family(
         "direct_paths": f"{__name__}.paths:direct_paths",
         "matrix_roads": f"{__name__}.matrix:matrix_roads",
         "pair_demand": f"{__name__}.demand:pair_demand",
+        "request_demand": f"{__name__}.demand:request_demand",
         "path_roads": f"{__name__}.paths:path_roads",
         "quickest_paths": f"{__name__}.paths:quickest_paths",
         "road_list": f"{__name__}.roads:road_list",

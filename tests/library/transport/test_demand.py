@@ -122,3 +122,53 @@ def test_taxi_samples_match_pandas(name, month):
 def test_bad_input_is_told_at_the_users_line(tmp_path, data, fields, words):
     spec = f'{CITY}demand d {{ file = "d.csv", network = city, {fields} }}'
     expect_error(spec, 2, *words, folder=folder_with(tmp_path, stops=STOPS, d=data))
+
+
+WINDOWS = "report opens[s in d.stops] = d.opens[s] / 1 h\nreport closes[s in d.stops] = d.closes[s] / 1 h\n"
+
+
+def test_orders_at_one_place_are_numbered(tmp_path):
+    rest = "report node[s in d.stops] = d.node[s]\nreport maybe = d.Optional"
+    found = demand(tmp_path, "stop,dropoff,optional\n2,3,no\n3,1,\n2,4,Yes\n", rest=rest)
+    assert (found["dropoff"], found["node"]) == ({"2 #1": 3, 3: 1, "2 #2": 4}, {"2 #1": 2, 3: 3, "2 #2": 2})
+    assert (list(found["maybe"]), found["warnings"]) == (["2 #2"], "")
+    assert "repeats line 2, and both count" in demand(tmp_path, "stop,dropoff\n2,3\n2,3\n")["warnings"]
+
+
+@pytest.mark.parametrize(
+    ("rows", "opens", "closes"),
+    [
+        ("2,1,23:00,01:00\n3,1,08:00,33:00\n", {2: 23, 3: 8}, {2: 25, 3: 33}),
+        (
+            "2,1,2025-03-02 06:00,2025-03-02 07:30\n3,1,2025-03-01 22:00,2025-03-03 01:00\n",
+            {2: 30, 3: 22},
+            {2: 31.5, 3: 49},
+        ),
+        ("2,1,2025-03-02T00:30+01:00,2025-03-02T06:00Z\n", {2: 0.5}, {2: 7}),
+    ],
+)
+def test_windows_cross_midnight_and_take_dates(tmp_path, rows, opens, closes):
+    found = demand(tmp_path, f"stop,dropoff,opens,closes\n{rows}", rest=WINDOWS)
+    assert (found["opens"], found["closes"]) == (opens, closes)
+
+
+def test_requests_add_up_by_pair(tmp_path):
+    data = "name,from,to,latest_pickup\nann,1,2,08:00\nbo,1,2,09:00\ncy,2,3,\n"
+    found = demand(tmp_path, data, rest="report trips[p in d.Pairs] = d.trips[p]\nreport asked = d.Requests")
+    assert (found["trips"], list(found["asked"])) == ({(1, 2): 2, (2, 3): 1}, ["ann", "bo", "cy"])
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [
+        ("stop,dropoff,opens,closes\n2,1,100,50\n", "not after it closes"),
+        ("stop,dropoff,opens,closes\n2,1,08:00,2025-03-02 07:30\n", "`closes` has dates, but `opens` has none"),
+        ("stop,dropoff,optional\n2,1,perhaps\n", "neither yes nor no"),
+        ("stop,dropoff\n,1\n", "is empty"),
+        ("from,to\n1,2\n", "no column `trips`"),
+        ("from,to,trips,dropoff_opens,dropoff_closes\n1,2,1,9,8\n", "not after they close"),
+    ],
+)
+def test_faults_in_orders_and_requests(tmp_path, data, words):
+    spec = f'{CITY}demand d {{ file = "d.csv", network = city }}'
+    expect_error(spec, None, words, folder=folder_with(tmp_path, stops=STOPS, d=data))
