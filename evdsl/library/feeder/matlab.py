@@ -26,6 +26,7 @@ _FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
 _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
 _CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan}
 _STATEMENT_ENDS = ("\n", ";", ",", "")
+_CONTROL = ("if", "elseif", "for", "parfor", "while", "switch", "case")
 # Limits that keep a damaged file from exhausting the stack or the memory: nesting, and numbers copied by `[a a]`.
 _DEEPEST = 50
 _MOST_JOINED = 100_000
@@ -55,14 +56,17 @@ class Workspace:
     assigned: dict[str, Span] = field(default_factory=dict)
 
 
-def evaluate(source: Source, lists: Mapping[str, Sequence[int]], scripts: Mapping[str, Mapping[str, int]]) -> Workspace:
+def evaluate(
+    source: Source, lists: Mapping[str, Sequence[int]], scripts: Mapping[str, Mapping[str, int]], needed: Sequence[str]
+) -> Workspace:
     """Work out the variables that a case file assigns.
 
     `lists` has the values of each function that may stand in `[a, b] = f`. `scripts` has the constants that each
-    command such as `define_constants` defines.
+    command such as `define_constants` defines. An assignment that is not understood is passed over, unless one of the
+    `needed` fields of the result rests on it.
     """
     with np.errstate(all="ignore"):
-        return _Interpreter(source, lists, scripts).run()
+        return _Interpreter(source, lists, scripts).run(needed)
 
 
 def _tokens(text: str) -> Iterator[_Token]:
@@ -88,6 +92,7 @@ class _Interpreter:
         self.position = 0
         self.depth = 0
         self.space = Workspace()
+        self.unknown: dict[str, SpecError] = {}
         self.joined = 0
         self.written_rows: list[Span] = []
 
@@ -114,13 +119,38 @@ class _Interpreter:
         found = {"": "the end of the file", "\n": "the end of the line"}.get(token.text, f"`{token.text[:40]}`")
         return SpecError(why or f"this MATLAB statement is not understood, at {found}", self.span(token), _HELP)
 
-    def run(self) -> Workspace:
+    def run(self, needed: Sequence[str]) -> Workspace:
         while self.next.text:
             if not self.accept("\n", ";", ","):
-                self.statement()
-                if self.next.text not in _STATEMENT_ENDS:
-                    raise self.refusal(self.next)
+                start = self.position
+                try:
+                    self.statement()
+                    if self.next.text not in _STATEMENT_ENDS:
+                        raise self.refusal(self.next)
+                except SpecError as error:
+                    self.position = start
+                    self.pass_over(error, needed)
         return self.space
+
+    def pass_over(self, error: SpecError, needed: Sequence[str]) -> None:
+        """Skip an assignment, and keep its `error` for whatever uses the variable later."""
+        target, result = self.take(), self.space.output or "mpc"
+        owner, _, part = target.text.partition(".")
+        if target.kind != "name" or (owner == result and part.partition(".")[0] in ("", *needed)):
+            raise error
+        if self.next.text not in ("=", "(", "{", ".") or target.text in _CONTROL:
+            raise error
+        depth, assigns = 0, False
+        while self.next.text and (depth or self.next.text not in _STATEMENT_ENDS):
+            text = self.take().text
+            depth += (text in ("(", "[", "{")) - (text in (")", "]", "}"))
+            assigns |= text == "=" and not depth
+        if depth or not assigns:
+            raise error
+        self.depth = 0
+        self.unknown[target.text] = error
+        for name in [name for name in self.space.matrices if f"{name}.".startswith((f"{target.text}.", "end."))]:
+            del self.space.matrices[name]
 
     def statement(self) -> None:
         first = self.take()
@@ -273,6 +303,8 @@ class _Interpreter:
         if token.text in self.space.matrices:
             matrix = self.space.matrices[token.text]
             return matrix[self.part(matrix)] if called and self.accept("(") else matrix
+        if token.text in self.unknown:
+            raise self.unknown[token.text]
         if token.text in _CONSTANTS:
             return np.array([[_CONSTANTS[token.text]]])
         if token.text == "(" or (token.text in _FUNCTIONS and called and self.accept("(")):

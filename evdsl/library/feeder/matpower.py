@@ -31,6 +31,7 @@ _INDICES = {
 }
 _COLUMNS = {name: number for names in _INDICES.values() for name, number in names.items()}
 _LAST_NEEDED = {"bus": "VMIN", "branch": "BR_STATUS", "gen": "PMIN"}
+_FIELDS = ("version", "baseMVA", "dcline", *_LAST_NEEDED)
 _LIMITS = ("VMAX", "RATE_A", "PMAX", "PMIN", "QMAX", "QMIN")
 
 
@@ -63,7 +64,7 @@ class MatpowerCase:
 def read_case(content: bytes, path: Path) -> MatpowerCase:
     source, _ = decode_leniently(content, path)
     lists = {function: list(names.values()) for function, names in _INDICES.items()}
-    space = matlab.evaluate(source, lists, {"define_constants": _COLUMNS})
+    space = matlab.evaluate(source, lists, {"define_constants": _COLUMNS}, _FIELDS)
     case = space.output or "mpc"
     if "," in case or space.strings.get(f"{case}.version", "2") != "2":
         raise SpecError(f"`{path.name}` is not in version 2 of the case format", None, "convert it with `savecase`")

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from evdsl.diagnostics import Source, SpecError
@@ -5,7 +7,8 @@ from evdsl.library.feeder import matlab
 
 
 def value(text):
-    return matlab.evaluate(Source("case.m", text), {"columns": [2, 1]}, {}).matrices["x"].tolist()
+    source = Source("case.m", re.sub(r"\bx\b", "mpc.x", text))
+    return matlab.evaluate(source, {"columns": [2, 1]}, {}, ["x"]).matrices["mpc.x"].tolist()
 
 
 @pytest.mark.parametrize(
@@ -48,3 +51,10 @@ def test_anything_else_is_refused_by_line(statement):
     with pytest.raises(SpecError) as caught:
         value(f"x = [1 2\n3 4];\n{statement}")
     assert caught.value.diagnostics[0].span.line == 3
+
+
+def test_assignments_that_the_result_does_not_rest_on_are_passed_over():
+    unused = "n = size(x, 1); mpc.gencost = repmat([2 0\n 3], n, 1); mpc.gencost(:, 5) = f(2)'; mpc.names{2} = 'a'"
+    assert value(f"x = [1 2]; {unused}\nx = 2 * x") == [[2, 4]]
+    with pytest.raises(SpecError, match=r"case.m:2:.*`size`"):
+        value("x = 1; n = 3\nn = size(x, 1)\nx = x * n")
