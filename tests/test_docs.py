@@ -39,7 +39,8 @@ def test_examples_are_found():
 
 @pytest.mark.parametrize(("page", "code"), SPECS)
 def test_a_spec_passes_check(page, code):
-    evdsl.loads(code, folder=page.parent).check()
+    said = [warning.message for warning in evdsl.loads(code, folder=page.parent).check()]
+    assert [message for message in said if message.endswith(" ignored") or "exists at no index" in message] == []
 
 
 @pytest.mark.parametrize(("page", "code"), SPECS_WITH_VALUES)

@@ -23,11 +23,31 @@ _ENDINGS = {
 }
 _ENDINGS |= {"pu": "pu", "pct": "%", "percent": "%", "ohms": "ohm", "sec": "s", "kmh": "km/h", "kph": "km/h"}
 _ENDINGS |= {f"{name}s": name for name in ("second", "minute", "hour", "meter", "metre", "mile")}
+_ENDINGS |= {"wh": "Wh", "lb": "lb", "lbs": "lb", "mins": "min"}
+_CENTS = ("c", "cent", "cents")
+_MONEY = (*HUNDREDTHS, *_CENTS, "€", "£", "$")
+_RATIO = re.compile(r"([^\s_/]+)(?:(\s*/\s*|[\s_]per[\s_])|[\s_])(100)?[\s_]?([a-z]+)")
+_DIVISORS = ("km", "mi", "kWh", "MWh")
+_PER_HUNDRED = re.compile(r"(.+/)(?:100[ *]?([^\W\d]+)|\(100[ *]?([^\W\d]+)\))")
 
 
 def unit_in_heading(word: str) -> str:
-    """The common unit that the end of a heading names in any case, or ""."""
-    return _ENDINGS.get(word.lower(), "")
+    """The common unit that the end of a heading names in any case, such as `mw` or `kwh_per_100km`; or ""."""
+    word = word.lower()
+    if word in _ENDINGS or not (ratio := _RATIO.fullmatch(word)):
+        return _ENDINGS.get(word, "")
+    amount, per, hundred, unit = ratio.groups()
+    above, below = amount if amount in _MONEY else _ENDINGS.get(amount), _ENDINGS.get(unit)
+    # Without `per`, the `min` of `power_kw_min` is no divisor.
+    return f"{above}/{hundred or ''}{below}" if above and below and (per or below in _DIVISORS) else ""
+
+
+def fits(written: str, declared: Unit) -> bool:
+    """Whether a unit as written has the declared one's dimension."""
+    try:
+        return bool(written and factor_of(written, declared))
+    except CellError:
+        return False
 
 
 @lru_cache(maxsize=1024)
@@ -37,8 +57,12 @@ def factor_of(written: str, declared: Unit) -> float:
     # `$` and `¥` are many currencies' signs, so the declaration says which.
     currencies = {name for name, _ in declared.dimension}
     money, _, per = text.partition("/")
-    if per and money in HUNDREDTHS:
-        return factor_of(f"{HUNDREDTHS[money]}/{per}", declared) / 100
+    if per and money.lower() in HUNDREDTHS:
+        return factor_of(f"{HUNDREDTHS[money.lower()]}/{per}", declared) / 100
+    if per and money.lower() in _CENTS:
+        return factor_of(f"{'€' if 'EUR' in currencies else '$'}/{per}", declared) / 100
+    if hundred := _PER_HUNDRED.fullmatch(text):
+        return factor_of(hundred[1] + (hundred[2] or hundred[3]), declared) / 100
     text = text.replace("$", min(currencies & DOLLARS, default="USD"))
     text = text.replace("¥", "CNY" if "CNY" in currencies else "JPY")
     text = re.sub(r"[^*/^()]+", lambda name: _ANY_CASE.get(name[0].lower(), name[0]), text)

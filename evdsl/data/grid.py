@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -53,6 +53,19 @@ class TextColumn:
 
 
 @dataclass(frozen=True, eq=False)
+class Provenance:
+    """Where a grid's columns come from, whatever a reader has renamed them to.
+
+    `key` is the source and its whole header. `headings` are the columns' as written. `unsaid` are those that hold no
+    data of the user's, by position.
+    """
+
+    key: tuple[Hashable, tuple[str, ...]]
+    headings: Sequence[str]
+    unsaid: Sequence[int] = ()
+
+
+@dataclass(frozen=True, eq=False)
 class Grid:
     """`size` rows under a header.
 
@@ -70,6 +83,7 @@ class Grid:
     row_name: Callable[[int], str]
     point_is_decimal: bool = True
     legacy: bool = False
+    provenance: Provenance | None = None
 
 
 class CellError(Exception):

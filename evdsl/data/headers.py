@@ -3,7 +3,8 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 from evdsl.data.cell_units import unit_in_heading
 from evdsl.data.grid import tidy
@@ -11,7 +12,7 @@ from evdsl.data.grid import tidy
 # The header may follow a title or notes, within so many rows.
 ROWS_SEARCHED = 100
 _WITH_UNIT = re.compile(r"([^\[(]+)(?:\[([^\[\]]*)\]|\((.*)\))", re.DOTALL)
-_ENDS_IN_UNIT = re.compile(r"(.*?[^\s_,/])(?:[\s_]+in[\s_]+|\s*[,/]\s*|[\s_]+)([^\s_,]+)")
+_BEFORE_UNIT = re.compile(r"(?<=[^\s_,/])(?:[\s_]+in[\s_]+|\s*[,/]\s*|[\s_]+)")
 _BRACKETS = str.maketrans("（）［］【】", "()[][]")
 
 
@@ -21,9 +22,10 @@ def split_unit(heading: str) -> tuple[str, str]:
     return (match[1].strip(), (match[2] or match[3] or "").strip()) if match else (tidy(heading), "")
 
 
+@lru_cache(maxsize=4096)
 def folded(name: str) -> str:
-    """A name in lower case, without spaces, hyphens or underscores, for comparing headings."""
-    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFC", tidy(name)).casefold())
+    """A name in lower case, without spaces, hyphens, underscores or a last point, for comparing headings."""
+    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFC", tidy(name)).casefold()).removesuffix(".")
 
 
 def positions(header: Sequence[str], name: str) -> list[int]:
@@ -43,12 +45,26 @@ def positions(header: Sequence[str], name: str) -> list[int]:
     return exact or [k for k, own in enumerate(names) if folded(own) == folded(name)]
 
 
+def _endings(heading: str) -> Iterator[tuple[str, str]]:
+    """Each way to split a heading into a name and what may be a unit, the longest unit first."""
+    heading = tidy(heading)[:200]
+    return ((heading[: gap.start()], heading[gap.end() :].lower()) for gap in _BEFORE_UNIT.finditer(heading))
+
+
+def unit_of(heading: str) -> str:
+    """The unit in `power [MW]` or at the end of `power_MW`, or ""."""
+    return split_unit(heading)[1] or next(filter(None, (unit_in_heading(word) for _, word in _endings(heading))), "")
+
+
 def ending_in_unit(header: Sequence[str], name: str) -> dict[int, str]:
     """The columns headed like `power_MW`, `power in MW` or `power / MW`, each with its unit."""
+    wanted = folded(name)
     endings = {
-        position: match[2].lower()
+        position: word
         for position, heading in enumerate(header)
-        if (match := _ENDS_IN_UNIT.fullmatch(tidy(heading)[:200])) and folded(match[1]) == folded(name)
+        if folded(heading).startswith(wanted)
+        for start, word in _endings(heading)
+        if folded(start) == wanted
     }
     # Beside `time_max`, `time_min` is the least time.
     bounded = "max" in endings.values()
@@ -57,8 +73,7 @@ def ending_in_unit(header: Sequence[str], name: str) -> dict[int, str]:
 
 
 def _names_in(cell: str) -> set[str]:
-    match = _ENDS_IN_UNIT.fullmatch(tidy(cell)[:200])
-    return {folded(split_unit(cell)[0]), *([folded(match[1])] if match and unit_in_heading(match[2]) else [])}
+    return {folded(split_unit(cell)[0]), *(folded(name) for name, word in _endings(cell) if unit_in_heading(word))}
 
 
 def find_header(rows: Sequence[Sequence[str]], wanted: Sequence[str]) -> tuple[int, tuple[int, int]]:

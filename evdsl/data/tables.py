@@ -1,11 +1,12 @@
 """Tables from files, from text in a spec and from memory."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from evdsl.data import delimited
+from evdsl.data import column_use, delimited
 from evdsl.data.grid import Grid
 from evdsl.data.memory import grid_of
 from evdsl.data.sheet import TableData, TableSpec
@@ -65,6 +66,16 @@ def read_grid(path: Path, span: Span | None = None, wanted: Sequence[str] = (), 
     Raises:
         SpecError: The file can't be read, is empty, or has a malformed row.
     """
+    return opened_file(split_file(path, span, column_use.expected(wanted), every_sheet), path)
+
+
+def opened_file(grid: Grid, path: Path) -> Grid:
+    """A file's grid under the user's headings, for a reader that has split the file itself."""
+    return column_use.opened(grid, Path(os.path.abspath(path)))
+
+
+def split_file(path: Path, span: Span | None, wanted: Sequence[str], every_sheet: bool = False) -> Grid:
+    """Like `read_grid`, but with the file's own headings, and without a record of which columns are read."""
     content = read_bytes(path, span)
     if content.startswith(b"PAR1") and b"\0" in content[:4096]:
         from evdsl.data.polars_files import read_parquet

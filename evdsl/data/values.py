@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from evdsl.data import headers
-from evdsl.data.cell_units import factor_of
+from evdsl.data import column_use, headers
+from evdsl.data.cell_units import factor_of, fits
 from evdsl.data.dates import iso_dates, match_date
 from evdsl.data.grid import CellError, Grid, tidy
 from evdsl.data.memory import with_offsets
@@ -21,7 +21,6 @@ from evdsl.diagnostics import Diagnostic, Span, SpecError, nearest
 from evdsl.ir import members, times
 from evdsl.ir.arrays import Floats, Ints
 from evdsl.ir.keys import Keys
-from evdsl.ir.unit_names import parse_unit
 
 _TOTAL = re.compile(r"(grand )?(totals?|sum)\W*", re.IGNORECASE)
 # A table with more rows was not typed by a person, so the slower checks for typing slips are skipped.
@@ -41,6 +40,8 @@ def interpret(grid: Grid, spec: TableSpec, units: Mapping[str, str] | None = Non
         SpecError: A declared column is missing, a cell can't be read, or a key is empty or repeated.
     """
     reader = _Reader(_with_units_in_brackets(grid, spec), spec, units or {})
+    lacking = (column.name for column in spec.columns if column.name not in reader.positions)
+    column_use.note_read(grid, reader.positions.values(), lacking)
     keys = reader.keys()
     columns = {column.name: reader.cells(column) for column in spec.columns}
     # The look-up outlives the reading, so it must not keep the cells alive.
@@ -59,7 +60,7 @@ def _with_units_in_brackets(grid: Grid, spec: TableSpec) -> Grid:
     declared = {headers.folded(column.name) for column in (*spec.keys, *spec.columns)}
     for column in missing:
         for position, unit in headers.ending_in_unit(grid.header, column.name).items():
-            if headers.folded(header[position]) not in declared and parse_unit(unit).dimension == column.unit.dimension:
+            if headers.folded(header[position]) not in declared and fits(unit, column.unit):
                 header[position] = f"{column.name} [{unit}]"
     return replace(grid, header=header)
 

@@ -13,6 +13,7 @@ from evdsl.editing.recovery import is_prose, masked
 from evdsl.ir.unit_names import COMMON, CURRENCIES
 from evdsl.semantics.functions import LAWS, function_names
 from evdsl.semantics.goals import SOLVE_FIELDS
+from evdsl.syntax.tree import COMMON_FIELDS
 
 _UNITS = (*COMMON, "kvar", "Mvar", "pu", "V", "g", "t", "L", "week", "year", *sorted(CURRENCIES))
 _STATEMENT = re.compile(rf"(?m)(?:^|\{{)[ \t]*(?:then\s+)?({'|'.join(words.STATEMENTS)})\b(?![ \t]*[=:])")
@@ -111,7 +112,10 @@ def _fields(header: str, index: Index) -> list[Offer] | None:
         return list(_plain(SOLVE_FIELDS, "input"))
     instance = re.search(r"(\w+)\s+\w+\s*$", header)
     component = index.component(instance[1]) if instance else None
-    return list(_named(component.inputs.values(), index)) if component else None
+    if component is None:
+        return None
+    common = [name for name in COMMON_FIELDS if name not in component.inputs]
+    return [*_named(component.inputs.values(), index), *_plain(common, "input")]
 
 
 def _annotations(keyword: str, index: Index) -> Iterator[Offer]:

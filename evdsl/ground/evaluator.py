@@ -13,6 +13,7 @@ from evdsl.data.sheet import TableData, TableSpec
 from evdsl.diagnostics import Diagnostic, SpecError
 from evdsl.ground import instants, sets, tables
 from evdsl.ground.conversion import as_codes, as_numbers
+from evdsl.ground.defaults import Lookups
 from evdsl.ground.definitions import values_of
 from evdsl.ground.frame import SCALAR, Frame, labels_of
 from evdsl.ground.loops import Within, expand
@@ -21,6 +22,7 @@ from evdsl.ground.operators import aggregate, apply, last_period, sparse_factor
 from evdsl.ground.references import outside_chance, positions
 from evdsl.ground.sets import members_of
 from evdsl.ground.stored import Stored
+from evdsl.ground.unread import unread_columns
 from evdsl.ir import members
 from evdsl.ir.arrays import (
     NO_INTS,
@@ -54,6 +56,9 @@ class Evaluator:
         self.extensions: dict[str, Callable[[Evaluator, Apply, Frame], Array]] = {"now": last_period}
         # Readers that fill a table from the Model itself, by name.
         self.readers: dict[str, Callable[[Evaluator, Table, TableSpec], TableData]] = {}
+        self.lookups = Lookups()
+        # Warnings about data that was put right.
+        self.remarks: list[Diagnostic] = []
         self.zone: tzinfo | None = None
         # How the spec's own strings wrote each instant.
         self.spellings: dict[int, Stamp] = {}
@@ -76,9 +81,12 @@ class Evaluator:
 
     @property
     def warnings(self) -> tuple[Diagnostic, ...]:
-        """The warnings of the tables that have been read so far, each once."""
+        """The warnings about the data that has been read so far, each once."""
+        unread = unread_columns(self)
         loaded = [item for item in self.memo.fixed.values() if isinstance(item, TableData)]
-        return tuple({str(w): w.for_user() for table in loaded for w in table.warnings}.values())
+        found = [*(warning for table in loaded for warning in table.warnings), *unread]
+        found += [*self.lookups.warnings(), *self.remarks]
+        return tuple({str(warning): warning.for_user() for warning in found}.values())
 
     def table(self, symbol: Table) -> TableData:
         """A table's contents, read from its source on first use."""
@@ -173,4 +181,7 @@ class Evaluator:
     def summands(self, expr: Aggregate, frame: Frame) -> tuple[Frame, Ints]:
         """The tuples of an aggregate. A sum of `x[i, j] ?? 0` need only visit the entries that x has."""
         sparse = sparse_factor(expr.operands[0]) if expr.operator == "sum" else None
-        return expand(self, expr.loop, frame, Within(sparse.indices, self.domain(sparse.symbol)) if sparse else None)
+        terms = expand(self, expr.loop, frame, Within(sparse.indices, self.domain(sparse.symbol)) if sparse else None)
+        if sparse and not terms[0].size:
+            self.lookups.note_empty_sum(self, sparse, expr, frame)
+        return terms

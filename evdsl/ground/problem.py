@@ -16,6 +16,7 @@ from evdsl.ground.linear import Linear
 from evdsl.ground.logic import Logic, Place
 from evdsl.ground.loops import expand
 from evdsl.ground.requirements import enforce
+from evdsl.ground.rounding import rounding_errors
 from evdsl.ir.affine import Affine
 from evdsl.ir.atoms import Origin
 from evdsl.ir.draft import Draft, require_finite
@@ -38,6 +39,8 @@ from evdsl.ir.problem import Columns, Contradiction, Goal, Problem
 
 # Weights written as rounded decimals may miss a sum of 1 by this much.
 _WEIGHT_TOLERANCE = 1e-6
+# Rounded weights are scaled to sum to 1. Beyond the first gap that is warned of, and beyond the second refused.
+_NOTABLE_GAP, _LARGEST_GAP = 1e-3, 0.025
 
 
 def ground(evaluator: Evaluator) -> Problem:
@@ -147,9 +150,14 @@ class Grounding:
         if weights.min() < 0:
             message = f"a scenario has the negative weight {weights.min():g}{frame.where(int(np.argmin(weights)))}"
             raise SpecError(message, span, "weights are probabilities, from 0 to 1")
-        if abs(weights.sum() - 1) > _WEIGHT_TOLERANCE:
-            message = f"the weights of `{name}` sum to {weights.sum():.10g}, not to 1"
+        gap = abs(weights.sum() - 1)
+        message = f"the weights of `{name}` sum to {weights.sum():.10g}, not to 1"
+        # Not every weight can have been rounded by a full half.
+        rounded = min(0.999 * rounding_errors(weights, least_digits=2).sum(), _LARGEST_GAP)
+        if gap > max(rounded, _WEIGHT_TOLERANCE):
             raise SpecError(message, span, "divide each by their sum, or leave out `weight` for equal ones")
+        if gap > _NOTABLE_GAP + _WEIGHT_TOLERANCE:
+            self.evaluator.remarks.append(Diagnostic(f"{message}, so they are taken as rounded, and scaled", span))
 
     def constraint(self, constraint: Constraint) -> None:
         with self.linear.functions.within(constraint.name):

@@ -12,6 +12,7 @@ from evdsl.diagnostics import SpecError
 from evdsl.ground.evaluator import Evaluator
 from evdsl.ground.frame import Frame
 from evdsl.ground.references import outside_chance
+from evdsl.ground.rounding import rounding_errors
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import NO_FLOATS, NO_INTS, Bools, Floats, Ints
 from evdsl.ir.atoms import Origin
@@ -142,6 +143,10 @@ def _law(evaluator: Evaluator, symbol: Random) -> tuple[Floats, Floats, Floats |
     return values[0], values[1], None
 
 
+# The most that is put down to rounding: in one correlation, and in an eigenvalue of them all.
+_MOST_ROUNDING, _MOST_SHIFT = 0.005, 0.05
+
+
 def _covariance_factor(evaluator: Evaluator, symbol: Random) -> Floats:
     given = symbol.covariance
     keys = evaluator.domain(symbol)
@@ -156,7 +161,9 @@ def _covariance_factor(evaluator: Evaluator, symbol: Random) -> Floats:
     divisor = np.where(scale == 0, 1, scale)
     with np.errstate(all="ignore"):
         correlation = matrix / np.outer(divisor, divisor)
-        lopsided = ~(np.abs(correlation - correlation.T) <= 1e-9)
+        errors = rounding_errors(matrix / given.unit.factor, least_digits=3) * given.unit.factor
+        errors = np.minimum(errors / np.outer(divisor, divisor), _MOST_ROUNDING)
+        lopsided = ~(np.abs(correlation - correlation.T) <= 1e-9 + errors + errors.T)
     if lopsided.any():
         where = pairs.show(int(np.argmax(lopsided)))
         raise SpecError(
@@ -164,14 +171,21 @@ def _covariance_factor(evaluator: Evaluator, symbol: Random) -> Floats:
             symbol.span,
             "give both halves the same finite values",
         )
-    spreads, directions = np.linalg.eigh(correlation)
-    if keys.size and (spreads[0] < -1e-9 * keys.size or matrix[np.diag(matrix) == 0].any()):
+    spreads, directions = np.linalg.eigh((correlation + correlation.T) / 2)
+    # By Weyl's inequality, rounding moves no eigenvalue by more than the largest sum of a row's errors.
+    slack = 1e-9 * keys.size + min(errors.sum(axis=1).max(initial=0), _MOST_SHIFT)
+    if keys.size and (spreads[0] < -slack or matrix[np.diag(matrix) == 0].any()):
         message = f"the covariance `{given.name}` is not positive semidefinite"
         raise SpecError(
             message,
             symbol.span,
             "the diagonal holds variances, and no covariance may exceed the product of two deviations",
         )
+    if keys.size and spreads[0] < -1e-9 * keys.size:
+        # Drop the negative part that rounding made, and bring the variances back to those given.
+        root = directions * np.sqrt(np.maximum(spreads, 0))
+        root /= np.where(scale == 0, np.inf, np.linalg.norm(root, axis=1))[:, None]
+        spreads, directions = np.linalg.eigh(root @ root.T)
     kept = spreads > 1e-13
     factor: Floats = scale[:, None] * directions[:, kept] * np.sqrt(spreads[kept])
     return factor

@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from evdsl.data import readers, tables
+from evdsl.data import column_use, readers, tables
 from evdsl.data.sheet import Cells, ColumnSpec, TableData, TableSpec
 from evdsl.ground.frame import SCALAR, Frame
 from evdsl.ground.references import locate
 from evdsl.ir import members
+from evdsl.ir.arrays import Ints
 from evdsl.ir.expressions import Apply, Expr, Literal, Ref, Symbol
 from evdsl.ir.keys import Keys
-from evdsl.ir.model import Column, Definition, Field, Instance, Table
+from evdsl.ir.model import Column, Definition, Field, Headings, Instance, Table
 from evdsl.ir.units import PLAIN
 
 if TYPE_CHECKING:
@@ -32,7 +33,31 @@ def load(evaluator: Evaluator, table: Table) -> TableData:
     if source.reader in evaluator.readers:
         return evaluator.readers[source.reader](evaluator, table, spec)
     arguments = [as_argument(evaluator, argument) for argument in source.arguments]
-    return readers.find(source.reader or "file", source.span)(spec, readers.Arguments(source.span, arguments))
+    reader = readers.find(source.reader or "file", source.span)
+    with column_use.reading(_naming(evaluator, source.headings)) as reading:
+        loaded = reader(spec, readers.Arguments(source.span, arguments))
+    evaluator.memo.once("reading", table, lambda: reading)
+    return loaded
+
+
+def _naming(evaluator: Evaluator, headings: Headings | None) -> column_use.Naming:
+    def texts(codes: Ints) -> list[str]:
+        return list(map(str, members.decode(codes).tolist()))
+
+    if headings is None:
+        return column_use.Naming()
+    renamed: tuple[tuple[str, str], ...] = ()
+    if headings.columns is not None:
+        names = evaluator.stored(headings.columns)
+        renamed = tuple(zip(texts(names.keys.columns[0]), texts(names.values)))
+    ignored, everything = [], False
+    for part in headings.ignore:
+        if part.type.kind == "logic":
+            everything |= bool(evaluator.constant(part))
+        else:
+            is_set = part.type.kind == "set"
+            ignored += texts(evaluator.keys(part).columns[0] if is_set else evaluator.codes(part, SCALAR))
+    return column_use.Naming(renamed, tuple(ignored), everything)
 
 
 def _spec(table: Table, evaluator: Evaluator) -> TableSpec:

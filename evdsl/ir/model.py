@@ -86,6 +86,15 @@ class Field:
 
 
 @dataclass(frozen=True, eq=False)
+class Headings:
+    """An instance's fields `columns`, a map from headings to names, and `ignore`: headings, sets of them, or `true`."""
+
+    span: Span
+    columns: Definition | None
+    ignore: tuple[Expr, ...]
+
+
+@dataclass(frozen=True, eq=False)
 class TableSource:
     """Exactly one of: CSV `text`, columns in `memory`, a `reader` of `arguments`, or a path as the one argument."""
 
@@ -94,6 +103,7 @@ class TableSource:
     memory: Mapping[str, Any] | None = None
     reader: str | None = None
     arguments: tuple[Expr | Symbol | Instance, ...] = ()
+    headings: Headings | None = None
 
 
 @dataclass(frozen=True, eq=False)

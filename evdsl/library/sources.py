@@ -1,6 +1,6 @@
 """Helpers for the library's readers, whose source is a file or a table of the spec, with headings that vary."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache, wraps
 from itertools import product
@@ -8,37 +8,44 @@ from pathlib import Path
 
 import numpy as np
 
-from evdsl.data import headers
+from evdsl.data import column_use, headers
+from evdsl.data.cell_units import fits
 from evdsl.data.grid import Grid
 from evdsl.data.memory import ArrayColumn
 from evdsl.data.readers import Argument, Arguments, Reader
 from evdsl.data.sheet import Cells, TableData, TableSpec
-from evdsl.data.tables import read_grid
+from evdsl.data.tables import opened_file, split_file
 from evdsl.data.text import read_bytes
 from evdsl.data.values import interpret
-from evdsl.diagnostics import Diagnostic, Span, SpecError, nearest
+from evdsl.diagnostics import Diagnostic, Span, SpecError
 from evdsl.ir import members, times
 from evdsl.ir.arrays import Array, Floats, Ints
+from evdsl.ir.unit_names import parse_unit
 from evdsl.ir.units import Unit
+from evdsl.library import geojson
+from evdsl.library.signatures import ANY, Signature
 
-# For each declared column, the other headings that it may have, the preferred first.
+# For each declared column, the other headings that it may have, the preferred first. One with a unit, such as
+# `capacity [kWh]`, counts only where the file gives it a unit of that dimension.
 Headings = Mapping[str, Sequence[str]]
 
-ORIGINS = ("origin", "tail", "from", "from_node", "init_node", "source")
-DESTINATIONS = ("destination", "head", "to", "to_node", "term_node", "target")
+ORIGINS = ("origin", "tail", "from", "from_node", "init_node", "source", "from_node_id", "from_id", "origin_id")
+DESTINATIONS = ("destination", "head", "to", "to_node", "term_node", "target", "to_node_id", "to_id", "destination_id")
+PLACES = ("customer", "customer_id", "customer_no", "cust_no", "location", "place", "stop_name", "string_id")
 
 
 def at_users_line(reader: Reader) -> Reader:
     """Point a reader's errors and warnings at the user's field that is its first argument.
 
     The table is declared inside a component, but the user wrote only `file = ...`. A message about a cell keeps the
-    file's line as a label.
+    file's line as a label. Columns that nothing reads are warned of at that field too.
     """
 
     @wraps(reader)
     def located(spec: TableSpec, arguments: Arguments) -> TableData:
         call = arguments.span
         place = _users_place(call, arguments[0].span)
+        column_use.watch(place)
         try:
             table = reader(spec, arguments)
         except SpecError as error:
@@ -94,11 +101,13 @@ def grid_from(arguments: Arguments, headings: Headings) -> Grid:
     """The cells of the first argument, a file or a table, with each accepted heading renamed to the declared one."""
     path = path_of(arguments)
     if path is None:
-        grid = table_grid(arguments[0])
-    else:
-        wanted = tuple(name for own, others in headings.items() for name in (own, *others))
-        grid = _file_grid(path, hash(read_bytes(path)), wanted)
-    return renamed(grid, headings)
+        return renamed(table_grid(arguments[0]), headings)
+    grid = _file_grid(path, hash(read_bytes(path)), column_use.expected(every_heading(headings)))
+    return renamed(opened_file(grid, path), headings)
+
+
+def every_heading(headings: Headings) -> list[str]:
+    return [headers.split_unit(name)[0] for own, others in headings.items() for name in (own, *others)]
 
 
 def renamed(grid: Grid, headings: Headings) -> Grid:
@@ -107,7 +116,12 @@ def renamed(grid: Grid, headings: Headings) -> Grid:
     taken = set[int]()
     for own, others in headings.items():
         for match, name in product((_headed, headers.ending_in_unit), others if own in others else (own, *others)):
-            found = {position: unit for position, unit in match(grid.header, name).items() if position not in taken}
+            name, needed = headers.split_unit(name)
+            found = {
+                position: unit
+                for position, unit in match(grid.header, name).items()
+                if position not in taken and (not needed or fits(unit, parse_unit(needed)))
+            }
             for position, unit in found.items():
                 header[position] = f"{own} [{unit}]" if unit else own
             if found:
@@ -127,7 +141,7 @@ def _headed(header: Sequence[str], name: str) -> dict[int, str]:
 @lru_cache(maxsize=1)
 def _file_grid(path: Path, content: int, wanted: tuple[str, ...]) -> Grid:
     """A file's cells, cached for the several tables that read it. `content` is its hash, so an edit is noticed."""
-    return read_grid(path, None, wanted)
+    return geojson.points_in(path) or split_file(path, None, wanted)
 
 
 def table_grid(given: Argument) -> Grid:
@@ -154,12 +168,28 @@ def table_grid(given: Argument) -> Grid:
         return table.locate(row, names[column]) if row >= 0 else None
 
     arrays = [ArrayColumn(cells) for cells in columns]
-    return Grid(f"the table `{spec.name}`", header, arrays, table.keys.size, place, lambda row: f"row {row + 1}")
+    grid = Grid(f"the table `{spec.name}`", header, arrays, table.keys.size, place, lambda row: f"row {row + 1}")
+    grid = column_use.opened(grid, spec.name)
+    # A table's keys are in use as its set, and the library's own tables hold nothing of the user's to lose.
+    note_standard(grid, names if spec.span.source.library else names[: max(len(spec.keys), 1)])
+    return grid
+
+
+def note_standard(grid: Grid, headings: Iterable[str]) -> None:
+    """Give no warning for these columns, which belong to a published format, if nothing reads them."""
+    written = grid.provenance.headings if grid.provenance else ()
+    column_use.note_read(grid, [position for name in headings for position in headers.positions(written, name)])
 
 
 def has(grid: Grid, *names: str) -> bool:
     """Whether the grid has all these columns."""
     return all(headers.positions(grid.header, name) for name in names)
+
+
+def note_found(grid: Grid, *names: str) -> None:
+    """Record that these columns are read, where a reader takes their cells by itself."""
+    found = [position for name in names for position in headers.positions(grid.header, name)]
+    column_use.note_read(grid, found, [name for name in names if not has(grid, name)])
 
 
 def keyed(grid: Grid, key: str, spec: TableSpec) -> Grid:
@@ -170,7 +200,7 @@ def keyed(grid: Grid, key: str, spec: TableSpec) -> Grid:
 
 
 def read(grid: Grid, spec: TableSpec, bare: Mapping[str, Unit] | None = None) -> TableData:
-    """Read the declared table from a grid, and warn of a heading that looks like a misspelt optional column.
+    """Read the declared table from a grid.
 
     `bare` gives the unit of a column's bare numbers, where that is not the declared one.
     """
@@ -178,15 +208,14 @@ def read(grid: Grid, spec: TableSpec, bare: Mapping[str, Unit] | None = None) ->
     table = interpret(grid, replace(spec, columns=columns))
     if not grid.size:
         raise SpecError(f"{grid.name} has no rows")
-    # An optional column with a slip in its heading would otherwise be lost without a word.
-    absent = [column.name for column in spec.columns if not has(grid, column.name)]
-    known = {column.name for column in (*spec.keys, *spec.columns)}
-    warnings = [
-        Diagnostic(f"the column `{name}` is ignored", grid.place(-1, position), hint)
-        for position, name in enumerate(headers.split_unit(heading)[0] for heading in grid.header)
-        if name not in known and not has(replace(grid, header=list(known)), name) and (hint := nearest(name, absent))
-    ]
-    return replace(table, warnings=(*table.warnings, *warnings))
+    return table
+
+
+@Signature(takes={"file": ANY}, keys=None, reads_others=True)
+@at_users_line
+def declared_columns(spec: TableSpec, arguments: Arguments) -> TableData:
+    """A file or table whose columns have no other headings than the declared ones."""
+    return read(grid_from(arguments, {column.name: () for column in (*spec.keys, *spec.columns)}), spec)
 
 
 def unit_from(given: Argument, usual: Unit) -> Unit:

@@ -9,7 +9,17 @@ from typing import Any
 from evdsl import plugins
 from evdsl.diagnostics import Diagnostic, Source, Span, SpecError
 from evdsl.ir.expressions import NUMBER, Expr, Literal, Loop, Symbol
-from evdsl.ir.model import Constraint, Definition, Instance, Model, Requirement, Statement, TableSource, Variable
+from evdsl.ir.model import (
+    Constraint,
+    Definition,
+    Headings,
+    Instance,
+    Model,
+    Requirement,
+    Statement,
+    TableSource,
+    Variable,
+)
 from evdsl.ir.units import Unit
 from evdsl.limits import limit, refusal
 from evdsl.semantics import declarations, kinds, requirements, sets
@@ -17,6 +27,7 @@ from evdsl.semantics.components import Fields, Inputs, find_component, statement
 from evdsl.semantics.definitions import as_datetime, declared_unit, define, is_datetime, require_dimension, value_of
 from evdsl.semantics.expressions import Expressions
 from evdsl.semantics.goals import Goals
+from evdsl.semantics.headings import headings_of
 from evdsl.semantics.library import original_of
 from evdsl.semantics.on_demand import needed_statements
 from evdsl.semantics.overrides import Overrides
@@ -62,6 +73,7 @@ class Analysis:
         self._importing: list[Path] = []
         self._imported: set[tuple[Path, str]] = set()
         self._expanding: list[Fields] = []
+        self._headings: Headings | None = None
         self._expansions, self._too_large = 0, False
         self._inputs = Inputs(
             self._translate,
@@ -259,7 +271,7 @@ class Analysis:
                 hint = "give a data frame, a dict of columns, a list of dicts with one per row, or a path"
                 raise SpecError(f"`{name}` is a table, but this is not one", self._overrides.span(name), hint)
             source = self._overrides.syntax(name, "text", lambda word: False)
-        return declarations.table_source(self._translate, source, scope)
+        return replace(declarations.table_source(self._translate, source, scope), headings=self._headings)
 
     def _import(self, node: tree.Import, scope: Scope) -> None:
         span = scope.at(node)
@@ -317,6 +329,7 @@ class Analysis:
         """A failed requirement takes the place of all that the instance has stated, and of the faults in that."""
         faults, statements, instances = len(self.faults), len(self._statements), len(self._instances)
         objectives = list(self._goals.objectives)
+        outer, self._headings = self._headings, headings_of(self._inputs, fields, inner) or self._headings
         self._expanding.append(fields)
         try:
             self._block(template.definition.body, inner)
@@ -328,6 +341,7 @@ class Analysis:
             raise stopped.error from None
         finally:
             self._expanding.pop()
+            self._headings = outer
 
 
 def _declared_by(statements: Sequence[tree.Node]) -> list[tree.Word]:

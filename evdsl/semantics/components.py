@@ -48,21 +48,24 @@ class Fields:
     node: tree.Instance
     scope: Scope
     given: dict[str, tree.Declaration]
+    # Those of the fields that all instances have which the component doesn't declare for itself.
+    common: Sequence[str] = ()
 
     @classmethod
     def of(cls, node: tree.Instance, template: Template, scope: Scope) -> "Fields":
         body = statements_in(template.definition.body)
         inputs = [item.name.text for item in body if isinstance(item, tree.Declaration) and item.keyword == "input"]
+        common = [name for name in tree.COMMON_FIELDS if name not in inputs]
         given: dict[str, tree.Declaration] = {}
         for field in node.fields:
             name = field.name.text
-            if name not in inputs:
-                hint = nearest(name, inputs) or (f"its fields are {', '.join(inputs)}" if inputs else "")
+            if name not in (*inputs, *common):
+                hint = nearest(name, [*inputs, *common]) or (f"its fields are {', '.join(inputs)}" if inputs else "")
                 raise SpecError(f"`{node.component.text}` has no field `{name}`", scope.at(field.name), hint)
             if name in given:
                 raise SpecError(f"the field `{name}` is given twice", scope.at(field.name))
             given[name] = field
-        return cls(node, scope, given)
+        return cls(node, scope, given, common)
 
 
 @dataclass

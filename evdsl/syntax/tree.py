@@ -6,6 +6,9 @@ from dataclasses import dataclass
 
 from evdsl.diagnostics import Span
 
+# Every instance takes these fields, which are about the headings of its files.
+COMMON_FIELDS = ("columns", "ignore")
+
 
 @dataclass(eq=False)
 class Node:

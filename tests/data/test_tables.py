@@ -267,3 +267,22 @@ def test_a_small_file_imports_nothing_heavy(tmp_path):
 def test_a_very_long_cell_without_quotes_is_read():
     text = f'table t key (name) {{ x }} = """\nname;shape;x\na;{"1 2," * 50_000};7\n"""\nreport x = t.x["a"]'
     assert solve(text).reports["x"].values.tolist() == [7]
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "unit", "expected"),
+    [
+        ("x [kWh/100km]", "18", "kWh/km", 0.18),
+        ("x (kWh/100 km)", "18", "kWh/km", 0.18),
+        ("x_kwh_per_100km", "18", "kWh/km", 0.18),
+        ("x kWh/100km", "18", "kWh/km", 0.18),
+        ("x", "18 kWh/100km", "kWh/km", 0.18),
+        ("x_wh_km", "180", "kWh/km", 0.18),
+        ("x [p/kWh]", "25", "GBP/kWh", 0.25),
+        ("x_ct_kwh", "25", "EUR/MWh", 250),
+        ("x in cents/kWh", "25", "USD/kWh", 0.25),
+    ],
+)
+def test_rates_per_hundred_and_in_hundredths(heading, cell, unit, expected):
+    text = f'table t {{ x: {unit} }} = """\n{heading}\n{cell}\n"""\nreport x = t.x[1]'
+    assert solve(text).reports["x"].values.item() == pytest.approx(expected)

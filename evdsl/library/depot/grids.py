@@ -9,15 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from evdsl.data import delimited
+from evdsl.data import column_use, delimited
 from evdsl.data.grid import Grid, TextColumn, tidy
 from evdsl.data.memory import grid_of, with_offsets
 from evdsl.data.readers import Argument, Arguments
-from evdsl.data.tables import read_grid
+from evdsl.data.tables import opened_file, read_grid
 from evdsl.data.text import decode_leniently, read_bytes
 from evdsl.diagnostics import Span, SpecError
 from evdsl.ir.arrays import Array, Ints
 from evdsl.library import sources
+from evdsl.library.geojson import cell_of
 
 # An opening bracket and what follows it in JSON, with the zero bytes of a wide encoding taken out.
 _JSON_START = re.compile(rb"(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*(?:\{|\[\s*[\[{\]])")
@@ -53,7 +54,8 @@ def json_in(path: Path) -> Any:
 def cells_in(given: Argument, wanted: Sequence[str] = ()) -> Grid:
     """A source's header and cells. The sheets of a workbook that have the same header are joined."""
     if _is_inline(given):
-        return delimited.split(given.span.source, wanted, given.span, str(given.value))
+        grid = delimited.split(given.span.source, column_use.expected(wanted), given.span, str(given.value))
+        return column_use.opened(grid, (given.span.source.name, given.span.line))
     if (path := path_in(given)) is None:
         return sources.table_grid(given)
     if (document := json_in(path)) is None:
@@ -64,8 +66,8 @@ def cells_in(given: Argument, wanted: Sequence[str] = ()) -> Grid:
         raise SpecError(f"`{path}` must hold one list of records, but has {len(found)}")
     names = dict.fromkeys(name for record in found[0] for name in record)
     columns = {name: [record.get(name) for record in found[0]] for name in names}
-    flat = {name: cells for name, cells in columns.items() if not any(isinstance(one, list | dict) for one in cells)}
-    return replace(grid_of(flat, f"`{path}`", None), row_name=lambda row: f"record {row + 1}")
+    grid = grid_of({name: list(map(cell_of, cells)) for name, cells in columns.items()}, f"`{path}`", None)
+    return opened_file(replace(grid, row_name=lambda row: f"record {row + 1}"), path)
 
 
 def texts_of(grid: Grid, position: int) -> tuple[list[str], Ints]:

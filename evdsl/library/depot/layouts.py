@@ -64,6 +64,7 @@ def with_header(grid: Grid) -> Grid:
         header=[f"column {k}" for k in range(1, len(grid.header) + 1)],
         columns=[TextColumn([cell, *each_text(grid, k).tolist()]) for k, cell in enumerate(grid.header)],
         size=grid.size + 1,
+        provenance=None,
         place=lambda row, column: grid.place(max(row - 1, -1), column),
         row_name=lambda row: grid.row_name(row - 1) if row else "the first row",
     )
@@ -135,6 +136,11 @@ def _publisher(grid: Grid) -> tuple[str | None, bool | None]:
     if "hours" in names and ("sys" in names or "elspot" in title_of(grid).lower()):
         return _ZONES["CET"], False
     return None, None
+
+
+def is_published(grid: Grid) -> bool:
+    """Whether the columns are those of an export by ERCOT, Nord Pool or ENTSO-E."""
+    return _publisher(grid)[0] is not None or any(heading.startswith("MTU (") for heading in grid.header[:1])
 
 
 def is_ercot(grid: Grid) -> bool:

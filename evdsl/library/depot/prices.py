@@ -2,7 +2,7 @@
 
 import re
 
-from evdsl.data import headers
+from evdsl.data import column_use, headers
 from evdsl.data.cell_units import HUNDREDTHS
 from evdsl.data.grid import Grid
 from evdsl.data.readers import Argument
@@ -72,5 +72,7 @@ def read_prices(
     if len(found) != 1:
         hint = f"choose one with `area`: {listed([grid.header[k] for k in found])}" if found else ""
         raise SpecError(f"{grid.name} has {'several columns' if found else 'no column'} of prices", None, hint)
+    # The user has chosen among areas, so the others' columns are meant to be left.
+    column_use.note_read(grid, numeric if named else ())
     unit = unit_of_prices(grid, found[0], stated, dollar)
     return currency_of(unit), series.means(series.numbers(found[0], unit, given.span, "price"), found[0])

@@ -8,7 +8,7 @@ from evdsl.data import headers
 from evdsl.data.grid import Grid
 from evdsl.data.readers import Argument
 from evdsl.data.sheet import ColumnSpec, TableSpec
-from evdsl.diagnostics import Diagnostic, SpecError
+from evdsl.diagnostics import SpecError
 from evdsl.ir import times
 from evdsl.ir.arrays import Bools, Floats
 from evdsl.ir.unit_names import parse_unit
@@ -35,7 +35,7 @@ _HEADINGS = {
 
 def read_rates(given: Argument, calendar: Calendar, stated: Unit | None, currency: str) -> Terms:
     """Where rows overlap, the later one's price counts. `currency` is that of the tariff's other fields, if any."""
-    grid = sources.renamed(cells_in(given, list(_HEADINGS)), _HEADINGS)
+    grid = sources.renamed(cells_in(given, sources.every_heading(_HEADINGS)), _HEADINGS)
     header, units = list(grid.header), {"from": parse_unit("h"), "until": parse_unit("h")}
     for name in ("price", "export_price"):
         for position in headers.positions(grid.header, name):
@@ -48,12 +48,11 @@ def read_rates(given: Argument, calendar: Calendar, stated: Unit | None, currenc
     units["demand_charge"] = parse_unit(f"{currency}/kW")
     columns = tuple(ColumnSpec(name, given.span, unit, optional=True) for name, unit in units.items())
     table = sources.read(replace(grid, header=header), TableSpec("rates", given.span, (), columns))
+    sources.note_found(grid, "name", "days", "months")
     values = {name: sources.numbers(cells) for name, cells in table.columns.items()}
     slots, inside = _bands(grid, calendar, values["from"], values["until"])
 
-    unused = [heading for heading in header if heading and headers.split_unit(heading)[0] not in (*_HEADINGS, "row")]
-    terms = Terms(currency, warnings=[Diagnostic(f"the column `{name}` of the rates is ignored") for name in unused])
-    terms.warnings += table.warnings
+    terms = Terms(currency, warnings=list(table.warnings))
     if "price" in values:
         price = _latest(values["price"], inside)
         if np.isnan(price).any():

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from evdsl.data import headers
-from evdsl.data.cell_units import factor_of, unit_in_heading
-from evdsl.data.grid import CellError, Grid
+from evdsl.data import column_use, headers
+from evdsl.data.cell_units import fits, unit_in_heading
+from evdsl.data.grid import Grid
 from evdsl.data.readers import Argument, Arguments
 from evdsl.data.sheet import ColumnSpec, TableData, TableSpec
 from evdsl.diagnostics import SpecError
 from evdsl.ir.arrays import Floats
 from evdsl.ir.unit_names import CURRENCIES, describe, parse_unit
-from evdsl.ir.units import PLAIN, Unit
+from evdsl.ir.units import PLAIN
 from evdsl.library import sources
 from evdsl.library.depot import layouts
 from evdsl.library.depot.grids import cells_in, listed
@@ -44,6 +44,9 @@ def resample(spec: TableSpec, arguments: Arguments) -> TableData:
         raise SpecError(f'a series keeps its "mean" or its "total", not "{keep}"', arguments[2].span)
     if text := next((column for column in spec.columns if column.text), None):
         raise SpecError(f"`{text.name}` is text, which has no mean or total", text.span)
+    if spec.span.via is None:
+        # The spec's own table declares the columns that it wants.
+        column_use.watch(None)
     if _is_by_period(arguments[0]):
         values = {column.name: _by_period(arguments[0], column, calendar) for column in spec.columns}
     else:
@@ -113,7 +116,7 @@ def _laid(series: TimeSeries, column: ColumnSpec, is_alone: bool, keep: str) -> 
     is_total = keep == "total" or (not keep and str(column.unit.working) in _AMOUNTS)
     # A meter's energy in each interval gives a mean power, and its mean power gives an energy.
     other = column.unit * _HOUR ** (-1 if is_total else 1)
-    unit = other.working if _fits(written, other) else column.unit
+    unit = other.working if fits(written, other) else column.unit
     name = headers.split_unit(grid.header[position])[0]
     values = series.numbers(position, unit, column.span, f"{name} [{written}]" if written else name)
     if is_total == (unit is column.unit):
@@ -125,10 +128,3 @@ def _unit_of(grid: Grid, position: int) -> str:
     """The unit in a heading such as `load [MW]`, `load_mw` or `kWh`."""
     name, unit = headers.split_unit(grid.header[position])
     return unit or unit_in_heading(re.split(r"[\s_]+", name.strip("_ "))[-1])
-
-
-def _fits(written: str, unit: Unit) -> bool:
-    try:
-        return bool(written and factor_of(written, unit))
-    except CellError:
-        return False

@@ -8,7 +8,7 @@ from datetime import tzinfo
 
 import numpy as np
 
-from evdsl.data import headers
+from evdsl.data import column_use, headers
 from evdsl.data.grid import Grid, TextColumn
 from evdsl.data.sheet import ColumnSpec, TableSpec
 from evdsl.data.stamps import RowError, settled
@@ -46,6 +46,9 @@ class TimeSeries:
         if not grid.size:
             raise SpecError(f"{grid.name} has no rows")
         layout = layouts.layout_of(grid)
+        # A column of text that never changes is a caption. With a label, those of text tell the series apart.
+        captions = [k for k in _labels(grid, layout) if label or len(texts_of(grid, k)[0]) == 1]
+        column_use.note_read(grid, range(len(grid.header)) if layouts.is_published(grid) else [*layout.used, *captions])
         grid = _labelled(grid, layout, label)
         stated = zone or layout.zone
         clock = times.zone_named(stated) if stated else calendar.zone
@@ -84,8 +87,13 @@ class TimeSeries:
         name = headers.split_unit(heading)[0] or "value"
         # The second column keeps a single one's empty lines from being remarked on.
         one = replace(
-            grid, header=[heading or name, ""], columns=[cells] * 2, place=lambda row, _: grid.place(row, position)
+            grid,
+            header=[heading or name, ""],
+            columns=[cells] * 2,
+            place=lambda row, _: grid.place(row, position),
+            provenance=None,
         )
+        column_use.note_read(grid, [position])
         table = interpret(one, TableSpec(name, span, (), (ColumnSpec(name, span, unit),)))
         return sources.numbers(table.columns[name])
 

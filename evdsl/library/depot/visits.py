@@ -75,6 +75,18 @@ _HEADINGS = {
     "date": (),
     "timezone": (),
 }
+# The columns of ACN-Data's sessions and of the City of Boulder's. The first two tell the format.
+_EXPORTS = (
+    (
+        *("connectionTime", "kWhDelivered", "_id", "clusterID", "doneChargingTime", "sessionID", "siteID", "spaceID"),
+        *("stationID", "userID", "userInputs"),
+    ),
+    (
+        *("Start_Date___Time", "Energy__kWh_", "Station_Name", "Address", "City", "State_Province", "Zip_Postal_Code"),
+        *("Start_Time_Zone", "End_Time_Zone", "Total_Duration__hh_mm_ss_", "Charging_Time__hh_mm_ss_", "Port_Type"),
+        *("GHG_Savings__kg_", "Gasoline_Savings__gallons_", "ObjectId", "ObjectId2"),
+    ),
+)
 _UNITS = {"need": "kWh", "battery": "kWh", "power": "kW", "count": "1", "arrival_soc": "%", "target_soc": "%"}
 
 
@@ -101,7 +113,7 @@ class Visits:
 
 
 def read_visits(given: Argument, zone: tzinfo) -> Visits:
-    grid = cells_in(given, [name for own, others in _HEADINGS.items() for name in (own, *others)])
+    grid = cells_in(given, sources.every_heading(_HEADINGS))
     written = list(grid.header)
     grid = sources.renamed(replace(grid, header=list(map(_with_brackets, written))), _HEADINGS)
     for name in ("arrives", "leaves"):
@@ -118,6 +130,10 @@ def read_visits(given: Argument, zone: tzinfo) -> Visits:
     columns += [ColumnSpec("date", span, text=True, instant=True)] * (sources.has(grid, "date") and not stamped)
     columns.append(ColumnSpec("name", span, text=True, optional=True))
     table = sources.read(grid, TableSpec("visits", span, (), tuple(columns), zone), _bare_shares(grid))
+    sources.note_found(grid, "timezone", *["days"] * (not stamped))
+    for standard in _EXPORTS:
+        if all(headers.positions(written, name) for name in standard[:2]):
+            sources.note_standard(grid, standard)
     for name in sorted(table.columns.keys() - {"name", *_UNITS}):
         if not (present := table.columns[name].present).all():
             row = int(np.argmin(present))
@@ -157,10 +173,8 @@ def _bare_shares(grid: Grid) -> dict[str, Unit]:
     span = Span(Source(""), 1, 1, 1, 1)
     fractions = {}
     for name in ("arrival_soc", "target_soc"):
-        cells = interpret(grid, TableSpec("visits", span, (), (ColumnSpec(name, span, plain, optional=True),))).columns[
-            name
-        ]
-        if cells.values.max(initial=0) <= 1:
+        spec = TableSpec("visits", span, (), (ColumnSpec(name, span, plain, optional=True),))
+        if interpret(grid, spec).columns[name].values.max(initial=0) <= 1:
             fractions[name] = plain
     return fractions
 

@@ -209,14 +209,6 @@ def _read(given: Argument, columns: _Columns) -> tuple[list[_Row], list[Diagnost
     grid = replace(grid, header=[_per_length(heading) for heading in grid.header])
     specs = tuple(_column(name, unit, given.span) for name, (unit, *_) in columns.items())
     table = read(grid, TableSpec("feeder", given.span, (), specs))
-    # An optional column under another heading, such as the loads, would otherwise be lost without a word.
-    hint = f"the columns that are read are {', '.join(columns)}"
-    unread = [
-        Diagnostic(f"the column `{heading}` is ignored", grid.place(-1, position), hint)
-        for position, heading in enumerate(grid.header)
-        if heading and split_unit(heading)[0] not in columns and given.declared is None
-    ]
-    warnings = {warning.span or warning.message: warning for warning in (*unread, *table.warnings)}
     rows: list[_Row] = [{"place": table.locate(row, specs[0].name)} for row in range(table.keys.size)]
     for spec in specs:
         cells = table.columns[spec.name]
@@ -225,7 +217,7 @@ def _read(given: Argument, columns: _Columns) -> tuple[list[_Row], list[Diagnost
                 row[spec.name] = members.member(value) if spec.text else value
             elif not spec.optional:
                 raise SpecError(f"`{spec.name}` is empty", table.locate(position, spec.name))
-    return rows, list(warnings.values())
+    return rows, list(table.warnings)
 
 
 def _per_length(heading: str) -> str:

@@ -19,6 +19,7 @@ FAMILY = Family(
     helpers={
         "charging_curve": f"{__name__}.equipment:charging_curve",
         "coordinates": f"{__name__}.coordinates:coordinates",
+        "declared_columns": "evdsl.library.sources:declared_columns",
         "demand_form": f"{__name__}.demand:demand_form",
         "direct_paths": f"{__name__}.paths:direct_paths",
         "matrix_roads": f"{__name__}.matrix:matrix_roads",

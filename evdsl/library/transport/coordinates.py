@@ -1,17 +1,13 @@
 """Where stops are, on a plane or on the globe, and the straight lines between them."""
 
-import json
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from evdsl.data.grid import Grid
-from evdsl.data.memory import grid_of
 from evdsl.data.readers import Arguments
 from evdsl.data.sheet import ColumnSpec, TableData, TableSpec
-from evdsl.data.text import decode_leniently, read_bytes
-from evdsl.diagnostics import Diagnostic, Span, SpecError
+from evdsl.diagnostics import Diagnostic, SpecError
 from evdsl.ir.arrays import Floats
 from evdsl.ir.keys import Keys
 from evdsl.library import sources
@@ -30,12 +26,24 @@ from evdsl.limits import require_size
 EARTH_RADIUS = 6371.0088
 _HEADINGS = {
     "location_id": (),
-    "name": ("stop", "node", "id", "stop_id", "node_id", "zone"),
+    "name": ("stop", "node", "id", "stop_id", "node_id", "zone", *sources.PLACES),
     "latitude": ("lat", "stop_lat"),
     "longitude": ("lon", "lng", "long", "stop_lon"),
-    "x": ("x_coord",),
-    "y": ("y_coord",),
+    "x": ("x_coord", "x_coordinate", "coord_x", "pos_x", "easting"),
+    "y": ("y_coord", "y_coordinate", "coord_y", "pos_y", "northing"),
 }
+# What the taxi zones of New York's Taxi and Limousine Commission are published with.
+_TAXI_ZONE_COLUMNS = (
+    "OBJECTID",
+    "Shape_Leng",
+    "Shape_Area",
+    "the_geom",
+    "zone",
+    "borough",
+    "service_zone",
+    "lat",
+    "lon",
+)
 
 
 @Signature(
@@ -86,26 +94,10 @@ def _grid(arguments: Arguments) -> Grid:
             hint = "add `coordinate_unit = 1 ft` or the like, or `degrees = true` for longitude and latitude"
             raise SpecError("a TNTP node file doesn't state the unit of its coordinates", None, hint)
         return document.nodes()
-    if path is not None and read_bytes(path)[:200].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{"):
-        return _geojson_points(path)
-    return sources.grid_from(arguments, _HEADINGS)
-
-
-def _geojson_points(path: Path) -> Grid:
-    names, points = [], []
-    source, legacy = decode_leniently(read_bytes(path), path)
-    try:
-        for feature in json.loads(source.text)["features"]:
-            properties = feature.get("properties") or {}
-            names.append(properties.get("id", properties.get("name", feature.get("id"))))
-            points.append([float(value) for value in feature["geometry"]["coordinates"]])
-        columns = {"name": names, "longitude": [point[0] for point in points], "latitude": [p[1] for p in points]}
-    except json.JSONDecodeError as error:
-        place = Span(source, error.lineno, error.colno, error.lineno, error.colno + 1)
-        raise SpecError(f"this is not valid JSON: {error.msg.lower()}", place) from None
-    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
-        raise SpecError(f"`{path}` is not a GeoJSON collection of points") from None
-    return replace(grid_of(columns, f"`{path}`", None), legacy=legacy)
+    grid = sources.grid_from(arguments, _HEADINGS)
+    if sources.has(grid, "location_id"):
+        sources.note_standard(grid, _TAXI_ZONE_COLUMNS)
+    return grid
 
 
 def _merged_zones(table: TableData) -> TableData:

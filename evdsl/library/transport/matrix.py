@@ -9,11 +9,11 @@ from evdsl.data.grid import Grid, tidy
 from evdsl.data.readers import Arguments
 from evdsl.data.sheet import ColumnSpec, TableData, TableSpec
 from evdsl.data.values import interpret
-from evdsl.diagnostics import Diagnostic, SpecError
+from evdsl.diagnostics import SpecError
 from evdsl.ir.keys import Keys
 from evdsl.library import sources
 from evdsl.library.sources import at_users_line, cells_of, numbers
-from evdsl.library.transport import roads
+from evdsl.library.transport import directions, roads
 
 
 @roads.ROAD_SIGNATURE
@@ -36,6 +36,7 @@ def _square(grid: Grid, spec: TableSpec, arguments: Arguments) -> TableData:
     measure = "time" if timed else "length"
     unit = roads.bare_units(spec, arguments)[measure]
     used = _columns_of_stops(grid, names)
+    grid, _ = directions.without_infinities(grid, used)
     # Numbered headings keep a stop's name from being read as a unit, or as another stop's in another case.
     labels = ["stop" if k == names else str(k + 1) for k in range(len(grid.header))]
     columns = tuple(ColumnSpec(labels[k], spec.span, unit) for k in used)
@@ -47,16 +48,11 @@ def _square(grid: Grid, spec: TableSpec, arguments: Arguments) -> TableData:
     rows, places = np.nonzero(~np.isnan(values))
     cells = {column.name: cells_of(np.full(len(rows), np.nan)) for column in spec.columns}
     cells[measure] = cells_of(values[rows, places])
-    ignored = [k for k, heading in enumerate(grid.header) if heading.strip() and k not in (names, *used)]
-    warnings = [
-        Diagnostic(f"the column `{grid.header[k]}` is ignored, as no row has its name", grid.place(-1, k))
-        for k in ignored
-    ]
     return TableData(
         Keys.of(stops[rows], stops[places]),
         cells,
         lambda row, column: grid.place(int(rows[row]), used[places[row]]),
-        (*table.warnings, *warnings),
+        table.warnings,
     )
 
 

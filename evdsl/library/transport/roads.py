@@ -7,12 +7,12 @@ import numpy as np
 
 from evdsl.data import headers
 from evdsl.data.cell_units import factor_of
-from evdsl.data.grid import CellError
+from evdsl.data.grid import CellError, Grid
 from evdsl.data.readers import Arguments
-from evdsl.data.sheet import Cells, ColumnSpec, TableData, TableSpec
-from evdsl.diagnostics import Diagnostic, SpecError, counted
+from evdsl.data.sheet import ColumnSpec, TableData, TableSpec
+from evdsl.diagnostics import Diagnostic, SpecError
 from evdsl.ir import members
-from evdsl.ir.arrays import Ints
+from evdsl.ir.arrays import Bools, Ints
 from evdsl.ir.keys import Keys
 from evdsl.ir.members import Member
 from evdsl.ir.units import Unit
@@ -24,16 +24,18 @@ from evdsl.library.signatures import (
     table_of,
 )
 from evdsl.library.sources import at_users_line, cells_of, numbers
-from evdsl.library.transport import tntp
+from evdsl.library.transport import directions, tntp
 from evdsl.limits import require_size
 
 HEADINGS = {
     "tail": sources.ORIGINS,
     "head": sources.DESTINATIONS,
-    "time": ("travel_time", "free_flow_time", "duration"),
-    "length": ("distance",),
+    "time": ("travel_time", "free_flow_time", "duration", "drive_time", "driving_time"),
+    "length": ("distance", "dist"),
     "capacity": (),
 }
+# The columns of TNTP's links, for a table that was made from them. The first two tell the format.
+_TNTP_COLUMNS = ("init_node", "term_node", "b", "power", "speed", "toll", "link_type")
 ROAD_SIGNATURE = Signature(
     takes={
         "file": ANY,
@@ -56,18 +58,34 @@ def road_list(spec: TableSpec, arguments: Arguments) -> TableData:
     document = tntp.document_at(sources.path_of(arguments))
     bare = bare_units(spec, arguments)
     if document is None:
-        grid = sources.grid_from(arguments, HEADINGS)
-        return completed(sources.read(grid, spec, bare), arguments)
-    if arguments[2].value == "" and document.length_unit:
+        grid = sources.grid_from(arguments, HEADINGS | directions.HEADINGS)
+        if grid.provenance and all(headers.positions(grid.provenance.headings, name) for name in _TNTP_COLUMNS[:2]):
+            sources.note_standard(grid, _TNTP_COLUMNS)
+    else:
+        grid = document.links()
+    if document and arguments[2].value == "" and document.length_unit:
         try:
             bare["length"] = sources.resized(bare["length"], factor_of(document.length_unit, bare["length"]))
         except CellError as error:
             raise SpecError(f"the file's length {error.problem}", None, "add `length_unit = ...`") from None
+    grid, _ = directions.without_infinities(grid, headers.positions(grid.header, "capacity"))
+    measures = [position for name in ("time", "length") for position in headers.positions(grid.header, name)]
+    grid, closed = directions.without_infinities(grid, measures)
+    links = _links(grid, spec, bare)
+    if document and arguments[2].value == "" and not document.length_unit:
+        links.columns["length"] = cells_of(np.full(grid.size, np.nan))
+    return completed(links, arguments, directions.ways_of(grid, bool(arguments[4].value)), closed)
+
+
+def _links(grid: Grid, spec: TableSpec, bare: dict[str, Unit]) -> TableData:
+    """A row for each of the grid's, under keys that repeat where roads are parallel."""
     ends = tuple(ColumnSpec(name, key.span, text=True) for name, key in zip(("tail", "head"), spec.keys))
-    links = sources.read(document.links(), replace(spec, keys=(), columns=ends + spec.columns), bare)
-    if arguments[2].value == "" and not document.length_unit:
-        links.columns["length"] = cells_of(np.full(links.keys.size, np.nan))
-    return completed(_quickest_of_parallel(links), arguments)
+    links = sources.read(grid, replace(spec, keys=(), columns=ends + spec.columns), bare)
+    for end in ends:
+        if not (present := links.columns[end.name].present).all():
+            place = links.locate(int(present.argmin()), end.name)
+            raise SpecError(f"the key `{end.name}` is empty", place, "fill in the key, or remove the row")
+    return replace(links, keys=Keys.of(*(links.columns.pop(end.name).values for end in ends)))
 
 
 def bare_units(spec: TableSpec, arguments: Arguments) -> dict[str, Unit]:
@@ -78,40 +96,28 @@ def bare_units(spec: TableSpec, arguments: Arguments) -> dict[str, Unit]:
     }
 
 
-def _quickest_of_parallel(links: TableData) -> TableData:
-    keys = Keys.of(links.columns.pop("tail").values, links.columns.pop("head").values)
-    by_time = np.argsort(links.columns["time"].values, kind="stable")
-    kept = np.sort(by_time[np.unique(keys.take(by_time).first_occurrence())])
-    if len(slower := np.setdiff1d(by_time, kept)):
-        message = f"{counted(len(slower), 'link')} left out for a parallel one that is no slower"
-        links = replace(links, warnings=(*links.warnings, Diagnostic(message, links.locate(int(slower[0]), "time"))))
-    return _rows_of(links, kept, keys.take(kept))
-
-
-def _rows_of(table: TableData, rows: Ints, keys: Keys) -> TableData:
-    columns = {name: Cells(cells.values[rows], cells.present[rows]) for name, cells in table.columns.items()}
-    return TableData(keys, columns, lambda row, column: table.locate(int(rows[row]), column), table.warnings)
-
-
-def completed(roads: TableData, arguments: Arguments) -> TableData:
+def completed(
+    roads: TableData, arguments: Arguments, ways: Ints | None = None, closed: Bools | None = None
+) -> TableData:
     """Fill in missing times or lengths from the speed, and add the way back if roads are two-way."""
     time, length = numbers(roads.columns["time"]), numbers(roads.columns["length"])
+    closed = np.zeros(len(time), bool) if closed is None else closed
+    if closed.all() and len(closed):
+        raise SpecError("every road is closed")
+    time, length = np.where(closed, np.nan, time), np.where(closed, np.nan, length)
     if speed := sources.optional_number(arguments, 3):
         time, length = np.where(np.isnan(time), length / speed, time), np.where(np.isnan(length), time * speed, length)
     if np.isnan(time).all() and np.isnan(length).all():
         raise SpecError("the roads have neither times nor lengths", None, "add a column `time` or `length`")
     for name, values in (("time", time), ("length", length)):
-        if np.isnan(values).any() and not np.isnan(values).all():
-            row = int(np.isnan(values).argmax())
+        if (lacking := np.isnan(values) & ~closed).any() and not np.isnan(values).all():
+            row = int(lacking.argmax())
             message = f"the road ({roads.keys.show(row)}) has no {name}, though others have"
             raise SpecError(message, roads.locate(row, name), "fill it in, or add `speed = ...`")
     roads = replace(roads, columns=roads.columns | {"time": cells_of(time), "length": cells_of(length)})
-    if not arguments[4].value:
-        return roads
-    tails, heads = roads.keys.columns
-    back = np.flatnonzero(roads.keys.find(Keys.of(heads, tails)) < 0)
-    keys = Keys.of(np.append(tails, heads[back]), np.append(heads, tails[back]))
-    return _rows_of(roads, np.append(np.arange(len(tails)), back), keys)
+    if ways is None:
+        ways = np.full(len(time), directions.BOTH if arguments[4].value else directions.FORWARD)
+    return directions.directed(roads, ways, closed)
 
 
 @Signature(takes={"file": ANY, "roads": table_of(2)}, keys=("name",), numbers=("zone", "through"))

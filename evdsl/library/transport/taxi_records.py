@@ -28,6 +28,16 @@ from evdsl.library.transport.demand import demand_grid
 _UNKNOWN_ZONES = (264, 265)
 # Meters with a wrong clock put a few records on far-off dates, each of which would count as a day without demand.
 _STRAY_SHARE = 0.02
+# The other columns of the Commission's records of yellow and green taxis, and of vehicles for hire.
+_STANDARD_COLUMNS = (
+    *("VendorID", "tpep_dropoff_datetime", "lpep_dropoff_datetime", "dropoff_datetime", "trip_distance", "RatecodeID"),
+    *("store_and_fwd_flag", "payment_type", "fare_amount", "extra", "mta_tax", "tip_amount", "tolls_amount", "color"),
+    *("improvement_surcharge", "total_amount", "congestion_surcharge", "airport_fee", "cbd_congestion_fee", "tolls"),
+    *("ehail_fee", "trip_type", "hvfhs_license_num", "dispatching_base_num", "originating_base_num", "SR_Flag", "bcf"),
+    *("request_datetime", "on_scene_datetime", "trip_miles", "trip_time", "base_passenger_fare", "sales_tax", "tips"),
+    *("driver_pay", "shared_request_flag", "shared_match_flag", "access_a_ride_flag", "wav_request_flag"),
+    *("wav_match_flag", "Affiliated_base_number"),
+)
 
 
 @Signature(
@@ -49,6 +59,8 @@ def taxi_trips(spec: TableSpec, arguments: Arguments) -> TableData:
         raise SpecError(f"{grid.name} has no column `passenger_count`", None, 'add `counting = "trips"`')
     columns = tuple(ColumnSpec(name, spec.span) for name in names)
     records = sources.read(grid, replace(spec, keys=(), columns=columns))
+    sources.note_found(grid, "picked_up_at")
+    sources.note_standard(grid, _STANDARD_COLUMNS)
     origin, destination, *party = (records.columns[name].values for name in names)
     day, hour = _pickup_times(grid)
     zones = np.stack([origin, destination])

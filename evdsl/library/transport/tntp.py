@@ -12,6 +12,7 @@ from evdsl.diagnostics import Source, Span, SpecError, counted
 
 _TAG = re.compile(r"<([^<>]+)>(.*)")
 _NODE_HEADER = re.compile(r"~?\s*node(?:_?id)?\s+x\w*\s+y\w*\s*;?", re.IGNORECASE)
+_NODE = re.compile(r"\d+(?:\s+[-+]?[\d.]+(?:[eE][-+]?\d+)?){2}\s*;?")
 _PAIR = re.compile(r"([^\s:;]+)\s*:\s*([^\s:;]+)\s*(?:;\s*|$|\s)")
 _LENGTH_UNIT = re.compile(r"length\s*\((\w+)\)", re.IGNORECASE)
 
@@ -93,9 +94,11 @@ def document_at(path: Path | None) -> Document | None:
         return None
     content = read_bytes(path)
     start = content[:4096].replace(b"\0", b"").decode("ascii", "ignore")
-    first = next((line.strip() for line in start.splitlines() if line.strip()), "")
+    lines = [line.strip() for line in start.splitlines() if line.strip()]
+    first = next((line for line in lines if not line.startswith("~") or _NODE_HEADER.fullmatch(line)), "")
     tagged = re.search(r"^\s*<(NUMBER OF|END OF METADATA)", start, re.MULTILINE | re.IGNORECASE)
-    if tagged or (_NODE_HEADER.fullmatch(first) and (first.endswith(";") or path.suffix.lower() == ".tntp")):
+    lists_nodes = _NODE_HEADER.fullmatch(first) or _NODE.fullmatch(first)
+    if tagged or (lists_nodes and (first.endswith(";") or path.suffix.lower() == ".tntp")):
         return _parse(content, path)
     return None
 
