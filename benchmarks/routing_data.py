@@ -1,4 +1,4 @@
-"""Write the synthetic data of the four routing specs into specs/data. The same seed gives the same files."""
+"""Write the synthetic data of the routing specs into specs/data. The same seed gives the same files."""
 
 from __future__ import annotations
 
@@ -81,11 +81,22 @@ def capacitated(generator: random.Random) -> dict[str, str]:
     return {"synthetic.vrp": lines(rows, " ")}
 
 
+def paired(generator: random.Random) -> dict[str, str]:
+    rows: list[tuple[object, ...]] = [(3, 50, 1), (0, 0, 0, 0, 0, 400, 0, 0, 0)]
+    points = scattered(generator, 8, 35)
+    for pickup in range(1, 9, 2):
+        amount, opens = generator.randint(15, 35), generator.randrange(0, 140, 20)
+        rows.append((pickup, *points[pickup - 1], amount, opens, opens + 60, 10, 0, pickup + 1))
+        rows.append((pickup + 1, *points[pickup], -amount, opens + 20, opens + 150, 10, pickup, 0))
+    return {"synthetic.txt": lines(rows, "\t")}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, default=DATA)
     folder = parser.parse_args().folder
     makers = {"shuttle_routing": shuttles, "location_routing": parcels, "evrptw": electric, "vrp": capacitated}
+    makers["pickup_delivery"] = paired
     for spec, make in makers.items():
         (folder / spec).mkdir(parents=True, exist_ok=True)
         for name, text in make(random.Random(SEED)).items():

@@ -20,7 +20,7 @@ def rows(name):
 def test_the_shipped_data_is_what_its_script_writes(tmp_path):
     subprocess.run([sys.executable, ROOT / "benchmarks/routing_data.py", tmp_path], check=True)
     written = {path.relative_to(tmp_path): path.read_text() for path in tmp_path.glob("*/*")}
-    assert len(written) == 9 and written == {name: (SPECS / "data" / name).read_text() for name in written}
+    assert len(written) == 10 and written == {name: (SPECS / "data" / name).read_text() for name in written}
 
 
 @pytest.mark.slow

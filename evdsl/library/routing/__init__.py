@@ -14,7 +14,8 @@ FAMILY = Family(
         ),
     },
     readers={
-        "evrptw": f"{__name__}.files:read_evrptw",
+        "evrptw": f"{__name__}.evrptw:read_evrptw",
+        "pdptw": f"{__name__}.files:read_pdptw",
         "vrp": f"{__name__}.files:read_vrp",
     },
     helpers={

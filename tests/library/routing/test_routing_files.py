@@ -1,8 +1,10 @@
 import math
 
 import pytest
-from support import expect_error, shared
+from support import ROOT, expect_error, shared
 from support.library import reports
+
+import evdsl
 
 VRP = """
 table distances key (origin, destination) { distance } = vrp("a.txt", "distances")
@@ -63,6 +65,62 @@ r fuel consumption rate /1.0/
 g inverse refueling rate /0.25/
 v average Velocity /1.0/
 """
+CORDEAU = """2 3 2 2
+50 10
+50 20
+1 3 4 5 7 1 2 1 2
+2 1 1 0 6 1 2 1 2
+3 0 0 0 0 0 0
+4 9 9 0 0 0 0
+"""
+SEVERAL = """
+table distances key (origin, destination) { distance } = vrp("a.txt", "distances")
+table stops key (stop) { dropoff, opens, service } = vrp("a.txt", "stops")
+table depots key (depot) { count, seats } = vrp("a.txt", "depots")
+table facts { closes, longest_shift } = vrp("a.txt", "facts")
+report apart = distances.distance[2, 3]
+report stop[s in stops] = "{stops.dropoff[s]} {stops.service[s]} {stops.opens[s]}"
+report fleet[d in depots] = "{depots.count[d]} of {depots.seats[d]}"
+report limits = "{facts.closes[1] ?? 0} {facts.longest_shift[1] ?? 0}"
+"""
+LI_AND_LIM = """2 9 1
+0 0 0 0 0 99 0 0 0
+1 3 4 -5 30 40 2 2 0
+2 6 8 5 10 20 1 0 1
+"""
+PAIRED = """
+table places key (stop) { x, y } = pdptw("a.txt", "places")
+table requests key (request) {
+  origin: text, destination: text, trips,
+  pickup_opens, pickup_closes, pickup_service, dropoff_opens, dropoff_closes, dropoff_service
+} = pdptw("a.txt", "requests")
+report x[s in places] = places.x[s]
+report y[s in places] = places.y[s]
+report destination[r in requests] = requests.destination[r]
+report request[r in requests] = "{requests.origin[r]} {requests.trips[r]}"
+report pickup[r in requests] = "{requests.pickup_opens[r]} {requests.pickup_closes[r]} {requests.pickup_service[r]}"
+report dropoff[r in requests] = "{requests.dropoff_opens[r]} {requests.dropoff_closes[r]} {requests.dropoff_service[r]}"
+"""
+# The two far customers share a route only if the near ones get one each.
+TIGHT = """NAME : T-n5-k2
+COMMENT : synthetic
+TYPE : CVRP
+DIMENSION : 5
+EDGE_WEIGHT_TYPE : EUC_2D
+CAPACITY : 10
+NODE_COORD_SECTION
+1 0 0
+2 100.4 0
+3 100.4 0
+4 -10 0
+5 -10 0
+DEMAND_SECTION
+1 0
+2 4
+3 4
+4 6
+5 6
+"""
 
 
 def read(folder, text, spec=VRP):
@@ -121,6 +179,14 @@ def test_schneider(tmp_path):
         (SOLOMON, "40          5", "40", 10, "needs 7 numbers, but has 6"),
         (SOLOMON, "    1  ", "    0  ", 10, "listed twice"),
         (SOLOMON, "    1  ", "    1.5  ", 10, "whole number"),
+        (CORDEAU, "2 3 2 2", "1 3 2 2", 1, "type 1"),
+        (CORDEAU, "2 1 1 0 6 1 2 1 2\n", "", 1, "cut short"),
+        (CORDEAU, "50 20", "60 20", 3, "same at every depot"),
+        (CORDEAU, "3 4 5 7 1", "3 4 7 1", 4, "one visit"),
+        (CORDEAU, "9 9 0 0", "9 9 0 3", 7, "no service time or demand"),
+        (LI_AND_LIM, "2 2 0", "2 7 0", 3, "name each other"),
+        (LI_AND_LIM, "-5", "-4", 3, "the same below 0"),
+        (LI_AND_LIM, "2 9 1", "2 9 3", 1, "speed"),
         (SCHNEIDER, "C1 c", "C1 x", 4, "neither a place"),
         (SCHNEIDER, "C1 c", "S0 c", 4, "S0 is listed twice"),
         (SCHNEIDER, "S0 f 0 0 0 0 100", "S0 f 0 0 0 0 90", 3, "time window"),
@@ -130,7 +196,9 @@ def test_schneider(tmp_path):
 )
 def test_a_fault_is_located(tmp_path, text, old, new, line, words):
     (tmp_path / "a.txt").write_text(text.replace(old, new))
-    fault = expect_error(ELECTRIC if text is SCHNEIDER else VRP, line, words, folder=tmp_path)
+    fault = expect_error(
+        {SCHNEIDER: ELECTRIC, CORDEAU: SEVERAL, LI_AND_LIM: PAIRED}.get(text, VRP), line, words, folder=tmp_path
+    )
     assert fault.span.source.name.endswith("a.txt")
 
 
@@ -139,3 +207,60 @@ def test_a_published_solution_has_its_published_cost(tmp_path):
     *routes, cost = shared("data/cvrp/A-n32-k5.sol").read_text().strip().splitlines()
     tours = [[1, *(int(word) + 1 for word in route.split(":")[1].split()), 1] for route in routes]
     assert math.fsum(apart[tour[k], tour[k + 1]] for tour in tours for k in range(len(tour) - 1)) == int(cost[5:])
+
+
+def test_cordeau_without_and_with_windows(tmp_path):
+    found = read(tmp_path, CORDEAU, SEVERAL)
+    assert (found["stop"], found["fleet"]) == ({1: "7 5 0", 2: "6 0 0"}, {3: "3 of 10", 4: "3 of 20"})
+    assert (found["apart"], found["limits"]) == (pytest.approx(math.sqrt(2)), "50 0")
+    timed = CORDEAU.replace("2 3 2 2", "6 3 2 2").replace("1 2 1 2", "1 2 1 2 15 60").replace("0 0 0\n", "0 0 0 0 90\n")
+    found = read(tmp_path, timed, SEVERAL)
+    assert (found["stop"], found["limits"]) == ({1: "7 5 15", 2: "6 0 15"}, "90 50")
+
+
+def test_a_spec_for_one_depot_refuses_several(tmp_path):
+    (tmp_path / "a.txt").write_text(CORDEAU)
+    expect_error(VRP, 4, "has 2 depots", folder=tmp_path)
+
+
+def test_li_and_lim(tmp_path):
+    found = read(tmp_path, LI_AND_LIM, PAIRED)
+    assert [found[name] for name in ("request", "destination", "pickup", "dropoff")] == [
+        {2: value} for value in ("2 5", 1, "10 20 1", "30 40 2")
+    ]
+
+
+def test_a_published_pickup_and_delivery_solution_keeps_its_pairs_and_has_its_cost(tmp_path):
+    found = read(tmp_path, shared("data/pdptw/lr101.txt").read_bytes(), PAIRED)
+    routes = shared("data/pdptw/lr101.sol").read_text().strip().splitlines()
+    tours = [[0, *map(int, route.split(":")[1].split()), 0] for route in routes]
+    points = [(found["x"][stop], found["y"][stop]) for tour in tours for stop in tour]
+    assert math.fsum(map(math.dist, points, points[1:])) == pytest.approx(1650.7992)
+    for origin, destination in found["destination"].items():
+        assert any(destination in tour[tour.index(origin) :] for tour in tours if origin in tour)
+
+
+def solved(folder, text, **values):
+    (folder / "a.vrp").write_text(text)
+    result = evdsl.load(ROOT / "specs/vrp.ev", {"instance": folder / "a.vrp", **values}).solve("highs")
+    assert (result.status, result.warnings) == ("optimal", ())
+    return result.objective, *(result.reports[name].values.item() for name in ("fleet_limit", "distance_rounding"))
+
+
+@pytest.mark.parametrize(
+    ("comment", "values", "cost", "fleet", "rounding"),
+    [
+        ("synthetic", {}, 240, "unlimited; the -k2 of the name is not taken as a limit", "nearest"),
+        ("(No of trucks: 2)", {}, 440, "at most 2, as the file states", "nearest"),
+        ("synthetic", {"vehicles": "name", "rounding": "up"}, 444, "at most 2, as in the name", "up"),
+        ("(No of trucks: 2)", {"vehicles": "3", "rounding": "none"}, 240.8, "at most 3, as was set", "none"),
+    ],
+)
+def test_the_fleet_and_the_rounding_are_params_and_are_reported(tmp_path, comment, values, cost, fleet, rounding):
+    assert solved(tmp_path, TIGHT.replace("synthetic", comment), **values) == (pytest.approx(cost), fleet, rounding)
+
+
+@pytest.mark.parametrize(("limit", "cost"), [(220, 240), (219, 440)])
+def test_the_limit_of_a_dcvrp_counts_service_times(tmp_path, limit, cost):
+    text = TIGHT.replace("TYPE : CVRP", f"TYPE : DCVRP\nDISTANCE : {limit}\nSERVICE_TIME : 10")
+    assert solved(tmp_path, text)[0] == pytest.approx(cost)
