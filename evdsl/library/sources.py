@@ -10,7 +10,7 @@ import numpy as np
 
 from evdsl.data import column_use, headers
 from evdsl.data.cell_units import fits
-from evdsl.data.grid import Grid
+from evdsl.data.grid import Grid, RawColumn
 from evdsl.data.memory import ArrayColumn
 from evdsl.data.readers import Argument, Arguments, Reader
 from evdsl.data.sheet import Cells, TableData, TableSpec
@@ -31,7 +31,6 @@ Headings = Mapping[str, Sequence[str]]
 
 ORIGINS = ("origin", "tail", "from", "from_node", "init_node", "source", "from_node_id", "from_id", "origin_id")
 DESTINATIONS = ("destination", "head", "to", "to_node", "term_node", "target", "to_node_id", "to_id", "destination_id")
-PLACES = ("customer", "customer_id", "customer_no", "cust_no", "location", "place", "stop_name", "string_id")
 
 
 def at_users_line(reader: Reader) -> Reader:
@@ -184,6 +183,24 @@ def note_standard(grid: Grid, headings: Iterable[str]) -> None:
 def has(grid: Grid, *names: str) -> bool:
     """Whether the grid has all these columns."""
     return all(headers.positions(grid.header, name) for name in names)
+
+
+def note_format(grid: Grid, signs: Iterable[str], standard: Iterable[str]) -> None:
+    """Like `note_standard`, if the source has all the headings that are the `signs` of the format."""
+    if grid.provenance and all(headers.positions(grid.provenance.headings, name) for name in signs):
+        note_standard(grid, standard)
+
+
+def with_column(grid: Grid, heading: str, source: int, cells: RawColumn | None = None) -> Grid:
+    """The grid with one more column: a copy of the one at `source`, or `cells` that were worked out from it."""
+    column_use.note_read(grid, [source])
+    count = len(grid.header)
+    return replace(
+        grid,
+        header=[*grid.header, heading],
+        columns=[*grid.columns, cells or grid.columns[source]],
+        place=lambda row, column: grid.place(row, column if column < count else source),
+    )
 
 
 def note_found(grid: Grid, *names: str) -> None:

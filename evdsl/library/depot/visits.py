@@ -132,8 +132,7 @@ def read_visits(given: Argument, zone: tzinfo) -> Visits:
     table = sources.read(grid, TableSpec("visits", span, (), tuple(columns), zone), _bare_shares(grid))
     sources.note_found(grid, "timezone", *["days"] * (not stamped))
     for standard in _EXPORTS:
-        if all(headers.positions(written, name) for name in standard[:2]):
-            sources.note_standard(grid, standard)
+        sources.note_format(grid, standard[:2], standard)
     for name in sorted(table.columns.keys() - {"name", *_UNITS}):
         if not (present := table.columns[name].present).all():
             row = int(np.argmin(present))

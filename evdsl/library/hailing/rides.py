@@ -25,7 +25,7 @@ _HEADINGS = {
     "period": ("step",),
     "origin": sources.ORIGINS,
     "destination": sources.DESTINATIONS,
-    "wait": ("longest_wait",),
+    "wait": ("longest_wait", "max_wait", "max_wait_time"),
 }
 
 

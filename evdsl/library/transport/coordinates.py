@@ -24,9 +24,9 @@ from evdsl.limits import require_size
 
 # The mean radius in km, by the International Union of Geodesy and Geophysics.
 EARTH_RADIUS = 6371.0088
-_HEADINGS = {
+HEADINGS = {
     "location_id": (),
-    "name": ("stop", "node", "id", "stop_id", "node_id", "zone", *sources.PLACES),
+    "name": ("stop", "node", "id", "stop_id", "node_id", "zone"),
     "latitude": ("lat", "stop_lat"),
     "longitude": ("lon", "lng", "long", "stop_lon"),
     "x": ("x_coord", "x_coordinate", "coord_x", "pos_x", "easting"),
@@ -94,7 +94,7 @@ def _grid(arguments: Arguments) -> Grid:
             hint = "add `coordinate_unit = 1 ft` or the like, or `degrees = true` for longitude and latitude"
             raise SpecError("a TNTP node file doesn't state the unit of its coordinates", None, hint)
         return document.nodes()
-    grid = sources.grid_from(arguments, _HEADINGS)
+    grid = sources.grid_from(arguments, HEADINGS)
     if sources.has(grid, "location_id"):
         sources.note_standard(grid, _TAXI_ZONE_COLUMNS)
     return grid

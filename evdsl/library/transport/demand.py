@@ -22,49 +22,15 @@ from evdsl.library.signatures import (
 )
 from evdsl.library.sources import at_users_line
 from evdsl.library.transport import tntp
+from evdsl.library.transport.demand_headings import HEADINGS, REQUEST_HEADINGS, with_stops, with_usual_forms
 from evdsl.library.transport.windows import read_with_windows
 
-_HEADINGS = {
-    "picked_up_at": ("tpep_pickup_datetime", "lpep_pickup_datetime", "pickup_datetime"),
-    "pickup_zone": ("PULocationID", "pickup_location_id"),
-    "dropoff_zone": ("DOLocationID", "dropoff_location_id"),
-    "passenger_count": ("passengers",),
-    "origin": sources.ORIGINS,
-    "destination": sources.DESTINATIONS,
-    "trips": ("flow", "riders", "count"),
-    "stop": ("node", "name", "zone", "id", "customer"),
-    "pickup": ("pickups", "pickup_mean"),
-    "dropoff": ("dropoffs", "dropoff_mean", "delivery", "demand"),
-    "pickup_sd": (),
-    "dropoff_sd": (),
-    "opens": ("open", "earliest", "ready_time"),
-    "closes": ("close", "latest", "due_time"),
-    "service": ("service_time",),
-    "order": ("order_id", "order_no", "order_number"),
-    "optional": (),
-}
-_REQUEST_HEADINGS = {
-    "origin": sources.ORIGINS,
-    "destination": sources.DESTINATIONS,
-    "trips": ("flow", "riders", "count", "passengers", "amount", "quantity", "demand", "load"),
-    "trips_sd": ("riders_sd", "amount_sd"),
-    "request": ("name", "id", "request_id", "order", "order_id"),
-    "pickup_opens": ("origin_opens", "earliest_pickup", "pickup_earliest", "opens", "earliest"),
-    "pickup_closes": ("origin_closes", "latest_pickup", "pickup_latest", "closes", "latest"),
-    "dropoff_opens": ("destination_opens", "delivery_opens", "earliest_dropoff", "dropoff_earliest"),
-    "dropoff_closes": ("destination_closes", "delivery_closes", "latest_dropoff", "dropoff_latest", "due"),
-    "pickup_service": ("origin_service",),
-    "dropoff_service": ("destination_service", "delivery_service"),
-    "service": ("service_time",),
-    "longest_ride": ("max_ride", "max_ride_time"),
-    "optional": (),
-}
 _AMOUNTS = ("pickup", "dropoff", "pickup_sd", "dropoff_sd")
 _REQUEST_WINDOWS = (("pickup_opens", "pickup_closes"), ("dropoff_opens", "dropoff_closes"))
 _ANSWERS = dict.fromkeys(("yes", "y", "true", "1"), 1.0) | dict.fromkeys(("no", "n", "false", "0", ""), 0.0)
 
 
-def demand_grid(arguments: Arguments, headings: sources.Headings = _HEADINGS) -> Grid:
+def demand_grid(arguments: Arguments, headings: sources.Headings = HEADINGS) -> Grid:
     """The cells of a demand's file or table, under the declared headings."""
     document = tntp.document_at(sources.path_of(arguments))
     return document.trips() if document else sources.grid_from(arguments, headings)
@@ -97,7 +63,7 @@ def stop_demand(spec: TableSpec, arguments: Arguments) -> TableData:
     A table that declares the column `node` may have several orders at one node, which are then numbered.
     """
     units = dict.fromkeys(_AMOUNTS, sources.unit_from(arguments[1], PLAIN))
-    grid = sources.keyed(demand_grid(arguments), "stop", spec)
+    grid = sources.keyed(with_stops(with_usual_forms(demand_grid(arguments))), "stop", spec)
     if any(column.name == "node" for column in spec.columns):
         table = _orders(grid, spec, units)
     else:
@@ -105,11 +71,16 @@ def stop_demand(spec: TableSpec, arguments: Arguments) -> TableData:
     table = sources.in_multiples(table, units)
     if sources.has(grid, "pickup") or sources.has(grid, "dropoff"):
         return table
-    warning = Diagnostic(f"{grid.name} has no column `pickup` or `dropoff`, so nothing is carried")
+    hint = 'if a column holds the amounts, say which way they go, as in `columns = {"weight": "dropoff"}`'
+    warning = Diagnostic(f"{grid.name} has no column `pickup` or `dropoff`, so nothing is carried", None, hint)
     return replace(table, warnings=(*table.warnings, warning))
 
 
 def _orders(grid: Grid, spec: TableSpec, units: Mapping[str, Unit]) -> TableData:
+    if len(spec.keys) > 1:
+        raise SpecError(
+            f"the table `{spec.name}` doesn't fit its reader, which gives 1 key", None, "write `key (stop)`"
+        )
     columns = [
         replace(column, name="stop", optional=False) if column.name == "node" else column for column in spec.columns
     ]
@@ -180,7 +151,7 @@ def _answers(table: TableData, name: str) -> Cells:
 def request_demand(spec: TableSpec, arguments: Arguments) -> TableData:
     """A row for each request, by its name or else its number. Amounts are given as multiples of `unit`."""
     units = dict.fromkeys(("trips", "trips_sd"), sources.unit_from(arguments[1], PLAIN))
-    grid = demand_grid(arguments, _REQUEST_HEADINGS)
+    grid = with_usual_forms(demand_grid(arguments, REQUEST_HEADINGS))
     named = sources.has(grid, "request")
     # In a list of requests, each is one rider unless it says otherwise. A matrix of trips must say.
     listed = named or any(sources.has(grid, name) for window in _REQUEST_WINDOWS for name in window)

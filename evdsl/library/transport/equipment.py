@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from evdsl.data import headers
+from evdsl.data.cell_units import fits, unit_in_heading
 from evdsl.data.grid import Grid
 from evdsl.data.memory import grid_of
 from evdsl.data.readers import Arguments
 from evdsl.data.sheet import TableData, TableSpec
 from evdsl.diagnostics import SpecError
 from evdsl.ir.keys import Keys
+from evdsl.ir.unit_names import parse_unit
 from evdsl.library import sources
 from evdsl.library.signatures import (
     ANY,
@@ -21,27 +23,80 @@ from evdsl.library.sources import at_users_line, cells_of
 
 _STATION_HEADINGS = {
     "name": ("station", "site", "id"),
-    "node": ("stop", "zone", "location"),
-    "bus": (),
-    "plugs": ("chargers", "plug_count"),
-    "power": ("plug_power",),
-    "cost": ("site_cost",),
+    "node": ("stop", "zone", "location", "node_id"),
+    "bus": ("bus_id", "feeder_bus"),
+    "plugs": (
+        *("chargers", "plug_count", "num_plugs", "number_of_plugs", "num_chargers", "number_of_chargers"),
+        *("charge_points", "num_ports", "num_connectors"),
+    ),
+    "power": ("plug_power", "charger_power", "charging_power", "power_per_plug"),
+    "cost": ("site_cost", "opening_cost"),
 }
+_CAPACITIES = ("capacity", "load_capacity", "vehicle_capacity", "cargo_capacity", "max_load")
+# In the order in which they are matched: an `efficiency` in kWh/km is a consumption.
+_VEHICLE_HEADINGS = {
+    "kind": ("name", "type", "model", "vehicle", "id"),
+    "count": ("number", "quantity", "num_vehicles", "number_of_vehicles", "num_available", "fleet_size"),
+    "seats": ("passengers", "max_passengers", "seat_capacity", "seating_capacity", "passenger_capacity"),
+    "payload": ("max_payload", "payload_capacity", "weight_capacity", *(f"{name} [kg]" for name in _CAPACITIES)),
+    "battery": (
+        *("battery_capacity", "battery_size", "usable_battery", "usable_battery_capacity", "energy_capacity"),
+        *("capacity [kWh]", "usable_capacity [kWh]"),
+    ),
+    "reserve": ("min_soc", "soc_min", "reserve_soc"),
+    "start": ("start_soc", "soc_start", "initial_soc"),
+    "consumption": ("energy_consumption", "consumption_rate", "energy_use [kWh/km]", "efficiency [kWh/km]"),
+    "efficiency": ("charging_efficiency",),
+    "max_power": ("max_charging_power", "max_charge_power", "charging_power", "charge_power", "max_charge_rate [kW]"),
+    "depot": ("depot_id", "home_depot"),
+}
+_PER_DISTANCE = parse_unit("kWh/km")
 
 
-@Signature(takes={"file": ANY}, keys=None, numbers=("position",), reads_others=True)
+@Signature(
+    takes={"file": ANY, "load": ANY, "battery": ANY, "consumption": ANY},
+    counts=(1, 4),
+    keys=None,
+    numbers=("position",),
+    reads_others=True,
+)
 @at_users_line
 def vehicle_kinds(spec: TableSpec, arguments: Arguments) -> TableData:
-    """A row for each kind of vehicle. Without a file there is one kind, whose cells are all empty."""
+    """A row for each kind of vehicle. Without a file there is one kind, whose cells are all empty.
+
+    The other arguments say which of these the fleet's own fields give.
+    """
     spec = replace(spec, columns=tuple(column for column in spec.columns if column.name != "position"))
     if arguments[0].value == "":
         grid = grid_of({"kind": ["standard"]}, "the fleet", None)
     else:
-        others = {"kind": ("name", "type", "model", "vehicle", "id"), "count": ("number",)}
-        headings = {column.name: () for column in spec.columns} | others
-        grid = sources.keyed(sources.grid_from(arguments, headings), "kind", spec)
+        headings = _VEHICLE_HEADINGS | {c.name: () for c in spec.columns if c.name not in _VEHICLE_HEADINGS}
+        grid = _with_bare_headings(
+            sources.grid_from(arguments, headings), *(bool(one.value) for one in arguments.given[1:])
+        )
+        grid = sources.keyed(grid, "kind", spec)
     table = sources.read(grid, spec)
     return replace(table, columns=table.columns | {"position": cells_of(np.arange(1.0, grid.size + 1))})
+
+
+def _with_bare_headings(grid: Grid, load: bool = False, battery: bool = False, consumption: bool = False) -> Grid:
+    """Read a heading that is only a unit, as `kWh/100km` is, and a `capacity` that has none.
+
+    That counts seats or parcels, unless they are given already or it may be a battery which is still lacking. It is
+    then left to the warning.
+    """
+    header = list(grid.header)
+    for position, heading in enumerate(header):
+        if fits(unit := unit_in_heading(heading.strip()), _PER_DISTANCE) and not sources.has(grid, "consumption"):
+            header[position] = f"consumption [{unit}]"
+    grid = replace(grid, header=header)
+    load |= sources.has(grid, "seats") or sources.has(grid, "payload")
+    battery |= sources.has(grid, "battery")
+    consumption |= sources.has(grid, "consumption") or sources.has(grid, "power_use")
+    bare = [k for name in _CAPACITIES for k in headers.positions(header, name) if not headers.split_unit(header[k])[1]]
+    if bare and not load and (battery or not consumption):
+        header[bare[0]] = "seats"
+    return replace(grid, header=header)
 
 
 @Signature(takes=None, keys=("number",), numbers=("charge", "fill_time"))
@@ -84,10 +139,4 @@ def station_sites(spec: TableSpec, arguments: Arguments) -> TableData:
 def _filled_from(grid: Grid, wanted: str, other: str) -> Grid:
     if sources.has(grid, wanted) or not (found := headers.positions(grid.header, other)):
         return grid
-    source = [*range(len(grid.header)), found[0]]
-    return replace(
-        grid,
-        header=[*grid.header, wanted],
-        columns=[grid.columns[position] for position in source],
-        place=lambda row, column: grid.place(row, source[column]),
-    )
+    return sources.with_column(grid, wanted, found[0])

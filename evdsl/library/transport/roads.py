@@ -59,8 +59,7 @@ def road_list(spec: TableSpec, arguments: Arguments) -> TableData:
     bare = bare_units(spec, arguments)
     if document is None:
         grid = sources.grid_from(arguments, HEADINGS | directions.HEADINGS)
-        if grid.provenance and all(headers.positions(grid.provenance.headings, name) for name in _TNTP_COLUMNS[:2]):
-            sources.note_standard(grid, _TNTP_COLUMNS)
+        sources.note_format(grid, _TNTP_COLUMNS[:2], _TNTP_COLUMNS)
     else:
         grid = document.links()
     if document and arguments[2].value == "" and document.length_unit:

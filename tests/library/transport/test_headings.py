@@ -1,0 +1,70 @@
+"""The headings that exports have are read, and those that could mean two things are warned of."""
+
+import pytest
+from support import expect_error
+from support.library import folder_with, reports
+
+PLACES = "name,x,y\na,0,0\nb,1,0\n"
+DEMAND = 'network n { stops = "places.csv" }\ndemand d { file = "own.csv", network = n }\n'
+STOP = DEMAND + 'report row = "{d.dropoff[first(d.stops)]} {d.opens[first(d.stops)]} {d.closes[first(d.stops)]}"'
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "CUST NO.,XCOORD.,YCOORD.,DEMAND,READY TIME,DUE DATE,SERVICE TIME\na,0,0,3,480,720,5",
+        "name,demand,tw_early,tw_late\na,3,480,720",
+        "Order No.,Customer ID,Delivery Qty,Time Window Start,Deadline\n17,a,3,08:00,12:00",
+        "order_id,deliveries,earliest_time_h,latest_time_h\na,3,8,12",
+        "stop,dropoff,Time Window\na,3,08:00-12:00",
+        "stop,dropoff,Time Window\na,3,8 AM \u2013 12 PM",
+        "stop,dropoff,window\na,3,2025-03-01 08:00 - 2025-03-01 12:00",
+    ],
+)
+def test_orders(tmp_path, content):
+    found = reports(STOP, folder_with(tmp_path, places=PLACES, own=content))
+    assert found == {"row": "3 480 min 720 min", "warnings": ""}
+
+
+def test_a_window_that_could_be_hours_or_minutes_is_refused(tmp_path):
+    folder_with(tmp_path, places=PLACES, own="stop,dropoff,window\na,3,8-12")
+    expect_error(DEMAND, 2, "own.csv:2", "not a time window", folder=tmp_path)
+
+
+def test_of_two_headings_for_one_thing_the_second_is_warned_of(tmp_path):
+    found = reports(STOP, folder_with(tmp_path, places=PLACES, own="stop,demand,deadline,latest\na,3,9,720"))
+    assert found == {"row": "3 0 min 720 min", "warnings": "own.csv:1: the column `deadline` is ignored"}
+
+
+def test_requests(tmp_path):
+    content = (
+        "Pickup Location,Delivery Location,qty,Pickup Window,delivery_tw_start,Due Date\na,b,2,1:00-2:00,3:00,4:00"
+    )
+    ends = " ".join(f"{{d.request.{end}_{side}[1]}}" for end in ("pickup", "dropoff") for side in ("opens", "closes"))
+    found = reports(f'{DEMAND}report row = "{{d.amount[1]}} {ends}"', folder_with(tmp_path, places=PLACES, own=content))
+    assert found == {"row": "2 60 min 120 min 180 min 240 min", "warnings": ""}
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells", "fields", "expected"),
+    [
+        ("capacity", "12", "", (12, 0, 0)),
+        ("capacity,battery_capacity_kwh,kWh/100km", "12,75,20", "", (12, 75, 0.2)),
+        ("Capacity (t),Capacity (kWh),Efficiency (Wh/km)", "1.2,75,200", "", (1200, 75, 0.2)),
+        ("capacity_kg,consumption_kwh_100km", "900,20", "battery = 75 kWh", (900, 75, 0.2)),
+        ("capacity", "75", "consumption = 0.2 kWh/km", "capacity"),
+        ("capacity", "75", "seats = 14", "capacity"),
+        ("capacity [m3]", "9", "", "capacity [m3]"),
+        ("range_km", "200", "", "range_km"),
+    ],
+)
+def test_fleets(tmp_path, headings, cells, fields, expected):
+    text = f"""fleet f {{ file = "own.csv", {fields} }}
+    report load = f.capacity["van"] ?? 0
+    report battery = f.full["van"] ?? 0
+    report use = f.per_distance["van"]"""
+    found = reports(text, folder_with(tmp_path, own=f"type,{headings}\nvan,{cells}\n"))
+    if isinstance(expected, str):
+        assert found["warnings"] == f"own.csv:1: the column `{expected}` is ignored"
+    else:
+        assert tuple(found.values()) == pytest.approx(("", *expected))
