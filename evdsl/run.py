@@ -17,6 +17,7 @@ from evdsl.ir import members
 from evdsl.ir.backend import is_closed, relative_gap
 from evdsl.ir.expressions import Symbol
 from evdsl.ir.result import Result, Series
+from evdsl.passes.logic.threshold import margins
 from evdsl.solving.answer import Answer
 from evdsl.solving.confirmation import confirmed
 from evdsl.solving.corrections import solve_corrected
@@ -53,7 +54,7 @@ def run_with_answer(job: Job, diagnose: bool = False) -> tuple[Result, Answer]:
         unit=str(objectives[-1].unit) if objectives else "",
         bound=answer.bound,
         reformulations=answer.formulation.reformulations,
-        notes=answer.notes,
+        notes=(*answer.notes, *margins(answer.formulation.reformulated)),
     )
     if checked is not None:
         result = _with_plan(result, job, answer, checked)

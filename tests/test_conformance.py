@@ -21,7 +21,7 @@ def test_the_answer_is_the_one_on_the_first_line(path, backend):
         assert_said(caught.value, None if expected == "any" else int(expected), *words)
         return
     spec = evdsl.load(path)
-    if backend == "highs" and spec.compile().size.model_class == "SOCP":
+    if backend == "highs" and spec.job(backend=backend).formulation.size.model_class == "SOCP":
         with pytest.raises(evdsl.SpecError, match="`cvxpy` or `scip` can"):
             spec.solve(backend=backend)
         return

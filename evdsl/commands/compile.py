@@ -1,6 +1,7 @@
 """`evdsl compile`"""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -27,10 +28,13 @@ def command(
     backend = flags.backend
     if backend is None and output and Path(output).suffix.lower() == ".nc":
         backend = "linopy"
-    compiled = flags.load(run).compile(
-        backend, flags.solver, flags.seed, run.monitor(), flags.method, output is not None
-    )
+    spec = flags.load(run)
+    compiled = spec.compile(backend, flags.solver, flags.seed, run.monitor(), flags.method, output is not None)
     if output is not None:
+        if backend is None and compiled.size.cones:
+            # No format holds cones, and a backend without them gets products in their place, where that can be done.
+            with suppress(SpecError):
+                compiled = spec.compile("linopy", flags.solver, flags.seed, run.monitor(), flags.method)
         run.progress.hear(f"writing {output}")
         try:
             compiled.write(Path(output))

@@ -101,7 +101,7 @@ def prices_of(model: Model, problem: Problem, duals: Floats) -> dict[str, Series
         slopes = duals[first : first + size] / rows.unit
         first = first + size
         row_unit = measures.get(origin.span)
-        if row_unit is None or origin.statement not in names:
+        if row_unit is None or origin.statement not in names or not rows.priced:
             continue
         # A switched or chance row is always written `<=`, and a switched equality as two such rows.
         turned = rows.sense == "<=" and row_unit.operator in (">=", ">")

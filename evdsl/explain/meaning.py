@@ -11,7 +11,20 @@ import numpy as np
 from evdsl.ground.statistics import tail_mean
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Floats, Ints
-from evdsl.ir.atoms import Atom, Conditional, Function, Maximum, Norm, Piecewise, Product, Rotated, TailMean
+from evdsl.ir.atoms import (
+    Atom,
+    Choice,
+    Conditional,
+    Function,
+    Maximum,
+    Norm,
+    Piecewise,
+    Product,
+    Quotient,
+    Rotated,
+    TailMean,
+    Threshold,
+)
 from evdsl.ir.problem import Problem
 
 
@@ -41,6 +54,17 @@ def true_value(atom: Function, points: Floats) -> Floats:
     """A function's value at each point, or NaN where it has none."""
     if isinstance(atom, Product):
         return values(atom.left, points) * values(atom.right, points)
+    if isinstance(atom, Quotient):
+        divisor = values(atom.divisor, points)
+        return values(atom.dividend, points) / np.where(divisor == 0, np.nan, divisor)
+    if isinstance(atom, Threshold):
+        body = values(atom.body, points)
+        return np.where(np.isnan(body), np.nan, body <= 1e-13 * sizes(atom.body, points))
+    if isinstance(atom, Choice):
+        switch = values(atom.switch, points)
+        return np.select(
+            [switch == 1, switch == 0], [values(atom.chosen, points), values(atom.otherwise, points)], np.nan
+        )
     if isinstance(atom, Maximum):
         return combined(np.maximum, -np.inf, atom.owner, values(atom.entries, points), len(atom))
     if isinstance(atom, Norm):

@@ -13,7 +13,7 @@ from evdsl.diagnostics import Span
 from evdsl.explain.provenance import bodies
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Floats, Ints
-from evdsl.ir.atoms import Atom, Function, Maximum, Norm, Piecewise, Product
+from evdsl.ir.atoms import Atom, Choice, Function, Maximum, Norm, Piecewise, Product, Quotient, Threshold
 from evdsl.ir.expressions import COMPARISONS, Apply, Expr
 from evdsl.ir.model import Constraint, Definition, Model, Port
 from evdsl.ir.problem import Problem
@@ -80,6 +80,8 @@ def _measured(expr: Expr) -> Sequence[Expr]:
 
 def _title(atom: Function) -> str:
     text = atom.origin.span.brief
+    if isinstance(atom, Choice | Quotient) or text.startswith("if"):
+        return text if text.startswith("(") else f"({text})"
     if isinstance(atom, Piecewise):
         return re.sub(r", \[.*", ", ...)", text)
     # The norm that stands for a chance constraint's spread has that whole constraint as its text.
@@ -146,6 +148,9 @@ class Names:
                     return Named(
                         f"({left.name} * {right.name})", left.unit * right.unit, left.multiple * right.multiple
                     )
+                if isinstance(atom, Threshold):
+                    meaning = f"a binary for which side of its threshold `{origin.span.brief}` is on"
+                    return Named(origin.labels.show(family.name, row), PLAIN, meaning=meaning)
                 # A minimum is held as the maximum of the negated entries.
                 sign = -1.0 if isinstance(atom, Maximum) and atom.written == "min" else 1.0
                 return Named(origin.labels.show(_title(atom), row), self.unit_of_text(origin.span), sign)

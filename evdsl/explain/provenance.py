@@ -9,8 +9,8 @@ import numpy as np
 from evdsl.diagnostics import Span
 from evdsl.explain.probes import Selection, System
 from evdsl.ir.affine import Affine
-from evdsl.ir.arrays import NO_INTS, Ints, flagged
-from evdsl.ir.atoms import Function, Origin
+from evdsl.ir.arrays import NO_INTS, Bools, Ints, flagged
+from evdsl.ir.atoms import Function, Origin, Product, Quotient
 from evdsl.ir.expressions import Expr, Ref, Symbol
 from evdsl.ir.keys import Keys, Labels
 from evdsl.ir.model import Constraint, Definition, Model, Port
@@ -76,6 +76,8 @@ class Provenance:
         for name, expr in self._named_values():
             self._values.setdefault(name, []).append(expr.span)
         self._functions = [(r, r.before.result) for r in problem.reformulations if isinstance(r.before, Function)]
+        quotients = [r.before.result for r in problem.restatements if isinstance(r.before, Quotient)]
+        self._is_quotient = flagged(np.concatenate([NO_INTS, *quotients]), problem.width)
         defining = {piece.made for record, _ in self._functions for piece in record.pieces}
         families: list[Rows | Cones] = [*problem.rows, *problem.cones]
         self._by_constraint: dict[str, list[Rows | Cones]] = {constraint.name: [] for constraint in model.constraints}
@@ -106,6 +108,12 @@ class Provenance:
         found = ((f, starting_with(f.origin.labels, wanted)) for f in self._by_constraint[constraint.name])
         return {family: rows for family, rows in found if len(rows)}
 
+    def _products_of(self, quotients: Bools) -> Ints:
+        """A quotient is defined through a product that has it as a factor."""
+        products = [record.before for record, _ in self._functions if isinstance(record.before, Product)]
+        found = (atom.result[~factor.only_uses(~quotients)] for atom in products for factor in (atom.left, atom.right))
+        return np.concatenate([NO_INTS, *found]) if quotients.any() else NO_INTS
+
     def with_definitions(self, selection: Selection, columns: Ints = NO_INTS) -> Selection:
         """Add whatever defines the generated columns in a selection, and further `columns`, to any depth."""
         selection = dict(selection)
@@ -115,6 +123,7 @@ class Provenance:
             fresh = flagged(reached, len(seen)) & self.generated & ~seen
             if not fresh.any():
                 return selection
+            fresh[self._products_of(fresh & self._is_quotient)] = True
             seen |= fresh
             found = [pieces_of(record, np.flatnonzero(fresh[result])) for record, result in self._functions]
             for family in self._loose:

@@ -25,7 +25,7 @@ from evdsl.ground.random_terms import is_random
 from evdsl.ir import members
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import NO_INTS, Ints, flagged
-from evdsl.ir.atoms import Atom, Function, Product
+from evdsl.ir.atoms import Atom, Expression, Function, Product
 from evdsl.ir.draft import Draft
 from evdsl.ir.expressions import Expr, Symbol
 from evdsl.ir.keys import Keys, Labels
@@ -194,7 +194,10 @@ class _Explainer:
         reached = flagged(System.of(selection, results).columns, self.problem.width)
         for record in self.problem.restatements:
             atom = record.before
-            entries = np.flatnonzero(reached[atom.result]) if isinstance(atom, Function) else served(record)
+            if isinstance(atom, Expression):
+                entries = np.unique(atom.body.row[reached[atom.body.column]])
+            else:
+                entries = np.flatnonzero(reached[atom.result]) if isinstance(atom, Function) else served(record)
             # A later step may restate what this one made.
             for piece in record.pieces:
                 if isinstance(piece.made, Function):

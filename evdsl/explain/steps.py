@@ -12,7 +12,7 @@ from evdsl.explain.probes import Selection, cones_at
 from evdsl.explain.provenance import pieces_of
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Ints
-from evdsl.ir.atoms import Chance, Conditional, Function, Piecewise, Product, Rotated
+from evdsl.ir.atoms import Chance, Conditional, Expression, Function, Piecewise, Product, Rotated, Threshold
 from evdsl.ir.problem import Cones, Reformulation, Rows
 from evdsl.ir.units import PLAIN, Unit
 
@@ -72,6 +72,7 @@ def _entry(names: Names, record: Reformulation, entry: int) -> Entry:
     atom = record.before.take(rows)
     pieces = pieces_of(record, rows)
     unit = names.column(int(atom.result[0])).unit if isinstance(atom, Function) else None
+    unit = None if isinstance(atom, Threshold) else unit
     written: list[RowText] = []
     for family, chosen in pieces.items():
         # The rows that spell out an integer or a place on a curve are not in the result's unit.
@@ -101,6 +102,11 @@ def _restated(names: Names, record: Reformulation, entry: int) -> Iterator[RowTe
         unit = names.column(int(atom.result[entry])).unit
         result = names.sum(Affine.of_columns(atom.result), entry, unit)
         yield RowText("", (result,), "=", names.sum(record.substitute, entry, unit), str(unit))
+    if record.substitute is not None and isinstance(atom, Expression):
+        unit = names.column(int(atom.body.leading()[0][entry])).unit
+        yield RowText(
+            "", (names.sum(atom.body, entry, unit),), "=", names.sum(record.substitute, entry, unit), str(unit)
+        )
     for piece in record.pieces:
         if isinstance(piece.made, Rotated):
             cone = piece.made.take(np.flatnonzero(piece.owner == entry))
@@ -124,7 +130,9 @@ def _numbers(names: Names, record: Reformulation, entry: int, unit: Unit | None)
             name = f"{'least' if (end == 'low') == (factor.scale > 0) else 'greatest'} {factor.name}"
             yield Value(name, float(numbers[entry]) / factor.scale + 0.0, str(factor.unit))
             continue
-        if isinstance(atom, Conditional):
+        if isinstance(atom, Threshold) and not numbers[entry]:
+            continue
+        if isinstance(atom, Conditional | Threshold):
             shown = names.unit_of_text(atom.origin.span, atom.body.take(np.array([entry])).column.tolist())
         elif isinstance(atom, Chance) and not numbers[entry]:
             continue

@@ -107,6 +107,10 @@ def _closed(logic: Logic, part: Expr, body: Affine) -> Affine:
     return replace(body, constant=np.where(smooth, body.constant, below_zero(body).constant))
 
 
+def _is_open_choice(linear: Linear, event: Apply) -> bool:
+    return event.operator == "if" and linear.depends_on_unknowns(event.operands[0])
+
+
 def inequalities(
     linear: Linear, event: Expr, frame: Frame, holds: bool = True
 ) -> Iterator[tuple[Expr, Affine, str, Ints]]:
@@ -129,7 +133,7 @@ def inequalities(
         )
     elif isinstance(event, Aggregate) and operator == ("all" if holds else "any"):
         yield from within(event.operands[0], *expand(evaluator, event.loop, frame))
-    elif isinstance(event, Apply) and operator in ("if", "??"):
+    elif isinstance(event, Apply) and operator in ("if", "??") and not _is_open_choice(linear, event):
         for option, rows, _ in branches(evaluator, event, frame):
             yield from within(option, frame.take(rows), rows)
     elif operator == "not":

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -16,9 +16,9 @@ from evdsl.ground.random_terms import RandomValues
 from evdsl.ground.statistics import tail_mean
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Bools, Floats, Ints, flagged, largest, total
-from evdsl.ir.atoms import Maximum, Norm, Origin, Piecewise, Product, TailMean
+from evdsl.ir.atoms import Choice, Maximum, Norm, Origin, Piecewise, Product, Quotient, TailMean, Threshold
 from evdsl.ir.draft import Draft, require_finite
-from evdsl.ir.expressions import Aggregate, Apply, Expr
+from evdsl.ir.expressions import Apply, Expr
 
 
 class Functions:
@@ -95,11 +95,53 @@ class Functions:
             parts.append(Affine(row, random_terms.packed(draw, -1), scaled.constant, np.zeros(frame.size)))
         return Affine.sum(parts)
 
-    def extreme(self, expr: Apply | Aggregate, frame: Frame, entries: Affine, owner: Ints) -> Affine:
+    def quotient(self, expr: Expr, frame: Frame, dividend: Affine, divisor: Affine) -> Affine:
+        dividend, divisor = dividend.tidy(), divisor.tidy()
+        if random_terms.is_random(divisor).any():
+            written = expr.parts[1] if isinstance(expr, Apply) and expr.operator == "/" else expr.parts[0]
+            message = f"this divides by `{written.span.brief}`, which is random"
+            raise SpecError(message, expr.span, "multiply both sides by it instead")
+        varying = divisor.counts() > 0
+        if (zero := ~varying & (divisor.constant == 0)).any():
+            raise SpecError(f"division by zero in `{expr.span.brief}`{frame.where(int(np.argmax(zero)))}", expr.span)
+        if not varying.any():
+            return dividend * (1 / divisor.constant)
+        if random_terms.is_random(dividend).any():
+            inverse = self.quotient(expr, frame, Affine.of_constants(np.ones(frame.size)), divisor)
+            return self.product(expr, frame, dividend, inverse)
+        rows = np.flatnonzero(varying)
+        origin = self.origin(expr, frame.subset(rows))
+        operands = [self._operand(part.take(rows), expr, origin) for part in (dividend, divisor)]
+        result = self._results("quotient", origin)
+        self.draft.atoms.append(Quotient(origin, result, *operands))
+        by_data = (dividend * np.where(varying, 0, 1 / divisor.constant)).tidy()
+        return by_data + Affine.of_columns(result).gathered(rows, frame.size)
+
+    def threshold(self, expr: Expr, frame: Frame, body: Affine) -> Affine:
+        """A binary that is 1 where `body <= 0`."""
+        origin = self.origin(expr, frame)
+        body = self._operand(body, expr, origin)
+        result = self.draft.add_columns(f"{self.statement}.threshold", origin, 0, 1, integer=True).ids
+        self.draft.atoms.append(Threshold(origin, result, body))
+        return Affine.of_columns(result)
+
+    def choice(self, expr: Expr, frame: Frame, switch: Affine, chosen: Affine, otherwise: Affine) -> Affine:
+        origin = self.origin(expr, frame)
+        chosen, otherwise = self._operand(chosen, expr, origin), self._operand(otherwise, expr, origin)
+        result = self._results("choice", origin, self._integers(chosen) & self._integers(otherwise))
+        self.draft.atoms.append(Choice(origin, result, switch, chosen, otherwise))
+        return Affine.of_columns(result)
+
+    def extreme_of(self, word: str, expr: Expr, frame: Frame, parts: Sequence[Affine]) -> Affine:
+        """Like `extreme`, where each row has one entry in each of the parts."""
+        order = np.arange(frame.size * len(parts)).reshape(len(parts), -1).T.ravel()
+        return self.extreme(word, expr, frame, Affine.stack(parts).take(order), order % frame.size)
+
+    def extreme(self, word: str, expr: Expr, frame: Frame, entries: Affine, owner: Ints) -> Affine:
         """`abs`, `min`, `max` or `norm` of each row's entries."""
-        sign = -1.0 if expr.operator == "min" else 1.0
+        sign = -1.0 if word == "min" else 1.0
         entries = (entries * sign).tidy()
-        if expr.operator == "norm":
+        if word == "norm":
             fixed = np.sqrt(total(owner, entries.constant**2, frame.size))
         else:
             fixed = largest(owner, entries.constant, frame.size)
@@ -112,12 +154,12 @@ class Functions:
         origin = self.origin(expr, frame.subset(rows))
         owner = np.searchsorted(rows, owner[kept])
         entries = self._operand(entries.take(kept), expr, origin.take(owner))
-        if expr.operator == "norm":
+        if word == "norm":
             result = self.draft.add_columns(f"{self.statement}.norm", origin, lower=0).ids
             self.draft.atoms.append(Norm(origin, result, entries, owner))
         else:
-            result = self._results(expr.operator, origin, ~flagged(owner[~self._integers(entries)], len(rows)))
-            self.draft.atoms.append(Maximum(origin, result, entries, owner, expr.operator))
+            result = self._results(word, origin, ~flagged(owner[~self._integers(entries)], len(rows)))
+            self.draft.atoms.append(Maximum(origin, result, entries, owner, word))
         return (known + Affine.of_columns(result).gathered(rows, frame.size)) * sign
 
     def piecewise(self, expr: Expr, frame: Frame, argument: Affine, curve: Curve) -> Affine:

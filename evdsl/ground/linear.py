@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
 from evdsl.diagnostics import SpecError
+from evdsl.ground.arithmetic import ROUNDING
+from evdsl.ground.conditions import choose, indicator
 from evdsl.ground.curves import curve_of
 from evdsl.ground.evaluator import Evaluator
 from evdsl.ground.frame import SCALAR, Frame
@@ -24,6 +27,8 @@ from evdsl.ir.model import Definition, Port, Random, Variable
 
 # A power is a chain of products, and the envelopes of a longer one would be too loose to use.
 _MOST_FACTORS = 16
+# Rounding in a row without variables, such as 0.1 + 0.2 <= 0.3, is not a contradiction.
+_CONSTANT_TOLERANCE = 1e-9
 
 
 class Linear:
@@ -40,22 +45,39 @@ class Linear:
         self.functions = Functions(draft, self.random)
 
     def affine(self, expr: Expr, frame: Frame) -> Affine:
-        """An expression, with one entry per row of the frame."""
-        if frame.size == 0 or not expr.varies:
-            return Affine.of_constants(self.evaluator.numbers(expr, frame))
-        if self.evaluator.plan is not None and not self.random.occur_in(expr):
+        """An expression, with one entry per row of the frame. A condition is 1 where it holds, and otherwise 0."""
+        if frame.size == 0 or not self.depends_on_unknowns(expr):
             return Affine.of_constants(self.evaluator.numbers(expr, frame))
         if frame.size > 1 and not expr.free:
             return self.affine(expr, SCALAR).take(np.zeros(frame.size, np.int64))
         if isinstance(expr, Ref):
             return self.entries(expr.symbol, positions(self.evaluator, expr, frame))
         with np.errstate(all="ignore"):
+            if expr.type.kind == "logic":
+                return indicator(self, expr, frame)
             if isinstance(expr, Aggregate):
                 return self._aggregate(expr, frame)
             assert isinstance(expr, Apply)
             return self._apply(expr, frame)
 
-    def addends(self, expr: Expr, frame: Frame) -> list[Affine]:
+    def difference(self, comparison: Apply, frame: Frame) -> Affine:
+        left, right = (self._addends(side, frame) for side in comparison.operands)
+        with np.errstate(invalid="ignore"):
+            first, second = (reduce(np.add, (part.constant for part in side)) for side in (left, right))
+            constant = first - second
+            size = np.nan_to_num(reduce(np.maximum, (np.abs(part.constant) for part in (*left, *right))), posinf=0)
+        body = Affine.joined([*left, *(replace(part, value=-part.value) for part in right)], constant)
+        # Equal sides may differ by rounding, and that must not decide a row without variables.
+        if len(near := np.flatnonzero((constant != 0) & (np.abs(constant) <= self.slack(size)))):
+            decided = body.counts()[near] == 0
+            constant[near[decided | (np.abs(constant[near]) < ROUNDING * size[near])]] = 0
+        return body
+
+    def slack(self, size: Floats) -> Floats:
+        """How far a row without variables may be missed, given its largest term."""
+        return _CONSTANT_TOLERANCE * size
+
+    def _addends(self, expr: Expr, frame: Frame) -> list[Affine]:
         """Like `affine`, but a sum stays in parts, so that a caller with more to add copies each term only once."""
         if (
             isinstance(expr, Apply)
@@ -81,6 +103,9 @@ class Linear:
         """A let or a port, at all of its indices. Its nonlinear parts are made once, however often it is used."""
         return self.evaluator.memo.once("affine", symbol, lambda: self._expanded(symbol).tidy(), varies=True)
 
+    def depends_on_unknowns(self, expr: Expr) -> bool:
+        return expr.varies and (self.evaluator.plan is None or self.random.occur_in(expr))
+
     def has_expanded(self, symbol: Symbol) -> bool:
         return symbol in self._seen
 
@@ -105,6 +130,8 @@ class Linear:
             return Affine.sum([self.affine(operand, frame) for operand in operands])
         if operator == "neg":
             return -self.affine(operands[0], frame)
+        if operator == "if" and self.depends_on_unknowns(operands[0]):
+            return choose(self, expr, frame)
         if operator in ("if", "??"):
             return self._choose(expr, frame)
         if operator == "*":
@@ -113,7 +140,7 @@ class Linear:
                     return self.affine(other, frame) * self.evaluator.numbers(data_side, frame)
             return self.functions.product(expr, frame, *(self.affine(operand, frame) for operand in operands))
         if operator == "/":
-            return self.affine(operands[0], frame) * (1 / self._divisor(expr, frame))
+            return self.functions.quotient(expr, frame, *(self.affine(operand, frame) for operand in operands))
         if operator == "^" and not operands[1].varies:
             return self._power(expr, frame)
         if operator == "piecewise":
@@ -123,8 +150,7 @@ class Linear:
         if operator in ("abs", "min", "max", "norm"):
             parts = [self.affine(operand, frame) for operand in operands]
             parts += [-parts[0]] if operator == "abs" else []
-            order = np.arange(frame.size * len(parts)).reshape(len(parts), -1).T.ravel()
-            return self.functions.extreme(expr, frame, Affine.stack(parts).take(order), order % frame.size)
+            return self.functions.extreme_of(operator, expr, frame, parts)
         if operator == "expect":
             return expectation(self.affine(operands[0], frame), self.random)
         raise _not_for_variables(expr, operator)
@@ -144,27 +170,20 @@ class Linear:
             parts.append(replace(part, row=rows[part.row], starts=None))
         return Affine.joined(parts, constant)
 
-    def _divisor(self, expr: Apply, frame: Frame) -> Floats:
-        divisor = self.affine(expr.operands[1], frame).tidy()
-        if len(divisor.row):
-            hint = "multiply both sides by it instead, or add a variable q with `q * divisor == dividend`"
-            raise SpecError(f"this divides by `{expr.operands[1].span.brief}`, which is not data", expr.span, hint)
-        if not divisor.constant.all():
-            where = frame.where(int(np.argmax(divisor.constant == 0)))
-            raise SpecError(f"division by zero in `{expr.span.brief}`{where}", expr.span)
-        return divisor.constant
-
     def _power(self, expr: Apply, frame: Frame) -> Affine:
         base = self.affine(expr.operands[0], frame).tidy()
         exponents = self.evaluator.numbers(expr.operands[1], frame)
         if not len(base.row) and np.isfinite(result := base.constant**exponents).all():
             return Affine.of_constants(result)
-        if not np.isin(exponents, np.arange(_MOST_FACTORS + 1)).all():
+        if not np.isin(np.abs(exponents), np.arange(_MOST_FACTORS + 1)).all():
             raise SpecError(
-                f"a power of a variable needs a whole exponent from 0 to {_MOST_FACTORS}", expr.operands[1].span
+                f"a power of a variable needs a whole exponent from -{_MOST_FACTORS} to {_MOST_FACTORS}",
+                expr.operands[1].span,
             )
 
         def raised(rows: Ints, exponent: int) -> Affine:
+            if exponent < 0:
+                return self.functions.quotient(expr, frame.subset(rows), raised(rows, 0), raised(rows, -exponent))
             if exponent < 2:
                 return base.take(rows) if exponent else Affine.of_constants(np.ones(len(rows)))
             first = raised(rows, exponent - 1 if exponent % 2 else exponent // 2)
@@ -183,7 +202,7 @@ class Linear:
         if expr.operator in ("min", "max", "norm"):
             if expr.operator != "norm":
                 require_entries(expr, frame, owner)
-            return self.functions.extreme(expr, frame, entries, owner)
+            return self.functions.extreme(expr.operator, expr, frame, entries, owner)
         weights = scenario_weights(self.evaluator, expr, frame, inner, owner)
         if expr.operator == "expect":
             return (expectation(entries, self.random) * weights).gathered(owner, frame.size)

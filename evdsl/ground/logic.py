@@ -8,28 +8,26 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial, reduce
+from functools import partial
 
 import numpy as np
 
 from evdsl.diagnostics import SpecError
-from evdsl.ground.arithmetic import ROUNDING, snapped
+from evdsl.ground.arithmetic import snapped
+from evdsl.ground.conditions import indicator
 from evdsl.ground.frame import Frame
 from evdsl.ground.linear import Linear
 from evdsl.ground.loops import expand
 from evdsl.ground.operators import branches
 from evdsl.ground.references import positions
 from evdsl.ir.affine import Affine
-from evdsl.ir.arrays import Array, Floats
+from evdsl.ir.arrays import Array
 from evdsl.ir.draft import require_finite
 from evdsl.ir.expressions import COMPARISONS, LOGIC, Aggregate, Apply, Expr, Ref
 from evdsl.ir.model import Definition, is_probability
 from evdsl.limits import limit, located_at, refusal
 
 OPPOSITE = {"<": ">=", "<=": ">", "==": "!=", "!=": "==", ">=": "<", ">": "<="}
-
-# Rounding in a row without variables, such as 0.1 + 0.2 <= 0.3, is not a contradiction.
-_CONSTANT_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -82,6 +80,11 @@ class Logic:
             self.require(*self.unfolded(formula, place), holds)
         elif isinstance(formula, Aggregate):
             self._quantifier(formula, place, holds)
+        elif isinstance(formula, Apply) and formula.operator == "if" and formula.operands[0].varies:
+            switch = indicator(self.linear, formula.operands[0], frame).tidy()
+            for option, excuse in zip(formula.operands[1:], (-switch + 1, switch)):
+                rows = np.flatnonzero((excuse.counts() > 0) | (excuse.constant == 0))
+                self.require(option, place.excused(excuse).take(rows), holds)
         elif isinstance(formula, Apply) and formula.operator in ("if", "??"):
             for option, rows, _ in branches(self.evaluator, formula, frame):
                 self.require(option, place.take(rows), holds)
@@ -89,7 +92,7 @@ class Logic:
             assert isinstance(formula, Apply)
             operator = formula.operator if holds else OPPOSITE[formula.operator]
             if not self._special(self, formula, operator, place):
-                self._compare(formula, self.difference(formula, frame), operator, place)
+                self._compare(formula, self.linear.difference(formula, frame), operator, place)
         elif len(alternatives := list(_alternatives(formula, holds))) > 1:
             self._either(formula, alternatives, place)
         else:
@@ -105,23 +108,6 @@ class Logic:
             raise refusal("INSTANCES", message, name.span, "use each name once, or stand a binary variable in for it")
         rows = positions(self.evaluator, name, place.frame)
         return name.symbol.body, replace(place, frame=self.evaluator.frame(name.symbol).take(rows))
-
-    def difference(self, comparison: Apply, frame: Frame) -> Affine:
-        left, right = (self.linear.addends(side, frame) for side in comparison.operands)
-        with np.errstate(invalid="ignore"):
-            first, second = (reduce(np.add, (part.constant for part in side)) for side in (left, right))
-            constant = first - second
-            size = np.nan_to_num(reduce(np.maximum, (np.abs(part.constant) for part in (*left, *right))), posinf=0)
-        body = Affine.joined([*left, *(replace(part, value=-part.value) for part in right)], constant)
-        # Equal sides may differ by rounding, and that must not decide a row without variables.
-        if len(near := np.flatnonzero((constant != 0) & (np.abs(constant) <= self.slack(size)))):
-            decided = body.counts()[near] == 0
-            constant[near[decided | (np.abs(constant[near]) < ROUNDING * size[near])]] = 0
-        return body
-
-    def slack(self, size: Floats) -> Floats:
-        """How far a row without variables may be missed, given its largest term."""
-        return _CONSTANT_TOLERANCE * size
 
     def emit(self, formula: Expr, body: Affine, sense: str, place: Place) -> None:
         origin = self.functions.origin(formula, place.frame)
@@ -168,7 +154,7 @@ class Logic:
                 branches.append(partial(self.require, part, holds=holds))
                 continue
             operator = part.operator if holds else OPPOSITE[part.operator]
-            body = self.linear.random.require_certain(self.difference(part, place.frame), part).tidy()
+            body = self.linear.random.require_certain(self.linear.difference(part, place.frame), part).tidy()
             count = self._count(body, operator)
             if count is None:
                 branches.append(partial(self._compare, part, body, operator))
@@ -261,7 +247,7 @@ def _strict(formula: Expr, operator: str, where: str) -> SpecError:
     hint = (
         "write `<=` or `>=`, with a margin if you need one"
         if written
-        else "switch on a binary variable, or write the alternatives with `or`, as in `x <= 3 or y <= 2`"
+        else "switch on a binary variable, use `if`, or write the alternatives with `or`, as in `x <= 3 or y <= 2`"
     )
     return SpecError(
         f"{what} is a strict comparison (`{operator}`), which needs integer variables and coefficients{where}",

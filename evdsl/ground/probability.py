@@ -1,7 +1,8 @@
 """The probability of an event at a plan, from the declared laws themselves.
 
-It is exact for one inequality whose terms are all normal, or which has one term. A `moments` value has no one law,
-so there it is what holds for every law: Cantelli's bound, and Boole's across inequalities. Anything else is simulated.
+It is exact for one inequality whose terms are all normal, or all Poisson with one weight, or which has one term. A
+`moments` value has no one law, so there it is what holds for every law: Cantelli's bound, and Boole's across
+inequalities. Anything else is simulated.
 """
 
 from __future__ import annotations
@@ -139,7 +140,10 @@ class Event:
         rows = self.inequality[terms]
         law = self.terms.take(terms)
         each[rows] = _tail(law, law.mean + margin[rows] / self.weight[terms], self.weight[terms] > 0)
-        return np.where(np.isnan(margin + variance), np.nan, each), normal | single
+        pooled, multiple, sums = self.terms.pooled(self.inequality, self.weight, len(room))
+        rows = np.flatnonzero(pooled & ~single)
+        each[rows] = _tail(sums.take(rows), room[rows] / multiple[rows], multiple[rows] > 0)
+        return np.where(np.isnan(margin + variance), np.nan, each), normal | single | pooled
 
     def count(self, generator: np.random.Generator, samples: int) -> Floats:
         """In how many fresh samples each row happens."""

@@ -79,7 +79,7 @@ class _Marks:
         if (
             operator in ("not", "any", "!=")
             or (operator == "or" and choices > 1)
-            or (operator in ("implies", "==") and expr.parts[0].varies and expr.parts[0].type.kind == "logic")
+            or (operator in ("implies", "==", "if") and expr.parts[0].varies and expr.parts[0].type.kind == "logic")
             or (operator == "==" and expr.parts[0].type.kind == "logic")
         ) and any(
             self.along.among(item.loop.binds)

@@ -162,7 +162,7 @@ class Timeline:
         else:
             operator = expr.operator if isinstance(expr, Apply) else ""
             scaled = (operator == "*" and len(parts) == 1) or (operator == "/" and not expr.parts[1].varies)
-            linear = scaled or operator in ("+", "neg", "if", "??")
+            linear = scaled or operator in ("+", "neg", "??") or (operator == "if" and not expr.parts[0].varies)
         if not linear:
             yield expr
         for part in parts if linear else ():

@@ -176,8 +176,6 @@ class _WindowLinear(Linear):
         owner, rows = runs(starts[wanted], starts[wanted + 1] - starts[wanted])
         return self.affine(added.value, frame.take(order[rows])).gathered(owner, len(wanted))
 
-
-class _WindowLogic(Logic):
     def slack(self, size: Floats) -> Floats:
         """Past values carry the solver's noise into rows that have no variable left. The final check judges those."""
         return PLAN_TOLERANCE * np.maximum(size, 1)
@@ -192,7 +190,7 @@ class Window(Grounding):
         self.horizon = horizon
         self.first, self.last = first, last
         self.linear = _WindowLinear(self)
-        self.logic = _WindowLogic(self.linear, require_probability)
+        self.logic = Logic(self.linear, require_probability)
         self.rows: dict[Variable, Ints] = {}
         self._columns: dict[Variable, tuple[Ints, Ints]] = {}
         self._later: list[Ints] = []

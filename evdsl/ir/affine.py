@@ -11,6 +11,9 @@ import numpy as np
 
 from evdsl.ir.arrays import NO_FLOATS, NO_INTS, Array, Bools, Floats, Ints, flagged, is_everything, offsets, runs, total
 
+# Two numbers that were worked out in different ways may differ by this share through rounding alone.
+_CANCELLED = 1e-12
+
 
 @dataclass(frozen=True, eq=False)
 class Affine:
@@ -85,6 +88,26 @@ class Affine:
         value = self.value * per_term
         starts = self.starts if self.starts is not None and value.all() else None
         return Affine(self.row, self.column, value, self.constant * factor, starts)
+
+    def less(self, other: Affine) -> Affine:
+        """The difference, without the terms and constants that cancel but for rounding."""
+        both = self - other
+        sizes = replace(both, value=np.abs(both.value), starts=None).tidy()
+        both = both.tidy()
+        # Every term of the difference is one of `sizes`, and both are sorted.
+        width = int(sizes.column.max(initial=0)) + 1
+        place = np.searchsorted(sizes.row * width + sizes.column, both.row * width + both.column)
+        constant = np.where(np.abs(both.constant) < _CANCELLED * np.abs(self.constant), 0.0, both.constant)
+        return replace(
+            both.terms_where(np.abs(both.value) >= _CANCELLED * sizes.value[place]), constant=constant
+        ).tidy()
+
+    def modulo(self, other: Affine) -> tuple[Floats, Affine]:
+        """Each entry as a multiple of the other's, and a rest that lacks the other's first column."""
+        column, weight = other.leading()
+        shared = total(self.row, self.value * (self.column == column[self.row]), len(self))
+        multiple = np.divide(shared, weight, out=np.zeros(len(self)), where=weight != 0)
+        return multiple, self.less(other * multiple)
 
     def gathered(self, owner: Array, size: int) -> Affine:
         """Add entry r into entry `owner[r]` of a new vector."""

@@ -76,6 +76,14 @@ def flagged(owner: Array, size: int) -> Bools:
     return mask
 
 
+def positions_of(parts: list[Ints], size: int) -> Ints:
+    """For each number below `size`, its position in the parts when they are put end to end, or -1."""
+    numbers = np.concatenate([NO_INTS, *parts])
+    position = np.full(size, -1)
+    position[numbers] = np.arange(len(numbers))
+    return position
+
+
 def mixed(bits: Array) -> Array:
     """Scramble unsigned 64-bit integers, by SplitMix64's finaliser."""
     for shift, multiplier in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):

@@ -86,6 +86,30 @@ class Product(Function):
 
 
 @dataclass(frozen=True, eq=False)
+class Quotient(Function):
+    """`result = dividend / divisor`."""
+
+    dividend: Affine
+    divisor: Affine
+
+
+@dataclass(frozen=True, eq=False)
+class Threshold(Function):
+    """`result` is a binary, which is 1 where `body <= 0`."""
+
+    body: Affine
+
+
+@dataclass(frozen=True, eq=False)
+class Choice(Function):
+    """`result` is `chosen` where `switch` is 1, and `otherwise` where it is 0."""
+
+    switch: Affine
+    chosen: Affine
+    otherwise: Affine
+
+
+@dataclass(frozen=True, eq=False)
 class Maximum(Function):
     """`result` is the largest of its entries. `written` is the user's word: `max`, `min` or `abs`."""
 
@@ -145,6 +169,13 @@ class Rotated(Atom):
 @dataclass(frozen=True, eq=False)
 class Inequality(Atom):
     """`body <= 0`. It occurs only in a record, as the rows that a pass replaced."""
+
+    body: Affine
+
+
+@dataclass(frozen=True, eq=False)
+class Expression(Atom):
+    """It occurs only in a record, as the expressions that a pass restated."""
 
     body: Affine
 

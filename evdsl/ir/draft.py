@@ -88,7 +88,7 @@ class Draft:
         self.width += size
         return family
 
-    def add_rows(self, name: str, origin: Origin, body: Affine, sense: str) -> tuple[Rows, Array]:
+    def add_rows(self, name: str, origin: Origin, body: Affine, sense: str, priced: bool = True) -> tuple[Rows, Array]:
         """Add `body <sense> 0`. Gives the new family, and the entries of `body` that are in it.
 
         An entry that no variable can change is dropped, and noted as a contradiction if it fails.
@@ -103,7 +103,7 @@ class Draft:
                 self.contradict(origin, failing, float(excess[failing[0]]))
             origin = origin.take(kept)
             body = body.take(kept)
-        rows = Rows(self._distinct("rows", name), origin, body, sense)
+        rows = Rows(self._distinct("rows", name), origin, body, sense, priced=priced)
         if len(kept):
             self.rows.append(rows)
         return rows, kept

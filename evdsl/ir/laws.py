@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from evdsl.ir.arrays import NO_FLOATS, Array, Bools, Floats, Ints, distinct
+from evdsl.ir.arrays import NO_FLOATS, Array, Bools, Floats, Ints, distinct, flagged, largest, smallest, total
 from evdsl.ir.atoms import Origin
 
 LAW_NAMES = ("normal", "uniform", "poisson", "lognormal", "moments")
+# Weights that differ by no more than this share are the same but for rounding.
+_SAME_WEIGHT = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,19 @@ class Marginals:
 
     def take(self, draws: Ints) -> "Marginals":
         return Marginals(self.law[draws], self.mean[draws], self.deviation[draws])
+
+    def pooled(self, owner: Ints, weights: Floats, size: int) -> tuple[Bools, Floats, "Marginals"]:
+        """Independent Poisson values add up to another. This finds the weighted sums that are a multiple of one.
+
+        Gives, for each of the `size` sums: whether it is, that multiple, and the law.
+        """
+        counted = np.flatnonzero(weights * self.deviation != 0)
+        owner, weights, terms = owner[counted], weights[counted], self.take(counted)
+        least, most = smallest(owner, weights, size), largest(owner, weights, size)
+        alike = flagged(owner, size) & (most - least <= _SAME_WEIGHT * np.abs(most))
+        mean = total(owner, terms.mean * terms.follows("poisson"), size)
+        law = Marginals(np.full(size, LAW_NAMES.index("poisson"), np.int8), mean, np.sqrt(mean))
+        return alike & ~flagged(owner[~terms.follows("poisson")], size), most, law
 
     def quantile(self, level: Floats) -> Floats:
         """Each value's quantile at a probability level. The law `moments` has none, and gives its mean."""

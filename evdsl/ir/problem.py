@@ -55,7 +55,10 @@ class Columns:
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """A family of rows `body <sense> 0`, each with a variable. `propagate` lets bounds be derived from it."""
+    """A family of rows `body <sense> 0`, each with a variable. `propagate` lets bounds be derived from it.
+
+    `priced` is false where a row's dual is not the shadow price of its constraint.
+    """
 
     name: str
     origin: Origin
@@ -64,6 +67,7 @@ class Rows:
     propagate: bool = True
     # Once the Problem is scaled: what each row was divided by.
     unit: Floats | float = 1.0
+    priced: bool = True
 
     @property
     def signs(self) -> tuple[int, ...]:
@@ -139,7 +143,7 @@ class Reformulation:
         epigraph: For a function, the entries whose result the pieces keep at or above its true value.
         hypograph: Likewise, at or below.
         numbers: The constants that it derived, such as each big-M, with one value per entry.
-        substitute: The expressions that took the place of a function's results throughout the Problem, if any did.
+        substitute: The expressions that took the place of a function's results or of an `Expression`, if any did.
     """
 
     name: str

@@ -7,10 +7,10 @@ from evdsl.ir.problem import Problem
 from evdsl.ir.result import Applied, Kind
 from evdsl.passes import chance
 from evdsl.passes.bounds.propagation import propagate
-from evdsl.passes.conic import cones, reverse_norms, squares
-from evdsl.passes.logic import implication, maximum, piecewise, tail_mean
+from evdsl.passes.conic import cones, quadratic_forms, reciprocals, reverse_norms, squares
+from evdsl.passes.logic import choice, implication, maximum, piecewise, tail_mean, threshold
 from evdsl.passes.monotonicity import find_monotonicity
-from evdsl.passes.products import digits, integer_product, mccormick, quotients, sharing
+from evdsl.passes.products import digits, division, integer_product, mccormick, quotients, ratios, sharing
 from evdsl.passes.rewrite import PassOrderError
 
 Pass = Callable[[Problem], Problem]
@@ -20,13 +20,19 @@ PREPARING: tuple[Pass, ...] = (
     chance.run,
     propagate,
     find_monotonicity,
+    ratios.run,
+    reciprocals.run,
+    division.run,
     reverse_norms.run,
+    quadratic_forms.run,
     squares.run,
     quotients.run,
     sharing.run,
     digits.run,
 )
 LOWERING: tuple[Pass, ...] = (
+    threshold.run,
+    choice.run,
     integer_product.run,
     mccormick.run,
     maximum.run,
@@ -36,6 +42,8 @@ LOWERING: tuple[Pass, ...] = (
     implication.run,
 )
 PASSES = (*PREPARING, *LOWERING)
+# What these make cones of can also be solved as products, by a backend that has no cones.
+OPTIONAL_CONES = {"reciprocal": reciprocals.run, "quadratic_form": quadratic_forms.run}
 
 # Each pass, with those that must run after it.
 BEFORE: dict[Pass, tuple[Pass, ...]] = {
@@ -44,9 +52,16 @@ BEFORE: dict[Pass, tuple[Pass, ...]] = {
     # The signs of factors, each big-M and each envelope come from the bounds.
     propagate: (find_monotonicity,),
     # It tells which uses are convex.
-    find_monotonicity: (reverse_norms.run, quotients.run),
+    find_monotonicity: (ratios.run, reverse_norms.run, quotients.run),
+    # A quotient takes the first of these that suits it: a linear row, a cone, a product.
+    ratios.run: (reciprocals.run,),
+    reciprocals.run: (division.run,),
+    # Its products may complete a cone, as in `x^2 / p`.
+    division.run: (squares.run,),
     # It makes squares, and must see the norms before they are cones.
     reverse_norms.run: (squares.run,),
+    # It makes squares, too.
+    quadratic_forms.run: (squares.run,),
     # A convex square must be found before it is multiplied out.
     squares.run: (sharing.run,),
     # It looks for a factor that is a sum, which sharing would split.
@@ -55,6 +70,8 @@ BEFORE: dict[Pass, tuple[Pass, ...]] = {
     sharing.run: (digits.run,),
     # Restating finds bounds and monotonicity again, which takes every atom to be still there.
     digits.run: LOWERING,
+    # It looks at the branches of the choices, to see which thresholds need a margin.
+    threshold.run: (choice.run,),
     # Only the products that have no exact form may be relaxed.
     integer_product.run: (mccormick.run,),
 }

@@ -5,6 +5,7 @@ After:   a + sum c_j mean_j + k sd <= 0,   where sd is the standard deviation of
          k = the normal quantile of p          if every X_j is normal: exact
          k = sqrt(p / (1 - p)), Cantelli's     for one `moments` term: exact; for any other mix: safe
          a + c q <= 0, at X's own quantile q   for one term of another law with a constant c: exact
+                                               likewise for a sum of Poisson values with one c, which is Poisson too
 
 sd is a number if the c_j are, and otherwise a norm. Where they all hang on one binary x, x^2 = x makes it the
 line between its two values. Several inequalities share the risk 1 - p equally, which is safe by Boole's inequality.
@@ -30,11 +31,12 @@ _FORMS: tuple[tuple[str, Kind], ...] = (
     ("normal_quantile", "exact"),
     ("normal_cone", "exact"),
     ("quantile", "exact"),
+    ("poisson_sum", "exact"),
     ("cantelli", "exact"),
     ("cantelli", "safe"),
     ("risk_split", "safe"),
 )
-_NORMAL, _CONE, _QUANTILE, _MOMENTS, _MIXED, _SPLIT = range(len(_FORMS))
+_NORMAL, _CONE, _QUANTILE, _POISSON, _MOMENTS, _MIXED, _SPLIT = range(len(_FORMS))
 
 
 def run(problem: Problem) -> Problem:
@@ -54,13 +56,15 @@ class _Shape:
 
         count = np.bincount(atom.inequality[self.spread], minlength=size)
         self.variable = has(atom.coefficients.counts() > 0)
+        poisson, self.multiple, self.sums = self.terms.pooled(atom.inequality, atom.coefficients.constant, size)
         self.form = np.select(
             [
                 ~has(~self.terms.follows("normal")),
                 (count == 1) & has(self.terms.follows("moments")),
                 (count == 1) & ~self.variable,
+                poisson & ~self.variable,
             ],
-            [np.where(self.variable, _CONE, _NORMAL), _MOMENTS, _QUANTILE],
+            [np.where(self.variable, _CONE, _NORMAL), _MOMENTS, _QUANTILE, _POISSON],
             _MIXED,
         )
         self.shares = np.bincount(atom.owner[count > 0], minlength=len(atom))
@@ -94,12 +98,21 @@ def _lower(rewrite: Rewrite, atom: Chance, shape: _Shape) -> None:
     at = level[atom.inequality[single]]
     values[single] = shape.terms.take(single).quantile(np.where(atom.coefficients.constant[single] > 0, at, 1 - at))
     margin = np.where(shape.form <= _CONE, normal_quantile(level), np.sqrt(level / (1 - level)))
-    margin[shape.form == _QUANTILE] = 0
-    mean = atom.certain + (atom.coefficients * values).gathered(atom.inequality, size)
+    margin[(shape.form == _QUANTILE) | (shape.form == _POISSON)] = 0
+    values[(shape.form == _POISSON)[atom.inequality]] = 0
+    mean = atom.certain + (atom.coefficients * values).gathered(atom.inequality, size) + _poisson_sums(shape)
     body = mean + _deviation(rewrite, atom, shape, margin != 0) * margin
     guard = atom.guard.take(atom.owner) if len(atom.guard.row) else Affine.of_constants(atom.guard.constant[atom.owner])
     rewrite.guarded(body, guard, atom.owner)
     rewrite.finish(deviations=largest(atom.owner, margin, len(atom), 0.0))
+
+
+def _poisson_sums(shape: _Shape) -> Floats:
+    """The quantile of each sum of Poisson values, times their coefficient; 0 for the other inequalities."""
+    rows = np.flatnonzero(shape.form == _POISSON)
+    multiple, level = shape.multiple[rows], shape.level[rows]
+    quantiles = shape.sums.take(rows).quantile(np.where(multiple > 0, level, 1 - level))
+    return total(rows, multiple * quantiles, len(shape.form))
 
 
 def _deviation(rewrite: Rewrite, atom: Chance, shape: _Shape, needed: Bools) -> Affine:

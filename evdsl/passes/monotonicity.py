@@ -15,7 +15,20 @@ import numpy as np
 
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Bools, flagged
-from evdsl.ir.atoms import Atom, Conditional, Function, Maximum, Norm, Piecewise, Product, Rotated, TailMean
+from evdsl.ir.atoms import (
+    Atom,
+    Choice,
+    Conditional,
+    Function,
+    Maximum,
+    Norm,
+    Piecewise,
+    Product,
+    Quotient,
+    Rotated,
+    TailMean,
+    Threshold,
+)
 from evdsl.ir.problem import Monotonicity, Problem
 from evdsl.passes.bounds.intervals import Range
 from evdsl.passes.rewrite import box_of
@@ -88,6 +101,17 @@ class _Needs:
             rise = np.where(np.diff(atom.owner) == 0, np.diff(atom.ys), 0)
             rises, falls = (flagged(atom.owner[1:][steps], len(atom)) for steps in (rise > 0, rise < 0))
             self._by_slope(atom.argument, rises, falls, epi, hypo)
+        elif isinstance(atom, Threshold):
+            self.on(atom.body, hypo, epi)
+        elif isinstance(atom, Choice):
+            self.on(atom.chosen, epi, hypo)
+            self.on(atom.otherwise, epi, hypo)
+            low, high = self._range(atom.chosen.less(atom.otherwise))
+            self._by_slope(atom.switch, (high > 0) | (low == 0), low < 0, epi, hypo)
+        elif isinstance(atom, Quotient):
+            (low, high), (least, most) = self._range(atom.dividend), self._range(atom.divisor)
+            self._by_slope(atom.dividend, most >= 0, least < 0, epi, hypo)
+            self._by_slope(atom.divisor, low < 0, high >= 0, epi, hypo)
         elif isinstance(atom, Product):
             for factor, other in ((atom.left, atom.right), (atom.right, atom.left)):
                 low, high = self._range(other)

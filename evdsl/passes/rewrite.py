@@ -89,11 +89,11 @@ class Rewrite:
     def binaries(self, role: str, owner: Ints | None = None) -> Affine:
         return self.columns(role, owner, 0, 1, integer=True)
 
-    def rows(self, role: str, body: Affine, sense: str, owner: Ints | None = None) -> None:
+    def rows(self, role: str, body: Affine, sense: str, owner: Ints | None = None, priced: bool = True) -> None:
         """Add the rows `body <sense> 0`."""
         if len(body):
             origin = self.atom.origin if owner is None else self.atom.origin.take(owner)
-            rows, kept = self.draft.add_rows(f"{origin.statement}.{role}".rstrip("."), origin, body, sense)
+            rows, kept = self.draft.add_rows(f"{origin.statement}.{role}".rstrip("."), origin, body, sense, priced)
             self._pieces.append(Piece(rows, self._owned(owner)[kept]))
 
     def guarded(self, body: Affine, guard: Affine, owner: Ints) -> None:

@@ -166,12 +166,26 @@ class Expressions:
         first = node.operands[0]
         if node.operator == "??" and isinstance(first, tree.Call) and first.function in STEPS:
             return self._neighbour_or_default(node, scope)
-        test = (self.condition(first, scope),) if node.operator == "if" else ()
+        test = (self.logic(first, scope),) if node.operator == "if" else ()
         options = [self.expr(option, scope, declared) for option in node.operands[-2:]]
+        if test and test[0].varies and not scope.in_report:
+            self._check_branches(test[0], options, scope)
         if not test and not isinstance(options[0], Ref):
             hint = "put it right after the reference that may be missing, as in `x[t - 1] ?? 0`"
             raise SpecError(f"`??` guards a reference, and `{first.span.brief}` is not one", span, hint)
         return self._one_of(span, node.operator, test, options)
+
+    def _check_branches(self, test: Expr, options: list[Expr], scope: Scope) -> None:
+        """For an `if` on variables, outside a report."""
+        for option in options:
+            if option.type.instant or option.type.kind not in ("number", "member", "logic"):
+                hint = "a variable can choose between numbers or conditions; only a report can make other choices"
+                kinds.data(test, "this condition", scope, hint)
+            for curve in (part for part in option.walk() if isinstance(part, Apply) and part.operator == "piecewise"):
+                if curve.varies:
+                    message = "`piecewise` keeps its argument within its end points even where this branch is not taken"
+                    doubt = Diagnostic(message, curve.span, "let the curve cover every value of its argument")
+                    self.warnings[str(doubt)] = doubt.for_user()
 
     def _neighbour_or_default(self, node: tree.Operation, scope: Scope) -> Expr | Items:
         span = scope.at(node)

@@ -89,6 +89,15 @@ class Solvers:
         message = f"`{options.method}` uses the backend `{QUICK_LINEAR}`, which keeps its models between solves"
         return (Diagnostic(message),)
 
+    def suits(self, size: Size) -> bool:
+        """False if the user named a backend that can't solve a model of this class, or HiGHS for a cone program."""
+        options = self._options
+        if (options.solver or "").lower() == QUICK_LINEAR and size.cones and not size.integers:
+            return False
+        return options.backend is None or can_solve(
+            plugins.backend(options.backend, options.spans.get("backend")), size
+        )
+
     def require_able(self, size: Size) -> None:
         """Refuse a backend that the user named, if it can't solve a model of this class."""
         if self._options.backend is not None:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from evdsl.diagnostics import SpecError
 from evdsl.ground.evaluator import Evaluator
 from evdsl.ground.problem import ground
 from evdsl.ir.arrays import Floats
@@ -19,7 +20,7 @@ from evdsl.ir.model import Variable
 from evdsl.ir.problem import Problem
 from evdsl.ir.program import Size
 from evdsl.ir.result import Applied
-from evdsl.passes.chain import applied, reformulate
+from evdsl.passes.chain import OPTIONAL_CONES, PASSES, applied, reformulate
 from evdsl.passes.compaction import compact
 from evdsl.solving.scaling.estimate import Estimate
 from evdsl.solving.scaling.units import scaled
@@ -80,13 +81,22 @@ class Formulation:
 
 
 class Compiler:
-    """Builds the whole model's formulation when it is first asked for, and adds up the `seconds` spent compiling."""
+    """Builds the whole model's formulation when it is first asked for, and adds up the `seconds` spent compiling.
+
+    `suits` says whether the backend that the user chose can solve a model.
+    """
 
     def __init__(
-        self, evaluator: Evaluator, monitor: Monitor, seconds: float = 0.0, built: Formulation | None = None
+        self,
+        evaluator: Evaluator,
+        monitor: Monitor,
+        seconds: float = 0.0,
+        built: Formulation | None = None,
+        suits: Callable[[Size], bool] = lambda size: True,
     ) -> None:
         self._evaluator = evaluator
         self._monitor = monitor
+        self._suits = suits
         self.seconds = seconds
         self.built = built
         self._observed: Mapping[str, float] = {}
@@ -101,7 +111,15 @@ class Compiler:
 
     def formulate(self, grounded: Problem) -> Formulation:
         """For a method that grounds parts of the model itself."""
-        return Formulation.of(grounded, self._observed)
+        built = Formulation.of(grounded, self._observed)
+        if any(record.name in OPTIONAL_CONES for record in built.reformulated.restatements) and not self._suits(
+            built.size
+        ):
+            # As products they need bounds. Without those, the backend's refusal of the cones is the better error.
+            with suppress(SpecError):
+                passes = [step for step in PASSES if step not in OPTIONAL_CONES.values()]
+                return Formulation(grounded, reformulate(grounded, passes), self._observed)
+        return built
 
     def rescale(self, observed: Mapping[str, float]) -> None:
         """From now on, take these for the magnitudes of their variables."""

@@ -44,8 +44,9 @@ class Job:
         formulation: Formulation | None = None,
     ) -> Job:
         """`seconds` were spent on compiling already. A given `formulation` stands in for the evaluator's own."""
-        compiler = Compiler(evaluator, limits.monitor, seconds, formulation)
-        return cls(evaluator, options, limits, compiler, Solvers(options))
+        solvers = Solvers(options)
+        compiler = Compiler(evaluator, limits.monitor, seconds, formulation, solvers.suits)
+        return cls(evaluator, options, limits, compiler, solvers)
 
     @property
     def method_name(self) -> str:

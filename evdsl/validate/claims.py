@@ -15,7 +15,7 @@ from evdsl.explain.probes import System, Verdicts
 from evdsl.explain.provenance import pieces_of
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Bools, Floats, Ints
-from evdsl.ir.atoms import Atom, Chance, Conditional, Function, Norm, Piecewise, Product
+from evdsl.ir.atoms import Atom, Chance, Conditional, Function, Norm, Piecewise, Product, Threshold
 from evdsl.ir.problem import Columns, Reformulation, Rows
 from evdsl.validate import sampling
 from evdsl.validate.context import Context
@@ -155,6 +155,8 @@ class _Entry:
     def test(self) -> _Outcome:
         if isinstance(self.atom, Chance):
             return self._chance(self.atom)
+        if isinstance(self.atom, Threshold):
+            return self._threshold(self.atom)
         return self._function(self.atom) if isinstance(self.atom, Function) else self._constraint()
 
     def _example(self, point: Floats) -> tuple[Value, ...]:
@@ -200,6 +202,22 @@ class _Entry:
             if wrong.any():
                 return _Outcome(0, fault, self._example(self.points[:, np.argmax(wrong)]))
         return _Outcome(int((true | false).sum()))
+
+    def _threshold(self, atom: Threshold) -> _Outcome:
+        """The true value must be admitted, except within the margin, and the other one refused where it is held."""
+        body, true = meaning.values(atom.body, self.points)[0], meaning.true_value(atom, self.points)[0]
+        margin = dict(self.record.numbers)["margin"][self.entry]
+        assert self.record.epigraph is not None and self.record.hypograph is not None
+        held = np.where(true == 1, self.record.epigraph[self.entry], self.record.hypograph[self.entry])
+        clear = np.abs(body) > _STEP * np.maximum(1, meaning.sizes(atom.body, self.points)[0])
+        right, wrong = (self._judge(self.points, (int(atom.result[0]), value, value)) for value in (true, 1 - true))
+        for faulty, fault in (
+            (right.refused & ((true == 1) | (body >= margin)), "a true point is cut off"),
+            (wrong.admitted & held & clear, "the wrong branch is admitted"),
+        ):
+            if faulty.any():
+                return _Outcome(0, fault, self._example(self.points[:, np.argmax(faulty)]))
+        return _Outcome(len(true))
 
     def _function(self, atom: Function) -> _Outcome:
         record = self.record

@@ -21,7 +21,7 @@ from evdsl.ground.loops import expand
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import NO_FLOATS, Bools, Floats
 from evdsl.ir.assembly import size_of
-from evdsl.ir.atoms import Origin, Product
+from evdsl.ir.atoms import Origin, Product, Threshold
 from evdsl.ir.keys import unlabelled
 from evdsl.ir.magnitudes import unit_for
 from evdsl.ir.model import Constraint, Objective
@@ -46,6 +46,8 @@ _MOST_ROWS = 5_000
 _MOST_INTEGERS = 100
 # A violation between these two is too close to call.
 _TRUE, _FALSE = 1e-9, 1e-3
+# And so is a condition that is this near its threshold, but not at it.
+_NEAR = 1e-5
 
 
 def rows_match_spec(context: Context) -> Iterator[Assessment]:
@@ -68,6 +70,7 @@ class _Tests:
         self.units = unit_for(self.magnitudes)
         self.own = ~context.provenance.generated
         self.points = meaning.completed(context.functions, self._sampled())
+        self._leave_out_margins()
         variables = [(family.variable, family.place) for family in problem.columns if family.variable]
         usual = {name: self.magnitudes[place] for name, place in variables if not name.integer}
         self.plans = [
@@ -82,6 +85,15 @@ class _Tests:
                 self.fixed[np.concatenate([atom.result, atom.left.column, atom.right.column])] = True
         self.outside = self._beyond(*sampling.bounds(problem, problem.box))
         self.forbidden = self._beyond(problem.lower, problem.upper) & self.fixed[:, None]
+
+    def _leave_out_margins(self) -> None:
+        """Just past a threshold, the check takes the two sides for equal and the rows may have a margin."""
+        for record in self.problem.reformulations:
+            if isinstance(atom := record.before, Threshold):
+                body = meaning.values(atom.body, self.points)
+                near = _NEAR * np.maximum(1, meaning.sizes(atom.body, self.points))
+                is_near = (np.abs(body) > 1e-9 * near) & (np.abs(body) < near + dict(record.numbers)["margin"][:, None])
+                self.points[atom.result] = np.where(is_near, np.nan, self.points[atom.result])
 
     def _beyond(self, lower: Floats, upper: Floats) -> Bools:
         room = 1e-9 * np.maximum(self.units[:, None], np.abs(self.points))

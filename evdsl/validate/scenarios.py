@@ -69,7 +69,9 @@ def _nonlinear_mean(model: Model, expr: Expr) -> Expr | None:
     if isinstance(expr, Aggregate) and expr.operator == "expect" and not expr.loop.conditions:
         return _linking(model, [expr.operands[0]])
     scaled = isinstance(expr, Apply) and expr.operator in ("*", "/") and sum(part.varies for part in expr.parts) == 1
-    added = isinstance(expr, Apply) and expr.operator in ("+", "neg", "if")
+    added = isinstance(expr, Apply) and (
+        expr.operator in ("+", "neg") or (expr.operator == "if" and not expr.parts[0].varies)
+    )
     summed = isinstance(expr, Aggregate) and expr.operator == "sum" and not of_scenarios(model, expr.loop.binds)
     if scaled or added or summed:
         parts = list(expr.parts)

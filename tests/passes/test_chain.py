@@ -27,6 +27,11 @@ constraint disc: x^2 + y^2 <= 25
 constraint drop: n * (u - v) == y
 constraint shared: k * x + k * y + (x + 1) * y <= 9
 constraint switch: on == 1 implies abs(x) <= 1
+var p in [1, 5]
+constraint share: x / p <= 0.5
+constraint slow: 4 / p + y / p <= 9
+constraint bowl: u^2 + u * v + v^2 <= 900
+constraint tier: (if x >= 1 then y else p) <= 4
 minimize cost: piecewise(x, [(-2, 4), (0, 0), (3, 3)]) + cvar(0.5, loss[d] for d in Days)
 """
 

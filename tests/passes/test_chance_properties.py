@@ -117,7 +117,8 @@ def test_moments_cover_every_law_and_a_two_point_law_needs_it_all(law, factor, l
 def test_a_safe_sum_has_at_least_the_promised_probability(name, data, count, factor, other, level):
     law = data.draw(laws(name))
     result = least_room([(factor, law), (other, count)], level)
-    assert (result.status, result.bound) == ("feasible", None)
+    is_poisson = name == "poisson" and factor == other
+    assert (result.status, result.bound is None) == (("optimal", False) if is_poisson else ("feasible", True))
     counts = np.arange(150)
     assert count.scipy().pmf(counts) @ law.at_most(factor, result.objective - other * counts) >= level
 

@@ -69,7 +69,7 @@ def bounds_keep_feasible_points(random):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "forms",
-    [["logic"], ["logic", "extreme"], ["piecewise", "logic"], ["product"], ["square"], EVERYTHING],
+    [["logic"], ["logic", "extreme"], ["piecewise", "logic"], ["product"], ["square"], ["choice"], EVERYTHING],
     ids="-".join,
 )
 @settings(max_examples=15)
@@ -85,6 +85,14 @@ def test_integer_specs_agree_with_brute_force(forms, random):
 @given(randoms)
 def test_an_exact_pass_keeps_every_point_and_its_value(form, widest, random):
     keeps_points_and_values(random, [form], widest)
+
+
+@pytest.mark.slow
+@settings(max_examples=25)
+@given(randoms)
+def test_an_if_on_continuous_variables_keeps_every_point_and_its_value(random):
+    """The points lie on thresholds or well clear of them, so that no margin holds one."""
+    keeps_points_and_values(random, ["choice"], 10)
 
 
 @pytest.mark.slow

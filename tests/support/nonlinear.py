@@ -103,6 +103,8 @@ class Writer:
         form = self.pick(*forms, *forms, "sum")
         if form == "piecewise":
             return self.curve(a)
+        if form == "choice":
+            return fill("(if {} then {} else {})", self.test(depth - 1, index), a, b, python="({1} if {0} else {2})")
         if form == "extreme" and self.pick(0, 0, 1):
             word, j = self.pick("min", "max"), f"j{depth}"
             return fill(f"{word}({{}} for {j} in I)", self.expression(depth - 1, j))
@@ -114,6 +116,24 @@ class Writer:
             "square": ["({0} * {0})"],
         }[form]
         return fill(self.pick(*templates), a, b, c, self.number(), self.linear(index), self.linear(index))
+
+    def test(self, depth, index, nesting=2):
+        """The condition of an `if`, which may compare any variables in any way."""
+        form = self.pick(*[""] * 8, "and", "or", "implies", "not", "any", "all", "==", "if") if nesting else ""
+        if not form:
+            symbol = self.pick("<", "<=", ">=", ">", "<", "<=", ">=", ">", "==", "!=")
+            return fill(f"({{}} {symbol} {{}})", self.expression(depth, index), self.number(-2, 3))
+        if form in ("any", "all"):
+            j = f"m{self.random.getrandbits(40)}"
+            return fill(f"{form}({{}} for {j} in I)", self.test(0, j, nesting - 1))
+        parts = [self.test(0, index, nesting - 1) for _ in range({"not": 1, "if": 3}.get(form, 2))]
+        templates = {
+            "not": ("(not {})", None),
+            "implies": ("({} implies {})", "(not {} or {})"),
+            "if": ("(if {} then {} else {})", "({1} if {0} else {2})"),
+        }
+        ev, python = templates.get(form, (f"({{}} {form} {{}})", None))
+        return fill(ev, *parts, python=python)
 
     def curve(self, argument):
         """Slopes are whole, so that both sides compute the same numbers, and the ends lie beyond most arguments."""
@@ -136,6 +156,9 @@ class Writer:
         return fill(f"({{}} {symbol} {{}})", writer.expression(self.pick(0, 1, 1, 2), index), right)
 
     def formula(self, depth, index="i", positive=True):
+        if depth and "choice" in self.forms and positive and self.pick(0, 0, 1):
+            options = [self.formula(0, index) for _ in range(2)]
+            return fill("(if {} then {} else {})", self.test(0, index), *options, python="({1} if {0} else {2})")
         if not depth or "logic" not in self.forms:
             return self.comparison(index, positive)
         form = self.pick("or", "or", "and", "implies", "implies", "not", "any", "all", "==", "!=", "data", "let")

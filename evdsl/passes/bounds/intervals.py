@@ -9,14 +9,26 @@ import numpy as np
 
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import NO_FLOATS, NO_INTS, Floats, Ints, flagged, largest, smallest, total
-from evdsl.ir.atoms import Conditional, Function, Maximum, Norm, Piecewise, Product, TailMean
+from evdsl.ir.atoms import (
+    Choice,
+    Conditional,
+    Function,
+    Maximum,
+    Norm,
+    Piecewise,
+    Product,
+    Quotient,
+    TailMean,
+    Threshold,
+)
 from evdsl.ir.keys import Keys
-from evdsl.ir.problem import Problem
+from evdsl.ir.problem import Box, Problem
 
 Range = tuple[Floats, Floats]
 
 # The relative error of a sum, and the ratio of one term to the others past which that error matters to them.
 _ROUNDING, _DWARFS = 1e-15, 1e5
+_NEAR = 1e-9
 
 
 def implied_by_rows(rows: Affine, limit: Floats) -> tuple[Ints, Floats]:
@@ -75,6 +87,12 @@ def squared(low: Floats, high: Floats) -> Range:
     return np.maximum(np.maximum(low, -high), 0) ** 2, np.maximum(-low, high) ** 2
 
 
+def sign_of(body: Affine, box: Box) -> Floats:
+    """1 or -1 for each entry that the bounds keep away from 0, and 0 for the others."""
+    low, high = body.range(box.lower, box.upper)
+    return (low > 0).astype(float) - (high < 0)
+
+
 def as_square(product: Product) -> tuple[Ints, Affine, Floats, Floats]:
     """The entries whose factors are parallel, each as `factor * base^2 + shift`: (entries, base, factor, shift)."""
     (column, weight), (other_column, other_weight) = product.left.leading(), product.right.leading()
@@ -96,6 +114,19 @@ def result_range(atom: Function, lower: Floats, upper: Floats) -> Range:
         ends = times(squared(*base.range(lower, upper)), (factor, factor))
         low[rows], high[rows] = ends[0] + shift, ends[1] + shift
         return low, high
+    if isinstance(atom, Quotient):
+        low, high = atom.divisor.range(lower, upper)
+        with np.errstate(divide="ignore"):
+            least = np.where((low < 0) & (high >= 0), -np.inf, 1 / high)
+            most = np.where((low <= 0) & (high > 0), np.inf, 1 / low)
+        return times(atom.dividend.range(lower, upper), (least, most))
+    if isinstance(atom, Threshold):
+        low, high = atom.body.range(lower, upper)
+        # A bound that misses the threshold by rounding alone still reaches it.
+        return (high <= 0).astype(float), (low <= _NEAR * np.abs(atom.body.constant)).astype(float)
+    if isinstance(atom, Choice):
+        (low, high), (other_low, other_high) = atom.chosen.range(lower, upper), atom.otherwise.range(lower, upper)
+        return np.minimum(low, other_low), np.maximum(high, other_high)
     if isinstance(atom, Piecewise):
         low, high = (end[atom.owner] for end in atom.argument.range(lower, upper))
         follows = np.flatnonzero(np.diff(atom.owner) == 0)
