@@ -17,9 +17,10 @@ from evdsl.data.readers import Argument
 from evdsl.data.sheet import ColumnSpec, TableSpec
 from evdsl.data.stamps import is_stamp
 from evdsl.data.values import interpret
-from evdsl.diagnostics import Diagnostic, Source, Span, SpecError
+from evdsl.diagnostics import Diagnostic, Source, Span, SpecError, counted
 from evdsl.ir import members, times
 from evdsl.ir.arrays import Array, Bools, Floats
+from evdsl.ir.keys import Keys
 from evdsl.ir.unit_names import parse_unit
 from evdsl.ir.units import Unit
 from evdsl.library import sources
@@ -153,7 +154,19 @@ def read_visits(given: Argument, zone: tzinfo) -> Visits:
     if not stamped:
         visits = _on_the_clock(visits, table.columns["date"].values if "date" in table.columns else None, zone)
     visits.refuse(visits.leaves < visits.arrives, "leaves", "is before the visit arrives")
-    return visits
+    return replace(visits, warnings=(*visits.warnings, *_repeats(visits)))
+
+
+def _repeats(visits: Visits) -> list[Diagnostic]:
+    """Exports that overlap list a session twice, which doubles its need. Rows without names are all different."""
+    days = visits.days @ 2 ** np.arange(7)
+    firsts = Keys.of(members.encode(visits.names), visits.arrives, visits.leaves, days).first_occurrence()
+    if not len(again := np.flatnonzero(firsts != np.arange(len(firsts)))):
+        return []
+    row, grid = int(again[0]), visits.grid
+    message = f"{counted(len(again), 'visit has', 'visits have')} the name and times of an earlier one, and both count"
+    first = f"the first is {grid.row_name(row)}, which repeats {grid.row_name(int(firsts[row]))}"
+    return [Diagnostic(message, grid.place(row, visits.position("name")), f"{first}; remove or rename it")]
 
 
 def _place(grid: Grid, name: str) -> int:

@@ -33,10 +33,17 @@ def rows_of(name):
 @pytest.mark.parametrize("number", range(3))
 def test_published_sessions(number):
     row = rows_of("answers")[number]
+    station = "stationID" if row["file"].endswith(".json") else "Station_Name"
     result = solve(
         f"""
         calendar c {{ from = "{row["first_start_utc"]}", until = "{row["last_end_utc"]}", step = 1 day }}
-        depot yard {{ calendar = c, visits = "{row["file"]}", power = 1 MW }}
+        depot yard {{ calendar = c, visits = "{row["file"]}", power = 1 MW, columns = {{"{station}": "name"}} }}
+        set Distinct = {{(yard.visit.vehicle[v], yard.visit.arrives[v], yard.visit.leaves[v]) for v in yard.visit}}
+        report stations = count({{yard.visit.vehicle[v] for v in yard.visit}})
+        report duplicate_rows = count(yard.visit) - count(Distinct)
+        report rows_without_end = {row["rows"]} - count(v for v in yard.visit if yard.visit.leaves[v] >= c.start[1])
+        report first_start_utc = min(yard.visit.arrives[v] for v in yard.visit)
+        report last_end_utc = max(yard.visit.leaves[v] for v in yard.visit)
         report rows = count(yard.visit)
         report total_kwh = sum(yard.visit.need[v] for v in yard.visit)
         report zero_kwh_rows = count(v for v in yard.visit if yard.visit.need[v] == 0)
@@ -46,13 +53,35 @@ def test_published_sessions(number):
           count(w for w in yard.visit if yard.visit.arrives[w] <= yard.visit.arrives[v] < yard.visit.leaves[w])
           for v in yard.visit
         )
-        report latest = max(yard.visit.arrives[v] for v in yard.visit)
+        report last_start_utc = max(yard.visit.arrives[v] for v in yard.visit)
         """,
         folder=shared("data/sessions"),
     )
-    found = {name: series.values.item() for name, series in result.reports.items() if name in row}
-    assert found == pytest.approx({name: float(row[name]) for name in found}, abs=6e-4) and len(found) == 6
-    assert result.reports["latest"].values.item().moment == datetime.fromisoformat(row["last_start_utc"])
+    for name in row.keys() - {"file", "reading"}:
+        found = result.reports[name].values.item()
+        if name.endswith("_utc"):
+            assert found.moment == datetime.fromisoformat(row[name]), name
+        else:
+            assert found == pytest.approx(float(row[name]), abs=6e-4), name
+    assert not [one for one in result.warnings if "ignored" in one.message or "both count" in one.message]
+
+
+def test_a_repeated_session_is_warned_of_and_one_without_an_end_is_refused():
+    result = solve(spec(f"{VAN}\nvan,18:00,06:00,30"))
+    assert result.objective == pytest.approx(2 * (0.1 * 20 + 0.3 * 10))
+    assert ["1 visit has the name and times of an earlier one" in one.message for one in result.warnings] == [True]
+    expect_error(spec(f"{VAN}\nother,19:00,,5"), None, "has no `leaves`")
+
+
+def test_a_vehicle_that_arrives_below_its_reserve_feeds_back_only_above_it():
+    # It can hold 50 kWh by 22:00. Energy fetches 1 EUR/kWh in the next two hours, when it may sell down to 45.
+    visits = "name,arrives,leaves,arrival_soc,target_soc\nvan,18:00,06:00,20,100"
+    prices = "param p[t in days.periods] = (if t in 5..6 then 1 else 0.1) * 1 EUR/kWh\n"
+    calendar = (
+        NIGHT.partition("tariff")[0] + prices + "tariff bill { calendar = days, price = p, export_price = p %s }\n"
+    )
+    result = solve(spec(visits, ", battery = 50 kWh, discharge = 10 kW, reserve = 90 %", calendar=calendar))
+    assert result.objective == pytest.approx(0.1 * 45 - 5)
 
 
 @pytest.mark.parametrize("number", range(2))

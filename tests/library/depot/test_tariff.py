@@ -9,6 +9,11 @@ import pytest
 from support import expect_error, shared, solve
 from support.library import reports
 
+from evdsl.data.readers import Argument
+from evdsl.diagnostics import Source, Span
+from evdsl.library.depot.grids import cells_in
+from evdsl.library.depot.layouts import with_header
+
 WINTER = 'calendar days { from = "2025-01-01", until = "2025-03-01", step = 1 h, zone = "Europe/Berlin" }\n'
 # 100 kW all January, but 200 kW on its Fridays at 17:00, and 50 kW all February: 74,900 and 33,600 kWh.
 LOAD = """
@@ -53,6 +58,9 @@ def test_published_prices(number):
     prices = result.reports["price"].values * (100 if unit != row["unit"] else 1)
     starts = result.reports["price"].starts()
     assert (len(prices), (prices < 0).sum()) == (int(row["priced_intervals"]), int(row["negative_intervals"]))
+    assert not [one for one in result.warnings if "ignored" in one.message]
+    # The calendar runs from the first start to the last, and a gap in it would have been an error.
+    assert starts[-1].moment == datetime.fromisoformat(row["last_start_utc"]) and row["gaps_inside"] == "0"
     assert prices.mean() == pytest.approx(float(row["mean"]), abs=6e-5)
     for name, place in (("min", prices.argmin()), ("max", prices.argmax())):
         assert prices[place] == pytest.approx(float(row[name]))
@@ -61,6 +69,14 @@ def test_published_prices(number):
         day = prices[[start.startswith(row[f"{change}_day"]) for start in starts]]
         assert len(day) * step == timedelta(hours=float(row[f"{change}_hours"]))
         assert not len(day) or day.mean() == pytest.approx(float(row[f"{change}_mean"]), abs=6e-5)
+
+
+@pytest.mark.parametrize("number", [0, 1, 2, 4, pytest.param(5, marks=pytest.mark.slow)])
+def test_every_row_of_published_prices_is_seen(number):
+    row = answers("prices")[number]
+    path = shared(f"data/prices/{row['file']}")
+    grid = with_header(cells_in(Argument(Span(Source("spec"), 1, 1, 1, 1), str(path))))
+    assert grid.size == int(row["data_rows"])
 
 
 @pytest.mark.parametrize(
@@ -91,14 +107,21 @@ def test_published_tariffs_bill_to_the_cent(name):
         table meter key (t) {{ kw: kW }} = resample("load_2018.csv", c)
         bill.load[t] += meter.kw[t] for t in c.periods
         report total = bill.total
+        set Peaks[m in bill.months] = {{k for k in bill.OnDemand if bill.charge.month[k] == m}}
+        report flat_demand[m in bill.months] = sum(bill.peak_cost[k] for k in Peaks[m] if bill.charge.kind[k] == "peak")
+        report tou_demand[m in bill.months] = sum(bill.peak_cost[k] for k in Peaks[m] if bill.charge.kind[k] != "peak")
         """,
         folder=shared("data/tariffs"),
     )
     *months, year = [row for row in answers("tariffs") if row["file"] == name]
-    parts = {"energy_cost": ["energy"], "demand_cost": ["flat_demand", "tou_demand"], "total": ["bill"]}
-    for column, names in parts.items():
-        wanted = [sum(float(row[f"{part}_usd"]) for part in names) for row in months]
-        assert result.tables["bill.bills"][column].values == pytest.approx(wanted, abs=0.00501)
+    bills = result.tables["bill.bills"]
+    found = {f"{name}_usd": result.reports[name] for name in ("flat_demand", "tou_demand")}
+    found |= {"kwh": bills["energy"], "energy_usd": bills["energy_cost"], "fixed_usd": bills["fixed_cost"]}
+    found |= dict.fromkeys(("bill_usd", "bill_usd_recomputed"), bills["total"])
+    assert found.keys() == year.keys() - {"file", "month"}
+    for column, series in found.items():
+        wanted = [float(row[column]) for row in (*months, year)]
+        assert [*series.values, series.values.sum()] == pytest.approx(wanted, abs=0.00501), column
     assert result.reports["total"].values.item() == pytest.approx(float(year["bill_usd"]), abs=0.00501)
     assert ["demandreactivepowercharge" in one.message for one in result.warnings] == [True] * name.startswith("sce")
 
