@@ -67,7 +67,8 @@ def cells_in(given: Argument, wanted: Sequence[str] = ()) -> Grid:
     names = dict.fromkeys(name for record in found[0] for name in record)
     columns = {name: [record.get(name) for record in found[0]] for name in names}
     grid = grid_of({name: list(map(cell_of, cells)) for name, cells in columns.items()}, f"`{path}`", None)
-    return opened_file(replace(grid, row_name=lambda row: f"record {row + 1}"), path)
+    legacy = decode_leniently(read_bytes(path), path)[1]
+    return opened_file(replace(grid, legacy=legacy, row_name=lambda row: f"record {row + 1}"), path)
 
 
 def texts_of(grid: Grid, position: int) -> tuple[list[str], Ints]:

@@ -116,13 +116,14 @@ def _split(grid: Grid, position: int, names: tuple[str, str]) -> Grid:
 
 
 def with_stops(grid: Grid) -> Grid:
-    """Where a list of orders starts with their numbers, the stops are in a column such as `customer_id`.
+    """Find the stops where no heading names them, and the first column is known to be something else.
 
-    If the list has coordinates of its own, or no such column, each order is its own stop.
+    They are in a column such as `customer_id`. Without one, or with coordinates, each order is its own stop.
     """
-    if sources.has(grid, "stop") or not headers.positions(grid.header[:1], "order"):
+    if sources.has(grid, "stop") or not any(headers.positions(grid.header[:1], name) for name in HEADINGS):
         return grid
-    places = headers.positions(grid.header, "place")
     located = sources.renamed(grid, coordinates.HEADINGS)
     is_located = sources.has(located, "x") or sources.has(located, "latitude")
-    return sources.with_column(grid, "stop", places[0] if places and not is_located else 0)
+    found = sorted(headers.positions(grid.header, "place") + headers.positions(grid.header, "order"))
+    found = found if is_located else headers.positions(grid.header, "place") + found
+    return sources.with_column(grid, "stop", found[0]) if found else grid

@@ -15,6 +15,7 @@ STOP = DEMAND + 'report row = "{d.dropoff[first(d.stops)]} {d.opens[first(d.stop
         "CUST NO.,XCOORD.,YCOORD.,DEMAND,READY TIME,DUE DATE,SERVICE TIME\na,0,0,3,480,720,5",
         "name,demand,tw_early,tw_late\na,3,480,720",
         "Order No.,Customer ID,Delivery Qty,Time Window Start,Deadline\n17,a,3,08:00,12:00",
+        "demand,ready,due,customer_id\n3,480,720,a",
         "order_id,deliveries,earliest_time_h,latest_time_h\na,3,8,12",
         "stop,dropoff,Time Window\na,3,08:00-12:00",
         "stop,dropoff,Time Window\na,3,8 AM \u2013 12 PM",
