@@ -7,7 +7,7 @@ from dataclasses import replace
 from evdsl.diagnostics import Source, Span, SpecError
 from evdsl.editing import words
 from evdsl.syntax import tree
-from evdsl.syntax.parser import parse
+from evdsl.syntax.parser import parse, parse_lines
 
 # Unlike the grammar's, these strings may lack their end.
 _STRING_OR_COMMENT = re.compile(r'""".*?(?:"""|\Z)|"(?:[^"\\\n]|\\.)*"?|#[^\n]*', re.DOTALL)
@@ -76,10 +76,7 @@ class _Recovery:
         return len(self.code[line]) - len(self.code[line].lstrip())
 
     def _parsed(self, first: int, text: str) -> list[tree.Node] | None:
-        try:
-            return parse(replace(self.source, text="\n" * first + text))
-        except SpecError:
-            return None
+        return parse_lines(self.source, text, first + 1)
 
     def _halving(self, edges: list[int]) -> Iterator[tree.Node]:
         first, end = edges[0], edges[-1]

@@ -8,7 +8,7 @@ from evdsl import plugins
 from evdsl.diagnostics import Source, Span, SpecError
 from evdsl.semantics.scope import Scope, Template
 from evdsl.syntax import tree
-from evdsl.syntax.parser import parse
+from evdsl.syntax.parser import parse_cached
 
 _COMMENT = re.compile(r"#.*")
 _DECLARED = re.compile(r"\b(?:input|set|param|let|var|port|table|constraint|report)\s+(\w+)")
@@ -24,7 +24,7 @@ def library_template(name: str, span: Span | None = None) -> Template | None:
 @cache
 def _template(path: Path) -> Template:
     source = Source(f"library/{path.name}", path.read_text(encoding="utf-8"), path.parent, library=True)
-    match parse(source):
+    match parse_cached(source):
         case [tree.Component() as definition] if definition.name.text == path.stem:
             return Template(definition, Scope())
     raise SpecError(f"{path} must hold the component `{path.stem}`, and nothing else")

@@ -1,16 +1,15 @@
-"""Lark's parse tree to our syntax tree: one method per rule of the grammar."""
+"""The nodes of the syntax tree: one method per rule of the grammar."""
 
 import math
 import re
+from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 from typing import Any
 from unicodedata import normalize
 
-from lark import Token, Tree
-
 from evdsl.diagnostics import Source, Span, SpecError
 from evdsl.ir.members import LARGEST_INTEGER
-from evdsl.limits import limit, refusal
 from evdsl.syntax import tree
 from evdsl.syntax.mistakes import refuse_raised
 
@@ -37,30 +36,13 @@ class Builder:
 
     def __init__(self, source: Source) -> None:
         self.source = source
-        self._most_nesting = limit("NESTING")
+        self.makers = _Makers(self)
 
-    def build(self, item: Any, depth: int = 0) -> Any:
-        if item is None:
-            return None
-        if isinstance(item, Token):
-            if not item.isascii() and item.type not in ("STRING", "TEXT"):
-                refuse_raised(str(item), self._span(item))
-                return tree.Word(self._span(item), _TYPESET.sub(lambda found: normalize("NFKC", found[0]), str(item)))
-            return tree.Word(self._span(item), str(item))
-        assert isinstance(item, Tree)
-        rule = str(item.data)
-        span = Span(self.source, 1, 1, 1, 1) if item.meta.empty else self._span(item.meta)
-        if depth > self._most_nesting:
-            raise refusal("NESTING", "this is nested too deeply", span, "name its parts with `let`")
-        parts = [self.build(child, depth + 1) for child in item.children]
-        if rule in _LISTS:
-            return parts
-        if rule in _DECLARATIONS:
-            return tree.Declaration(span, rule, parts[0], **dict(zip(_DECLARATIONS[rule], parts[1:])))
-        return getattr(self, f"_{rule}")(span, *parts)
-
-    def _span(self, place: Any) -> Span:
-        return Span(self.source, place.line, place.column, place.end_line, place.end_column)
+    def word(self, span: Span, text: str) -> tree.Word:
+        if text.isascii() or text[0] == '"':
+            return tree.Word(span, text)
+        refuse_raised(text, span)
+        return tree.Word(span, _TYPESET.sub(lambda found: normalize("NFKC", found[0]), text))
 
     def _var(self, span: Span, name: tree.Word, clause: Any, annotation: Any, *bounds: Any) -> tree.Node:
         return tree.Declaration(span, "var", name, clause, annotation, None, sum(bounds, ()))
@@ -191,6 +173,22 @@ class Builder:
 
     def _map(self, span: Span, *entries: Any) -> tree.Node:
         return tree.Collection(span, "map", [part for entry in entries for part in entry])
+
+
+class _Makers(dict[str, Callable[..., Any] | None]):
+    """For each rule, the function from its span and parts to its node; None where the list of parts is all."""
+
+    def __init__(self, builder: Builder) -> None:
+        super().__init__(dict.fromkeys(_LISTS))
+        self._builder = builder
+
+    def __missing__(self, rule: str) -> Callable[..., Any] | None:
+        self[rule] = partial(_declaration, rule) if rule in _DECLARATIONS else getattr(self._builder, f"_{rule}")
+        return self[rule]
+
+
+def _declaration(keyword: str, span: Span, name: tree.Word, *parts: Any) -> tree.Node:
+    return tree.Declaration(span, keyword, name, **dict(zip(_DECLARATIONS[keyword], parts)))
 
 
 def _given(parts: tuple[Any, ...]) -> list[Any]:

@@ -2,8 +2,7 @@
 
 import re
 import unicodedata
-
-from lark import UnexpectedInput, UnexpectedToken
+from dataclasses import dataclass
 
 from evdsl.diagnostics import Diagnostic, Source, Span, SpecError, nearest
 
@@ -46,6 +45,16 @@ _REPLACEMENTS = {
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 
+@dataclass(eq=False)
+class Unexpected(Exception):
+    """The parser has stopped at the text `found`, which is empty at the end. `expected` has names of terminals."""
+
+    found: str
+    line: int
+    column: int
+    expected: set[str]
+
+
 def refuse_raised(word: str, span: Span) -> None:
     """Refuse a name with a superscript or fraction. Unicode counts those as letters, so `x²` would be a new name."""
     if match := re.search("[⁰¹²³⁴-⁹]+|[¼-¾⅐-⅞]", word):
@@ -54,10 +63,9 @@ def refuse_raised(word: str, span: Span) -> None:
         raise SpecError(f"unexpected `{match[0]}` in `{word[:40]}`", span, f"write `{typed}` for `{match[0]}`")
 
 
-def explain(error: UnexpectedInput, source: Source) -> Diagnostic:
-    """Reword one of Lark's errors for the user."""
-    found = _found(error)
-    expected = _expected(error)
+def explain(error: Unexpected, source: Source) -> Diagnostic:
+    """Reword a syntax error for the user."""
+    found, expected = error.found, error.expected
     if found:
         line, column = error.line, error.column
     else:
@@ -87,17 +95,6 @@ def explain(error: UnexpectedInput, source: Source) -> Diagnostic:
     wanted = _wanted(expected)
     message = f"unexpected {what}" + (f"; expected {wanted}" if wanted else "")
     return Diagnostic(message, span, _number_remedy(before, rest) or _remedy(found, before, rest, expected))
-
-
-def _found(error: UnexpectedInput) -> str:
-    if isinstance(error, UnexpectedToken):
-        return "" if error.token.type == "$END" else str(error.token)
-    return str(getattr(error, "char", ""))
-
-
-def _expected(error: UnexpectedInput) -> set[str]:
-    parser = getattr(error, "interactive_parser", None)
-    return set(parser.accepts() if parser else getattr(error, "allowed", None) or ())
 
 
 def _wanted(expected: set[str]) -> str:
