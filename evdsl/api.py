@@ -204,7 +204,7 @@ class Spec:
             problem = built.unscaled
             program = assemble(problem, problem.goals[0])
         session = job.open(program)
-        warnings = (*self.model.warnings, *problem.contradictions, *job.evaluator.warnings)
+        warnings = (*self.model.warnings, *problem.contradictions, *job.evaluator.warnings, *job.evaluator.shortlists)
         if job is not full:
             warnings += (Diagnostic("this model has one member for each class of equal ones; `-o` writes them all"),)
         used, seconds = job.solvers, {"compile": job.compiler.seconds}

@@ -27,7 +27,7 @@ T = TypeVar("T")
 
 # A function, or its name as "package.module:function", which is imported only when it is needed.
 Function = Callable[..., Any] | str
-Role = Literal["replay", "guide", "figures", "simulator", "correction", "conflict"]
+Role = Literal["replay", "guide", "figures", "simulator", "correction", "conflict", "preferences"]
 
 # Groups that hold one function each, under the name of its reader or component. They come before a family's own.
 _SINGLE_FUNCTIONS = {
@@ -49,6 +49,7 @@ class Hooks:
         simulator: `simulator(view, job) -> Result` runs `evdsl simulate`. A spec with such a component is not solved.
         correction: `correction(view) -> Correction` fills the component's `correction()` tables, before any plan.
         conflict: `conflict(view, culprits)` yields the instance's part of a conflict anew, in its users' terms.
+        preferences: `preferences(view) -> Preferences` says which of several equally good plans to show.
     """
 
     replay: Function | None = None
@@ -57,6 +58,7 @@ class Hooks:
     simulator: Function | None = None
     correction: Function | None = None
     conflict: Function | None = None
+    preferences: Function | None = None
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ from evdsl.solving.corrections import solve_corrected
 from evdsl.solving.formulation import Formulation
 from evdsl.solving.job import Job
 from evdsl.solving.rescaling import better_magnitudes
+from evdsl.solving.ties import preferred
 from evdsl.verify.checked import Checked
 from evdsl.verify.local_times import with_local_times
 from evdsl.verify.replays import Findings, replay
@@ -43,6 +44,7 @@ def run_with_answer(job: Job, diagnose: bool = False) -> tuple[Result, Answer]:
         checked = _checked(job, answer)
     else:
         answer, checked = _solved(job)
+    answer, checked = _tidied(job, answer, checked)
     solved = time.monotonic() - (checked.seconds if checked else 0.0)
     objectives = job.evaluator.model.objectives
     result = Result(
@@ -79,7 +81,7 @@ def _solved(job: Job) -> tuple[Answer, Checked | None]:
     If it shows that some variable's magnitude was misjudged, the model is scaled anew and solved once more.
     """
     started = time.monotonic()
-    first = job.method.solve(job)
+    first = _answer(job)
     first = replace(first, warnings=(*first.warnings, *first.formulation.estimate.too_wide(first.plan is not None)))
     answer = confirmed(job, first, time.monotonic() - started)
     checked = _checked(job, answer)
@@ -87,12 +89,28 @@ def _solved(job: Job) -> tuple[Answer, Checked | None]:
         return answer, checked
     if better := better_magnitudes(answer, checked is not None and not checked.verdict.passed, job.limits.gap):
         job.compiler.rescale(better)
-        again = replace(job.method.solve(job), warnings=first.warnings)
+        again = replace(_answer(job), warnings=first.warnings)
         # A magnitude that was raised on trial must not loosen the check.
         second = _checked(job, again, first.formulation)
         if second is not None and second.verdict.passed and not (checked and checked.beats(second, job.limits.gap)):
             return again, second
     return answer, checked
+
+
+def _answer(job: Job) -> Answer:
+    answer = job.method.solve(job)
+    return answer.within((answer.evaluator or job.evaluator).shortlists)
+
+
+def _tidied(job: Job, answer: Answer, checked: Checked | None) -> tuple[Answer, Checked | None]:
+    """The plan that the components prefer among those that are as good, if it passes the check too."""
+    if checked is None or not checked.verdict.passed:
+        return answer, checked
+    plan = preferred(answer, checked.plan, job.limits)
+    second = None if plan is None else _checked(job, replace(answer, plan=plan))
+    if second is None or not second.verdict.passed or checked.beats(second, PLAN_TOLERANCE):
+        return answer, checked
+    return replace(answer, plan=plan), second
 
 
 def _checked(job: Job, answer: Answer, measured_by: Formulation | None = None) -> Checked | None:

@@ -70,6 +70,8 @@ class TableData:
         locate: Gives the place of a cell from its row and its column's name, or None if it has no place in a text.
         warnings: What the user should know about the reading.
         spellings: How the instants were written, by their codes, for a spec without a zone to show them in.
+        shortlist: If the rows are only some of the choices that the spec allows, what to tell the user of that. A
+            solver's proofs then hold only among these, so the result claims none of them.
     """
 
     keys: Keys
@@ -77,3 +79,4 @@ class TableData:
     locate: Callable[[int, str], Span | None]
     warnings: tuple[Diagnostic, ...] = ()
     spellings: Mapping[int, Stamp] = field(default_factory=dict)
+    shortlist: Diagnostic | None = None

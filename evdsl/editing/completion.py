@@ -119,7 +119,9 @@ def _fields(header: str, index: Index) -> list[Offer] | None:
 
 
 def _annotations(keyword: str, index: Index) -> Iterator[Offer]:
-    kinds = {"var": ("binary", "integer"), "input": ("text", "datetime", "set")}.get(keyword, ("text", "datetime"))
+    kinds = {"var": ("binary", "integer"), "input": ("text", "datetime", "set", "members")}.get(
+        keyword, ("text", "datetime")
+    )
     yield from _plain(kinds, "keyword")
     yield from _plain(_UNITS, "unit")
     yield from _components(index) if keyword == "input" else ()

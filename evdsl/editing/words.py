@@ -11,4 +11,4 @@ MARKERS = ("key", "weight")
 
 # To the grammar these are names.
 CONSTANTS = ("true", "false", "none", "inf", "now")
-KINDS = ("binary", "integer", "text", "datetime", "set")
+KINDS = ("binary", "integer", "text", "datetime", "set", "members")

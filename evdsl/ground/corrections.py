@@ -8,9 +8,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cache
 from math import inf
-from typing import Any
 
 from evdsl import plugins
 from evdsl.data.sheet import TableData, TableSpec
@@ -18,9 +16,7 @@ from evdsl.diagnostics import Diagnostic, SpecError
 from evdsl.ground.evaluator import Evaluator
 from evdsl.ground.view import View
 from evdsl.ir.arrays import Floats
-from evdsl.ir.expressions import Expr, Symbol
 from evdsl.ir.model import Instance, Model, Table
-from evdsl.ir.traversal import reached
 
 READER = "correction"
 
@@ -113,14 +109,6 @@ def load(evaluator: Evaluator, table: Table, spec: TableSpec) -> TableData:
 def corrected(evaluator: Evaluator, corrections: Mapping[str, Correction]) -> Evaluator:
     """An evaluator with these corrections, by instance name. It keeps what was computed without the earlier ones."""
     instances = correctable(evaluator.model)
-    tables = {table for instance in instances for table in _tables(instance)}
-
-    @cache
-    def is_stale(subject: Any) -> bool:
-        return isinstance(subject, Expr | Symbol) and not tables.isdisjoint(reached([subject]))
-
-    fresh = evaluator.at(None)
-    kept: dict[Any, Any] = evaluator.memo.fixed
-    fresh.memo.fixed = {key: value for key, value in kept.items() if not is_stale(key[1])}
+    fresh = evaluator.rereading({table for instance in instances for table in _tables(instance)})
     fresh.memo.fixed.update({(READER, _anchor(instance)): corrections[instance.name] for instance in instances})
     return fresh

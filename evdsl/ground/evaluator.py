@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from contextlib import suppress
 from datetime import tzinfo
+from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +38,7 @@ from evdsl.ir.expressions import Aggregate, Apply, Expr, Index, Literal, Ref, Sy
 from evdsl.ir.keys import Keys, Labels
 from evdsl.ir.model import Column, Definition, Model, Random, Table, Variable
 from evdsl.ir.times import Stamp, zone_named
+from evdsl.ir.traversal import reached
 from evdsl.limits import require_size
 
 
@@ -87,6 +90,24 @@ class Evaluator:
         found = [*(warning for table in loaded for warning in table.warnings), *unread]
         found += [*self.lookups.warnings(), *self.remarks]
         return tuple({str(warning): warning.for_user() for warning in found}.values())
+
+    @property
+    def shortlists(self) -> tuple[Diagnostic, ...]:
+        """What there is to say of each table read so far that holds only some of the spec's choices."""
+        loaded = [item for item in self.memo.fixed.values() if isinstance(item, TableData)]
+        return tuple(table.shortlist.for_user() for table in loaded if table.shortlist)
+
+    def rereading(self, tables: Set[Table]) -> Evaluator:
+        """An evaluator that will read these tables again. It keeps all that was computed without them."""
+
+        @cache
+        def is_stale(subject: Any) -> bool:
+            return isinstance(subject, Expr | Symbol) and not tables.isdisjoint(reached([subject]))
+
+        fresh = self.at(None)
+        kept: dict[Any, Any] = self.memo.fixed
+        fresh.memo.fixed = {key: value for key, value in kept.items() if not is_stale(key[1])}
+        return fresh
 
     def table(self, symbol: Table) -> TableData:
         """A table's contents, read from its source on first use."""

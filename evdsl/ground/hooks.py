@@ -12,6 +12,7 @@ _LOSSES = {
     "replay": "its plan is not replayed",
     "guide": "it is solved without the library's heuristic start, or the tests of the objective that go with it",
     "figures": "the report lacks its figures",
+    "preferences": "its plan may be any of several that are equally good",
     "conflict": "the conflict is told in the component's own names",
 }
 # What Python raises where a name has other indices, or is of another kind, than a hook expects.

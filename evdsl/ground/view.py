@@ -162,3 +162,17 @@ class View:
         """
         symbol = self.symbol(name)
         return self.evaluator.memo.once(f"plug-in {key}", symbol, compute, symbol.varies)
+
+    def renewed(self, key: str, name: str, value: object) -> Evaluator:
+        """Another evaluator, in which `cached` gives `value`, and the readers that were given this instance run again.
+
+        Args:
+            key: As in `cached`.
+            name: As in `cached`.
+            value: Takes the place of the result that is kept.
+        """
+        statements = self.evaluator.model.statements
+        tables = {one for one in statements if isinstance(one, Table) and self.instance in one.source.arguments}
+        fresh = self.evaluator.rereading(tables)
+        fresh.memo.fixed[f"plug-in {key}", self.symbol(name)] = value
+        return fresh

@@ -19,23 +19,30 @@ from evdsl.diagnostics import Diagnostic
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Bools, Floats, flagged
 from evdsl.ir.assembly import assemble
-from evdsl.ir.backend import WIDE_GAP, Limits, Outcome, is_closed, standing
+from evdsl.ir.backend import WIDE_GAP, Limits, Outcome, is_closed, standing, with_grace
 from evdsl.ir.problem import Goal, Problem
 from evdsl.plugins import Method
 from evdsl.solving.answer import Answer
 from evdsl.solving.backends import open_quick
 from evdsl.solving.goals import solve_goal
-from evdsl.solving.guides import Guide, guides_of
+from evdsl.solving.guides import guides_of
 from evdsl.solving.job import Job
 from evdsl.solving.priorities import solve_in_order
 from evdsl.solving.starts import Guided
-from evdsl.solving.subproblems import blended, elastic, is_better, solve_held
+from evdsl.solving.subproblems import blended, is_better, solve_held
 
 # Which columns to hold at a point, when so many parts are set free.
 Neighbourhoods = Callable[[Floats, int, np.random.Generator], Bools]
 
-# The shares of the time that is left for the guides' start, for the first bound, and for mending a start.
-_START_SHARE, _BOUND_SHARE, _MENDING_SHARE = 0.75, 0.3, 0.3
+# The shares of the time that is left for the guides' start: if they see every row, if not, and for a trial before that.
+_START_SHARE, _START_SHARE_WITH_UNSEEN, _TRIAL_SHARE = 0.9, 0.65, 0.1
+_TRIAL_BUDGET = 0.1
+# Likewise for the guides' bound, for that of the relaxation, and for mending a start.
+_GUIDES_BOUND_SHARE, _BOUND_SHARE, _MENDING_SHARE = 0.6, 0.3, 0.3
+# A first bound is worth overrunning the time limit by this many seconds.
+_BOUND_GRACE = 0.5
+# The time that is set aside for a widened model, as a multiple of the compile time so far.
+_REGROUNDING = 1.5
 # A neighbourhood frees this many parts at first. It grows after a quick try that gains nothing, and shrinks after a
 # try that runs out of time.
 _FIRST_SIZE, _GROWTH, _SHRINKING = 5, 1.1, 0.8
@@ -53,36 +60,101 @@ _MOST_STEPS, _CANDIDATES = 20, 3
 
 def solve(job: Job) -> Answer:
     notes, warnings = job.solvers.only_quick(job.formulation.size), list[Diagnostic]()
-    guides = [guide for guide in guides_of(job.evaluator, warnings.append) if guide.parts]
-    search = _Search(job.problem, guides, job.limits)
-    answer = Answer.of(job.formulation, search.run(), job.limits)
-    return replace(answer, warnings=tuple(warnings)).noting(*notes, *search.notes)
+    search = _started(_Search(job, warnings.append, time.monotonic()))
+    outcome = search.run()
+    answer = Answer.of(search.job.formulation, outcome, job.limits).noting(*notes, *search.notes)
+    if answer.status == "no_solution":
+        answer = answer.noting(*search.troubles, *search.problem.contradictions)
+    if search.job is not job:
+        job.compiler.seconds = search.job.compiler.seconds
+        answer = replace(answer, evaluator=search.job.evaluator)
+    return replace(answer, warnings=tuple(warnings), beyond_shortlists=True)
+
+
+def _started(search: _Search) -> _Search:
+    """The search with the guides' best start. If a quick one breaks rows that they don't see, it takes over early."""
+    if search.guided is None:
+        return search
+    if not search.guided.unseen:
+        return search.started(1.0, _START_SHARE).mended(1.0)
+    trial = search.started(_TRIAL_BUDGET, _TRIAL_SHARE)
+    if trial.best is None and trial.proposal is not None:
+        return trial.mended(1.0)
+    full = trial.started(1.0, _START_SHARE_WITH_UNSEEN).mended(1.0 if trial.best is None else _MENDING_SHARE)
+    return full if full.score <= trial.score else trial
 
 
 class _Search:
-    def __init__(self, problem: Problem, guides: list[Guide], limits: Limits) -> None:
-        self.problem = problem
-        self.limits = limits
-        self.began = time.monotonic()
-        self.generator = np.random.default_rng(limits.seed)
-        self.guided = Guided(self.problem, guides) if guides else None
+    def __init__(self, job: Job, warn: Callable[[Diagnostic], None], began: float) -> None:
+        self.job = job
+        self.problem = job.problem
+        self.limits = job.limits
+        self.warn = warn
+        self.began = began
+        self.generator = np.random.default_rng(self.limits.seed)
+        self.shortlisted = bool(job.evaluator.shortlists)
+        guides = [guide for guide in guides_of(job.evaluator, warn) if guide.parts]
+        self.guided = Guided(self.problem, guides, self.shortlisted) if guides else None
         self.parts = self.guided.parts if self.guided else int(self.problem.integer.sum())
         self.goal = self.guided.goal if self.guided else blended(self.problem, self.parts)
         self.neighbourhoods: Neighbourhoods = self.guided.held if self.guided else _connected_integers(self.problem)
+        self.proposal: Floats | None = None
+        self.best: Floats | None = None
+        # On the last goal, over all plans of the spec.
         self.bound = -math.inf
         # Each round gives its solves twice the time of the round before.
         self.effort = 1.0
+        # Whether a shortlist has been searched to the end.
+        self.spent = False
         self.notes: list[Diagnostic] = []
+        # What to say if no plan is found.
+        self.troubles: list[Diagnostic] = []
+
+    @property
+    def score(self) -> list[float]:
+        best = self.best
+        goals = self.problem.goals
+        return [math.inf if best is None else float(goal.body.at(best)[0]) * abs(goal.scale) for goal in goals]
+
+    def started(self, budget: float, share: float) -> _Search:
+        """Another search, from the guides' proposal. A model with shortlists is first grounded anew to hold it."""
+        assert self.guided is not None
+        job, limits = self.job, self.limits.share(share)
+        if self.shortlisted:
+            # The second model takes about as long to build as the first did, and as long again to complete.
+            spare = min(_REGROUNDING * job.compiler.seconds, limits.seconds / 2)
+            evaluator = self.guided.widened(job.evaluator, replace(limits, deadline=limits.deadline - spare), budget)
+            if evaluator is not job.evaluator:
+                job = replace(Job.of(evaluator, job.options, job.limits, job.compiler.seconds), solvers=job.solvers)
+        search = _Search(job, self.warn, self.began)
+        if search.guided and not search.problem.contradictions:
+            search.proposal = search.guided.propose(limits, budget)
+            search.troubles = search.guided.troubles or self.guided.troubles
+            if search.proposal is not None:
+                search.best = search.guided.complete(search.proposal, self.limits)
+        return search
+
+    def mended(self, share: float) -> _Search:
+        """Where the proposal breaks constraints that its guides don't see, search for a plan that breaks them less."""
+        if self.best is not None or self.proposal is None or self.guided is None:
+            return self
+        limits = self.limits.share(share)
+        loose, point = self.guided.loosened(self.proposal, with_grace(limits.share(_MENDING_SHARE)))
+        if point is not None:
+            excess = loose.goals[0]
+            point, _ = self._improve(loose, excess, point, lambda one: bool(excess.body.at(one)[0] < 1e-7), limits)
+            self.best = self.guided.complete(point[: self.problem.width], self.limits)
+            self.troubles = self.guided.broken_at(point)
+        return self
 
     def run(self) -> Outcome:
-        problem = self.problem
-        if problem.contradictions or self.parts == 0:
+        if self.problem.contradictions or self.parts == 0:
             return self._whole(self.limits, None)
-        best = self._guided_start(self.guided) if self.guided else None
-        seconds = _PART_SECONDS
+        best, seconds = self.best, _PART_SECONDS
         while best is None:
             outcome = self._whole(self.limits.within(seconds), None)
-            if outcome.ending != "stopped" or self.limits.over:
+            gives_up = self.shortlisted and self.limits.deadline == math.inf and seconds > _PROOF_SECONDS
+            if outcome.ending != "stopped" or self.limits.over or (outcome.point is None and (gives_up or self.spent)):
                 return outcome
             best, self.bound = outcome.point, outcome.bound
             seconds *= 4
@@ -101,7 +173,7 @@ class _Search:
         problem = self.problem
         if self.effort == 1 or self.bound == -math.inf:
             self._find_bound()
-        best, exhausted = self._improve(problem, self.goal, best, self._is_proven)
+        best, exhausted = self._improve(problem, self.goal, best, self._is_proven, self.limits)
         if exhausted or (problem.integer.sum() <= _PROVABLE and not self._is_proven(best) and not self.limits.over):
             outcome = self._whole(self.limits.within(self.effort * _PROOF_SECONDS), best)
             if outcome.ending in ("optimal", "unbounded"):
@@ -112,6 +184,8 @@ class _Search:
 
     def _why_stop(self, best: Floats) -> Diagnostic | None:
         """The reason to end after a round that proved nothing, or None to go on."""
+        if self.spent:
+            return Diagnostic("the search stopped early, as no better plan is among the choices that the model holds")
         stalled = "the search stopped early, as it no longer found better plans"
         if self._is_within(best, WIDE_GAP):
             hint = "the method `direct` goes on to a proof, which may take long"
@@ -122,7 +196,12 @@ class _Search:
         return None
 
     def _whole(self, limits: Limits, start: Floats | None) -> Outcome:
-        return solve_in_order(self.problem, partial(solve_goal, open_quick), limits, start)
+        """Solve the whole model. What that proves of a shortlist is not true of the spec."""
+        outcome = solve_in_order(self.problem, partial(solve_goal, open_quick), limits, start)
+        if not self.shortlisted or outcome.ending == "unbounded":
+            return outcome
+        self.spent = outcome.ending != "stopped"
+        return Outcome("stopped", outcome.point, self.bound)
 
     def _is_proven(self, point: Floats) -> bool:
         return self._is_within(point, self.limits.gap)
@@ -131,38 +210,25 @@ class _Search:
         goals = self.problem.goals
         return len(goals) == 1 and is_closed(float(goals[0].body.at(point)[0]), self.bound, gap)
 
-    def _guided_start(self, guided: Guided) -> Floats | None:
-        proposal = guided.propose(self.limits.share(_START_SHARE), 1.0)
-        if proposal is None:
-            return None
-        point = guided.complete(proposal, self.limits)
-        if point is not None:
-            return point
-        # The proposal breaks a constraint that its guide knows nothing of, so first search for one that doesn't.
-        loose = elastic(self.problem, tuple(guide.prefix for guide in guided.guides))
-        excess, proposal = loose.goals[0], np.pad(proposal, (0, loose.width - self.problem.width))
-        point = solve_held(loose, excess, guided.held(proposal), proposal, self.limits.share(_MENDING_SHARE)).point
-        if point is None:
-            return None
-        point, _ = self._improve(loose, excess, point, lambda found: bool(excess.body.at(found)[0] < 1e-7))
-        return guided.complete(point[: self.problem.width], self.limits)
-
     def _find_bound(self) -> None:
-        """The linear relaxation's, if it comes quickly. A later priority has none until the others are proven."""
-        if len(self.problem.goals) == 1 and not self.limits.over:
-            self.limits.monitor.progress("search: finding a bound")
+        """The guides' bound, and the linear relaxation's if it comes quickly. The latter needs a single priority."""
+        self.limits.monitor.progress("search: finding a bound")
+        if self.guided and not self.limits.monitor.stop.is_set():
+            limits = self.limits.quiet().share(_GUIDES_BOUND_SHARE).within(self.effort * _PROOF_SECONDS)
+            self.bound = max(self.bound, self.guided.bound(replace(limits, deadline=limits.deadline + _BOUND_GRACE)))
+        if len(self.problem.goals) == 1 and not self.limits.over and not self.shortlisted:
             program = assemble(self.problem, self.problem.goals[0])
             session = open_quick(replace(program, integer=np.zeros_like(program.integer)))
             outcome = session.solve(self.limits.quiet().share(_BOUND_SHARE).within(self.effort * _PROOF_SECONDS))
             self.bound = max(self.bound, outcome.bound)
 
     def _improve(
-        self, problem: Problem, goal: Goal, best: Floats, enough: Callable[[Floats], bool]
+        self, problem: Problem, goal: Goal, best: Floats, enough: Callable[[Floats], bool], limits: Limits
     ) -> tuple[Floats, bool]:
         """The best point, and whether the neighbourhoods grew to take in every part."""
         size = float(_FIRST_SIZE)
         gained, tries = time.monotonic(), 0  # of the last gain, and since then
-        while not self.limits.over and not enough(best):
+        while not limits.over and not enough(best):
             now = time.monotonic()
             patience = max(_PATIENCE_SECONDS, _PATIENCE_SHARE * (now - self.began))
             if size >= self.parts:
@@ -171,7 +237,7 @@ class _Search:
                 break
             outline = self.guided is not None and tries % _OUTLINE_EVERY == 0
             held = self.neighbourhoods(best, 0 if outline else round(size), self.generator)
-            outcome = solve_held(problem, goal, held, best, self.limits.within(self.effort * _PART_SECONDS), best)
+            outcome = solve_held(problem, goal, held, best, limits.within(self.effort * _PART_SECONDS), best)
             tries += 1
             if outcome.point is not None and is_better(problem, outcome.point, best):
                 best, gained, tries = outcome.point, time.monotonic(), 1

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from evdsl.diagnostics import Span, SpecError, nearest
-from evdsl.ir.expressions import Expr, Loop, Ref, Symbol
-from evdsl.ir.model import Definition, Instance
+from evdsl.ir.expressions import LOGIC, TEXT, Aggregate, Apply, Expr, Literal, Loop, Ref, Symbol, Type
+from evdsl.ir.model import Column, Definition, Instance
 from evdsl.semantics import instants, kinds, optional, sets
 from evdsl.semantics.definitions import (
     as_datetime,
@@ -86,6 +86,7 @@ class Inputs:
 
         if self.overrides.has(name):
             kind = "number" if unit else "text" if is_datetime(node) else wanted or None
+            kind = "member" if kind == "members" else kind
             syntax = self.overrides.syntax(name, kind, lambda word: fields.scope.find(word) is not None)
             field = tree.Declaration(syntax.span, "field", node.name, value=syntax)
         if field and field.value and field.clause is None:
@@ -100,7 +101,8 @@ class Inputs:
         loop, inner = sets.clause(self.translate, node.clause, scope)
         if field is not None:
             span = fields.scope.at(field)
-            loop, value = self._field(name, field, loop, fields.scope)
+            marked = _marked_keys(field, fields.scope) if wanted == "members" else None
+            loop, value = (loop, marked) if marked else self._field(name, field, loop, fields.scope)
         elif node.value is not None:
             span = scope.at(node)
             loop, value = value_of(self.translate, name, node.value, loop, inner, unit)
@@ -116,6 +118,8 @@ class Inputs:
             value = as_datetime(value) if is_datetime(node) else instants.as_duration(value, unit)
         if unit is not None:
             require_dimension(value, unit, name)
+        if wanted == "members":
+            wanted = "set" if isinstance(value, Items) or getattr(value, "type", TEXT).kind == "set" else "text"
         if wanted in ("set", "text"):
             _require_kind(name, value, wanted, span)
         if isinstance(value, Instance | Items) or value.type.kind == "points":
@@ -150,6 +154,26 @@ class Inputs:
         given = Definition(name, scope.at(field), body.type, own_loop, body)
         self.record(given)
         return loop, same_cells(name, given, loop, scope.at(field))
+
+
+def _marked_keys(field: tree.Declaration, scope: Scope) -> Expr | None:
+    """For a field that names a column or an indexed param: the set of its keys where it is true, or not 0."""
+    node = field.value
+    if not isinstance(node, tree.Reference) or node.indices is not None or not scope.find(node.path[0].text):
+        return None
+    target, span = scope.resolve(node.path), scope.at(node)
+    if not isinstance(target, Symbol) or not target.axes or target.type.kind == "set":
+        return None
+    loop = sets.over(Ref(span, target.table.type, target.table)) if isinstance(target, Column) else target.loop
+    keys = sets.indices(loop.binds, span)
+    entry = kinds.data(Ref(span, target.type, target, keys), "a set")
+    if target.type.kind not in ("logic", "number"):
+        raise SpecError(f"`{span.brief}` holds text, so it marks no members", span, "use 1 and 0, or true and false")
+    unmarked = Literal(span, target.type, False if target.type.kind == "logic" else 0)
+    is_marked = Apply(span, LOGIC, "!=", (Apply(span, target.type, "??", (entry, unmarked)), unmarked))
+    return Aggregate(
+        span, Type("set", axes=loop.binds), "set", Loop(loop.generators, (*loop.conditions, is_marked)), keys
+    )
 
 
 def _refuse_outer_absence(node: tree.Node, scope: Scope) -> None:

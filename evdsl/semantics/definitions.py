@@ -16,7 +16,7 @@ from evdsl.syntax import tree
 
 def declared_unit(node: tree.Declaration, scope: Scope) -> Unit | None:
     word = node.annotation
-    return None if word is None or word.text in ("text", "set", "datetime") else read_unit(word, scope)
+    return None if word is None or word.text in ("text", "set", "members", "datetime") else read_unit(word, scope)
 
 
 def is_datetime(node: tree.Declaration) -> bool:

@@ -6,6 +6,7 @@ from fractions import Fraction
 from evdsl.diagnostics import SpecError, counted, nearest
 from evdsl.ir.expressions import INSTANT, LOGIC, MEMBER, NUMBER, Aggregate, Apply, Expr, Literal, Loop, Ref, Type
 from evdsl.ir.model import Random
+from evdsl.ir.traversal import uses
 from evdsl.ir.unit_names import parse_unit
 from evdsl.semantics import instants, kinds, optional, sets, units
 from evdsl.semantics.kinds import Translator
@@ -146,6 +147,18 @@ class _Call:
     def varies(self) -> Value:
         return Literal(self.span, LOGIC, self.translate.expr(self.arguments(1, "x")[0], self.scope).varies)
 
+    def on_clock(self) -> Value:
+        value = self.translate.expr(self.arguments(1, "opens")[0], self.scope)
+        return Literal(self.span, LOGIC, uses([value], "clock"))
+
+    def set_of(self) -> Value:
+        """A set as it is, or the set of a single member."""
+        (node,) = self.arguments(1, "x")
+        value = self.translate.item(node, self.scope)
+        if isinstance(value, Expr) and value.type.kind == "set":
+            return value
+        return sets.collection(self.translate, tree.Collection(node.span, "set", [node]), self.scope)
+
     def unit(self) -> Value:
         """One of the unit that a text names, for a unit that only the data can tell, such as a file's currency."""
         name = kinds.data(self.translate.expr(self.arguments(1, '"EUR"')[0], self.scope), "`unit`")
@@ -228,6 +241,8 @@ _FUNCTIONS: dict[str, Callable[[_Call], Value]] = {
     "given": _Call.given,
     "unit": _Call.unit,
     "varies": _Call.varies,
+    "on_clock": _Call.on_clock,
+    "set_of": _Call.set_of,
     "piecewise": _Call.piecewise,
     "sample": _Call.sample,
 }

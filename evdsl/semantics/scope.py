@@ -130,10 +130,16 @@ class Scope:
         return binding
 
     def reach(self, path: list[tree.Word]) -> Value | Symbol:
-        """Like `resolve`, but a part of what is `none` is `none` too."""
+        """Like `resolve`, but a part of what is `none` is `none` too.
+
+        To the library, so is a part that a user's copy of a component lacks: the copy may be of an earlier release.
+        """
         for length in range(1, len(path) + 1):
             if isinstance(found := self.resolve(path[:length]), Absent):
                 break
+            asked = path[length].text if length < len(path) and path[length].span.source.library else None
+            if asked and isinstance(found, Instance) and not found.library and asked not in found.members:
+                return Absent(f"{found.name}.{asked}")
         return found
 
     def _member(self, owner: Binding, owner_name: str, word: tree.Word) -> Binding:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from evdsl.diagnostics import Diagnostic
@@ -36,6 +36,7 @@ class Answer:
         evaluator: The one that the plan is in terms of, if that is not the job's.
         outcome: The solver's own point and duals, for the columns and rows of `formulation.problem`.
         certified: The method has a proof of its own for `infeasible`, so no second solve need confirm it.
+        beyond_shortlists: The status and the bound already allow for the choices that the model's shortlists lack.
     """
 
     status: Status
@@ -50,6 +51,7 @@ class Answer:
     evaluator: Evaluator | None = None
     outcome: Outcome | None = None
     certified: bool = False
+    beyond_shortlists: bool = False
 
     @classmethod
     def of(cls, formulation: Formulation, outcome: Outcome, limits: Limits, priority: int = -1) -> Answer:
@@ -67,6 +69,15 @@ class Answer:
         if outcome.ending == "infeasible" and (exact or problem.contradictions):
             return cls("infeasible", formulation, notes=problem.contradictions)
         return cls("no_solution", formulation, bound=bound, notes=tuple(notes))
+
+    def within(self, shortlists: Sequence[Diagnostic]) -> Answer:
+        """What the answer is worth for the spec, if the model held only these shortlists of its choices."""
+        if not shortlists or self.status == "unbounded":
+            return self
+        if self.beyond_shortlists:
+            return self if self.status == "optimal" else self.noting(*shortlists)
+        status: Status = "no_solution" if self.plan is None else "feasible"
+        return replace(self, status=status, bound=None, infeasible=None).noting(*shortlists)
 
     def noting(self, *notes: Diagnostic) -> Answer:
         """The same answer with further notes, each told once."""

@@ -5,10 +5,11 @@ A guide only ever suggests. Its proposals are completed by the solver, under eve
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import dataclass
 from functools import partial
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -50,6 +51,44 @@ class Guide(Protocol):
         ...
 
 
+@dataclass(frozen=True)
+class Terms:
+    """Each variable's costs in a goal, and the bounds that the spec's constraints imply, in working units."""
+
+    costs: Mapping[Symbol, Floats]
+    lower: Mapping[Symbol, Floats]
+    upper: Mapping[Symbol, Floats]
+
+    @classmethod
+    def of(cls, places: Mapping[Symbol, slice], units: Floats, cost: Floats, lower: Floats, upper: Floats) -> Terms:
+        """From the values of a scaled problem's columns, and each variable's place among those."""
+        parts = (cost / units, lower * units, upper * units)
+        return cls(*({variable: values[place] for variable, place in places.items()} for values in parts))
+
+
+@runtime_checkable
+class FullGuide(Guide, Protocol):
+    """A guide that can also look beyond the choices which its model holds, and bound what they cost.
+
+    Attributes:
+        trouble: Why its last try gave no proposal.
+    """
+
+    trouble: Diagnostic | None
+
+    def proposal(self, terms: Terms, limits: Limits, budget: float) -> Floats | None:
+        """The first of `proposals`, which may also heed the lower bounds."""
+        ...
+
+    def widened(self, evaluator: Evaluator, terms: Terms, limits: Limits, budget: float) -> Evaluator:
+        """Where its model has only a shortlist of choices, an evaluator whose model also has those of a good plan."""
+        ...
+
+    def bound(self, terms: Terms, limits: Limits) -> tuple[float, Sequence[Symbol]]:
+        """The least that some variables can cost together in any plan, shortlisted or not, and those variables."""
+        ...
+
+
 def guides_of(evaluator: Evaluator, warn: Callable[[Diagnostic], None]) -> list[Guide]:
     """`warn` hears of each guide that a user's copy of its component no longer fits."""
     guides: list[Guide] = []
@@ -63,12 +102,40 @@ def guides_of(evaluator: Evaluator, warn: Callable[[Diagnostic], None]) -> list[
     return guides
 
 
+def proposal_of(guide: Guide, terms: Terms, limits: Limits, budget: float) -> Floats | None:
+    if isinstance(guide, FullGuide):
+        return guide.proposal(terms, limits, budget)
+    return next(guide.proposals(terms.costs, terms.upper, limits, budget), None)
+
+
 class _GuideOfCopy:
     """A guide may first meet an edit of its component as it works. It then proposes nothing, and frees everything."""
 
     def __init__(self, guide: Guide, guarded: Callable[[], AbstractContextManager[None]]) -> None:
         self._guide, self._guarded = guide, guarded
         self.choice, self.parts, self.prefix = guide.choice, guide.parts, guide.prefix
+
+    @property
+    def trouble(self) -> Diagnostic | None:
+        return self._guide.trouble if isinstance(self._guide, FullGuide) else None
+
+    def proposal(self, terms: Terms, limits: Limits, budget: float) -> Floats | None:
+        with self._guarded():
+            values = proposal_of(self._guide, terms, limits, budget)
+            return None if values is None else self._one_per_entry(values, len(terms.costs[self.choice]))
+        return None
+
+    def widened(self, evaluator: Evaluator, terms: Terms, limits: Limits, budget: float) -> Evaluator:
+        with self._guarded():
+            if isinstance(self._guide, FullGuide):
+                return self._guide.widened(evaluator, terms, limits, budget)
+        return evaluator
+
+    def bound(self, terms: Terms, limits: Limits) -> tuple[float, Sequence[Symbol]]:
+        with self._guarded():
+            if isinstance(self._guide, FullGuide):
+                return self._guide.bound(terms, limits)
+        return 0.0, ()
 
     def proposals(
         self, costs: Mapping[Symbol, Floats], upper: Mapping[Symbol, Floats], limits: Limits, budget: float

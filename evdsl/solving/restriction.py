@@ -18,7 +18,7 @@ _FEASIBLE = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Restriction:
-    """`problem` has only the `free` columns, and one goal. `values` has those of the other columns."""
+    """`problem` has only the `free` columns. `values` has those of the other columns."""
 
     problem: Problem
     free: Bools
@@ -30,11 +30,11 @@ class Restriction:
         return point_in_full
 
 
-def restrict(problem: Problem, goal: Goal, held: Bools, values: Floats) -> Restriction | None:
+def restrict(problem: Problem, goals: tuple[Goal, ...], held: Bools, values: Floats) -> Restriction | None:
     """None if the held values already break a row. The only atoms that passes leave are products."""
     lower, upper = np.where(held, values, problem.lower), np.where(held, values, problem.upper)
     columns = tuple(replace(family, lower=lower[family.place], upper=upper[family.place]) for family in problem.columns)
-    problem = replace(problem, columns=columns, goals=(goal,))
+    problem = replace(problem, columns=columns, goals=goals)
     box = implied_bounds(replace(problem, atoms=(), box=None))
     # A range that closed in from both sides has rounding in it, and is left to the solver.
     free = (box.lower < box.upper) | ~(problem.integral | (box.lower == lower) | (box.upper == upper))

@@ -43,7 +43,7 @@ def solve_held(
     problem: Problem, goal: Goal, held: Bools, values: Floats, limits: Limits, start: Floats | None = None
 ) -> Outcome:
     """Minimise `goal` with the `held` columns fixed at `values`. If the solver fails, the outcome is "stopped"."""
-    part = restrict(problem, goal, held, values)
+    part = restrict(problem, (goal,), held, values)
     if part is None:
         return Outcome("infeasible")
     start = None if start is None else start[part.free]

@@ -2,6 +2,7 @@
 
 import pytest
 from support import ROOT
+from support.routing import Station, Stop, Town, on_plane, spec_of
 
 import evdsl
 from evdsl import plugins
@@ -51,10 +52,27 @@ def test_a_copy_of_routing_keeps_its_guide(tmp_path, name):
     assert len(guides_of(job.evaluator, warnings.append)) == 1 and not warnings
 
 
-def test_a_copy_of_routing_still_refuses_an_objective_that_pruning_would_spoil(tmp_path):
-    spec = f'import "copy.ev"\n{TOURS[: TOURS.index("minimize")]}\nmaximize far: tours.distance'
-    with pytest.raises(evdsl.SpecError, match="prune = false"):
-        with_copy(tmp_path, "routing", spec).solve()
+DETOUR = Town(on_plane(far=(10, 0), aside=(6, 2)), {"far": Stop()}, stations={"S": Station("aside")}, per_session=0)
+
+
+@pytest.mark.parametrize(
+    ("component", "old", "new"),
+    [
+        ("routing", "km = legs.distance", "km = -legs.distance"),
+        ("routing", "km = legs.distance", "km = -sum(legs.leg.distance[l] * legs.use[l] for l in legs.leg)"),
+        ("routing_legs", "distance: km = sum(", "distance: km = -sum("),
+    ],
+)
+def test_a_copy_that_gains_from_driving_keeps_its_detours(tmp_path, component, old, new):
+    text = plugins.component("routing").path.read_text("utf-8") * (component != "routing")
+    spec = f'import "copy.ev"\n{text}\n{spec_of(DETOUR)}'
+    result = with_copy(tmp_path, component, spec, **{old: new}).solve("highs")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-2 * (40**0.5 + 20**0.5)))
+
+
+def test_routing_takes_a_copy_of_demand_that_lacks_its_newer_names(tmp_path):
+    older = {"input paired": "input unused", "param node[": "param site[", "set Optional": "set Marked"}
+    assert with_copy(tmp_path, "demand", f'import "copy.ev"\n{spec_of(DETOUR)}', **older).solve("highs").objective == 20
 
 
 def test_a_copy_that_no_longer_fits_its_guide_is_told():

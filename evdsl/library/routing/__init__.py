@@ -11,6 +11,7 @@ FAMILY = Family(
             replay=f"{__name__}.routes:replay",
             guide=f"{__name__}.guide:RoutingGuide",
             figures=f"{__name__}.figures:figures",
+            preferences=f"{__name__}.timing:preferences",
         ),
     },
     readers={
@@ -22,5 +23,8 @@ FAMILY = Family(
         "routing_clusters": f"{__name__}.tables:read_clusters",
         "routing_legs": f"{__name__}.tables:read_legs",
         "routing_visits": f"{__name__}.tables:read_visits",
+        "routing_waits": f"{__name__}.tables:read_waits",
+        "pair_names": f"{__name__}.names:pair_names",
+        "request_ends": f"{__name__}.names:request_ends",
     },
 )

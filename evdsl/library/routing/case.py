@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -79,6 +79,19 @@ class RoutingCase:
     def size(self) -> int:
         return len(self.places)
 
+    @property
+    def stops(self) -> Ints:
+        return np.arange(self.depots, self.size)
+
+    def reload(self, depot: Ints | int, stop: Ints | int) -> Ints:
+        """The number of the call at which a vehicle reloads before a stop. These follow the places."""
+        return np.asarray(self.size + depot * len(self.stops) + stop - self.depots)
+
+    @cached_property
+    def point_of(self) -> Ints:
+        """The point of each place, and then of each reload."""
+        return np.append(np.arange(self.size), np.repeat(np.arange(self.depots), len(self.stops) * self.reloads))
+
     @cached_property
     def steady(self) -> bool:
         """Whether a kWh takes the same time at any charge."""
@@ -91,57 +104,68 @@ def case_of(task: View) -> RoutingCase:
 
 
 def _read(task: View) -> RoutingCase:
-    places, kinds, fleet = task.keys("Places"), task.keys("fleet.kinds"), task.part("fleet")
+    places, kinds, fleet = task.keys("Places"), task.keys("Kinds"), task.part("fleet")
     stations = task.keys("Stations")
-    nodes = task.values("stations.node", stations) if stations.size else NO_INTS
+    nodes = task.values("node", places)
+    station_nodes = task.values("stations.node", stations) if stations.size else NO_INTS
     power = task.values("stations.plug_power", stations) if stations.size else NO_FLOATS
-    points = np.concatenate([places.columns[0], nodes])
+    points = np.concatenate([nodes, station_nodes])
     pairs = Keys.of(np.repeat(points, len(points)), np.tile(points, len(points)))
     time, distance = (task.values(name, pairs, np.inf).reshape(len(points), -1) for name in ("time", "distance"))
     reachable = np.isfinite(time)
+    models = fleet.keys("kinds")
 
-    def kind(position: int) -> Kind:
+    @cache
+    def of_model(model: int) -> Kind:
         def field(view: View, name: str, missing: float = 0.0) -> float:
-            return float(view.values(name, kinds, missing)[position])
+            return float(view.values(name, models, missing)[model])
 
         number = int(field(fleet, "number"))
         capacity = field(task, "capacity")
         if not fleet.scalar("electric"):
-            return Kind(number, capacity, 0, 0, 0, np.where(reachable, 0, np.inf), NO_FLOATS, 0, position)
+            return Kind(number, capacity, 0, 0, 0, np.where(reachable, 0, np.inf), NO_FLOATS, 0, model)
         energy = np.full(time.shape, np.inf)
         energy[reachable] = (
             field(fleet, "per_distance") * distance[reachable] + field(fleet, "per_time") * time[reachable]
         )
         pace = 1 / (field(fleet, "charging_efficiency") * np.minimum(power, field(fleet, "top_power", np.inf)))
         full, lowest, starting = (field(fleet, name) for name in ("full", "lowest", "starting"))
-        return Kind(number, capacity, full, lowest, starting, energy, pace, 0, position)
+        return Kind(number, capacity, full, lowest, starting, energy, pace, 0, model)
 
-    def per_place(name: str) -> Floats:
-        return task.values(name, places, 0.0)
+    def per_place(name: str, missing: float = 0.0) -> Floats:
+        return task.values(name, places, missing) if task.has(name) else np.full(places.size, missing)
 
+    def positions(among: Keys, name: str, at: Keys) -> Ints:
+        return among.find(Keys.of(task.values(name, at)))
+
+    paired = task.scalar("has_requests")
+    depots = task.keys("Depots").size
+    partner = np.full(places.size, -1)
+    if paired:
+        partner[depots:] = positions(places, "calls.partner", task.keys("Stops"))
+    based = zip(positions(models, "model", kinds).tolist(), positions(places, "home", kinds).tolist())
     return RoutingCase(
-        depots=1,
+        depots=depots,
         places=places.columns[0],
-        nodes=places.columns[0],
-        optional=np.zeros(places.size, bool),
-        paired=False,
-        partner=np.full(places.size, -1),
-        is_origin=np.zeros(places.size, bool),
-        longest_ride=np.full(places.size, np.inf),
-        reloads=False,
-        longest_shift=np.inf,
+        nodes=nodes,
         stations=stations.columns[0],
-        station_nodes=nodes,
+        station_nodes=station_nodes,
         kind_names=kinds.columns[0],
-        kinds=[kind(position) for position in range(kinds.size)],
+        kinds=[replace(of_model(model), depot=depot) for model, depot in based],
         time=time,
         distance=distance,
         opens=per_place("opens"),
         closes=per_place("closes"),
         service=per_place("service"),
         pickup=per_place("boarding"),
-        dropoff=per_place("dropoff"),
+        dropoff=per_place("alighting"),
         squared_margin=per_place("squared_margin"),
+        optional=task.keys("Optional").find(places) >= 0,
+        paired=paired,
+        partner=partner,
+        is_origin=per_place("calls.boards").astype(bool),
+        longest_ride=per_place("calls.ride_limit", np.inf),
+        reloads=task.scalar("reloading"),
         knot_charge=fleet.values("knot_charge"),
         knot_fill_time=fleet.values("knot_effort"),
         full_recharge=task.scalar("recharge") == "full",
@@ -151,5 +175,6 @@ def _read(task: View) -> RoutingCase:
         station_choices=task.scalar("station_choices"),
         longest_leg=task.scalar("longest_leg"),
         longest_tour=task.scalar("longest_tour"),
+        longest_shift=task.scalar("longest_shift"),
         longest_session=task.scalar("longest_session") if task.scalar("power") == "chosen" else np.inf,
     )

@@ -17,6 +17,7 @@ from evdsl.verify.replays import Findings
 
 _TOPIC = "Routes"
 _KINDS = ("driving", "at a stop", "charging", "waiting")
+_CALLS = ("start", "stop", "reload")
 
 
 def figures(tours: View, found: Findings) -> Iterator[Figure]:
@@ -43,8 +44,9 @@ class _Routes:
         self.arrival = self.column("arrival") * scale
         self.departure = self.column("departure") * scale
         # A vehicle that is early waits before it serves a stop.
-        service = tours.values("task.service", Keys.of(self.place), 0.0) / unit.factor
-        self.begins = np.where(self.event == "stop", self.departure - service, self.arrival)
+        stops = members.encode(self.table.get("stop", self.table["place"]).values.tolist())
+        service = tours.values("task.service", Keys.of(stops), 0.0) / unit.factor
+        self.begins = np.where(np.isin(self.event, _CALLS), self.departure - service, self.arrival)
         starts = np.flatnonzero(self.event == "start")
         self.vehicles = Keys.of(self.table["place"].labels.keys.columns[0][starts])
         self.tours = dict(zip(captions(self.vehicles), np.split(np.arange(len(self.event)), starts[1:])))
@@ -59,8 +61,11 @@ class _Routes:
         charging = self.event == "charge"
         nodes = self.place.copy()
         nodes[charging] = case.station_nodes[Keys.of(case.stations).find(Keys.of(nodes[charging]))]
-        atlas = Atlas(self.view.part("demand.network"), np.append(case.places, case.station_nodes))
-        places = [atlas.places("depot", case.places[:1], "square"), atlas.places("stop", case.places[1:])]
+        atlas = Atlas(self.view.part("demand.network"), np.append(case.nodes, case.station_nodes))
+        places = [atlas.places("depot", case.nodes[: case.depots], "square")]
+        is_served = np.isin(case.nodes[case.stops], nodes[self.event == "stop"])
+        for name, chosen in (("stop", is_served), ("stop left out", ~is_served)):
+            places += [atlas.places(name, np.unique(case.nodes[case.stops[chosen]]))] if chosen.any() else []
         if self.view.has("stations"):
             stations = self.view.part("stations")
             if self.view.has("open"):
@@ -75,12 +80,14 @@ class _Routes:
         driving, stopped, charging, waiting = _KINDS
         activities = []
         for row, steps in enumerate(self.tours.values()):
+            if self.departure[steps[0]] > self.arrival[steps[0]]:
+                activities.append(Activity(row, self.arrival[steps[0]], self.departure[steps[0]], stopped))
             for step in steps[1:].tolist():
                 arrives, begins, leaves = self.arrival[step], self.begins[step], self.departure[step]
                 for start, end, kind in ((self.departure[step - 1], arrives, driving), (arrives, begins, waiting)):
                     if end - start > 1e-6:
                         activities.append(Activity(row, start, end, kind))
-                if self.event[step] == "stop":
+                if self.event[step] in _CALLS:
                     activities.append(Activity(row, begins, leaves, stopped, str(self.column("place")[step])))
                 elif self.event[step] == "charge":
                     activities.append(Activity(row, begins, leaves, charging))

@@ -1,128 +1,106 @@
-"""Starts and neighbourhoods for a `routing` component."""
+"""Starts, neighbourhoods and a bound for a `routing` component."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator, Mapping
-from itertools import starmap
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from evdsl.diagnostics import Diagnostic, SpecError
+from evdsl.diagnostics import Diagnostic, counted
+from evdsl.ground.evaluator import Evaluator
 from evdsl.ground.view import View
-from evdsl.ir.arrays import Bools, Floats, Ints, flagged
+from evdsl.ir.arrays import Bools, Floats, flagged
 from evdsl.ir.backend import Limits
 from evdsl.ir.expressions import Symbol
 from evdsl.ir.keys import Keys
+from evdsl.library.routing.bound import COVERED, bound_of
 from evdsl.library.routing.case import case_of
-from evdsl.library.routing.chains import ROUNDING
-from evdsl.library.routing.improve import Improver
-from evdsl.library.routing.recombine import recombined
-from evdsl.library.routing.tables import legs_of
-from evdsl.library.routing.tours import Planner, Tour, cost_of
+from evdsl.library.routing.fitting import Reading
+from evdsl.library.routing.legs import Leg, legs_of_tour, tours_in
+from evdsl.library.routing.pruning import uses_of
+from evdsl.library.routing.tables import menu_for
+from evdsl.solving.guides import Terms
 
-# The search is tuned by trial, and these numbers affect only its speed and the quality of its start.
-# PyVRP stops after so many iterations without gain per squared number of stops, up to a cap.
-_PATIENCE_PER_PAIR = 15
-_MOST_PATIENCE = 40_000
-# Where PyVRP can't see every constraint its tours are only a draft, so its patience is divided by this.
-_DRAFT_DIVISOR = 10
-# Ruin and recreate makes so many moves per squared number of stops, up to a cap.
-_MOVES_PER_PAIR = 60
-_MOST_MOVES = 60_000
-# Both get this many on top, so that a small budget still finds something.
-_LEAST_ITERATIONS = 50
-# The share of the remaining time that each stage may take.
-_PYVRP_SHARE = 0.85
-_DRAFT_SHARE = 0.15
-_REPAIR_SHARE = 0.8
-_FEWER_VEHICLES_SHARE = 0.4
-_ANNEALING_SHARE = 0.9
-# If leaving the depot costs this many typical legs, vehicles have a fixed cost that is worth a stage of its own.
-_COSTLY_VEHICLE = 2
 # Travel times are scaled by a random factor in this range, so that the same stop gives different neighbourhoods.
 _NOISE = (0.7, 1.3)
 # How often a neighbourhood starts from a stop's entire tour.
 _TOUR_CHANCE = 0.3
+_MOST_NAMED = 5
 
 
 class RoutingGuide:
-    """Gives the `search` method a first plan, and the neighbourhoods in which to improve it."""
+    """Gives a search its first plan, the neighbourhoods in which to improve it, and a bound."""
 
     def __init__(self, tours: View) -> None:
         self._view = tours
-        task = tours.part("task")
-        self.case = case_of(task)
-        self.legs = legs_of(task)
+        self._task = tours.part("task")
+        self.case = case_of(self._task)
+        self.menu = menu_for(self._task)
         self.choice = tours.symbol("legs.use")
         self.prefix = f"{tours.instance.name}."
-        self.parts = self.case.size - 1
-        self._arc = self.legs.origin * self.case.size + self.legs.destination
-
-    def _per_leg(self, values: Mapping[Symbol, Floats]) -> tuple[Floats, Floats]:
-        """The values of each leg's own variable, and of its arc's."""
-        origin, destination, _, kind = self._view.keys("legs.use").columns
-        arc = self._view.keys("legs.travel").find(Keys.of(origin, destination, kind))
-        return values[self.choice], values[self._view.symbol("legs.travel")][arc]
+        self.parts = len(self.case.stops)
+        self.trouble: Diagnostic | None = None
+        self._arc = self.menu.legs.tail * len(self.case.point_of) + self.menu.legs.head
 
     def proposals(
         self, costs: Mapping[Symbol, Floats], upper: Mapping[Symbol, Floats], limits: Limits, budget: float
     ) -> Iterator[Floats]:
         """Yield heuristic values for the legs' binaries. `budget` scales the iterations, and 1 is a full search."""
-        if not self.parts:
-            return
-        self._refuse_rewards(costs[self.choice])
-        cost = np.where(np.minimum(*self._per_leg(upper)) < 0.5, np.inf, np.add(*self._per_leg(costs)))
-        tours = self._tours(cost, limits, budget)
-        if tours:
-            yield flagged(np.array([leg for tour in tours for leg in tour.legs]), len(cost)).astype(float)
+        lower = {variable: np.zeros_like(values) for variable, values in upper.items()}
+        if (values := self.proposal(Terms(costs, lower, upper), limits, budget)) is not None:
+            yield values
 
-    def _refuse_rewards(self, leg_costs: Floats) -> None:
-        """Refuse an objective that rewards a leg, since pruning has dropped the longer legs that it would prefer."""
-        if len(self.case.stations) and self._view.scalar("task.prune") and (leg_costs < 0).any():
-            message = f"the objective gains from more driving or charging, but `{self._view.instance.name}` avoids both"
-            remedy = "add `prune = false` to keep every way by stations, or see to the objective's signs"
-            raise SpecError.of([Diagnostic(message, self._view.instance.span, remedy).for_user()])
-
-    def _tours(self, cost: Floats, limits: Limits, budget: float) -> list[Tour] | None:
-        """Tours from PyVRP, repaired and improved by ruin and recreate where PyVRP can't see every constraint."""
-        from evdsl.library.routing.start import first_tours
-
-        case = self.case
-        planner = Planner(case, self.legs, cost)
-        improver = Improver(planner, limits.seed)
-        pairs = self.parts**2
-        # PyVRP knows nothing of batteries, margins that add as squares, or a limit on driving time.
-        is_draft = (
-            any(kind.full for kind in case.kinds) or case.squared_margin.any() or math.isfinite(case.longest_tour)
-        )
-        patience = budget * min(_PATIENCE_PER_PAIR * pairs, _MOST_PATIENCE) / (_DRAFT_DIVISOR if is_draft else 1)
-        proposed, others = first_tours(
-            planner,
-            self._view.scalar("task.load_step"),
-            limits.share(_DRAFT_SHARE if is_draft else _PYVRP_SHARE),
-            int(patience) + _LEAST_ITERATIONS,
-        )
-        tours, left = improver.repair(proposed)
-        if not left and not is_draft and len(tours) == len(proposed):
-            return recombined(case, tours, filter(None, starmap(planner.plan, others)), limits)
-
-        moves = int(budget * min(_MOVES_PER_PAIR * pairs, _MOST_MOVES)) + _LEAST_ITERATIONS
-        # Without a feasible plan there is nothing to improve, so the repair gets twice the moves.
-        found = improver.place_all(tours, left, math.inf, limits.share(_REPAIR_SHARE), 2 * moves)
-        if found is None:
+    def proposal(self, terms: Terms, limits: Limits, budget: float) -> Floats | None:
+        reading = Reading(self._view, terms)
+        plan = self._plan(reading, limits, budget) if self.menu.complete else self.menu.plan
+        if plan is None:
             return None
-        vehicles_cost = planner.cheapest[:, 0, 1:].min() > _COSTLY_VEHICLE * improver.typical_cost
-        if vehicles_cost and len(found) > self._fewest_vehicles():
-            fewer = improver.fewer_vehicles(found, limits.share(_FEWER_VEHICLES_SHARE), moves // 2)
-            found = min(found, fewer, key=cost_of)
-        found = improver.anneal(found, limits.share(_ANNEALING_SHARE), moves)
-        return recombined(case, found, improver.seen, limits)
+        legs = self.menu.legs
+        position = {leg: row for row, leg in enumerate(legs)}
+        costs = np.where(reading.open_legs, reading.leg_costs, np.inf)
+        chosen = np.zeros(len(legs))
+        for leg in plan:
+            if leg in position:
+                chosen[position[leg]] = 1
+                continue
+            # Pruning has dropped this way, so one that is no worse stands between the same calls.
+            rivals = np.flatnonzero((legs.tail == leg.tail) & (legs.head == leg.head) & (legs.kind == leg.kind))
+            if not len(rivals):
+                return None
+            chosen[min(rivals, key=lambda row: (not legs.via[row], costs[row]))] = 1
+        return chosen
 
-    def _fewest_vehicles(self) -> int:
-        """A lower bound from the loads alone."""
-        load = float(max(self.case.pickup.sum(), self.case.dropoff.sum()))
-        return math.ceil(load / max(kind.capacity for kind in self.case.kinds) - ROUNDING)
+    def widened(self, evaluator: Evaluator, terms: Terms, limits: Limits, budget: float) -> Evaluator:
+        """An evaluator whose model also has the legs of the heuristic's tours, if this one has only a shortlist."""
+        if self.menu.complete or (plan := self._plan(Reading(self._view, terms), limits, budget)) is None:
+            return evaluator
+        return replace(self._task, evaluator=evaluator).renewed("menu", "Places", self.menu.widened(self.case, plan))
+
+    def _plan(self, reading: Reading, limits: Limits, budget: float) -> Sequence[Leg] | None:
+        from evdsl.library.routing.search import best_tours
+
+        if not self.parts:
+            return None
+        opens, closes = reading.windows()
+        kinds = [replace(kind, number=number) for kind, number in zip(self.case.kinds, reading.numbers())]
+        case = replace(self.case, opens=opens, closes=closes, kinds=kinds)
+        found = best_tours(case, reading.costs(), limits, budget)
+        if not found.left_out:
+            return [leg for tour in found.tours for leg in legs_of_tour(case, tour.kind, tour.points)]
+        names = Keys.of(case.places[found.left_out[:_MOST_NAMED]])
+        listed = ", ".join(map(names.show, range(names.size))) + ", ..." * (len(found.left_out) > _MOST_NAMED)
+        message = f"the best tours found still break `{self.prefix}legs.served`: {counted(len(found.left_out), 'stop')}"
+        remedy = "add vehicles, widen the windows, or make stops `optional` to see which can be served"
+        self.trouble = Diagnostic(f"{message} would not fit ({listed})", self._view.instance.span, remedy).for_user()
+        return None
+
+    def bound(self, terms: Terms, limits: Limits) -> tuple[float, Sequence[Symbol]]:
+        # The bound rests on these parts' constraints, which a user's copy may have loosened.
+        if not all(self._view.part(name).instance.library for name in ("task", "legs", "loads")):
+            return 0.0, ()
+        least = bound_of(Reading(self._view, terms), uses_of(self._task), limits)
+        return least, [self._view.symbol(name) for name in COVERED]
 
     def variants(self, chosen: Bools) -> Bools:
         """The legs that join the same stops as the chosen ones, by any stations and with any kind of vehicle."""
@@ -134,31 +112,21 @@ class RoutingGuide:
         `size` stops near a random one may move anywhere within the tours that they are on, or to a new tour. The other
         stops of those tours keep their order.
         """
-        case, legs = self.case, self.legs
-        tours = sequences(legs.origin[chosen], legs.destination[chosen])
-        seed = int(generator.integers(1, case.size))
-        round_trip = case.time[seed, : case.size] + case.time[: case.size, seed]
-        distance = round_trip * generator.uniform(*_NOISE, case.size)
+        case, legs, calls = self.case, self.menu.legs, len(self.case.point_of)
+        tours = [np.append(legs.tail[tour], legs.head[tour[-1]]) for tour in tours_in(case, legs, chosen)]
+        seed = int(generator.choice(case.stops))
+        distance = np.full(calls, np.inf)
+        distance[case.stops] = (case.time[seed] + case.time[:, seed])[case.stops] * generator.uniform(
+            *_NOISE, self.parts
+        )
         if generator.random() < _TOUR_CHANCE:
-            distance[next(tour for tour in tours if seed in tour)] = -1
-        loose = flagged(1 + np.argsort(distance[1:])[:size], case.size)
+            distance[next((tour for tour in tours if seed in tour), [seed])] = -1
+        moved = case.stops[np.argsort(distance[case.stops])[:size]]
+        loose = flagged(np.append(moved, case.partner[moved] if case.paired else moved), calls)
         touched = [tour for tour in tours if loose[tour].any()]
-        within = flagged(np.concatenate([[0], *touched]), case.size)
-        pairs = np.outer(loose, within) | np.outer(within, loose)
-        for tour in touched:
-            staying = np.array([0, *tour[~loose[tour]], 0])
-            pairs[staying[:-1], staying[1:]] = True
-        return np.asarray(pairs.ravel()[self._arc])
-
-
-def sequences(origins: Ints, destinations: Ints) -> list[Ints]:
-    """The stops of each tour in order, from the legs that a plan uses."""
-    after = dict(zip(origins.tolist(), destinations.tolist()))
-    tours = []
-    for stop in destinations[origins == 0].tolist():
-        tour = []
-        while stop:
-            tour.append(stop)
-            stop = after[stop]
-        tours.append(np.array(tour))
-    return tours
+        within = loose | flagged(np.concatenate([np.arange(case.depots), *touched]), calls)
+        loose[case.size :] = np.tile(within[case.stops], case.depots * case.reloads)
+        within |= loose
+        staying = [tour[~loose[tour]] for tour in touched]
+        kept = np.isin(self._arc, [arc for tour in staying for arc in tour[:-1] * calls + tour[1:]])
+        return np.asarray(kept | (loose[legs.tail] & within[legs.head]) | (within[legs.tail] & loose[legs.head]))

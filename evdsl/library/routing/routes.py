@@ -3,136 +3,162 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from itertools import takewhile
 
 import numpy as np
 
 from evdsl.ground.view import View
 from evdsl.ir import members, times
+from evdsl.ir.arrays import Array
 from evdsl.ir.keys import Keys, Labels
-from evdsl.ir.model import Table
 from evdsl.ir.result import Series
-from evdsl.ir.traversal import uses
 from evdsl.ir.unit_names import parse_unit
-from evdsl.ir.units import PLAIN
 from evdsl.library.routing.case import case_of
-from evdsl.library.routing.guide import sequences
-from evdsl.library.routing.tables import legs_of
+from evdsl.library.routing.legs import Leg, tours_in
+from evdsl.library.routing.tables import call_names, is_on_clock, menu_for
 from evdsl.verify.replays import Findings
 
 
+@dataclass
+class _Row:
+    """`place` and `stop` are codes. `charge` is that on arrival, and `load` that on leaving."""
+
+    place: int
+    stop: int
+    event: str
+    arrival: float
+    departure: float
+    load: float
+    charge: float
+    gained: float = 0.0
+    session: float = 0.0
+
+
 def replay(tours: View) -> Findings:
-    """The table `routes`, with a row for each start, stop, charging session and return."""
-    walk = _Walk(tours)
-    rows = [
-        {"vehicle": vehicle, "step": step, **row}
-        for vehicle, legs in walk.tours()
-        for step, row in enumerate(walk.along(legs))
-    ]
-    keys = Keys.of(*(members.encode([row[name] for row in rows]) for name in ("vehicle", "step")))
-    labels = Labels(("vehicle", "step"), keys)
-    minute = parse_unit("min")
-    kwh = parse_unit("kWh")
-    units = {"arrival": minute, "departure": minute, "load": tours.symbol("task.load_step").unit}
-    if walk.electric:
-        units |= {"charge": kwh, "gained": kwh, "session": minute}
-    table = {name: Series(labels, np.array([row[name] for row in rows], object)) for name in ("place", "event")}
-    for name, unit in units.items():
-        table[name] = Series(
-            labels, np.array([row.get(name, 0.0) for row in rows], float) / (unit or PLAIN).factor, str(unit)
+    """The table `routes`, with a row for each start, stop, charging session, reload and return."""
+    task, walk = tours.part("task"), _Walk(tours)
+    driven = sorted(walk.vehicles(), key=lambda pair: pair[0])
+    rows = [row for _, own in driven for row in own]
+    vehicles = np.array([vehicle for vehicle, own in driven for _ in own], np.int64)
+    steps = np.array([step for _, own in driven for step in range(len(own))], np.int64)
+    labels = Labels(("vehicle", "step"), Keys.of(vehicles, steps))
+
+    def column(name: str) -> Array:
+        return np.array(
+            [getattr(row, name) for row in rows],
+            {"place": np.int64, "stop": np.int64, "event": object}.get(name, float),
         )
-    if is_on_clock(tours):
+
+    def named(codes: Array) -> Series:
+        return Series(labels, members.decode(codes).astype(object))
+
+    table = {"kind": named(tours.values("fleet.kind", Keys.of(vehicles))), "place": named(column("place"))}
+    table["event"] = Series(labels, column("event"))
+    if (column("stop") != column("place")).any():
+        table["stop"] = named(column("stop"))
+    if task.has("calls.Labels") and (orders := task.keys("calls.Labels")).size:
+        label = dict(zip(orders.columns[1].tolist(), orders.decoded()[0].tolist()))
+        table["order"] = Series(
+            labels, np.array([label.get(row.stop, "") if row.event == "stop" else "" for row in rows], object)
+        )
+    minute, kwh = parse_unit("min"), parse_unit("kWh")
+    units = {"arrival": minute, "departure": minute, "load": task.symbol("load_step").unit}
+    if tours.has("battery"):
+        units |= {"charge": kwh, "gained": kwh, "session": minute}
+    table |= {name: Series(labels, column(name) / unit.factor, str(unit)) for name, unit in units.items()}
+    midnight = _midnight(task)
+    if midnight or is_on_clock(task):
         for name, shown in (("arrival", "arrives"), ("departure", "leaves")):
             table[name] = replace(table[name], aside=True)
-            table[shown] = Series(labels, np.array([times.on_clock(row[name]) for row in rows], object))
+            if midnight:
+                table[shown] = named(midnight + np.rint(column(name) * 3600).astype(np.int64) * times.SECOND)
+            else:
+                table[shown] = Series(labels, np.array(list(map(times.on_clock, column(name))), object))
     return Findings(tables={"routes": table})
 
 
-def is_on_clock(tours: View) -> bool:
-    """Whether the stops' windows, or the depot's hours, were written as clock times."""
-    if uses([tours.symbol(name) for name in ("opens", "closes") if tours.has(name)], "clock"):
-        return True
-    stops = tours.symbol("demand.row") if tours.has("demand.row") else None
-    columns = tours.evaluator.table(stops).columns if isinstance(stops, Table) else {}
-    return any(name in columns and columns[name].on_clock for name in ("opens", "closes"))
+def _midnight(task: View) -> int:
+    """The code of the time that windows with dates count from, or 0."""
+    days = [task.values(name, missing=0) for name in ("demand.row.day", "demand.request.day") if task.has(name)]
+    return int(days[0][0]) if days else 0
 
 
 class _Walk:
     def __init__(self, tours: View) -> None:
         self.view = tours
         task = tours.part("task")
-        self.case = case_of(task)
-        self.legs = legs_of(task)
-        self.electric = tours.has("battery")
-        places = Keys.of(self.case.places)
-        self.net = (task.values("pickup", places, 0.0) - self.case.dropoff) * task.scalar("load_step")
-        self.dropoff = self.case.dropoff * task.scalar("load_step")
-        # If the spec uses `start`, show the solved times. Otherwise they are arbitrary, so show the earliest.
-        self.starts = tours.values("clock.start", places, 0.0) if tours.is_stated("start") else self.case.opens
-
-    def tours(self) -> Iterator[tuple[members.Member, list[int]]]:
-        """Each vehicle that is used, and its legs."""
-        case = self.case
-        legs = self.legs
-        fleet = self.view.part("fleet")
-        used = np.flatnonzero(self.view.values("legs.use") > 0.5)
-        leg_of = {(int(legs.origin[leg]), int(legs.destination[leg])): leg for leg in used.tolist()}
-        vehicles = fleet.keys("vehicles")
-        free = list(zip(vehicles.columns[0].tolist(), fleet.values("kind", vehicles).astype(np.int64).tolist()))
-        for stops in sequences(legs.origin[used], legs.destination[used]):
-            tour = [leg_of[pair] for pair in zip([0, *stops.tolist()], [*stops.tolist(), 0])]
-            if self.view.is_stated("named.serves"):
-                at = Keys.of(np.full(vehicles.size, case.places[stops[0]]), vehicles.columns[0])
-                vehicle = int(vehicles.columns[0][np.argmax(self.view.values("named.serves", at))])
-            else:
-                entry = next(entry for entry in free if entry[1] == case.kind_names[legs.kind[tour[0]]])
-                free.remove(entry)
-                vehicle = entry[0]
-            yield members.member(vehicle), tour
-
-    def along(self, tour: list[int]) -> Iterator[dict[str, Any]]:
-        """The rows of one tour. `charge` is that on arrival, and `load` that on leaving."""
-        case = self.case
-        legs = self.legs
-        kind = self.case.kinds[self.legs.kind[tour[0]]]
-        clock = float(case.opens[0])
-        charge = kind.starting
-        load = float(self.dropoff[legs.destination[tour]].sum())
-
-        def row(place: int, event: str, stay: float = 0.0, **more: float) -> dict[str, Any]:
-            name = members.member(int(place))
-            return {
-                "place": name,
-                "event": event,
-                "arrival": clock,
-                "departure": clock + stay,
-                "load": load,
-                "charge": charge,
-                **more,
-            }
-
-        yield row(case.places[0], "start")
-        for leg in tour:
-            for step, (start, end) in enumerate(legs.hops(leg), 1):
-                clock = clock + case.time[start, end]
-                charge = charge - kind.energy[start, end]
-                if end >= case.size:
-                    gained, stay = self._session(leg, step, case.stations[end - case.size])
-                    yield row(case.stations[end - case.size], "charge", stay, gained=gained, session=stay)
-                    charge += gained
-                else:
-                    load += self.net[end]
-                    stay = max(self.starts[end] - clock, 0) + case.service[end] if end else 0.0
-                    yield row(case.places[end], "stop" if end else "end", stay)
-                clock += stay
-
-    def _session(self, leg: int, step: int, station: int) -> tuple[float, float]:
-        case, legs = self.case, self.legs
-        stage = (
-            case.places[legs.origin[leg]],
-            case.places[legs.origin[leg] or legs.destination[leg]],
-            case.kind_names[legs.kind[leg]],
+        self.case = case = case_of(task)
+        self.legs = menu_for(task).legs
+        self.names = call_names(task)
+        calls = Keys.of(self.names)
+        self.pickup, self.dropoff = (
+            task.values(name, calls, 0.0) * task.scalar("load_step") for name in ("pickup", "dropoff")
         )
-        at = Keys.of(*(np.array([part]) for part in (*stage, step, station)))
-        return float(self.view.values("battery.gain", at)[0]), float(self.view.values("battery.duration", at)[0])
+        self.timed = tours.is_stated("clock.start")
+        self.starts = tours.values("clock.start", calls, 0.0) if self.timed else case.opens[case.point_of]
+
+    def vehicles(self) -> Iterator[tuple[int, list[_Row]]]:
+        """Each vehicle that is used, and its rows. Unless the spec names them, a kind's vehicles leave in order."""
+        view, case = self.view, self.case
+        vehicles = view.keys("fleet.vehicles")
+        models = view.keys("fleet.kinds").find(Keys.of(view.values("fleet.kind", vehicles)))
+        free = np.ones(vehicles.size, bool)
+        tours = [[self.legs[leg] for leg in tour] for tour in tours_in(case, self.legs, view.values("legs.use") > 0.5)]
+        for tour, rows in sorted(((tour, self._rows(tour)) for tour in tours), key=lambda pair: pair[1][0].departure):
+            if view.is_stated("named.serves"):
+                at = Keys.of(np.full(vehicles.size, self.names[tour[0].head]), vehicles.columns[0])
+                position = np.argmax(view.values("named.serves", at))
+            else:
+                position = np.argmax(free & (models == case.kinds[tour[0].kind].model))
+            free[position] = False
+            yield int(vehicles.columns[0][position]), rows
+
+    def _value(self, name: str, *key: int) -> float:
+        return float(self.view.values(name, Keys.of(*(np.array([part]) for part in key)))[0])
+
+    def _rows(self, tour: list[Leg]) -> list[_Row]:
+        first = tour[0]
+        if self.timed:
+            sets_out = self._value("clock.sets_out", *self.names[list(first[:2])], self.case.kind_names[first.kind])
+            return list(self._along(tour, sets_out))
+        # Nothing closes, so the vehicle can leave later by all that it would wait.
+        early = list(self._along(tour, self.case.opens[first.tail]))
+        waits = sum(row.departure - row.arrival - row.session for row in early)
+        waits -= self.case.service[self.case.point_of[[leg.tail for leg in tour]]].sum()
+        return list(self._along(tour, self.case.opens[first.tail] + max(waits, 0.0)))
+
+    def _along(self, tour: list[Leg], clock: float) -> Iterator[_Row]:
+        case, kind = self.case, self.case.kinds[tour[0].kind]
+        charge, load = kind.starting, self._deliveries(tour)
+        depot = int(case.nodes[kind.depot])
+        row = _Row(depot, depot, "start", clock, clock + case.service[kind.depot], load, charge)
+        yield row
+        for position, leg in enumerate(tour):
+            for step, (start, end) in enumerate(leg.hops(case), 1):
+                clock = row.departure + case.time[start, end]
+                charge += row.gained - kind.energy[start, end]
+                if end >= case.size:
+                    station = int(case.stations[end - case.size])
+                    stage = self.names[[leg.tail, leg.head if leg.tail < case.depots else leg.tail]]
+                    key = (*stage, case.kind_names[leg.kind], step, station)
+                    gained, stay = self._value("battery.gain", *key), self._value("battery.duration", *key)
+                    row = _Row(station, station, "charge", clock, clock + stay, load, charge, gained, stay)
+                elif leg.head < case.depots:
+                    row = _Row(depot, depot, "end", clock, clock, load, charge)
+                else:
+                    reloads = leg.head >= case.size
+                    load = (
+                        self._deliveries(tour[position + 1 :])
+                        if reloads
+                        else load + self.pickup[end] - self.dropoff[end]
+                    )
+                    leaves = max(self.starts[leg.head], clock) + case.service[end]
+                    event = "reload" if reloads else "stop"
+                    row = _Row(int(case.nodes[end]), int(case.places[end]), event, clock, leaves, load, charge)
+                yield row
+
+    def _deliveries(self, onward: list[Leg]) -> float:
+        """What a vehicle loads at its depot for the trip that starts with these legs."""
+        trip = takewhile(lambda call: call < self.case.size, (leg.head for leg in onward))
+        return 0.0 if self.case.paired else float(self.dropoff[list(trip)].sum())

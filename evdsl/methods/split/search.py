@@ -13,7 +13,7 @@ from evdsl.ir.expressions import Symbol
 from evdsl.ir.problem import Problem
 from evdsl.methods.split.integers import Sweep, completed, relaxed
 from evdsl.methods.split.timeline import TimedProgram
-from evdsl.solving.guides import Guide
+from evdsl.solving.guides import Guide, Terms
 
 # Without a time limit, the search goes on for this long after its first plan.
 _SEARCH_SECONDS = 30.0
@@ -86,11 +86,8 @@ class Search:
 
     def _proposals(self, guide: Guide, limits: Limits) -> Iterator[Floats]:
         program = self.timed.program
-        costs, uppers = (
-            {one: values[place] for one, place in self.places.items()}
-            for values in (program.cost / self.units, program.upper * self.units)
-        )
-        return guide.proposals(costs, uppers, limits, 1.0)
+        terms = Terms.of(self.places, self.units, program.cost, program.lower, program.upper)
+        return guide.proposals(terms.costs, terms.upper, limits, 1.0)
 
     def _with(self, proposal: Floats, number: int, point: Floats) -> Floats | None:
         """The relaxed plan that holds one guide's proposal, and those of the guides before it."""

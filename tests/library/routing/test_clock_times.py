@@ -26,8 +26,8 @@ minimize driven: tours.distance
 def test_the_schedule_is_on_the_clock_only_if_the_windows_were():
     result = solve(SPEC.format(opens="9:00", closes="9:30"))
     routes = result.tables["tours.routes"]
-    assert routes["arrives"].values.tolist() == ["08:00", "08:30", "09:40"]
-    assert routes["leaves"].values.tolist() == ["08:00", "09:10", "09:40"]
-    assert routes["arrival"].values == pytest.approx([480, 510, 580])
+    assert routes["arrives"].values.tolist() == ["08:30", "09:00", "09:40"]
+    assert routes["leaves"].values.tolist() == ["08:30", "09:10", "09:40"]
+    assert routes["arrival"].values == pytest.approx([510, 540, 580])
     assert ">09:00<" in report(result)
     assert "arrives" not in solve(SPEC.format(opens=540, closes=570)).tables["tours.routes"]

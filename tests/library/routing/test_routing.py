@@ -12,6 +12,8 @@ from support.routing import (
     Stop,
     Town,
     Van,
+    assert_agrees,
+    busy_towns,
     least_cost,
     on_plane,
     places_of,
@@ -60,6 +62,13 @@ def test_tiny_towns_agree_with_enumeration(town, method, fields):
         assert "the stop" in str(error)
 
 
+@pytest.mark.slow
+@settings(max_examples=20, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
+@given(busy_towns(), st.sampled_from(["direct", "search"]))
+def test_all_features_together_agree_with_enumeration_with_and_without_pruning(town, method):
+    assert_agrees(town, method)
+
+
 def test_a_station_is_visited_on_the_way_out_and_back():
     town = replace(OUT_AND_BACK, vans=(Van(battery=9),))
     assert places_of(planned(town), "charge") == [["near", "near"]]
@@ -93,7 +102,7 @@ def test_too_many_legs_are_refused_with_a_remedy(monkeypatch):
     stations = {f"S{k}": Station(f"n{k}") for k in range(12)}
     roads = on_plane(far=(14, 0), **{f"n{k}": (k + 1, 0) for k in range(12)})
     monkeypatch.setenv("EVDSL_MAX_SIZE", "10000")
-    text = spec_of(Town(roads, {"far": Stop()}, (Van(battery=14),), stations, siting=True))
+    text = spec_of(Town(roads, {"far": Stop()}, (Van(battery=14),), stations, siting=True), fields="neighbours = inf")
     expect_error(text, None, "too many ways", "station_choices")
 
 
@@ -169,11 +178,9 @@ def test_a_user_may_ask_for_charge_that_the_range_does_not_need():
     assert places_of(result, "charge") == [["near"]]
 
 
-def test_an_objective_that_rewards_driving_needs_every_leg():
+def test_an_objective_that_rewards_driving_keeps_every_leg():
     town = replace(OUT_AND_BACK, vans=(Van(battery=100),), stations={"other": Station("aside")})
-    with pytest.raises(evdsl.SpecError, match="prune = false"):
-        solve(spec_of(town).replace("minimize", "maximize"))
-    longest = solve(spec_of(town, fields="prune = false").replace("minimize", "maximize"))
+    longest = solve(spec_of(town).replace("minimize", "maximize"))
     assert longest.objective == pytest.approx(2 * (40**0.5 + 20**0.5 + 0.5))
 
 
