@@ -22,7 +22,7 @@ from evdsl.ir.backend import DEFAULT_GAP, Limits, Monitor, Session
 from evdsl.ir.model import Model
 from evdsl.ir.program import Program, Size
 from evdsl.ir.result import Applied, Check, Result
-from evdsl.limits import deep_stack
+from evdsl.limits import deep_stack, no_collections
 from evdsl.semantics.analysis import Analysis
 from evdsl.semantics.goals import with_option
 from evdsl.solving import simulation
@@ -89,6 +89,7 @@ class Spec:
     """A parsed and analysed spec. It never changes; `with_values` gives another."""
 
     @deep_stack()
+    @no_collections()
     def __init__(
         self, source: Source, values: Mapping[str, Any] | None = None, statements: Sequence[tree.Node] | None = None
     ) -> None:
@@ -164,6 +165,7 @@ class Spec:
         return Job.of(with_seed(spec._evaluator, limits.seed), options, limits, spec._load_seconds)
 
     @deep_stack()
+    @no_collections()
     def check(self, seed: int | None = None) -> tuple[Diagnostic, ...]:
         """Raise every error in the spec and its data, without a solver, and return the warnings.
 

@@ -22,11 +22,12 @@ class Source:
         return self.text.split("\n")
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Span:
     """A stretch of a source, counted from 1, with the end column left out.
 
-    `via` is the statement that made the component instance which this text was expanded for.
+    `via` is the statement that made the component instance which this text was expanded for. A span never changes; it
+    is not frozen only because that would make it four times as slow to create, and a spec has one for every word.
     """
 
     source: Source
@@ -60,7 +61,7 @@ class Span:
         return self.via.user_span if self.source.library and self.via else self
 
     def to(self, last: Span) -> Span:
-        return replace(self, end_line=last.end_line, end_column=last.end_column)
+        return Span(self.source, self.line, self.column, last.end_line, last.end_column, self.via)
 
 
 @dataclass(frozen=True)

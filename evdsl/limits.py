@@ -1,5 +1,6 @@
 """How large a spec may be. Each limit lies well above real use, and an environment variable moves it."""
 
+import gc
 import os
 import sys
 import threading
@@ -62,6 +63,18 @@ def require_bytes(count: int, subject: str, span: Span | None) -> None:
     if count > limit("FILE_BYTES"):
         message = f"{subject} is too large: it takes {count:,} bytes"
         raise refusal("FILE_BYTES", message, span, "keep only the rows and columns that you need")
+
+
+@contextmanager
+def no_collections() -> Iterator[None]:
+    """Pause the garbage collector, which would take most of the time while a large tree or Model grows."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 @contextmanager

@@ -23,6 +23,9 @@ def main() -> NoReturn:
     # xarray imports this only to recognise lazy arrays, which no command makes. That takes 0.2 s of a 1.5 s solve.
     sys.modules.setdefault("dask.array", None)  # type: ignore[arg-type]
     words = sys.argv[1:]
+    if words[:1] == ["check"]:
+        # It keeps nearly all that it makes, and soon ends.
+        gc.disable()
     # Read here and not by Typer, since a command line that Typer refuses must be answered in JSON too.
     run = Run(*claim(), as_json="--json" in itertools.takewhile("--".__ne__, words))
     run.watch()

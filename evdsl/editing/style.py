@@ -116,9 +116,7 @@ class Style:
                 return Group(self._row(children[: len(children) - len(bounds)]), Group(*lines))
             case "require":
                 *condition, colon, message = children
-                # The lexer takes `kW:` for the start of an entry, unless the message follows at once.
-                apart = self._ends_in_unit(condition[-1]) and self._words[id(message)].commented
-                head = Group(self._looped(condition), Break("hard", INDENT) if apart else "", self._part(colon))
+                head = Group(self._looped(condition), self._part(colon))
                 return Group(head, Break("lazy", INDENT), self._part(message))
             case "contribution" if _rule(children[-1]) == "clause":
                 return Group(self._assignment(children[:-1]), Break("always", INDENT), self._part(children[-1]))

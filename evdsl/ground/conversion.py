@@ -13,6 +13,7 @@ from evdsl.ir.arrays import (
     Array,
     Floats,
     Ints,
+    repeated,
     unrepeated,
 )
 from evdsl.ir.expressions import Expr
@@ -32,7 +33,10 @@ def as_numbers(values: Array, expr: Expr, frame: Frame) -> Floats:
             message = f"`{expr.span.brief}` is the time {found}, but a number is needed{frame.where(row)}"
             raise SpecError(message, expr.span, hint)
         raise SpecError(f"`{expr.span.brief}` is the text {found}, but a number is needed{frame.where(row)}", expr.span)
-    return np.broadcast_to(unrepeated(values).astype(np.float64, copy=False), len(values))
+    numbers = repeated(unrepeated(values).astype(np.float64, copy=False), len(values))
+    # It may be a name's own values.
+    numbers.setflags(write=False)
+    return numbers
 
 
 def as_codes(values: Array, expr: Expr, frame: Frame) -> Ints:

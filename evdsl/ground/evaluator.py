@@ -41,6 +41,8 @@ from evdsl.ir.times import Stamp, zone_named
 from evdsl.ir.traversal import reached
 from evdsl.limits import require_size
 
+_ONE_ENTRY = Keys.of()
+
 
 class Evaluator:
     """Gives the value of a name or an expression, and computes each name only once.
@@ -117,6 +119,8 @@ class Evaluator:
         """The index tuples that a name has."""
         if isinstance(symbol, Column):
             return self.table(symbol.table).keys
+        if not symbol.loop.generators and not symbol.loop.conditions:
+            return _ONE_ENTRY
         varies = any(part.varies for part in symbol.loop.parts)
         return self.memo.once("domain", symbol, lambda: expand(self, symbol.loop, SCALAR)[0].keys(symbol.axes), varies)
 

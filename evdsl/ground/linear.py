@@ -65,9 +65,12 @@ class Linear:
         with np.errstate(invalid="ignore"):
             first, second = (reduce(np.add, (part.constant for part in side)) for side in (left, right))
             constant = first - second
-            size = np.nan_to_num(reduce(np.maximum, (np.abs(part.constant) for part in (*left, *right))), posinf=0)
-        body = Affine.joined([*left, *(replace(part, value=-part.value) for part in right)], constant)
+        body = Affine.joined([*left, *(-part for part in right if len(part.row))], constant)
+        if not constant.any():
+            return body
         # Equal sides may differ by rounding, and that must not decide a row without variables.
+        size = reduce(np.maximum, (np.abs(part.constant) for part in (*left, *right)))
+        size[~np.isfinite(size)] = 0
         if len(near := np.flatnonzero((constant != 0) & (np.abs(constant) <= self.slack(size)))):
             decided = body.counts()[near] == 0
             constant[near[decided | (np.abs(constant[near]) < ROUNDING * size[near])]] = 0

@@ -17,7 +17,9 @@ from evdsl.ground.logic import Logic, Place
 from evdsl.ground.loops import expand
 from evdsl.ground.requirements import enforce
 from evdsl.ground.rounding import rounding_errors
+from evdsl.ground.scalars import Scalars
 from evdsl.ir.affine import Affine
+from evdsl.ir.arrays import repeated
 from evdsl.ir.atoms import Origin
 from evdsl.ir.draft import Draft, require_finite
 from evdsl.ir.expressions import Expr, Symbol
@@ -41,6 +43,8 @@ from evdsl.ir.problem import Columns, Contradiction, Goal, Problem
 _WEIGHT_TOLERANCE = 1e-6
 # Rounded weights are scaled to sum to 1. Beyond the first gap that is warned of, and beyond the second refused.
 _NOTABLE_GAP, _LARGEST_GAP = 1e-3, 0.025
+_NO_INDEX = unlabelled(1)
+_UNKNOWN = np.broadcast_to(np.nan, 1)
 
 
 def ground(evaluator: Evaluator) -> Problem:
@@ -57,6 +61,7 @@ class Grounding:
         self.draft = Draft(Problem())
         self.linear = Linear(evaluator, self.draft)
         self.logic = Logic(self.linear, require_probability)
+        self.scalars = Scalars(self.linear)
         self.declared: set[Variable] = set()
         self.goals: list[Goal] = []
         self.faults: list[Diagnostic] = []
@@ -101,10 +106,18 @@ class Grounding:
         elif isinstance(statement, Table):
             self.evaluator.table(statement)
         elif isinstance(statement, Definition) and not statement.varies:
-            _evaluate(self.evaluator, statement)
+            if not statement.loop.generators and (value := self.scalars.stored(statement)):
+                self.evaluator.memo.once("values", statement, lambda: value)
+            else:
+                _evaluate(self.evaluator, statement)
 
     def variable(self, variable: Variable) -> None:
-        self.linear.starts[variable] = self.columns_for(variable, self.evaluator.frame(variable)).start
+        if not variable.loop.generators and (bounds := self.scalars.bounds(variable)):
+            origin = Origin(variable.name, variable.span, _NO_INDEX)
+            columns = self.draft.add_columns(variable.name, origin, *bounds, variable.integer, variable=variable)
+        else:
+            columns = self.columns_for(variable, self.evaluator.frame(variable))
+        self.linear.starts[variable] = columns.start
         self.declared.add(variable)
 
     def columns_for(self, variable: Variable, frame: Frame) -> Columns:
@@ -160,6 +173,9 @@ class Grounding:
             self.evaluator.remarks.append(Diagnostic(f"{message}, so they are taken as rounded, and scaled", span))
 
     def constraint(self, constraint: Constraint) -> None:
+        if not constraint.loop.generators and (row := self.scalars.row(constraint.body)):
+            self.draft.add_row(Origin(constraint.name, constraint.body.span, _NO_INDEX), *row)
+            return
         with self.linear.functions.within(constraint.name):
             self.logic.require(constraint.body, Place(expand(self.evaluator, constraint.loop, SCALAR)[0]))
 
@@ -175,7 +191,7 @@ class Grounding:
     def try_the_rest(self) -> None:
         """Find the faults in reports, and in lets and ports that no constraint uses, before any solve."""
         unknown = self.evaluator.at(
-            {v: np.broadcast_to(np.nan, self.evaluator.domain(v).size) for v in self.model.variables}
+            {v: repeated(_UNKNOWN, self.evaluator.domain(v).size) for v in self.model.variables}
         )
         scratch = Linear(unknown, Draft(Problem()))
         for statement in self.model.statements:
@@ -186,6 +202,7 @@ class Grounding:
                 and not statement.span.source.library
                 and isinstance(symbol, Symbol)
                 and not self.linear.has_expanded(symbol)
+                and not self.scalars.lets.get(symbol)
             ):
                 self._attempt(partial(scratch.whole, symbol))
         for report in self.model.reports:

@@ -60,6 +60,8 @@ def _keys(evaluator: Evaluator, indices: Sequence[Expr], frame: Frame) -> Keys:
 
 def _find(evaluator: Evaluator, ref: Ref, frame: Frame) -> Ints:
     domain = evaluator.domain(ref.symbol)
+    if not ref.indices:
+        return np.full(frame.size, domain.size - 1)
     parts = (part for index in ref.indices for part in index.walk())
     if frame.size > BLOCK and not any(isinstance(part, Aggregate) or part.varies for part in parts):
         # Index columns are made and dropped a block at a time. A fault is met again below, and counted in full.

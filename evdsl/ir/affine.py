@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from evdsl.ir.arrays import NO_FLOATS, NO_INTS, Array, Bools, Floats, Ints, flagged, is_everything, offsets, runs, total
+from evdsl.ir.lazy import lazy
 
 # Two numbers that were worked out in different ways may differ by this share through rounding alone.
 _CANCELLED = 1e-12
@@ -60,7 +61,7 @@ class Affine:
         """The terms of all the parts, with new constants."""
         parts = [part for part in parts if len(part.row)] or parts[:1]
         if len(parts) == 1:
-            return replace(parts[0], constant=constant)
+            return parts[0].with_constant(constant)
         return cls(
             np.concatenate([NO_INTS, *(part.row for part in parts)]),
             np.concatenate([NO_INTS, *(part.column for part in parts)]),
@@ -68,19 +69,22 @@ class Affine:
             constant,
         )
 
+    def with_constant(self, constant: Floats) -> Affine:
+        return Affine(self.row, self.column, self.value, constant, self.starts)
+
     def __len__(self) -> int:
         return len(self.constant)
 
     def __add__(self, other: Affine | Array | float) -> Affine:
         if isinstance(other, Affine):
             return Affine.sum([self, other])
-        return replace(self, constant=self.constant + other)
+        return self.with_constant(self.constant + other)
 
     def __sub__(self, other: Affine | Array | float) -> Affine:
         return self + -other
 
     def __neg__(self) -> Affine:
-        return replace(self, value=-self.value, constant=-self.constant)
+        return Affine(self.row, self.column, -self.value, -self.constant, self.starts)
 
     def __mul__(self, factor: Array | float) -> Affine:
         """Scale each entry."""
@@ -117,7 +121,7 @@ class Affine:
     @property
     def terms(self) -> Affine:
         """Without the constants."""
-        return replace(self, constant=np.zeros(len(self)))
+        return self.with_constant(np.zeros(len(self)))
 
     def leading(self) -> tuple[Ints, Floats]:
         """Each entry's first column and its coefficient; 0 and 0 for an entry without any."""
@@ -148,9 +152,9 @@ class Affine:
         """The number of variables in each entry."""
         starts = self.tidy().starts
         assert starts is not None
-        return np.diff(starts)
+        return starts[1:] - starts[:-1]
 
-    @cached_property
+    @lazy
     def _single(self) -> bool:
         """Whether it is tidy with one term in each entry, as most operands are. Then term k belongs to entry k."""
         return self.starts is not None and len(self.row) == len(self) and bool(self.counts().all())

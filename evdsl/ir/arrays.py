@@ -53,6 +53,11 @@ def smallest(owner: Array, values: Array, size: int, empty: float = np.inf) -> F
     return -largest(owner, -values, size, -empty)
 
 
+def repeated(values: Array, size: int) -> Array:
+    """`np.broadcast_to`, which is slow to do nothing."""
+    return values.reshape(size) if values.size == size else np.broadcast_to(values, size)
+
+
 def unrepeated(values: Array) -> Array:
     """An array that only broadcasts one value, cut down to that value. Any other array is given back as it is."""
     return values[:1] if values.strides == (0,) else values

@@ -8,11 +8,43 @@ import numpy as np
 
 from evdsl.diagnostics import SpecError
 from evdsl.ir.affine import Affine
-from evdsl.ir.arrays import Array, Bools, Floats
+from evdsl.ir.arrays import Array, Bools, Floats, repeated
 from evdsl.ir.atoms import Atom, Conditional, Origin
 from evdsl.ir.model import Variable
 from evdsl.ir.problem import Columns, Cones, Contradiction, Problem, Rows
 from evdsl.limits import require_size
+
+
+class ColumnsSoFar:
+    """The bounds and kinds of a growing list of columns. The arrays have room to spare, so that few are copied."""
+
+    def __init__(self, families: list[Columns]) -> None:
+        self._families = families
+        # By name: the array, and how many families are in it.
+        self._known: dict[str, tuple[Array, int]] = {}
+
+    @property
+    def lower(self) -> Floats:
+        return self._array("lower", float)
+
+    @property
+    def upper(self) -> Floats:
+        return self._array("upper", float)
+
+    @property
+    def integral(self) -> Bools:
+        return self._array("integral", bool)
+
+    def _array(self, name: str, kind: type) -> Array:
+        width = self._families[-1].place.stop if self._families else 0
+        values, done = self._known.get(name) or (np.empty(width, kind), 0)
+        if len(values) < width:
+            grown: Array = np.empty(2 * width, kind)
+            grown[: len(values)], values = values, grown
+        for family in self._families[done:]:
+            values[family.place] = getattr(family, name)
+        self._known[name] = values, len(self._families)
+        return values[:width]
 
 
 class Draft:
@@ -33,7 +65,7 @@ class Draft:
             "rows": {family.name for family in base.rows},
         }
         self._uses: dict[tuple[str, str], int] = {}
-        self._columns_only = base
+        self.so_far = ColumnsSoFar(self.columns)
 
     def problem(self) -> Problem:
         return replace(
@@ -46,13 +78,6 @@ class Draft:
             reformulations=tuple(self.reformulations),
             restatements=tuple(self.restatements),
         )
-
-    @property
-    def so_far(self) -> Problem:
-        """The columns made up to now, for their bounds and kinds."""
-        if len(self._columns_only.columns) != len(self.columns):
-            self._columns_only = Problem(tuple(self.columns))
-        return self._columns_only
 
     def _distinct(self, space: str, name: str) -> str:
         candidate = name
@@ -78,10 +103,10 @@ class Draft:
             self._distinct("columns", name),
             origin,
             self.width,
-            np.broadcast_to(np.asarray(lower, np.float64), size),
-            np.broadcast_to(np.asarray(upper, np.float64), size),
+            repeated(np.asarray(lower, np.float64), size),
+            repeated(np.asarray(upper, np.float64), size),
             integer,
-            np.broadcast_to(integral | integer, size),
+            repeated(np.asarray(integral | integer), size),
             variable,
         )
         self.columns.append(family)
@@ -95,7 +120,7 @@ class Draft:
         """
         body = body.tidy()
         decided = (body.counts() == 0) | np.isinf(body.constant)
-        kept = np.flatnonzero(~decided)
+        kept = (~decided).nonzero()[0]
         if len(kept) < len(body):
             excess = {"<=": body.constant, ">=": -body.constant, "==": np.abs(body.constant)}[sense]
             failing = np.flatnonzero(decided & (excess > 0))
@@ -107,6 +132,10 @@ class Draft:
         if len(kept):
             self.rows.append(rows)
         return rows, kept
+
+    def add_row(self, origin: Origin, body: Affine, sense: str) -> None:
+        """Like `add_rows`, for one tidy row that is known to have a variable and a finite constant."""
+        self.rows.append(Rows(self._distinct("rows", origin.statement), origin, body, sense))
 
     def add_guarded(
         self, origin: Origin, body: Affine, sense: str, guard: Affine | None, written: str

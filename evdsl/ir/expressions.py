@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Literal as OneOf
 
 from evdsl.diagnostics import Span
+from evdsl.ir.lazy import lazy
 from evdsl.ir.units import PLAIN, Unit
 
 # A member is an integer or a string; only the data can tell which.
@@ -45,6 +45,7 @@ class Type:
 
 NUMBER, TEXT, MEMBER, LOGIC = Type(), Type("text"), Type("member"), Type("logic")
 INSTANT = Type("member", instant=True)
+_NO_AXES: frozenset[Axis] = frozenset()
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,21 +63,22 @@ class Expr:
     def parts(self) -> tuple[Expr, ...]:
         return ()
 
-    @cached_property
+    @lazy
     def free(self) -> frozenset[Axis]:
         """The indices that enclosing clauses must bind."""
-        return frozenset().union(*(part.free for part in self.parts))
+        return _NO_AXES.union(*[part.free for part in self.parts])
 
-    @cached_property
+    @lazy
     def varies(self) -> bool:
         """Whether it may depend on the plan or on chance, and so is not data."""
         return any(part.varies for part in self.parts)
 
     def walk(self) -> Iterator[Expr]:
         """This expression and all its parts, to any depth, without following names."""
-        yield self
-        for part in self.parts:
-            yield from part.walk()
+        waiting: list[Expr] = [self]
+        while waiting:
+            yield (expr := waiting.pop())
+            waiting += expr.parts[::-1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +88,9 @@ class Literal(Expr):
     value: int | float | str | bool
     bare: bool = False
 
+    free = _NO_AXES
+    varies = False
+
 
 @dataclass(frozen=True, eq=False)
 class Index(Expr):
@@ -93,7 +98,7 @@ class Index(Expr):
 
     axis: Axis
 
-    @cached_property
+    @lazy
     def free(self) -> frozenset[Axis]:
         return frozenset([self.axis])
 
@@ -109,7 +114,7 @@ class Ref(Expr):
     def parts(self) -> tuple[Expr, ...]:
         return self.indices
 
-    @cached_property
+    @lazy
     def varies(self) -> bool:
         return self.symbol.varies or any(part.varies for part in self.parts)
 
@@ -134,7 +139,7 @@ class Apply(Expr):
     def parts(self) -> tuple[Expr, ...]:
         return self.operands
 
-    @cached_property
+    @lazy
     def varies(self) -> bool:
         if self.operator == "sample":
             return False
@@ -151,7 +156,7 @@ class Generator:
     pattern: tuple[Axis | Expr, ...]
     source: Expr
 
-    @cached_property
+    @lazy
     def binds(self) -> tuple[Axis, ...]:
         return tuple(place for place in self.pattern if isinstance(place, Axis))
 
@@ -163,14 +168,17 @@ class Loop:
     generators: tuple[Generator, ...] = ()
     conditions: tuple[Expr, ...] = ()
 
-    @cached_property
+    @lazy
     def binds(self) -> tuple[Axis, ...]:
         return tuple(axis for generator in self.generators for axis in generator.binds)
 
-    @property
+    @lazy
     def parts(self) -> tuple[Expr, ...]:
         places = (place for generator in self.generators for place in (*generator.pattern, generator.source))
         return (*(place for place in places if isinstance(place, Expr)), *self.conditions)
+
+
+NO_LOOP = Loop()
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,7 +195,7 @@ class Aggregate(Expr):
     def parts(self) -> tuple[Expr, ...]:
         return (*self.loop.parts, *self.operands)
 
-    @cached_property
+    @lazy
     def free(self) -> frozenset[Axis]:
         return frozenset().union(*(part.free for part in self.parts)) - set(self.loop.binds)
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from evdsl.ir import members
 from evdsl.ir.arrays import Array, Ints, distinct, is_everything
+from evdsl.ir.lazy import lazy
 from evdsl.ir.lookup import Lookup
 
 
@@ -25,11 +25,11 @@ class Keys:
     def of(cls, *columns: Ints) -> Keys:
         return cls(columns, len(columns[0]) if columns else 1)
 
-    @cached_property
+    @lazy
     def lookup(self) -> Lookup:
         return Lookup(self.columns, self.size)
 
-    @cached_property
+    @lazy
     def _first_rows(self) -> Ints:
         # The extra entry maps "absent" to itself.
         return np.append(self.lookup.first_rows(), -1)

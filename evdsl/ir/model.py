@@ -8,6 +8,7 @@ from typing import Any
 
 from evdsl.diagnostics import Diagnostic, Span
 from evdsl.ir.expressions import INSTANT, MEMBER, Aggregate, Apply, Axis, Expr, Loop, Ref, Symbol, Type
+from evdsl.ir.lazy import lazy
 from evdsl.ir.units import PLAIN, Unit
 
 
@@ -17,7 +18,7 @@ class Definition(Symbol):
 
     body: Expr
 
-    @property
+    @lazy
     def varies(self) -> bool:
         return self.body.varies or any(part.varies for part in self.loop.parts)
 
@@ -263,4 +264,12 @@ class Model:
             yield from expr.walk()
 
     def contributions(self, port: Symbol) -> Iterator[Contribution]:
-        return (item for item in self.statements if isinstance(item, Contribution) and item.target.symbol is port)
+        return iter(self._contributions.get(port, ()))
+
+    @lazy
+    def _contributions(self) -> dict[Symbol, list[Contribution]]:
+        by_port: dict[Symbol, list[Contribution]] = {}
+        for item in self.statements:
+            if isinstance(item, Contribution):
+                by_port.setdefault(item.target.symbol, []).append(item)
+        return by_port

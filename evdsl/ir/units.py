@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
 
+from evdsl.ir.lazy import lazy
+
 Powers = tuple[tuple[str, Fraction], ...]
 
 _BASES = {"mass": ("kg", 1.0), "length": ("km", 1000.0), "time": ("h", 3600.0), "current": ("A", 1.0)}
@@ -32,20 +34,21 @@ class Unit:
     dimension: Powers = ()
     size: float = 1.0
 
+    def __hash__(self) -> int:
+        # Fractions are slow to hash, and the size tells most units apart.
+        return hash(self.size)
+
     def __mul__(self, other: Unit) -> Unit:
-        dimension = tuple(sorted(powers(self.dimension + other.dimension)))
-        return Unit(powers(self.symbols + other.symbols), dimension, self.size * other.size)
+        return _product(self, other)
 
     def __pow__(self, exponent: Fraction | int) -> Unit:
-        symbols = powers((name, power * exponent) for name, power in self.symbols)
-        dimension = powers((name, power * exponent) for name, power in self.dimension)
-        return Unit(symbols, dimension, self.size ** float(exponent))
+        return _power(self, exponent)
 
     @property
     def working(self) -> Unit:
-        return _working_unit(self.dimension)
+        return _working(self)
 
-    @property
+    @lazy
     def factor(self) -> float:
         """One of this unit, in working units."""
         return ratio(self.size, self.working.size)
@@ -60,6 +63,24 @@ class Unit:
 
 
 PLAIN = Unit()
+
+
+@cache
+def _product(one: Unit, other: Unit) -> Unit:
+    dimension = tuple(sorted(powers(one.dimension + other.dimension)))
+    return Unit(powers(one.symbols + other.symbols), dimension, one.size * other.size)
+
+
+@cache
+def _power(unit: Unit, exponent: Fraction | int) -> Unit:
+    symbols = powers((name, power * exponent) for name, power in unit.symbols)
+    dimension = powers((name, power * exponent) for name, power in unit.dimension)
+    return Unit(symbols, dimension, unit.size ** float(exponent))
+
+
+@cache
+def _working(unit: Unit) -> Unit:
+    return _working_unit(unit.dimension)
 
 
 def ratio(size: float, other: float) -> float:

@@ -105,11 +105,9 @@ class Analysis:
         )
 
     def _block(self, statements: Sequence[tree.Node], scope: Scope) -> None:
+        scope.upcoming.update({word.text: word.span for word in _declared_by(statements)})
         for statement in statements:
-            scope.upcoming.update({word.text: word.span for word in _declared_by([statement])})
-        for statement in statements:
-            names = [] if isinstance(statement, tree.When | tree.OnDemand) else _declared_by([statement])
-            scope.declaring = names[0].text if names else ""
+            scope.declaring = name.text if (name := _name_of(statement)) else ""
             try:
                 self._statement(statement, scope)
             except (SpecError, AlreadyReported) as error:
@@ -345,9 +343,10 @@ class Analysis:
 
 
 def _declared_by(statements: Sequence[tree.Node]) -> list[tree.Word]:
-    return [
-        statement.name
-        for statement in statements_in(statements)
-        if isinstance(statement, tree.Table | tree.Instance)
-        or (isinstance(statement, tree.Declaration) and statement.keyword != "constraint")
-    ]
+    return list(filter(None, map(_name_of, statements_in(statements))))
+
+
+def _name_of(statement: tree.Node) -> tree.Word | None:
+    if isinstance(statement, tree.Declaration):
+        return None if statement.keyword == "constraint" else statement.name
+    return statement.name if isinstance(statement, tree.Table | tree.Instance) else None

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 from evdsl.diagnostics import SpecError, counted, nearest
@@ -28,12 +29,17 @@ from evdsl.semantics.unit_words import read_unit
 from evdsl.syntax import tree
 
 
+@cache
+def _nearest_kind(word: str) -> str:
+    return nearest(word, ["binary", "integer"])
+
+
 def variable(translate: Expressions, node: tree.Declaration, scope: Scope) -> Variable:
     name = scope.prefix + node.name.text
     loop, inner = sets.clause(translate, node.clause, scope)
     word = node.annotation
     integer = word is not None and word.text in ("binary", "integer")
-    if word and not integer and (hint := nearest(word.text, ["binary", "integer"])) and len(word.text) > 2:
+    if word and not integer and len(word.text) > 2 and (hint := _nearest_kind(word.text)):
         raise SpecError(f"unknown kind of variable `{word.text}`", scope.at(word), hint)
     unit = PLAIN if integer or word is None else read_unit(word, scope)
     bounds: dict[str, list[Expr]] = {"lower": [], "upper": []}

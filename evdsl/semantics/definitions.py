@@ -102,5 +102,6 @@ def define(name: str, span: Span, loop: Loop, body: Expr, unit: Unit | None) -> 
         require_dimension(body, unit, name)
         return Definition(name, span, Type("number", unit), loop, body)
     # Only a written 0 fits any unit: a name must not change its dimension with its value.
-    kind = replace(body.type, unit=body.unit) if not isinstance(body, Literal) or body.bare else body.type
+    is_open = body.type.unit is None and (not isinstance(body, Literal) or body.bare)
+    kind = replace(body.type, unit=body.unit) if is_open else body.type
     return Definition(name, span, kind, loop, body)

@@ -17,6 +17,7 @@ from evdsl.ir.expressions import (
     TEXT,
     Apply,
     Expr,
+    Index,
     Literal,
     Ref,
     Symbol,
@@ -149,6 +150,8 @@ class Expressions:
             read = (instants.as_instant(one) if axis.instant else one for one, axis in zip(indices, target.axes))
             return Ref(span, target.type, target, tuple(read))
         if node.indices is None:
+            if isinstance(target, Index):
+                return Index(span, target.type, target.axis)
             return replace(target, span=span) if isinstance(target, Expr | Items) else target
         if isinstance(target, Absent):
             raise missing(target, span)

@@ -95,10 +95,14 @@ class Scope:
 
     def at(self, node: tree.Node) -> Span:
         """A node's place in the spec, with the instance statement through which it was reached."""
-        return replace(node.span, via=self.via) if self.via else node.span
+        span = node.span
+        return Span(span.source, span.line, span.column, span.end_line, span.end_column, self.via) if self.via else span
 
     def find(self, name: str) -> Binding | None:
-        return next((scope.values[name] for scope in self.chain() if name in scope.values), None)
+        scope: Scope | None = self
+        while scope and name not in scope.values:
+            scope = scope.parent
+        return scope.values[name] if scope else None
 
     def taken(self, name: str) -> Span | None:
         """Where `name` was declared, if that forbids using it as the name of an index."""

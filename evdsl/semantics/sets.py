@@ -8,6 +8,7 @@ from evdsl.ir.expressions import (
     INSTANT,
     LOGIC,
     MEMBER,
+    NO_LOOP,
     Aggregate,
     Apply,
     Axis,
@@ -145,7 +146,7 @@ def indices(axes: tuple[Axis, ...], span: Span) -> tuple[Expr, ...]:
 def clause(translate: Translator, node: tree.Clause | None, scope: Scope, remedy: str = "") -> tuple[Loop, Scope]:
     """The loop, and the scope inside it. `remedy` is the help for a condition on variables."""
     if node is None:
-        return Loop(), scope
+        return NO_LOOP, scope
     inner = scope.child()
     generators: list[Generator] = []
     conditions: list[Expr] = []

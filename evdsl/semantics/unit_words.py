@@ -18,9 +18,16 @@ _REFUSED = {
     r"dB[mWu]?|decibel\w*|Np|neper": "logarithmic scales are not supported; use a plain number",
     r"cents?|ct": "write money in its currency, such as `0.25 USD` for 25 cents",
 }
+_read: dict[str, Unit] = {}
 
 
 def read_unit(word: tree.Word, scope: Scope) -> Unit:
+    if word.text not in _read:
+        _read[word.text] = _checked(word, scope)
+    return _read[word.text]
+
+
+def _checked(word: tree.Word, scope: Scope) -> Unit:
     for name in _WORD.findall(word.text):
         for pattern, hint in _REFUSED.items():
             if re.fullmatch(pattern, name):

@@ -43,10 +43,12 @@ def product(span: Span, operator: str, left: Expr, right: Expr) -> Expr:
     """`left * right` or `left / right`."""
     if left.type.unit is None or (right.type.unit is None and operator == "*"):
         return Apply(span, Type("number", None), operator, (left, right))
+    if not left.unit.dimension and not right.unit.dimension:
+        return Apply(span, NUMBER, operator, (left, right))
     exponent = 1 if operator == "*" else -1
     # A share of something is shown in that thing's unit.
     first, second = (unit if unit.dimension else PLAIN for unit in (left.unit, right.unit))
-    shown = first * second**exponent if first.dimension or second.dimension else PLAIN
+    shown = first * second**exponent
     if second.dimension and (first.dimension or exponent < 0):
         shown = _simplest(shown)
     result = Apply(span, Type("number", shown), operator, (left, right))
@@ -73,7 +75,7 @@ def _converted(result: Expr, size: float) -> Expr:
 
 def scaled(value: Expr, factor: float, shown: Type) -> Expr:
     if factor == 1:
-        return value if value.type == shown else replace(value, type=shown)
+        return value if value.type is shown or value.type == shown else replace(value, type=shown)
     if isinstance(value, Literal) and not isinstance(value.value, str):
         return Literal(value.span, shown, value.value * factor)
     return Apply(value.span, shown, "*", (value, Literal(value.span, NUMBER, factor)))

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import re
 from functools import cache
-from operator import iadd
 from typing import Any
 
 from evdsl.diagnostics import Source, Span
@@ -82,8 +81,10 @@ class Driver:
                         parts.append(symbol[0])
                         height = symbol[3] if symbol[3] > height else height
                     elif part == _SPLICED:
-                        # A long list grows in place.
-                        parts = iadd(parts, symbol[0]) if parts else symbol[0]
+                        if parts:
+                            parts += symbol[0]
+                        else:  # A long list grows in place.
+                            parts = symbol[0]
                         height = symbol[3] if symbol[3] > height else height
                     else:
                         parts.append(None)

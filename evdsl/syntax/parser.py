@@ -1,15 +1,12 @@
 """Text to syntax tree."""
 
-import gc
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from evdsl.diagnostics import Diagnostic, Source, Span, SpecError
-from evdsl.limits import limit
+from evdsl.limits import limit, no_collections
 from evdsl.syntax import tree
 from evdsl.syntax.cache import cached
 from evdsl.syntax.driver import Driver
@@ -51,7 +48,7 @@ def parse(source: Source) -> list[tree.Node]:
 def parse_cached(source: Source) -> list[tree.Node]:
     """Like `parse`, for a text that many runs read, such as the library's."""
     nodes = [one for one in vars(tree).values() if isinstance(one, type) and issubclass(one, tree.Node)]
-    with _no_collections():
+    with no_collections():
         return cached([_own_code(), str(limit("NESTING")), source.text], lambda: parse(source), [Span, *nodes], source)
 
 
@@ -84,25 +81,13 @@ def parse_lines(source: Source, text: str, line: int) -> list[tree.Node] | None:
 
 def parse_with_tokens(source: Source) -> Any:
     """Lark's own tree of a spec without syntax errors, with every keyword and bracket, for the formatter."""
-    with _no_collections():
+    with no_collections():
         return _lark().parse(source.text.translate(_SPACES))
 
 
 def _parse(source: Source, text: str, start: str, line: int = 1, column: int = 1) -> Any:
-    with _no_collections():
+    with no_collections():
         return _driver().run(source, text if text.isascii() else text.translate(_SPACES), start, line, column)
-
-
-@contextmanager
-def _no_collections() -> Iterator[None]:
-    """Collections while a large tree grows would take most of the time."""
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if collecting:
-            gc.enable()
 
 
 @cache
