@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 from harness import table
+from lsprotocol import types as lsp
 
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
@@ -19,7 +20,7 @@ EDITS = {
     "An unknown name, near the end": ("tours.consumed", "tours.consumd", "consumd"),
     "An unknown field": ("seats = 14", "seets = 14", "seets"),
     "A wrong unit": ("0.22 USD/kWh", "0.22 USD/kW", "USD"),
-    "A requirement, which waits for the full check": ("param stops = 15", "param stops = 4", "whole number"),
+    "A failed requirement": ("param stops = 15", "param stops = 4", "whole number"),
 }
 
 
@@ -43,8 +44,18 @@ def main() -> None:
             editor.diagnostics(uri, lambda found, word=word: any(word in one.message for one in found))
             seconds.append(time.perf_counter() - began)
         rows.append([title, f"{statistics.median(seconds):.3f}", f"{max(seconds):.3f}"])
+    lines = [f"var x{k}: kW in [0, {k}]\nconstraint c{k}: x{k} <= 2 * x{k // 2}" for k in range(1500)]
+    seconds = []
+    for repeat in range(REPEATS):
+        began, broken = time.perf_counter(), f"constraint open{repeat}: sum(x1 + "
+        uri = editor.write("long.ev", "\n".join([*lines[:750], broken, *lines[750:]]))
+        place = lsp.CompletionParams(lsp.TextDocumentIdentifier(uri), lsp.Position(1500, len(broken)))
+        assert "x749" in [item.label for item in editor.ask("completion", place).items]
+        seconds.append(time.perf_counter() - began)
+    title = "Completion in a broken spec of 3,000 statements"
+    rows.append([title, f"{statistics.median(seconds):.3f}", f"{max(seconds):.3f}"])
     editor.quit()
-    print(table(["Error", "Median seconds", "Slowest"], rows))
+    print(table(["Error or request", "Median seconds", "Slowest"], rows))
 
 
 if __name__ == "__main__":

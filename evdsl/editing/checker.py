@@ -1,7 +1,7 @@
 """A process that checks specs for the language server, which can so end a check that has gone stale.
 
-Each line of standard input is a request in JSON, and gets one line in answer. A `quick` checker stops after names and
-units, and leaves out whatever needs large data. The other does all that `evdsl check` does.
+Each line of standard input is a request in JSON, and gets one line in answer. A `quick` checker stops after names,
+units and requirements, and leaves out whatever needs large data. The other does all that `evdsl check` does.
 """
 
 import gc
@@ -10,8 +10,10 @@ import os
 import queue
 import sys
 import threading
+import time
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,15 +22,22 @@ from evdsl.data.files_read import recording
 from evdsl.data.text import as_source, read_source
 from evdsl.diagnostics import Diagnostic, Source, Span, SpecError
 from evdsl.ground.evaluation import new_evaluator
+from evdsl.ground.frame import SCALAR
+from evdsl.ground.loops import expand
+from evdsl.ground.requirements import enforce
 from evdsl.ir.expressions import Symbol
-from evdsl.ir.model import Model
+from evdsl.ir.model import Model, Requirement, Table
+from evdsl.ir.traversal import reached
 from evdsl.limits import deep_stack, limit
 from evdsl.semantics.analysis import Analysis
+from evdsl.semantics.requirements import needs_a_run
 from evdsl.syntax import tree
 from evdsl.syntax.parser import parse
 
 # Data within these is read in about a tenth of a second.
 _QUICK_LIMITS = {"FILE_BYTES": 1_000_000, "SIZE": 1_000_000}
+# Once requirements have taken this long, the rest wait for the full check.
+_REQUIREMENT_SECONDS = 0.1
 
 
 @deep_stack()
@@ -59,16 +68,43 @@ def answer(request: dict[str, Any], quick: bool) -> dict[str, Any]:
 
 
 def _analysed(source: Source, statements: list[tree.Node]) -> tuple[Model, list[Diagnostic]]:
-    """Requirements read most of the data, so they are skipped. A fault inside a component may follow from that."""
+    """The library's requirements on tables are skipped, as they read most of the data.
+
+    A fault inside a component may follow from that, so it waits for the full check.
+    """
     data = new_evaluator()
-    analysis = Analysis(data.constant, lambda requirement: None, read_source, {}, data.use_zone)
-    model = analysis.run(source, statements)
+    failed: list[Diagnostic] = []
+
+    seconds = 0.0
+
+    def test(requirement: Requirement) -> None:
+        nonlocal seconds
+        if seconds > _REQUIREMENT_SECONDS:
+            return
+        if requirement.span.source.library and any(isinstance(part, Table) for part in reached(requirement.parts)):
+            return
+        began = time.process_time()
+        # Without the skipped ones it may have no value, which is no failure of its own.
+        with suppress(SpecError):
+            if not data.truth(requirement.condition, expand(data, requirement.loop, SCALAR)[0]).all():
+                try:
+                    enforce(data, requirement)
+                except SpecError as error:
+                    failed.extend(error.diagnostics)
+        seconds += time.process_time() - began
+
+    analysis = Analysis(data.constant, test, read_source, {}, data.use_zone)
+    data.model = model = analysis.run(source, statements)
+    for one in model.statements:
+        if isinstance(one, Requirement) and one.span.via is None and not needs_a_run(one):
+            test(one)
     certain = [
         fault
         for fault in SpecError.of(analysis.faults).diagnostics
         if "EVDSL_MAX_" not in fault.help and not any(span.source.library for span, _ in fault.labels)
     ]
-    return model, certain
+    # Later requirements may fail only because an earlier one did.
+    return model, [*sorted(failed, key=lambda fault: fault.span.line if fault.span else 0)[:1], *certain]
 
 
 def _units(model: Model) -> Iterator[tuple[str, str]]:

@@ -79,6 +79,8 @@ def hover(mention: Mention, index: Index, units: Units) -> str:
 
 def _code(span: Span) -> str:
     """A span's text on one line, without its comments."""
+    if not any("#" in line for line in span.source.lines[span.line - 1 : span.end_line]):
+        return span.text
     text = "\n".join(span.source.lines[span.line - 1 : span.end_line])
     bare = "".join(letter if mask == '"' else mask for letter, mask in zip(text, masked(text)))
     source = replace(span.source, text=bare)

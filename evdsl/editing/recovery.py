@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from evdsl.diagnostics import Source, Span, SpecError
+from evdsl.diagnostics import Source, Span
 from evdsl.editing import words
 from evdsl.syntax import tree
-from evdsl.syntax.parser import parse, parse_lines
+from evdsl.syntax.parser import parse_lines
 
 # Unlike the grammar's, these strings may lack their end.
 _STRING_OR_COMMENT = re.compile(r'""".*?(?:"""|\Z)|"(?:[^"\\\n]|\\.)*"?|#[^\n]*', re.DOTALL)
@@ -17,6 +17,8 @@ _BLOCK_END = re.compile(r"\s*\}\s*(?:else\b.*)?$")
 _NAME = r"[^\W\d]\w*"
 _CLAUSE = r"\s*\[(?:[^\[\]]|\[[^\[\]]*\])*\]"
 _UNIT = r"[ \t]*:[ \t]*[\w%*/^()-]+"
+# So many statements are parsed at once. A batch that fails is halved.
+_BATCH = 64
 # Each is the start of a statement, with an ending that makes it whole. The most telling come first.
 _HEADS = [
     (re.compile(rf"\s*{head}"), ending)
@@ -50,10 +52,9 @@ def is_prose(before: str) -> bool:
 
 def recovered(source: Source) -> tuple[list[tree.Node], bool]:
     """The statements, and whether they are the whole spec. Only the places in their spans are then of use."""
-    try:
-        return parse(source), True
-    except SpecError:
-        return list(_Recovery(source).between(0, len(source.lines))), False
+    if (statements := parse_lines(source, source.text, 1)) is not None:
+        return statements, True
+    return list(_Recovery(source).between(0, len(source.lines))), False
 
 
 class _Recovery:
@@ -69,8 +70,8 @@ class _Recovery:
         for line in range(first, end):
             if _START.match(self.code[line]) and (not starts or self._indent(line) <= self._indent(starts[-1])):
                 starts.append(line)
-        if starts:
-            yield from self._halving([*starts, end])
+        for first in range(0, len(starts), _BATCH):
+            yield from self._halving([*starts[first : first + _BATCH + 1], end][: _BATCH + 1])
 
     def _indent(self, line: int) -> int:
         return len(self.code[line]) - len(self.code[line].lstrip())

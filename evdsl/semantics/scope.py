@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 from evdsl.diagnostics import Span, SpecError, nearest
@@ -151,11 +151,12 @@ class Scope:
             raise AlreadyReported
         if isinstance(owner, Absent):
             raise missing(owner, self.at(word))
-        members: dict[str, Binding] = {}
+        members: Mapping[str, Binding] = {}
         if isinstance(owner, Instance):
-            members = dict(owner.members)
+            members = owner.members
         elif isinstance(owner, Table):
-            members = {field.name: Column.of(owner, field) for field in owner.fields}
+            asked = [field for field in owner.fields if field.name == word.text]
+            members = {field.name: Column.of(owner, field) for field in asked or owner.fields}
         if word.text in members:
             return members[word.text]
         if isinstance(owner, Instance) and f"{owner.name}.{word.text}" in self.terms:

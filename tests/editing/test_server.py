@@ -11,6 +11,8 @@ from pygls.uris import to_fs_path
 from support import ROOT
 from support.editor import Editor
 
+from evdsl.editing.checker import answer
+
 pytestmark = pytest.mark.slow
 
 SPEC = """\
@@ -118,8 +120,22 @@ def test_a_check_that_never_ends_stalls_nothing(editor):
     assert "set N" in editor.ask("hover", lsp.HoverParams(**at(editor, "set ‸N" + endless[5:]))).contents.value
     editor.diagnostics(uri, lambda found: not found)
     editor.run(lambda: asyncio.sleep(0.5))
-    editor.write("spec.ev", 'require 1 > 2: "only the full check says this"\n')
-    assert "only the full check" in editor.diagnostics(uri)[0].message
+    editor.write("spec.ev", "param only_the_full_check_reads_this = 1 / 0\n")
+    assert "division by zero" in editor.diagnostics(uri)[0].message
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'param n = 4\nrequire n >= 5: "{n} is too few"',
+        'component c { input n, require n >= 5: "{n} is too few" }\nc one { n = 4 }',
+        'table t { n } = """\nn\n4\n"""\nrequire t.n[i] >= 5 for i in t: "{t.n[i]} is too few"',
+    ],
+)
+def test_the_quick_check_finds_a_failed_requirement_as_the_full_one_does(text, tmp_path):
+    request = {"path": str(tmp_path / "spec.ev"), "text": text, "unsaved": {}}
+    quick, full = (answer(request, is_quick)["diagnostics"] for is_quick in (True, False))
+    assert quick == full and "4 is too few" in quick[0]["message"]
 
 
 @pytest.mark.parametrize(
