@@ -18,6 +18,7 @@ from evdsl.ir.backend import is_closed, relative_gap
 from evdsl.ir.expressions import Symbol
 from evdsl.ir.result import Result, Series
 from evdsl.passes.logic.threshold import margins
+from evdsl.solving.advice import with_advice
 from evdsl.solving.answer import Answer
 from evdsl.solving.confirmation import confirmed
 from evdsl.solving.corrections import solve_corrected
@@ -62,6 +63,7 @@ def run_with_answer(job: Job, diagnose: bool = False) -> tuple[Result, Answer]:
         result = _with_plan(result, job, answer, checked)
     elif answer.decided is not None:
         result = replace(result, variables=_decided(job.evaluator.at(answer.decided)))
+    result = with_advice(result, job)
     seconds = {
         "compile": job.compiler.seconds,
         "solve": solved - started - (job.compiler.seconds - compiled_before),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import sys
 import threading
+import time
 import weakref
 from concurrent.futures import Future, wait
 from queue import SimpleQueue
@@ -18,6 +19,7 @@ from evdsl.ir.backend import Ending, Limits, Outcome
 
 from ..common.background import hold_exit_for
 from ..common.progress import Incumbent
+from .stages import Stages
 
 _Status = highspy.HighsModelStatus
 _Event = highspy.cb.HighsCallbackType
@@ -36,6 +38,8 @@ _MIP_EVENTS = (_Event.kCallbackMipInterrupt, _Event.kCallbackMipImprovingSolutio
 _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 # An LP with fewer nonzeros ends too soon to be worth a thread and a callback per iteration.
 _BRIEF_LP = 5_000
+# One with more is worth reading the log for, to tell of its progress this often.
+_LONG_LP, _STAGE_SECONDS = 50_000, 0.5
 _POLL_SECONDS = 0.05
 # Nothing interrupts the root LP of a MILP, so a run that ignores its stop for this long is left behind.
 _GRACE_SECONDS = 1.0
@@ -44,11 +48,24 @@ _Run = tuple[highspy.Highs, Future[object]]
 
 
 class _Callback(Incumbent):
-    cancelled = False
+    def __init__(self, limits: Limits, scale: float) -> None:
+        super().__init__(limits, scale)
+        self.cancelled = False
+        self.stages: Stages | None = None
+        self._stage_told = time.monotonic()
+
+    def tell(self) -> None:
+        super().tell()
+        if self.stages and time.monotonic() - self._stage_told >= _STAGE_SECONDS and (news := str(self.stages)):
+            self._stage_told = time.monotonic()
+            self.limits.monitor.progress(news)
 
     def hear(self, event: _Event, message: str, news: Any, reply: Any, _: object) -> None:
         if event == _Event.kCallbackLogging:
-            sys.stderr.write(message)
+            if self.limits.monitor.log:
+                sys.stderr.write(message)
+            if self.stages:
+                self.stages.read(message)
         elif event == _Event.kCallbackMipImprovingSolution:
             self.point = np.array(news.mip_solution, np.float64)
             self.best = news.objective_function_value
@@ -56,6 +73,8 @@ class _Callback(Incumbent):
             reply.user_interrupt = self.cancelled
             if event == _Event.kCallbackMipInterrupt:
                 self.bound = news.mip_dual_bound
+            elif self.stages and event == _Event.kCallbackSimplexInterrupt:
+                self.stages.count(news.simplex_iteration_count)
 
 
 def _serve(jobs: SimpleQueue[_Run | None]) -> None:
@@ -87,8 +106,11 @@ class Runner:
                 self._options[name] = value
 
     def solve(self, limits: Limits, integer: bool, scale: float) -> Outcome:
-        self.set(mip_rel_gap=float(limits.gap), random_seed=limits.seed % 2**31, output_flag=limits.monitor.log)
         watch = _Callback(limits, scale)
+        if not integer and limits.monitor.is_heard and self.highs.getNumNz() > _LONG_LP:
+            watch.stages = Stages(scale)
+        logs = limits.monitor.log or watch.stages is not None
+        self.set(mip_rel_gap=float(limits.gap), random_seed=limits.seed % 2**31, output_flag=logs)
         status = self._run(watch, integer)
         if status not in _ENDINGS and not integer:
             # A basis kept from before an edit can be too ill-conditioned to go on from.

@@ -43,13 +43,21 @@ def standing(best: float, bound: float, scale: float) -> str:
     return ", ".join(parts)
 
 
+def _unheard(message: str) -> None:
+    pass
+
+
 @dataclass(frozen=True)
 class Monitor:
     """The caller's side of a run: it hears of progress, may ask for solver logs, and sets `stop` to end early."""
 
-    progress: Callable[[str], None] = lambda message: None
+    progress: Callable[[str], None] = _unheard
     log: bool = False
     stop: threading.Event = field(default_factory=threading.Event)
+
+    @property
+    def is_heard(self) -> bool:
+        return self.progress is not _unheard
 
 
 @dataclass(frozen=True)

@@ -131,4 +131,5 @@ class Compiler:
             self._monitor.progress("compiling")
             with self.timed():
                 self.built = self.formulate(ground(self._evaluator))
+            self._monitor.progress("starting the solver")
         return self.built

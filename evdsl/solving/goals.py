@@ -25,4 +25,6 @@ def solve_as_built(
         return Outcome("infeasible")
     if problem.width == 0:
         return Outcome("optimal", problem.lower, float(goal.body.constant[0]))
-    return solve_exactly(open_session(assemble(problem, goal)), limits, start)
+    session = open_session(assemble(problem, goal))
+    limits.monitor.progress(f"solving the {session.program.size.model_class} with {session.solver}")
+    return solve_exactly(session, limits, start)
