@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal as OneOf
 
 from evdsl.diagnostics import Span
@@ -25,7 +25,8 @@ class Axis:
     """
 
     name: str
-    origins: frozenset[Symbol] = frozenset()
+    # Left out of `repr`, as a reference's symbol is: each would spell out all that it rests on, again and again.
+    origins: frozenset[Symbol] = field(default=frozenset(), repr=False)
     instant: bool = False
 
 
@@ -107,7 +108,7 @@ class Index(Expr):
 class Ref(Expr):
     """A declared name, at some indices."""
 
-    symbol: Symbol
+    symbol: Symbol = field(repr=False)
     indices: tuple[Expr, ...] = ()
 
     @property

@@ -207,7 +207,7 @@ class Instance:
     original: str
     span: Span
     library: bool
-    members: Mapping[str, Any]
+    members: Mapping[str, Any] = field(repr=False)
 
 
 @dataclass(frozen=True)

@@ -41,8 +41,8 @@ _TRIAL_BUDGET = 0.1
 _GUIDES_BOUND_SHARE, _BOUND_SHARE, _MENDING_SHARE = 0.6, 0.3, 0.3
 # A first bound is worth overrunning the time limit by this many seconds.
 _BOUND_GRACE = 0.5
-# The time that is set aside for a widened model, as a multiple of the compile time so far.
-_REGROUNDING = 1.5
+# The most of a start's time that is set aside for grounding a widened model.
+_REGROUNDING_SHARE = 0.1
 # A neighbourhood frees this many parts at first. It grows after a quick try that gains nothing, and shrinks after a
 # try that runs out of time.
 _FIRST_SIZE, _GROWTH, _SHRINKING = 5, 1.1, 0.8
@@ -59,8 +59,9 @@ _MOST_STEPS, _CANDIDATES = 20, 3
 
 
 def solve(job: Job) -> Answer:
-    notes, warnings = job.solvers.only_quick(job.formulation.size), list[Diagnostic]()
-    search = _started(_Search(job, warnings.append, time.monotonic()))
+    began, warnings = time.monotonic(), list[Diagnostic]()
+    notes = job.solvers.only_quick(job.formulation.size)
+    search = _started(_Search(job, warnings.append, began))
     outcome = search.run()
     answer = Answer.of(search.job.formulation, outcome, job.limits).noting(*notes, *search.notes)
     if answer.status == "no_solution":
@@ -91,6 +92,7 @@ class _Search:
         self.limits = job.limits
         self.warn = warn
         self.began = began
+        self.ready = time.monotonic()
         self.generator = np.random.default_rng(self.limits.seed)
         self.shortlisted = bool(job.evaluator.shortlists)
         guides = [guide for guide in guides_of(job.evaluator, warn) if guide.parts]
@@ -121,8 +123,8 @@ class _Search:
         assert self.guided is not None
         job, limits = self.job, self.limits.share(share)
         if self.shortlisted:
-            # The second model takes about as long to build as the first did, and as long again to complete.
-            spare = min(_REGROUNDING * job.compiler.seconds, limits.seconds / 2)
+            # The second model takes at most as long to build as the first did.
+            spare = min(self.ready - self.began, limits.seconds * _REGROUNDING_SHARE)
             evaluator = self.guided.widened(job.evaluator, replace(limits, deadline=limits.deadline - spare), budget)
             if evaluator is not job.evaluator:
                 job = replace(Job.of(evaluator, job.options, job.limits, job.compiler.seconds), solvers=job.solvers)

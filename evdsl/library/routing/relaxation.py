@@ -15,6 +15,7 @@ from evdsl.ir.arrays import Bools, Floats, Ints
 from evdsl.ir.backend import Limits
 from evdsl.library.routing.case import RoutingCase
 from evdsl.library.routing.legs import Legs
+from evdsl.library.routing.reach import least_from
 
 # With fewer stops, a solver needs no cuts. With more, they cost it more time than they save.
 _FEWEST_STOPS, _MOST_STOPS = 6, 40
@@ -22,12 +23,14 @@ _FEWEST_STOPS, _MOST_STOPS = 6, 40
 _ROUNDS, _ROUNDS_FOR_BOUND = 30, 200
 # A cut is added only if the relaxation violates it by this many vehicles.
 _LEAST_VIOLATION = 0.02
-# A cut is stated only if the last relaxation meets it with fewer vehicles than this to spare.
+# A cut is kept only while the relaxation meets it with fewer vehicles than this to spare.
 _MOST_SLACK = 0.5
 # The cheapest arcs into and out of each stop that the relaxation starts with.
 _FIRST_ARCS = 8
 # Sets are grown from at most so many stops in a round, and up to so many stops.
 _MOST_SEEDS, _LARGEST_SET = 250, 120
+# The relaxation starts with at most so many cuts.
+_MOST_RINGS = 30
 # A stop that must be served is left out at this many times the dearest arc, which keeps every round feasible.
 _PENALTY = 100
 
@@ -47,12 +50,13 @@ def find_clusters(case: RoutingCase, legs: Legs) -> Bools:
     skipping = np.where(case.optional[case.stops], 0, np.inf)
     relaxation = _Relaxation(case, cheapest_arcs(case, legs.tail, legs.head, legs.time), skipping)
     relaxation.run(_ROUNDS, Limits())
-    return relaxation.clusters[np.flatnonzero(relaxation.slack < _MOST_SLACK), 1:]
+    return relaxation.clusters[:, 1:]
 
 
 def least_cost(case: RoutingCase, arcs: Floats, skipping: Floats, limits: Limits) -> float:
     """A lower bound on what the arcs and the stops left out cost. `skipping` is infinite where none may be."""
-    return _Relaxation(case, arcs, skipping).run(_ROUNDS_FOR_BOUND, limits)
+    relaxation = _Relaxation(case, arcs, skipping)
+    return max(relaxation.radial(), relaxation.run(_ROUNDS_FOR_BOUND, limits))
 
 
 class _Relaxation:
@@ -73,7 +77,6 @@ class _Relaxation:
         self.trips = size if case.reloads else min(fleet, size)
         self.clusters = np.zeros((0, size), bool)
         self.most = np.zeros(0)
-        self.slack = np.zeros(0)
         self.tails, self.heads = np.zeros((2, 0), np.int64)
 
         self.highs = highspy.Highs()  # type: ignore[no-untyped-call]
@@ -86,7 +89,17 @@ class _Relaxation:
         self.highs.addRows(2 * size, lower, upper, 0, [], [], [])
         self._add_columns(self.skipping, stops, stops, np.zeros((size - 1, 0), bool))
         self._add_arcs(self._cheapest(self.arcs, np.inf))
-        self._add_cuts(self.required[None][: int(self.required.any())])
+        self._add_cuts(self._rings())
+
+    def _rings(self) -> Bools:
+        """The stops beyond each of several distances from the depots, which many trips must drive out to."""
+        order = np.argsort(-(self.arcs[0] + self.arcs[:, 0]), kind="stable")
+        order = order[self.required[order]]
+        trips = self._needed(self.loads[:, order].cumsum(axis=1).max(axis=0))
+        sizes = np.flatnonzero(np.diff(trips, prepend=0))[1:] + 1
+        rank = np.full(self.size, self.size)
+        rank[order] = np.arange(len(order))
+        return np.asarray(rank < np.append(sizes[:: len(sizes) // _MOST_RINGS + 1], len(order))[: len(order), None])
 
     def _cheapest(self, costs: Floats, below: float) -> Bools:
         count = min(_FIRST_ARCS, self.size)
@@ -122,19 +135,28 @@ class _Relaxation:
     def _needed(self, load: Floats) -> Floats:
         return np.asarray(np.maximum(1, np.ceil(load / self.capacity - 1e-9)))
 
+    def radial(self) -> float:
+        """A bound that needs no solve: each stop's share of a full load goes out to it and back by the shortest way."""
+        if (self.arcs < 0).any():
+            return -math.inf
+        round_trip = (least_from(self.arcs, [0]) + least_from(self.arcs.T, [0]))[self.required]
+        driving = (self.loads[:, self.required] @ np.nan_to_num(round_trip, posinf=0)).max() / self.capacity
+        return float(driving + np.minimum(self.skipping, 0).sum()) * self.scale
+
     def run(self, rounds: int, limits: Limits) -> float:
-        bound = -math.inf
+        bound = self._lagrangian(np.zeros(2 * self.size + len(self.most)))[0]
         for _ in range(rounds):
             self.highs.setOptionValue("time_limit", self.highs.getRunTime() + limits.seconds)
             self.highs.run()
             solution = self.highs.getSolution()
-            if self.highs.getModelStatus().name != "kOptimal":
+            if len(solution.row_dual) != 2 * self.size + len(self.most):
                 break
-            self.slack = self.most - np.array(solution.row_value[2 * self.size :])
-            value, reduced = self._lagrangian(np.array(solution.row_dual))
+            # Any multipliers prove something, so those of a solve that was cut short count too.
+            value, reduced = self._lagrangian(np.nan_to_num(solution.row_dual))
             bound = max(bound, value)
-            if limits.over:
+            if limits.over or self.highs.getModelStatus().name != "kOptimal":
                 break
+            self._drop_cuts(self.most - np.array(solution.row_value[2 * self.size :]) >= _MOST_SLACK)
             flow = np.zeros_like(self.arcs)
             flow[self.tails, self.heads] = solution.col_value[self.size - 1 :]
             arcs, cuts = self._cheapest(reduced, -1e-7), self._short_of_vehicles(flow)
@@ -143,6 +165,10 @@ class _Relaxation:
             self._add_arcs(arcs)
             self._add_cuts(cuts)
         return bound * self.scale
+
+    def _drop_cuts(self, dropped: Bools) -> None:
+        self.highs.deleteRows(int(dropped.sum()), 2 * self.size + np.flatnonzero(dropped))
+        self.clusters, self.most = self.clusters[~dropped], self.most[~dropped]
 
     def _lagrangian(self, duals: Floats) -> tuple[float, Floats]:
         """The bound that these multipliers prove over all arcs, and the arcs' reduced costs."""

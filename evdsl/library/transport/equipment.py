@@ -99,7 +99,7 @@ def _with_bare_headings(grid: Grid, load: bool = False, battery: bool = False, c
     return replace(grid, header=header)
 
 
-@Signature(takes=None, keys=("number",), numbers=("charge", "fill_time"))
+@Signature(takes=None, keys=("number",), numbers=("charge", "fill_time", "effort"))
 @at_users_line
 def charging_curve(spec: TableSpec, arguments: Arguments) -> TableData:
     """The knots of a charging curve, from pairs of a state of charge and the share of full power from there on.
@@ -121,6 +121,8 @@ def charging_curve(spec: TableSpec, arguments: Arguments) -> TableData:
         charge, share = np.append(0.0, charge), np.append(1.0, share)
     charge = np.append(charge, 1.0)
     columns = {"charge": cells_of(charge), "fill_time": cells_of(np.append(0.0, np.cumsum(np.diff(charge) / share)))}
+    # Copies of the first release's `fleet` ask for it by this name.
+    columns["effort"] = columns["fill_time"]
     return TableData(Keys.of(np.arange(1, len(charge) + 1)), columns, sources.nowhere)
 
 
