@@ -34,8 +34,7 @@ class Lookups:
     missed: dict[_Place, Diagnostic] = field(default_factory=dict)
 
     def note(self, evaluator: Evaluator, guarded: Ref, tried: int, found: int) -> None:
-        span = guarded.span
-        place = (span.source, span.line, span.column)
+        span, place = guarded.span, _place_of(guarded)
         if found:
             self.found.add(place)
         # The library leaves entries out by design. At one index alone, such as the first period, a miss says nothing.
@@ -46,7 +45,7 @@ class Lookups:
         """In `a[i] ?? b[i] ?? 0`, it is no fault if `b` has entries only where `a` has them too."""
         if isinstance(fallback, Apply) and fallback.operator == "??" and not fallback.span.source.library:
             guarded, rest = fallback.operands
-            if isinstance(guarded, Ref):
+            if isinstance(guarded, Ref) and _place_of(guarded) not in self.found:
                 with suppress(SpecError):
                     self.note(evaluator, guarded, 0, int((locate(evaluator, guarded, frame) >= 0).sum()))
             self.note_next(evaluator, rest, frame)
@@ -60,6 +59,10 @@ class Lookups:
 
     def warnings(self) -> list[Diagnostic]:
         return [warning for place, warning in self.missed.items() if place not in self.found]
+
+
+def _place_of(guarded: Ref) -> _Place:
+    return guarded.span.source, guarded.span.line, guarded.span.column
 
 
 def _never_found(evaluator: Evaluator, guarded: Ref) -> Iterator[Diagnostic]:

@@ -6,12 +6,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from evdsl import plugins
 from evdsl.diagnostics import Diagnostic, SolverError, SpecError
 from evdsl.ir.backend import Limits, with_grace
-from evdsl.ir.program import Size
+from evdsl.ir.program import Program, Size
 from evdsl.solving.answer import Answer
-from evdsl.solving.backends import Opener, open_quick, open_session, other_backend
+from evdsl.solving.backends import QUICK_LINEAR, Opener, open_quick, open_session, other_backend
 from evdsl.solving.goals import solve_goal
 from evdsl.solving.job import Job
 from evdsl.solving.priorities import NO_GOAL, solve_in_order
@@ -51,10 +53,21 @@ def confirmed(job: Job, answer: Answer, seconds: float) -> Answer:
     return Answer("no_solution", answer.formulation, notes=(note,), warnings=answer.warnings)
 
 
+def is_proven_infeasible(program: Program, limits: Limits) -> bool:
+    """Whether the quickest solver and another agree that a program has no point. The first gets half of the time."""
+    program = replace(program, cost=np.zeros_like(program.cost))
+    if not len(program.cost) or open_quick(program).solve(limits.quiet().share(0.5)).ending != "infeasible":
+        return False
+    return _other_solver(QUICK_LINEAR, program.size)[1](program).solve(limits.quiet()).ending == "infeasible"
+
+
+def _other_solver(first: str, size: Size) -> tuple[str, Opener]:
+    other = other_backend(first, size)
+    return f"the backend `{other}`", partial(open_session, plugins.backend(other))
+
+
 def _second_solves(job: Job, size: Size, seconds: float) -> Iterator[tuple[str, Opener, Limits]]:
     """Another solver; and if that can't tell, the quickest one on another random path."""
     if size.nonzeros <= _MOST_NONZEROS:
-        other = other_backend(job.solvers.solver, size)
-        limits = job.limits.within(max(_LEAST_SECONDS, seconds))
-        yield f"the backend `{other}`", partial(open_session, plugins.backend(other)), limits
+        yield *_other_solver(job.solvers.solver, size), job.limits.within(max(_LEAST_SECONDS, seconds))
     yield "a second solve", open_quick, replace(job.limits, seed=job.limits.seed + 1)

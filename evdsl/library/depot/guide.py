@@ -1,7 +1,7 @@
 """A depot's guide: sessions that let its plugs follow a given load as closely as they can.
 
-The load is that of the plan without a limit on plugs, where the method has one. Each proposal plays the days through
-with several rules for who gets a plug and who gets power, and keeps the best rule for each stretch of visits.
+The load is that of the relaxed plan, where the method has one. Each proposal plays the days through with several
+rules for who gets a plug and who gets power, and keeps the best rule for each stretch of visits.
 """
 
 from __future__ import annotations

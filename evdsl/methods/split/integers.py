@@ -7,17 +7,16 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from evdsl import plugins
 from evdsl.diagnostics import SolverError
 from evdsl.ir.arrays import Bools, Floats
 from evdsl.ir.backend import Limits, Outcome
 from evdsl.methods.split.linear import solve_linear
 from evdsl.methods.split.timeline import TimedProgram
-from evdsl.solving.backends import QUICK_LINEAR, open_quick, open_session, other_backend
+from evdsl.solving.backends import open_quick
+from evdsl.solving.confirmation import is_proven_infeasible
 from evdsl.solving.integrality import solve_exactly
 
 # A window holds at least this many integers that may change. It grows up to _FAR times to end where the fewest rows
@@ -141,10 +140,7 @@ class Sweep:
         inside = (timed.period < 0) | ((timed.period >= begin) & (timed.period < horizon))
         rows = ~timed.rows_with(~inside)
         part = timed.part(timed.columns_in(rows), rows, np.zeros(len(inside))).program
-        part = replace(part, cost=np.zeros_like(part.cost))
-        other = partial(open_session, plugins.backend(other_backend(QUICK_LINEAR, part.size)))
-        outcomes = (opener(part).solve(limits.quiet().within(_FOLLOWING_SECONDS)) for opener in (open_quick, other))
-        return len(part.cost) > 0 and all(outcome.ending == "infeasible" for outcome in outcomes)
+        return is_proven_infeasible(part, limits.within(2 * _FOLLOWING_SECONDS))
 
     def _range(self, window: int, reach: int) -> tuple[int, int, int]:
         """A window's start and end, and the end of the periods that its rows reach into."""
