@@ -89,11 +89,14 @@ class Method:
             By default the whole problem is built.
         reduced: For `compile`, `explain` and `validate`: a smaller job with the same statements, if the method never
             builds the whole problem.
+        priced_up_to: If its plan is a point of the whole model: the most columns for which shadow prices are worth a
+            further solve of that whole.
     """
 
     solve: Callable[[Job], Answer]
     check: Callable[[Job], Problem] | None = None
     reduced: Callable[[Job], Job] | None = None
+    priced_up_to: float = -1
 
 
 @dataclass(frozen=True)

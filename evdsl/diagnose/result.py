@@ -1,6 +1,5 @@
 """Find the conflict of an infeasible model, the ray of an unbounded one, or the shadow prices of a solved one."""
 
-import math
 from dataclasses import replace
 
 from evdsl.diagnostics import Diagnostic
@@ -12,9 +11,6 @@ from evdsl.solving.job import Job
 
 # Without a time limit, each of these may take this long, or as long as the solve did if that is more.
 _SECONDS = 15.0
-# The methods whose plan is a point of the whole model, and the most columns that each gets prices for. They may take a
-# further solve of the whole, which is what `split` is there to avoid.
-_PRICED = {"direct": math.inf, "split": 100_000}
 
 
 def diagnosed(result: Result, job: Job, answer: Answer, solve_seconds: float) -> Result:
@@ -47,7 +43,7 @@ def _with_conflict(result: Result, job: Job, grounded: Problem, limits: Limits) 
 
 def _with_prices(result: Result, job: Job, answer: Answer, limits: Limits) -> Result:
     model = job.evaluator.model
-    is_priced = result.size.columns <= _PRICED.get(result.method, -1)
+    is_priced = result.size.columns <= job.method.priced_up_to
     if not is_priced or not model.objectives or not model.constraints or answer.plan is None:
         return result
     from evdsl.diagnose.prices import prices_of, prices_with_integers_fixed

@@ -29,6 +29,7 @@ from evdsl.library.signatures import ANY, Signature
 # `capacity [kWh]`, counts only where the file gives it a unit of that dimension.
 Headings = Mapping[str, Sequence[str]]
 
+YES, NO = ("yes", "y", "true", "1"), ("no", "n", "false", "0")
 ORIGINS = ("origin", "tail", "from", "from_node", "init_node", "source", "from_node_id", "from_id", "origin_id")
 DESTINATIONS = ("destination", "head", "to", "to_node", "term_node", "target", "to_node_id", "to_id", "destination_id")
 

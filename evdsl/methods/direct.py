@@ -1,5 +1,6 @@
 """Solve the whole model: one solver call per priority, with refinement or cuts where needed, from the guides' start."""
 
+import math
 from dataclasses import replace
 from functools import partial
 
@@ -46,4 +47,4 @@ def _start(job: Job, guides: list[Guide]) -> tuple[Floats | None, list[Diagnosti
     return None, [] if nearest is None else guided.broken_at(nearest)
 
 
-METHOD = Method(solve)
+METHOD = Method(solve, priced_up_to=math.inf)

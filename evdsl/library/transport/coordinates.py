@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from evdsl.data.grid import Grid
+from evdsl.data import headers
+from evdsl.data.grid import Grid, TextColumn
 from evdsl.data.readers import Arguments
 from evdsl.data.sheet import ColumnSpec, TableData, TableSpec
 from evdsl.diagnostics import Diagnostic, SpecError
@@ -71,7 +72,7 @@ def coordinates(spec: TableSpec, arguments: Arguments) -> TableData:
         zone = ColumnSpec("location_id", spec.span, text=True)
         wanted = replace(wanted, keys=(), columns=(zone, *wanted.columns))
     else:
-        grid = sources.keyed(grid, "name", spec)
+        grid = _without_repeats(sources.keyed(grid, "name", spec), ("name", *names))
     unit = sources.unit_from(arguments[1], declared["x"].unit)
     table = sources.read(grid, wanted, {"x": unit, "y": unit})
     for name, cells in table.columns.items():
@@ -98,6 +99,27 @@ def _grid(arguments: Arguments) -> Grid:
     if sources.has(grid, "location_id"):
         sources.note_standard(grid, _TAXI_ZONE_COLUMNS)
     return grid
+
+
+def _without_repeats(grid: Grid, names: tuple[str, ...]) -> Grid:
+    """A list of orders gives a place once for each of them. Rows that are alike in these columns say the same."""
+    found = [position for name in names for position in headers.positions(grid.header, name)]
+    if len(found) != len(names):
+        return grid
+    firsts = Keys.of(*(grid.columns[position].distinct()[1] for position in found)).first_occurrence()
+    kept = np.flatnonzero(firsts == np.arange(grid.size))
+    if len(kept) == grid.size:
+        return grid
+    columns = [
+        TextColumn([texts[row] for row in rows[kept]]) for texts, rows in (one.distinct() for one in grid.columns)
+    ]
+    return replace(
+        grid,
+        columns=columns,
+        size=len(kept),
+        place=lambda row, column: grid.place(int(kept[row]) if row >= 0 else row, column),
+        row_name=lambda row: grid.row_name(int(kept[row])),
+    )
 
 
 def _merged_zones(table: TableData) -> TableData:

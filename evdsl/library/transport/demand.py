@@ -27,7 +27,7 @@ from evdsl.library.transport.windows import read_with_windows
 
 _AMOUNTS = ("pickup", "dropoff", "pickup_sd", "dropoff_sd")
 _REQUEST_WINDOWS = (("pickup_opens", "pickup_closes"), ("dropoff_opens", "dropoff_closes"))
-_ANSWERS = dict.fromkeys(("yes", "y", "true", "1"), 1.0) | dict.fromkeys(("no", "n", "false", "0", ""), 0.0)
+_ANSWERS = dict.fromkeys(sources.YES, 1.0) | dict.fromkeys((*sources.NO, ""), 0.0)
 
 
 def demand_grid(arguments: Arguments, headings: sources.Headings = HEADINGS) -> Grid:

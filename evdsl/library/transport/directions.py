@@ -8,23 +8,27 @@ from evdsl.data import headers
 from evdsl.data.grid import Grid, TextColumn, tidy
 from evdsl.data.sheet import Cells, TableData
 from evdsl.diagnostics import Diagnostic, SpecError, counted
-from evdsl.ir.arrays import Bools, Ints
+from evdsl.ir.arrays import Bools, Ints, distinct, flagged
 from evdsl.ir.keys import Keys
 from evdsl.library import sources
 
 HEADINGS: dict[str, tuple[str, ...]] = {"oneway": ("is_oneway", "directed"), "two_way": ("bidirectional", "both_ways")}
 # The ways that a road runs: from its tail to its head, the other way only, or both.
 FORWARD, BACKWARD, BOTH = 1, -1, 0
-_YES, _NO = ("yes", "y", "true", "1"), ("no", "n", "false", "0")
 # As in OpenStreetMap, where -1 is against the order of the nodes, and a road without the tag is two-way.
-_ONEWAY = dict.fromkeys(_YES, FORWARD) | dict.fromkeys((*_NO, ""), BOTH) | {"-1": BACKWARD, "reverse": BACKWARD}
+_ONEWAY = (
+    dict.fromkeys(sources.YES, FORWARD) | dict.fromkeys((*sources.NO, ""), BOTH) | {"-1": BACKWARD, "reverse": BACKWARD}
+)
 _INFINITE = ("inf", "+inf", "infinity", "∞")
 
 
 def ways_of(grid: Grid, two_way: bool) -> Ints:
     """Each row's way, from its cell in `oneway` or `two_way`, or else from the network's field."""
     usual = BOTH if two_way else FORWARD
-    meanings = {"oneway": _ONEWAY, "two_way": dict.fromkeys(_YES, BOTH) | dict.fromkeys(_NO, FORWARD) | {"": usual}}
+    meanings = {
+        "oneway": _ONEWAY,
+        "two_way": dict.fromkeys(sources.YES, BOTH) | dict.fromkeys(sources.NO, FORWARD) | {"": usual},
+    }
     # Of both columns only the first is read, and the other is warned of.
     for name, meaning in meanings.items():
         for position in headers.positions(grid.header, name)[:1]:
@@ -66,9 +70,9 @@ def directed(roads: TableData, ways: Ints, closed: Bools) -> TableData:
     rows = np.append(listed, back)
     keys = Keys.of(np.append(tails[listed], heads[back]), np.append(heads[listed], tails[back]))
     order = np.lexsort([roads.columns[name].values[rows] for name in ("length", "time")])
-    kept = np.sort(order[np.unique(keys.take(order).first_occurrence())])
+    kept = np.sort(order[distinct(keys.take(order).first_occurrence())])
     warnings = roads.warnings
-    if len(slower := np.setdiff1d(rows, rows[kept])):
+    if len(slower := listed[~flagged(rows[kept], len(ways))[listed]]):
         message = f"{counted(len(slower), 'link')} left out for a parallel one that is no slower"
         warnings += (Diagnostic(message, roads.locate(int(slower[0]), "tail")),)
     rows = rows[kept]

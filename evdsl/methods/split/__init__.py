@@ -117,4 +117,4 @@ class _Split:
         return period
 
 
-METHOD = Method(solve, check)
+METHOD = Method(solve, check, priced_up_to=100_000)

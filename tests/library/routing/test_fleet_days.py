@@ -64,6 +64,15 @@ def test_each_way_to_make_a_stop_optional(tmp_path, rows, optional):
     assert solve(text).objective == pytest.approx(0 if "place.x" in optional else 20)
 
 
+def test_one_list_of_orders_gives_the_places_too(tmp_path):
+    (tmp_path / "day.csv").write_text("name,x,y,dropoff\nd,0,0,0\na,3,4,4\na,3,4,3\n")
+    text = """network town { stops = "day.csv", speed = 60 km/h }  demand orders { file = "day.csv", network = town }
+        fleet vans { count = 2, seats = 5 }  routing tours { fleet = vans, demand = orders, depot = "d" }
+        minimize length: tours.distance / 1 km"""
+    result = solve(text, folder=tmp_path)
+    assert (result.objective, result.warnings) == (pytest.approx(20), ())
+
+
 def test_a_named_request_is_served_under_its_name(tmp_path):
     text = spec(tmp_path, "name,from,to\nann,a,b\nbo,b,e\n", 'depot = "d", optional = orders.Requests')
     text = text.replace("/ 1 km\n", '/ 1 km - 45 * tours.served["ann"] - 15 * tours.served["bo"]\n')
