@@ -37,6 +37,10 @@ class Span:
     end_column: int
     via: Span | None = None
 
+    def __reduce__(self) -> tuple[type[Span], tuple[object, ...]]:
+        # Quicker to load than a state for each slot.
+        return Span, (self.source, self.line, self.column, self.end_line, self.end_column, self.via)
+
     @property
     def text(self) -> str:
         lines = self.source.lines[self.line - 1 : self.end_line]

@@ -21,7 +21,7 @@ from linopy.csr import Grid
 from scipy.sparse import csr_array
 
 from evdsl.ir import members
-from evdsl.ir.arrays import Array, Bools, Floats, Ints
+from evdsl.ir.arrays import Array, Bools, Floats, Ints, is_everything
 from evdsl.ir.keys import Labels, unlabelled
 from evdsl.ir.program import ColumnBlock, Program, RowBlock
 
@@ -45,8 +45,10 @@ def build(program: Program) -> LinopyModel:
         model = linopy.Model(sparse=True)
         labels = _add_columns(model, program)
         _add_objective(model, program, labels)
+        # Unless a family mixes integers with others, linopy numbers the columns as the program does.
+        renumbered = None if is_everything(labels, len(labels)) else labels
         for block in program.rows:
-            _add_rows(model, block, labels)
+            _add_rows(model, block, renumbered)
     return LinopyModel(model, labels)
 
 
@@ -130,13 +132,14 @@ def _add_variable(
     return labels
 
 
-def _add_rows(model: linopy.Model, block: RowBlock, labels: Ints) -> None:
+def _add_rows(model: linopy.Model, block: RowBlock, labels: Ints | None) -> None:
     at_most = block.lower == -np.inf
-    kinds = np.where(block.lower == block.upper, 0, 2 - at_most)
+    kinds = (2 - at_most.view(np.int8)) * (block.lower != block.upper)
     sign = _SIGNS[kinds] if (kinds != kinds[:1]).any() else str(_SIGNS[kinds.max(initial=0)])
     width = max((variable.range[1] for _, variable in model.variables.items()), default=0)
     index = np.int32 if max(width, len(block.values)) < 2**31 else np.int64
-    terms = block.values.copy(), labels.astype(index)[block.columns], block.starts.astype(index)
+    columns = block.columns if labels is None else labels[block.columns]
+    terms = block.values.copy(), columns.astype(index), block.starts.astype(index)
     matrix = csr_array(terms, shape=(len(block), width))
     side = np.where(at_most, block.upper, block.lower)
     rows = CSRConstraint(matrix, np.arange(len(block)), side, sign, _grid(block.name, block.labels), model)
@@ -145,7 +148,7 @@ def _add_rows(model: linopy.Model, block: RowBlock, labels: Ints) -> None:
 
 def _add_objective(model: linopy.Model, program: Program, labels: Ints) -> None:
     # linopy won't solve without an objective, so one with no cost keeps a zero term.
-    used = np.flatnonzero(program.cost) if program.cost.any() else np.zeros(1, np.int64)
+    used = np.flatnonzero(program.cost != 0) if program.cost.any() else np.zeros(1, np.int64)
     costs, variables = program.cost[used], labels[used]
     if program.offset:
         one = model.add_variables(1.0, 1.0, name=_unused("objective_constant", set(model.variables)))

@@ -89,11 +89,15 @@ class Run:
     def _texts(self, response: Response) -> tuple[str, str]:
         if self.as_json:
             return dumps(response.document()), ""
+        parts = list(response.view()) if response.text is None else []
+        if not response.warnings and not response.errors and all(map(_is_plain_line, parts)):
+            # Importing Rich would take a twentieth of a short command's time.
+            return response.text or "".join(f"{part}\n" for part in parts), ""
         from evdsl.output.messages import messages
         from evdsl.output.render import render
 
         aside = [*messages(response.warnings, "warning"), *messages(response.errors, "error")]
-        out = render(response.view(), self.out.colour) if response.text is None else response.text
+        out = render(parts, self.out.colour) if response.text is None else response.text
         return out, render(aside, self.err.colour)
 
     def _print(self, response: Response, out: str, err: str) -> Code:
@@ -131,6 +135,10 @@ class Run:
             texts = (dumps(response.document()), "") if self.as_json else ("", f"error: {response.errors[0]}\n")
             self._print(response, *texts)
         os._exit(Code.NO_PLAN)
+
+
+def _is_plain_line(part: object) -> bool:
+    return isinstance(part, str) and part.isprintable() and not part.endswith(" ")
 
 
 def _interrupted() -> Response:

@@ -121,7 +121,8 @@ def column_of(cells: Sequence[Any]) -> RawColumn:
 
 
 def _array(cells: object) -> Array:
-    if isinstance(cells, np.ma.MaskedArray):
+    # Naming `np.ma` imports it, which a plain array or list is not worth.
+    if hasattr(cells, "mask") and isinstance(cells, np.ma.MaskedArray):
         return np.atleast_1d(np.array(cells.tolist(), object))
     if hasattr(cells, "__array__"):
         return np.atleast_1d(np.asarray(cells))

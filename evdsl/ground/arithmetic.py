@@ -18,6 +18,8 @@ ROUNDING = 1e-13
 def snapped(values: Floats) -> Floats:
     """Values that miss an integer only by rounding, as that integer."""
     nearest = np.rint(values)
+    if (nearest == values).all():
+        return nearest
     return np.where(
         np.abs(values - nearest) <= np.clip(10 * ROUNDING * np.abs(values), ROUNDING, 1e-6), nearest, values
     )

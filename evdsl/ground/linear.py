@@ -65,7 +65,7 @@ class Linear:
         with np.errstate(invalid="ignore"):
             first, second = (reduce(np.add, (part.constant for part in side)) for side in (left, right))
             constant = first - second
-        body = Affine.joined([*left, *(-part for part in right if len(part.row))], constant)
+        body = Affine.interleaved([*left, *(-part for part in right if len(part.row))], constant)
         if not constant.any():
             return body
         # Equal sides may differ by rounding, and that must not decide a row without variables.

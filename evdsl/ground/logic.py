@@ -185,21 +185,24 @@ class Logic:
         columns = self.draft.so_far
         low, high = body.range(columns.lower, columns.upper)
         # Each of these is an integer, and is 1 or more exactly where its comparison holds.
-        margins = {
-            ">": -below_zero(-body) + 1,
-            "<": -below_zero(body) + 1,
-            ">=": below_zero(body),
-            "<=": below_zero(-body),
+        margins: dict[str, Callable[[], Affine]] = {
+            ">": lambda: -below_zero(-body) + 1,
+            "<": lambda: -below_zero(body) + 1,
+            ">=": lambda: below_zero(body),
+            "<=": lambda: below_zero(-body),
         }
         if operator == "==":
-            options = [(high <= 0, margins[">="]), (low >= 0, margins["<="])]
+            options = [(high <= 0, ">="), (low >= 0, "<=")]
         elif operator == "!=":
-            options = [(low >= 0, margins[">"]), (high <= 0, margins["<"])]
+            options = [(low >= 0, ">"), (high <= 0, "<")]
         else:
-            options = [(np.ones(len(body), bool), margins[operator])]
-        parts = []
+            options = [(np.ones(len(body), bool), operator)]
+        parts: list[Affine] = []
         settled = np.zeros(len(body), bool)
-        for applies, margin in options:
+        for applies, comparison in options:
+            if parts and settled.all():
+                break
+            margin = margins[comparison]()
             least, most = margin.range(columns.lower, columns.upper)
             parts.append(margin * (applies & ~settled & (least >= 0)).astype(float))
             settled |= applies & ((least >= 0) | (most <= 0))

@@ -52,6 +52,8 @@ def apply(evaluator: Evaluator, expr: Apply, frame: Frame) -> Array:
         if operator in ("+", "neg") and all(map(_is_small_integers, values)):
             # Shifted indices stay integers, which spares a round trip through floats.
             return -values[0] if operator == "neg" else sum(values[1:], values[0])
+        if operator == "mod" and all(map(_is_small_integers, values)) and unrepeated(values[1]).all():
+            return values[0] % values[1]
         values = [as_numbers(value, operand, frame) for value, operand in zip(values, operands)]
         result = arithmetic.OPERATORS[operator](*values)
         fault = None if expr.varies else arithmetic.first_fault(operator, values, result)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -47,14 +48,33 @@ class Affine:
         return cls.joined(parts, reduce(np.add, (part.constant for part in parts)))
 
     @classmethod
+    def interleaved(cls, parts: Sequence[Affine], constant: Floats) -> Affine:
+        """Like `joined`, for a result that will be tidied. If each part is one variable, that needs no sorting."""
+        parts = sorted((part for part in parts if len(part.row)), key=lambda part: part.column[0])
+        is_simple = len(parts) > 1 and all(part._single for part in parts)
+        if not is_simple or not all((one.column < other.column).all() for one, other in pairwise(parts)):
+            return cls.joined(parts, constant) if parts else cls.of_constants(constant)
+        column, value = (np.stack(terms, 1).ravel() for terms in zip(*((part.column, part.value) for part in parts)))
+        starts = np.arange(0, len(column) + 1, len(parts))
+        return cls(parts[0].row.repeat(len(parts)), column, value, constant, starts)
+
+    @classmethod
     def stack(cls, parts: Sequence[Affine]) -> Affine:
         """Put vectors end to end."""
-        firsts = np.cumsum([0, *map(len, parts)])
-        moved = [replace(part, row=part.row + first, starts=None) for part, first in zip(parts, firsts)]
-        stacked = cls.joined(moved, np.concatenate([NO_FLOATS, *(part.constant for part in parts)]))
-        if any(part.starts is None for part in parts):
-            return stacked
-        return replace(stacked, starts=np.cumsum(np.concatenate([[0], *(part.counts() for part in parts)])))
+        if len(parts) == 1:
+            return parts[0]
+        constant = np.concatenate([NO_FLOATS, *(part.constant for part in parts)])
+        column = np.concatenate([NO_INTS, *(part.column for part in parts)])
+        value = np.concatenate([NO_FLOATS, *(part.value for part in parts)])
+        row = np.empty(len(column), np.int64)
+        starts = np.zeros(len(constant) + 1, np.int64) if all(part.starts is not None for part in parts) else None
+        entries = terms = 0
+        for part in parts:
+            np.add(part.row, entries, out=row[terms : terms + len(part.row)])
+            if starts is not None and part.starts is not None:
+                np.add(part.starts, terms, out=starts[entries : entries + len(part) + 1])
+            entries, terms = entries + len(part), terms + len(part.row)
+        return cls(row, column, value, constant, starts)
 
     @classmethod
     def joined(cls, parts: Sequence[Affine], constant: Floats) -> Affine:
@@ -88,9 +108,13 @@ class Affine:
 
     def __mul__(self, factor: Array | float) -> Affine:
         """Scale each entry."""
+        if not isinstance(factor, np.ndarray) and factor == 1:
+            return self
         per_term = factor[self.row] if isinstance(factor, np.ndarray) and not self._single else factor
         value = self.value * per_term
         starts = self.starts if self.starts is not None and value.all() else None
+        if starts is None and not value.any():
+            return Affine.of_constants(self.constant * factor)
         return Affine(self.row, self.column, value, self.constant * factor, starts)
 
     def less(self, other: Affine) -> Affine:
@@ -148,6 +172,19 @@ class Affine:
             row, column, value = row[keep], column[keep], value[keep]
         return Affine(row, column, value, self.constant, offsets(row, len(self)))
 
+    def between(self, first: int, last: int) -> Affine:
+        """The entries from `first` up to `last`, without copying their terms."""
+        tidy = self.tidy()
+        assert tidy.starts is not None
+        starts = tidy.starts[first : last + 1]
+        terms = slice(starts[0], starts[-1])
+        parts = tidy.column[terms], tidy.value[terms], tidy.constant[first:last]
+        return (
+            Affine(tidy.row[terms] - first, *parts, starts - starts[0])
+            if first
+            else Affine(tidy.row[terms], *parts, starts)
+        )
+
     def counts(self) -> Ints:
         """The number of variables in each entry."""
         starts = self.tidy().starts
@@ -157,10 +194,15 @@ class Affine:
     @lazy
     def _single(self) -> bool:
         """Whether it is tidy with one term in each entry, as most operands are. Then term k belongs to entry k."""
-        return self.starts is not None and len(self.row) == len(self) and bool(self.counts().all())
+        if self.starts is None or len(self.row) != len(self):
+            return False
+        return self.row.base is self.starts or bool(self.counts().all())
 
     def _by_entry(self, per_term: Floats) -> Floats:
-        return self.constant + (per_term if self._single else total(self.row, per_term, len(self)))
+        """`per_term` is overwritten."""
+        sums = per_term if self._single else total(self.row, per_term, len(self))
+        sums += self.constant
+        return sums
 
     def take(self, rows: Array) -> Affine:
         tidy = self.tidy()
@@ -191,17 +233,21 @@ class Affine:
     def range(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         """The least and greatest value of each entry over a box."""
         tidy = self.tidy()
-        ends = tidy.value * lower[tidy.column], tidy.value * upper[tidy.column]
-        return tidy._by_entry(np.minimum(*ends)), tidy._by_entry(np.maximum(*ends))
+        ends = lower[tidy.column], upper[tidy.column]
+        for end in ends:
+            end *= tidy.value
+        return tidy._by_entry(np.minimum(*ends)), tidy._by_entry(np.maximum(*ends, out=ends[1]))
 
     def only_uses(self, allowed: Bools) -> Bools:
         """Which entries have no column but those that `allowed` marks."""
+        if self._single:
+            return allowed[self.column]
         return ~flagged(self.row[~allowed[self.column]], len(self))
 
     def is_integral(self, integral_columns: Bools) -> Bools:
         """Which entries are a constant plus integer multiples of the given columns."""
         fractional = ~integral_columns[self.column] | (self.value != np.rint(self.value))
-        return ~flagged(self.row[fractional], len(self))
+        return ~fractional if self._single else ~flagged(self.row[fractional], len(self))
 
     def matrix(self, width: int) -> Any:
         """The coefficients as a SciPy CSR array."""
@@ -212,6 +258,8 @@ class Affine:
 
 
 def _merged(row: Ints, column: Ints, value: Floats, size: int) -> tuple[Ints, Ints, Floats]:
+    if size == 1 and (column[1:] > column[:-1]).all():
+        return row, column, value
     width = int(column.max()) + 1
     if size * width < 1 << 63:
         packed = row * width

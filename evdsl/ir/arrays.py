@@ -22,6 +22,8 @@ NO_FLOATS: Floats = np.zeros(0)
 def runs(starts: Array, counts: Array) -> tuple[Ints, Ints]:
     """Spell out the ranges `starts[k] .. starts[k] + counts[k] - 1` as (k, position) pairs."""
     require_size(counts.sum(dtype=float), None)
+    if len(counts) == 1:
+        return np.zeros(counts[0], np.int64), np.arange(starts[0], starts[0] + counts[0], dtype=np.int64)
     owner = np.repeat(np.arange(len(counts)), counts)
     shift = starts - (np.cumsum(counts) - counts)
     position = np.repeat(shift.astype(np.int64, copy=False), counts)

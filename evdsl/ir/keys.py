@@ -67,10 +67,9 @@ class Keys:
         for column in self.columns:
             if stride == 0:
                 return None
-            changes = np.flatnonzero(column[:stride] != column[0])
-            step = int(changes[0]) if len(changes) else stride
+            step = int(np.argmax(column[:stride] != column[0])) or stride
             axis = column[:stride:step]
-            if stride % step or len(distinct(axis)) != len(axis):
+            if stride % step or not ((axis[1:] > axis[:-1]).all() or len(distinct(axis)) == len(axis)):
                 return None
             if not (column.reshape(-1, len(axis), step) == axis[:, None]).all():
                 return None

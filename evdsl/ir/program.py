@@ -48,8 +48,8 @@ class RowBlock:
         body = body.tidy()
         assert body.starts is not None
         side = 0.0 - body.constant
-        endless = np.full(len(body), np.inf)
-        lower, upper = -endless if sense == "<=" else side, endless if sense == ">=" else side
+        lower = np.full(len(body), -np.inf) if sense == "<=" else side
+        upper = np.full(len(body), np.inf) if sense == ">=" else side
         return cls(name, labels or unlabelled(len(body)), body.starts, body.column, body.value, lower, upper)
 
     @classmethod

@@ -39,6 +39,8 @@ def find_monotonicity(problem: Problem) -> Problem:
     if not problem.atoms:
         return problem
     needs = _Needs(problem)
+    if not any(isinstance(atom, Function) for atom in problem.atoms):
+        return replace(problem, monotonicity=Monotonicity(needs.epigraph, needs.hypograph))
     for goal in problem.goals:
         needs.on(goal.body, True, False)
     for rows in problem.rows:
@@ -65,9 +67,10 @@ class _Needs:
 
     def on(self, body: Affine, epigraph: Bools | bool, hypograph: Bools | bool) -> None:
         """Note that `body` must not be understated where `epigraph` is set, nor overstated where `hypograph` is."""
-        epi, hypo = (np.broadcast_to(side, len(body))[body.row] for side in (epigraph, hypograph))
-        self.epigraph[body.column[np.where(body.value > 0, epi, hypo)]] = True
-        self.hypograph[body.column[np.where(body.value > 0, hypo, epi)]] = True
+        epi, hypo = (side[body.row] if isinstance(side, np.ndarray) else side for side in (epigraph, hypograph))
+        rising = body.value > 0
+        self.epigraph[body.column[(rising & epi) | (~rising & hypo)]] = True
+        self.hypograph[body.column[(rising & hypo) | (~rising & epi)]] = True
 
     def _range(self, body: Affine) -> Range:
         return body.range(self.box.lower, self.box.upper)

@@ -7,12 +7,13 @@ from evdsl.ir.assembly import assemble
 from evdsl.ir.backend import Limits, Outcome
 from evdsl.ir.problem import Goal, Problem
 from evdsl.solving.backends import Opener
-from evdsl.solving.bilinear.refinement import refine
 from evdsl.solving.integrality import solve_exactly
 
 
 def solve_goal(open_session: Opener, problem: Problem, goal: Goal, limits: Limits, start: Floats | None) -> Outcome:
     if problem.atoms:
+        from evdsl.solving.bilinear.refinement import refine
+
         return refine(problem, goal, limits, start, partial(solve_as_built, open_session))
     return solve_as_built(open_session, problem, goal, limits, start)
 

@@ -76,7 +76,7 @@ def test_check_locates_an_error(evdsl):
 
 def test_check_imports_no_solver(evdsl):
     found = imports(evdsl, "check", "a.ev")
-    assert "lark" in found and not found & {"linopy", "cvxpy", "highspy", "pyscipopt"}
+    assert "numpy" in found and not found & {"linopy", "cvxpy", "highspy", "pyscipopt"}
 
 
 def test_compile_for_programs_imports_only_its_backend(evdsl):

@@ -139,3 +139,21 @@ def test_a_bound_is_derived_through_a_long_chain():
 def test_a_bound_is_derived_from_both_cases_of_a_switch():
     text = "var on: binary\nvar p >= 0\nconstraint a: on == 0 implies p <= 1\nconstraint b: on == 1 implies p <= 9\n"
     assert solve(text + "maximize g: p - 2 * on").objective == pytest.approx(7)
+
+
+def test_bounds_pass_through_families_that_are_read_in_blocks():
+    job = evdsl.loads("""
+set T = 1..30_000
+var use[t in T] in [0, 1 + t mod 5]
+var level[T] >= 0
+var spare[T]
+var on[T]: binary
+constraint rises[t in T]: level[t] <= (if t mod 10 == 1 then 0 else level[t - 1]) + use[t]
+constraint rest[t in T]: spare[t] == 7 - 2 * level[t]
+constraint total: sum(use[t] for t in T) <= 3
+minimize cost: sum(on[t] * spare[t] for t in T)""").job()
+    box, most = job.formulation.reformulated.box, np.minimum(1 + np.arange(1, 30_001) % 5, 3)
+    level = most.reshape(-1, 10).cumsum(axis=1).ravel()
+    assert box.upper[:60_000] == pytest.approx(np.append(most, level))
+    assert box.lower[60_000:90_000] == pytest.approx(7 - 2 * level)
+    assert {box.reasons[reason].statement for reason in np.unique(box.lower_reason[60_000:90_000])} == {"rest"}

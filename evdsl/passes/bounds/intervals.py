@@ -4,11 +4,12 @@ A `limit` array holds every column's upper bound and then every column's negated
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from evdsl.ir.affine import Affine
-from evdsl.ir.arrays import NO_FLOATS, NO_INTS, Floats, Ints, flagged, largest, smallest, total
+from evdsl.ir.arrays import NO_FLOATS, NO_INTS, Bools, Floats, Ints, distinct, flagged, largest, smallest, total
 from evdsl.ir.atoms import (
     Choice,
     Conditional,
@@ -29,6 +30,43 @@ Range = tuple[Floats, Floats]
 # The relative error of a sum, and the ratio of one term to the others past which that error matters to them.
 _ROUNDING, _DWARFS = 1e-15, 1e5
 _NEAR = 1e-9
+# Terms and bounds are taken about this many at a time, so that the steps between stay in the processor's cache.
+BLOCK = 1 << 14
+
+
+def tightened_by_rows(rows: Affine, sign: int, limit: Floats, moved: Bools | None) -> tuple[Ints, Floats, Ints]:
+    """Like `implied_by_rows` on `sign * rows`, but only the bounds that improve on `limit`, each with its row.
+
+    Rows without a column that has `moved` may be passed over.
+    """
+    rows = rows.tidy()
+    assert rows.starts is not None
+    cuts = distinct(np.append(np.searchsorted(rows.starts, np.arange(0, len(rows.row), BLOCK)), len(rows)))
+    found = [(NO_INTS, NO_FLOATS, NO_INTS)]
+    for first, last in pairwise(cuts.tolist()):
+        if moved is not None and not moved[rows.column[rows.starts[first] : rows.starts[last]]].any():
+            continue
+        block = rows.between(first, last) * sign
+        if len(block.row) < BLOCK // 8 or _may_tighten(block, limit):
+            places, bounds = implied_by_rows(block, limit)
+            better = np.flatnonzero(bounds < limit[places])
+            found.append((places[better], bounds[better], block.row[better] + first))
+    places, bounds, sources = map(np.concatenate, zip(*found))
+    return places, bounds, sources
+
+
+def _may_tighten(rows: Affine, limit: Floats) -> bool:
+    """A quick test. A row bounds a term only if that alone has no least value, or its range exceeds the row's slack."""
+    width = len(limit) // 2
+    ends = rows.value * limit[rows.column], -rows.value * limit[width:][rows.column]
+    least, most = np.minimum(*ends), np.maximum(*ends)
+    endless = np.isinf(least)
+    least[endless] = 0
+    if (is_open := endless.any()) and ((open_ends := np.bincount(rows.row[endless], minlength=len(rows))) > 1).all():
+        return False
+    slack = -(total(rows.row, least, len(rows)) + rows.constant)
+    exceeds = most - least > slack[rows.row]
+    return bool((exceeds & (open_ends[rows.row] == endless)).any() if is_open else exceeds.any())
 
 
 def implied_by_rows(rows: Affine, limit: Floats) -> tuple[Ints, Floats]:
@@ -58,6 +96,8 @@ def implied_by_rows(rows: Affine, limit: Floats) -> tuple[Ints, Floats]:
 def implied_by_switches(atoms: Sequence[Conditional], problem: Problem, limit: Floats) -> tuple[Ints, Floats, Ints]:
     """A column that is bounded both when a binary is 0 and when it is 1 is bounded by the looser of the two."""
     guard = Affine.stack([atom.guard for atom in atoms]).tidy()
+    if (guard.value > 0).all() or (guard.value < 0).all():
+        return NO_INTS, NO_FLOATS, NO_INTS
     switch, weight = guard.leading()
     binary = (guard.counts() == 1) & (problem.lower[switch] == 0) & (problem.upper[switch] == 1)
     when = [binary & (guard.constant + weight * value == 0) for value in (0, 1)]
@@ -78,9 +118,14 @@ def implied_by_switches(atoms: Sequence[Conditional], problem: Problem, limit: F
 def times(left: Range, right: Range) -> Range:
     """The range of a product, taking 0 times infinity as 0."""
     with np.errstate(invalid="ignore"):
-        corners = np.array([one * other for one in left for other in right])
-    corners[np.isnan(corners)] = 0
-    return corners.min(axis=0), corners.max(axis=0)
+        corners = [one * other for one in left for other in right]
+    for corner in corners:
+        corner[np.isnan(corner)] = 0
+    low, high = np.minimum(*corners[:2]), np.maximum(*corners[:2])
+    for corner in corners[2:]:
+        np.minimum(low, corner, out=low)
+        np.maximum(high, corner, out=high)
+    return low, high
 
 
 def squared(low: Floats, high: Floats) -> Range:
@@ -95,6 +140,9 @@ def sign_of(body: Affine, box: Box) -> Floats:
 
 def as_square(product: Product) -> tuple[Ints, Affine, Floats, Floats]:
     """The entries whose factors are parallel, each as `factor * base^2 + shift`: (entries, base, factor, shift)."""
+    ours, theirs = product.left.tidy().column, product.right.tidy().column
+    if not len(ours) or not len(theirs) or ours.max() < theirs.min() or theirs.max() < ours.min():
+        return NO_INTS, Affine.of_constants(NO_FLOATS), NO_FLOATS, NO_FLOATS
     (column, weight), (other_column, other_weight) = product.left.leading(), product.right.leading()
     rows = np.flatnonzero((column == other_column) & (weight != 0) & (other_weight != 0))
     left, right = product.left.take(rows), product.right.take(rows) * (weight[rows] / other_weight[rows])

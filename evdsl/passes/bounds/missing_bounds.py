@@ -21,7 +21,12 @@ def greatest(problem: Problem, body: Affine, origin: Origin, purpose: str) -> Fl
 
 def both_ends(problem: Problem, body: Affine, origin: Origin, purpose: str) -> tuple[Floats, Floats]:
     """The least and the greatest value of each entry."""
-    return 0.0 - greatest(problem, -body, origin, purpose), greatest(problem, body, origin, purpose)
+    box = box_of(problem)
+    low, high = body.range(box.lower, box.upper)
+    for side, end in ((-1, low), (1, high)):
+        if np.isinf(end).any():
+            raise missing_bound(problem, body * side, int(np.argmax(np.isinf(end))), origin, purpose)
+    return low + 0.0, high
 
 
 def missing_bound(problem: Problem, body: Affine, row: int, origin: Origin, purpose: str) -> SpecError:

@@ -7,14 +7,22 @@ has moved, so a chain such as `level[t] <= level[t - 1] + 5` costs its length. A
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from evdsl.ir.affine import Affine
-from evdsl.ir.arrays import NO_INTS, Floats, Ints, distinct, flagged, offsets, runs
+from evdsl.ir.arrays import NO_INTS, Bools, Floats, Ints, distinct, flagged, offsets, runs
 from evdsl.ir.atoms import Conditional, Function, Origin
 from evdsl.ir.problem import Box, Problem
-from evdsl.passes.bounds.intervals import implied_by_rows, implied_by_switches, operand_limits, result_range
+from evdsl.passes.bounds.intervals import (
+    BLOCK,
+    implied_by_rows,
+    implied_by_switches,
+    operand_limits,
+    result_range,
+    tightened_by_rows,
+)
 
 # A bound that only creeps, as in x <= 0.999 y and y <= x, is followed for this much work. Each step has a fixed
 # cost worth `_STEP` terms. A bound where there was none is always followed.
@@ -55,13 +63,20 @@ class _Propagation:
             self.reason[:known], self.reason[width : width + known] = earlier.upper_reason, earlier.lower_reason
             self.reasons = list(earlier.reasons)
         self.upper, self.negated_lower = self.limit[:width], self.limit[width:]
+        self.lower = -self.negated_lower
         self.integral = np.tile(problem.integral, 2)
+        # The step at which each column last moved, and each atom was last visited.
+        self.steps = 0
+        self.moved_at = np.zeros(width, np.int32)
+        self._seen: dict[Function, int] = {}
         sides = [(rows, sign) for rows in problem.rows if rows.propagate for sign in rows.signs]
-        self.rows = Affine.stack([rows.body * sign for rows, sign in sides]).tidy()
-        self.row_reason = np.repeat(
-            [self._reason(rows.origin) for rows, _ in sides], [len(rows.body) for rows, _ in sides]
-        )
-        self.work = max(_LEAST_WORK, _SWEEPS * len(self.rows.value))
+        self.sides = [(rows.body, sign) for rows, sign in sides]
+        self.terms = sum(len(body.row) for body, _ in self.sides)
+        # The reasons of the rows are numbered in order from `first_reason`, and `row_ends` tells them apart.
+        self.first_reason = len(self.reasons)
+        self.reasons += [rows.origin for rows, _ in sides]
+        self.row_ends = np.cumsum([len(rows.body) for rows, _ in sides])
+        self.work = max(_LEAST_WORK, _SWEEPS * self.terms)
         self._by_column: tuple[Ints, Ints] | None = None
 
     def run(self) -> Box:
@@ -70,26 +85,41 @@ class _Propagation:
         while len(moved := self._through_atoms(atom_reasons)):
             self._through_rows(moved)
         width = self.problem.width
-        return Box(
-            0.0 - self.negated_lower, self.upper + 0.0, self.reason[width:], self.reason[:width], tuple(self.reasons)
-        )
+        return Box(self.lower + 0.0, self.upper + 0.0, self.reason[width:], self.reason[:width], tuple(self.reasons))
 
     def _reason(self, origin: Origin) -> int:
         self.reasons.append(origin)
         return len(self.reasons) - 1
 
+    @cached_property
+    def rows(self) -> Affine:
+        """All the rows, as `... <= 0`."""
+        return Affine.stack([body * sign for body, sign in self.sides]).tidy()
+
     def _through_rows(self, moved: Ints | None) -> None:
         while moved is None or len(moved):
-            active = None if moved is None else self._rows_of(moved)
-            rows = self.rows if active is None else self.rows.take(active)
-            reasons = self.row_reason if active is None else self.row_reason[active]
-            moved = self._tighten(*implied_by_rows(rows, self.limit), reasons[rows.row])
+            # One scan is quicker than an index while many columns move at once.
+            if moved is None or 16 * len(moved) > self.terms + self.problem.width:
+                places, values, sources = self._scanned(None if moved is None else flagged(moved, self.problem.width))
+                self.work -= self.terms - len(places)
+            else:
+                active = self._rows_of(moved)
+                rows = self.rows.take(active)
+                places, values = implied_by_rows(rows, self.limit)
+                sources = active[rows.row]
+            moved = self._tighten(places, values, self.first_reason + np.searchsorted(self.row_ends, sources, "right"))
+
+    def _scanned(self, moved: Bools | None) -> tuple[Ints, Floats, Ints]:
+        """Large families are read where they are, which spares a copy of them all."""
+        if self.terms <= BLOCK * len(self.sides):
+            return tightened_by_rows(self.rows, 1, self.limit, moved)
+        found = [tightened_by_rows(body, sign, self.limit, moved) for body, sign in self.sides]
+        for (_, _, sources), first in zip(found[1:], self.row_ends):
+            sources += first
+        places, values, sources = map(np.concatenate, zip(*found))
+        return places, values, sources
 
     def _rows_of(self, columns: Ints) -> Ints:
-        # One scan is quicker than an index while many columns move at once.
-        if 16 * len(columns) > len(self.rows.column) + self.problem.width:
-            touched = flagged(columns, self.problem.width)[self.rows.column]
-            return np.flatnonzero(flagged(self.rows.row[touched], len(self.rows)))
         if self._by_column is None:
             self._by_column = offsets(self.rows.column, self.problem.width), self.rows.row[np.argsort(self.rows.column)]
         starts, rows = self._by_column
@@ -99,36 +129,63 @@ class _Propagation:
         moved = [NO_INTS]
         width = self.problem.width
         for atom, reason in zip(self.problem.atoms, reasons):
-            if isinstance(atom, Function):
-                low, high = result_range(atom, -self.negated_lower, self.upper)
+            if isinstance(atom, Function) and self._has_news(atom):
+                low, high = result_range(atom, self.lower, self.upper)
                 places = np.concatenate([atom.result, atom.result + width])
                 moved.append(self._tighten(places, np.concatenate([high, -low]), reason))
-                for rows in operand_limits(atom, -self.negated_lower, self.upper):
-                    moved.append(self._tighten(*implied_by_rows(rows, self.limit), reason))
+                self._seen[atom] = self.steps
+                # A result that has just the range of its operands says nothing new of them.
+                if (self.lower[atom.result] > low).any() or (self.upper[atom.result] < high).any():
+                    for rows in operand_limits(atom, self.lower, self.upper):
+                        moved.append(self._tighten(*implied_by_rows(rows, self.limit), reason))
         switched = [
             (atom, reason) for atom, reason in zip(self.problem.atoms, reasons) if isinstance(atom, Conditional)
         ]
         if switched:
             places, values, source = implied_by_switches([atom for atom, _ in switched], self.problem, self.limit)
             moved.append(self._tighten(places, values, np.array([reason for _, reason in switched])[source]))
-        return distinct(np.concatenate(moved))
+        return self._each_once(moved)
+
+    def _has_news(self, atom: Function) -> bool:
+        """Whether a bound on an operand or on a result has moved since the atom was last visited."""
+        columns = [atom.result, *(operand.column for operand in atom.operands.values())]
+        return atom not in self._seen or any((self.moved_at[part] > self._seen[atom]).any() for part in columns)
 
     def _tighten(self, places: Ints, values: Floats, reasons: Ints | int) -> Ints:
         """Lower the limits at `places`, and give the columns worth following up."""
-        width = self.problem.width
         self.work -= len(places) + _STEP
+        self.steps += 1
+        moved = [NO_INTS]
+        for first in range(0, len(places), BLOCK):
+            part = slice(first, first + BLOCK)
+            moved.append(
+                self._lower(places[part], values[part], reasons if isinstance(reasons, int) else reasons[part])
+            )
+        return self._each_once(moved)
+
+    def _lower(self, places: Ints, values: Floats, reasons: Ints | int) -> Ints:
+        width = self.problem.width
         better = np.flatnonzero((values < self.limit[places]) & (np.abs(values) < _NO_BOUND))
+        if not len(better):
+            return NO_INTS
         places = places[better]
         values = values[better]
         values = np.where(self.integral[places], np.floor(values + 1e-6), np.where(np.abs(values) < _ZERO, 0, values))
         # Crossing bounds mean that there is no feasible point, which the solver will find for itself.
-        values = np.maximum(values, -self.limit[(places + width) % (2 * width)])
+        opposite = np.where(places < width, places + width, places - width)
+        values = np.maximum(values, -self.limit[opposite])
         before = self.limit[places]
         real = values < before - _ROUNDING * np.abs(values)
         np.minimum.at(self.limit, places[real], values[real])
         won = real & (self.limit[places] == values)
         self.reason[places[won]] = reasons if isinstance(reasons, int) else reasons[better][won]
-        columns = places % width
-        self.upper[columns] = np.maximum(self.upper[columns], -self.negated_lower[columns])
+        columns = np.minimum(places, opposite)
+        self.lower[columns] = lower = -self.negated_lower[columns]
+        self.upper[columns] = np.maximum(self.upper[columns], lower)
+        self.moved_at[columns[real]] = self.steps
         worthwhile = np.isinf(before) | ((self.work > 0) & (before - values > _PROGRESS * np.abs(values)))
-        return distinct(columns[won & worthwhile])
+        return np.asarray(columns[won & worthwhile])
+
+    def _each_once(self, parts: list[Ints]) -> Ints:
+        columns, width = np.concatenate(parts), self.problem.width
+        return np.flatnonzero(flagged(columns, width)) if 16 * len(columns) > width else distinct(columns)

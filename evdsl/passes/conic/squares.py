@@ -24,6 +24,8 @@ from evdsl.passes.rewrite import Rewrite, box_of, rewrite_each, sides_of
 
 
 def run(problem: Problem) -> Problem:
+    if not any(isinstance(atom, Product) and len(as_square(atom)[0]) for atom in problem.atoms):
+        return problem
     products = _Products(problem)
     if not products.factor.any():
         return problem

@@ -6,6 +6,7 @@ After:   body <= M * guard, with M the greatest value that body can take
 
 import numpy as np
 
+from evdsl.ir.affine import Affine
 from evdsl.ir.atoms import Conditional
 from evdsl.ir.draft import Draft
 from evdsl.ir.problem import Problem
@@ -21,5 +22,6 @@ def _big_m(draft: Draft, atom: Conditional) -> None:
     # A row that can't be broken stays, with M = 0: it may be the very reason for the bounds that say so.
     big_m = np.maximum(greatest(draft.base, atom.body, atom.origin, f"switching `{atom.origin.span.brief}` off"), 0)
     rewrite = Rewrite(draft, atom, atom.written)
-    rewrite.rows("", atom.body - atom.guard * big_m, "<=")
+    excuse = atom.guard * -big_m
+    rewrite.rows("", Affine.interleaved([atom.body, excuse], atom.body.constant + excuse.constant), "<=")
     rewrite.finish(M=big_m)

@@ -20,6 +20,9 @@ from evdsl.passes.rewrite import Rewrite, box_of
 def run(problem: Problem) -> Problem:
     box = box_of(problem)
     products = [atom for atom in problem.atoms if isinstance(atom, Product)]
+    # Binaries need no digits.
+    if not any((box.upper[atom.left.column] - box.lower[atom.left.column] > 1).any() for atom in products):
+        return problem
     factors = np.concatenate([NO_INTS, *(atom.left.leading()[0][atom.left.counts() == 1] for atom in products)])
     spread = box.upper - box.lower
     shared = problem.integral & (np.bincount(factors, minlength=problem.width) > 1) & (spread > 1) & np.isfinite(spread)

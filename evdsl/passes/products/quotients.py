@@ -27,6 +27,10 @@ _NARROWED_TO = 0.99
 
 def run(problem: Problem) -> Problem:
     box = box_of(problem)
+    factors = (part for atom in problem.atoms if isinstance(atom, Product) for part in atom.operands.values())
+    if all(len(factor.column) <= len(factor) for factor in factors):
+        # No factor is a sum.
+        return problem
     turned = {atom: _integer_first(problem, atom) for atom in problem.atoms if isinstance(atom, Product)}
     judged = {atom: _judge(problem, product) for atom, product in turned.items()}
     # One integer gets one kind of binaries, so a product that gains takes the others along.

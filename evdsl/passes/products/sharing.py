@@ -15,7 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from evdsl.ir.affine import Affine
-from evdsl.ir.arrays import NO_INTS, Bools, Floats, Ints, flagged, mixed, runs
+from evdsl.ir.arrays import NO_INTS, Bools, Floats, Ints, distinct, flagged, mixed, runs
 from evdsl.ir.atoms import Product
 from evdsl.ir.draft import Draft
 from evdsl.ir.keys import Keys
@@ -33,13 +33,23 @@ _FIRST_SUM = 1 << 30
 
 
 def run(problem: Problem) -> Problem:
-    if not any(isinstance(atom, Product) for atom in problem.atoms):
+    if _in_normal_form(problem, [atom for atom in problem.atoms if isinstance(atom, Product)]):
         return problem
     sharing = _Sharing(problem)
     shared = sharing.run()
     if sharing.nested:
         return find_monotonicity(propagate(shared))
     return replace(shared, monotonicity=find_monotonicity(shared).monotonicity) if sharing.others else shared
+
+
+def _in_normal_form(problem: Problem, products: list[Product]) -> bool:
+    """Whether each product is an integer column times a continuous one already, and none occurs twice."""
+    for factor, is_integral in ((part, part is atom.left) for atom in products for part in (atom.left, atom.right)):
+        is_column = (factor.counts() == 1).all() and (factor.value == 1).all() and not factor.constant.any()
+        if not is_column or (problem.integral[factor.column] != is_integral).any():
+            return False
+    pairs = np.concatenate([NO_INTS, *(atom.left.tidy().column << 31 | atom.right.tidy().column for atom in products)])
+    return len(distinct(pairs)) == len(pairs)
 
 
 class _Register:
