@@ -1,4 +1,5 @@
 import math
+from itertools import product
 
 import pytest
 from support import ROOT, expect_error, shared
@@ -264,3 +265,35 @@ def test_the_fleet_and_the_rounding_are_params_and_are_reported(tmp_path, commen
 def test_the_limit_of_a_dcvrp_counts_service_times(tmp_path, limit, cost):
     text = TIGHT.replace("TYPE : CVRP", f"TYPE : DCVRP\nDISTANCE : {limit}\nSERVICE_TIME : 10")
     assert solved(tmp_path, text)[0] == pytest.approx(cost)
+
+
+def shortest_tour(nodes, pickups, capacity):
+    """By trying every order of these pickups and their deliveries. `nodes` are the rows of a Li and Lim file."""
+
+    def onwards(at, time, load, ahead):
+        if not ahead:
+            back = math.dist(nodes[at][1:3], nodes[0][1:3])
+            return back if time + back <= nodes[0][5] else math.inf
+        lengths = [math.inf]
+        for stop in ahead:
+            _, x, y, amount, opens, closes, service, _, delivery = nodes[stop]
+            leg = math.dist(nodes[at][1:3], (x, y))
+            if time + leg <= closes and load + amount <= capacity:
+                rest = ahead - {stop} | ({int(delivery)} - {0})
+                lengths.append(leg + onwards(stop, max(time + leg, opens) + service, load + amount, rest))
+        return min(lengths)
+
+    return onwards(0, 0, 0, set(pickups))
+
+
+@pytest.mark.slow
+def test_the_shipped_pickups_and_deliveries_have_the_optimum_of_brute_force():
+    lines = (ROOT / "specs/data/pickup_delivery/synthetic.txt").read_text().splitlines()
+    (vehicles, capacity, _), *nodes = ([float(word) for word in line.split()] for line in lines)
+    pickups, plans = [int(node[0]) for node in nodes if node[8]], []
+    for owners in product(range(int(vehicles)), repeat=len(pickups)):
+        tours = [[stop for stop, owner in zip(pickups, owners) if owner == k] for k in set(owners)]
+        plans.append((len(tours), sum(shortest_tour(nodes, tour, capacity) for tour in tours)))
+    result = evdsl.load(ROOT / "specs/pickup_delivery.ev").solve("highs")
+    best = min(plan for plan in plans if plan[1] < math.inf)
+    assert (result.terms["vehicles"], result.terms["distance"]) == pytest.approx(best)
