@@ -12,7 +12,7 @@ from evdsl.ir.backend import Limits
 from evdsl.library.routing.case import RoutingCase
 from evdsl.library.routing.costs import Costs
 from evdsl.library.routing.search import compiler
-from evdsl.library.routing.search.engine import Engine, Tour
+from evdsl.library.routing.search.engine import Engine, Plan, Tour
 from evdsl.library.routing.search.problem import Problem
 from evdsl.library.routing.search.recombine import recombined
 from evdsl.library.routing.search.sites import Sited, searched, sited
@@ -20,22 +20,25 @@ from evdsl.library.routing.search.stages import could_save_a_vehicle
 from evdsl.library.routing.search.state import COST
 
 # These numbers are tuned by trial, and affect only the speed of the search and the quality of its plan.
-# PyVRP stops after so many iterations without gain per squared number of stops, up to a cap that grows with them.
+# PyVRP stops after so many iterations without gain per squared number of stops, up to a cap, or fewer in a draft.
 _PATIENCE_PER_PAIR = 15
 _MOST_PATIENCE = 40_000
-_PATIENCE_PER_STOP = 300
 _DRAFT_PATIENCE = 300
 _LEAST_PATIENCE = 50
 # Ruin and recreate makes so many moves per cubed number of stops, up to a cap that is lower without a deadline.
 _MOVES_PER_CUBE = 10
 _MOST_MOVES = 10_000_000
 _MOST_UNTIMED_MOVES = 500_000
-# Up to the first of these numbers, the moves are not worth compiling, and then only the second and third are made.
+# So few moves on so few stops are not worth compiling. Plain Python then makes between the least and the most.
 _WORTH_COMPILING = 12_000
+_MOST_PLAIN_STOPS = 40
 _MOST_PLAIN_MOVES = 400
 _LEAST_MOVES = 100
-# The share of the time that PyVRP may take for the whole search, and for a draft.
+# Up to so many stops, ruin and recreate has nothing to add where PyVRP sees the whole problem.
+_PYVRP_SUFFICES = 70
+# The share of the time that PyVRP may take for the whole search, for its first part, and for a draft.
 _PYVRP_SHARE = 0.92
+_FIRST_PART_SHARE = 0.15
 _DRAFT_SHARE = 0.04
 # With less time than this, compiling for the first time may not end soon enough, so plain Python searches meanwhile.
 _COMPILING_SECONDS = 30
@@ -61,25 +64,19 @@ def _search(problem: Problem, limits: Limits, budget: float) -> Sited:
 
     stops = len(problem.stops)
     moves = budget * min(_MOVES_PER_CUBE * stops**3, _MOST_MOVES if limits.deadline < math.inf else _MOST_UNTIMED_MOVES)
-    small = moves <= _WORTH_COMPILING and stops**3 <= _MOST_UNTIMED_MOVES / _MOVES_PER_CUBE
+    small = moves <= _WORTH_COMPILING and stops <= _MOST_PLAIN_STOPS
     plain_moves = min(max(moves, _LEAST_MOVES), _MOST_PLAIN_MOVES)
-    if not small and not _pyvrp_sees_all(problem):
-        compiler.start_compiling()
     engine = Engine(problem, None, limits.seed)
     tours, _ = pyvrp_tours(problem, limits.share(_DRAFT_SHARE), _LEAST_PATIENCE + min(stops**2, _DRAFT_PATIENCE))
-    best = sited(engine, engine.load(tours)) if _pyvrp_sees_all(problem) else None
-
-    if best is not None and _within_fleet(problem, tours) and not could_save_a_vehicle(problem, best.plan):
-        patience = min(_PATIENCE_PER_PAIR * stops**2, max(_MOST_PATIENCE, _PATIENCE_PER_STOP * stops))
-        tours, others = pyvrp_tours(problem, limits.share(_PYVRP_SHARE), _LEAST_PATIENCE + budget * patience)
-        plan = min(engine.load(tours), best.plan, key=lambda plan: plan[:2])
-        if not plan.missing:
-            pool = {tour: _straight_cost(problem, tour) for tour in others}
-            plan = min(plan, engine.load(recombined(problem, plan, pool, limits)), key=lambda plan: plan[:2])
+    best = None
+    if _pyvrp_sees_all(problem) and _within_fleet(problem, tours):
+        plan = engine.load(tours)
+        if not could_save_a_vehicle(problem, plan):
+            plan = _by_pyvrp(engine, plan, limits, budget)
         best, tours = sited(engine, plan), list(plan.tours)
-        if not (small or plan.missing):
+        # A tour that PyVRP's rounding rules out is rare, but in a small case it costs little to look for one.
+        if not (small or plan.missing or could_save_a_vehicle(problem, plan)) and stops <= _PYVRP_SUFFICES:
             return best
-
     if small:
         return _better(best, searched(problem, None, tours, plain_moves, limits))
     if compiler.is_compiling():
@@ -89,7 +86,28 @@ def _search(problem: Problem, limits: Limits, budget: float) -> Sited:
         best = _better(best, searched(problem, None, tours, moves if hurried else plain_moves, meanwhile))
         tours = list(best.plan.tours)
     work = compiler.compiled_work(limits)
+    if work is None and best is not None:
+        return best
     return _better(best, searched(problem, work, tours, max(moves, _WORTH_COMPILING), limits))
+
+
+def _by_pyvrp(engine: Engine, draft: Plan, limits: Limits, budget: float) -> Plan:
+    """PyVRP's plan. In a large case it hands over early, though not before the other search is compiled."""
+    from evdsl.library.routing.search.draft import pyvrp_tours
+
+    problem = engine.problem
+    stops = len(problem.stops)
+    turn = limits.share(_PYVRP_SHARE)
+    if stops > _PYVRP_SUFFICES:
+        turn = compiler.meanwhile(turn) if compiler.is_compiling() else limits.share(_FIRST_PART_SHARE)
+    patience = _LEAST_PATIENCE + budget * min(_PATIENCE_PER_PAIR * stops**2, _MOST_PATIENCE)
+    tours, others = pyvrp_tours(problem, turn, patience)
+    plan = engine.load(tours)
+    plan = plan if plan.beats(draft) else draft
+    if plan.missing or stops > _PYVRP_SUFFICES:
+        return plan
+    combined = engine.load(recombined(problem, plan, {tour: _straight_cost(problem, tour) for tour in others}, limits))
+    return combined if combined.beats(plan) else plan
 
 
 def _better(one: Sited | None, other: Sited) -> Sited:

@@ -22,7 +22,7 @@ from evdsl.ir.backend import Limits
 from evdsl.library.routing.search.engine import Work
 
 # The modules whose functions are compiled.
-_NAMES = ("state", "measure", "ways", "labels", "rows", "insertion", "ruin", "moves")
+_NAMES = ("state", "measure", "ways", "labels", "rows", "insertion", "ruin", "exchanges", "keeping", "moves")
 _READY = "ready"
 _POLL_SECONDS = 0.05
 
@@ -39,12 +39,19 @@ def _folder() -> Path:
         tempfile.TemporaryFile(dir=folder).close()
         return folder
     folder = Path(tempfile.mkdtemp(prefix="evdsl-"))
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    atexit.register(_discard, folder)
     return folder
 
 
+def _discard(folder: Path) -> None:
+    if process := _compiling():
+        process.kill()
+        process.wait()
+    shutil.rmtree(folder, ignore_errors=True)
+
+
 @cache
-def _load(folder: Path) -> Work:
+def _load(folder: Path) -> Work | None:
     """The compiled entry, which is compiled here and now unless the folder has it."""
     from evdsl.library.routing.search import native
 
@@ -60,7 +67,7 @@ def _load(folder: Path) -> Work:
 
 
 @cache
-def start_compiling() -> subprocess.Popen[bytes] | None:
+def _compiling() -> subprocess.Popen[bytes] | None:
     """Fill the cache in a second process, if it is empty. That outlasts a short run, so that the next one gains."""
     if (_folder() / _READY).exists():
         return None
@@ -73,7 +80,8 @@ def start_compiling() -> subprocess.Popen[bytes] | None:
 
 
 def is_compiling() -> bool:
-    process = start_compiling()
+    """Whether the search is still being compiled. The first call starts that, if it is needed."""
+    process = _compiling()
     return process is not None and process.poll() is None
 
 

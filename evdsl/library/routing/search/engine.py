@@ -19,6 +19,9 @@ Work = Callable[[State, int, int, float, float], bool]
 # The moves between two looks at the clock, compiled and not.
 _BATCH = 100
 _PLAIN_BATCH = 2
+# Pricing long tours is slow, so more moves are hasty as the stops per tour rise through this range, up to a share.
+_LONG_TOURS = (8, 20)
+_MOST_HASTE = 0.9
 _SECONDS_PER_REPORT = 0.5
 
 
@@ -121,12 +124,15 @@ class Engine:
         batch = _BATCH if self.compiled else _PLAIN_BATCH
         began, seconds = time.monotonic(), limits.seconds
         done = 0
+        run = self.state.run
+        stops = len(self.problem.stops) / max(run.vehicles, 1)
+        run.haste = 0.0 if self.state.rules.simple else float(np.interp(stops, _LONG_TOURS, (0, _MOST_HASTE)))
         while done < moves and not limits.over:
             progress = max(done / moves, (time.monotonic() - began) / seconds)
             heat = self.problem.typical * first_heat * (last_heat / first_heat) ** progress
             self._work(ANNEAL, batch, heat, (last_heat / first_heat) ** (1 / moves))
             done += batch
-            self._report(limits, f"improving {self.state.run.vehicles} tours")
+            self._report(limits, f"improving {run.vehicles} tours")
         return self.best()
 
     def _report(self, limits: Limits, message: str) -> None:

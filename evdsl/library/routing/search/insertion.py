@@ -14,10 +14,13 @@ from evdsl.library.routing.search.state import COST, ENERGY, NONE, SLACK, TIME, 
 # The chance of passing over a gap, which keeps the greedy insertion from repeating itself.
 _BLINK = 0.01
 # The share of a tour's cost of charging that an insertion is hoped to save, since a new stop may be on the way.
-_HOPED_SAVING = 0.3
+_HOPED_SAVING = 0.1
 # In a large case, only the tours of so many neighbours are tried at first.
 _NEIGHBOURS = 40
 _LARGE = 200
+# How many offers are kept where the screening sees all that pricing does, and how many elsewhere.
+FEW_OFFERS = 2
+MANY_OFFERS = 20
 
 
 def insert(state: State, job: int, limit: float, alone: bool) -> bool:
@@ -109,8 +112,8 @@ def _offer(
     """Note an offer. Once there are enough, it replaces the worst, and the next must beat the worst that is left."""
     if chance(run) < _BLINK:
         return
-    index = run.offers
-    if index < rules.offers:
+    index, most = run.offers, FEW_OFFERS if run.hasty else rules.offers
+    if index < most:
         run.offers += 1
     else:
         index = 0
@@ -119,7 +122,7 @@ def _offer(
     offer = offers[index]
     offer.row, offer.added, offer.estimate = row, added, added - hope
     offer.first, offer.first_gap, offer.second, offer.second_gap = where
-    if run.offers == rules.offers:
+    if run.offers == most:
         run.cutoff = offer.estimate
         for other in range(run.offers):
             run.cutoff = max(run.cutoff, offers[other].estimate)

@@ -96,7 +96,6 @@ def _extend(state: State, row: int, position: int, limit: float) -> float:
     for parent in range(state.steps[position - 1].labels):
         old = labels[position - 1, parent]
         following = state.roads.first_hop[kind, here, there]
-        fullest = -math.inf
         while hops[following].way_cost < math.inf:
             way, head = following, hops[following]
             following += head.stations + 1
@@ -108,8 +107,6 @@ def _extend(state: State, row: int, position: int, limit: float) -> float:
                 or head.energy > old.charge + old.room + SLACK
                 or old.driven + head.way_time > rules.longest_tour + SLACK
                 or (head.stations > 0 and position == 1 and not rules.detours)
-                # Of alike stations, a chain is worth its cost only if it ends nearer than the cheaper ways.
-                or (head.stations > 1 and rules.top_ups == 1 and vehicle.full - hops[following - 1].energy <= fullest)
             ):
                 continue
             for top_up in range(rules.top_ups if head.stations > 1 or (head.stations and old.room > 0) else 1):
@@ -141,7 +138,6 @@ def _extend(state: State, row: int, position: int, limit: float) -> float:
                     spare = min(spare, -over) if charged else spare
                 if new.room > 0:
                     new.room = min(new.room, _gain(rules, curves, kind, new.level, max(spare, 0.0) / new.pace))
-                fullest = max(fullest, new.charge + new.room)
                 new.strain = old.strain + step.spans * (new.time - new.waited - old.time) if step.spans else 0.0
                 new.time += service
                 count = _keep(rules, labels, position, count, new, vehicle.pace)

@@ -1,11 +1,13 @@
-"""The moves of ruin and recreate: which are accepted, and what is kept of the plans that they pass through."""
+"""The moves of ruin and recreate, and which of them are accepted."""
 
 from __future__ import annotations
 
 import math
 
+from evdsl.library.routing.search.exchanges import cheapen_kind, cross, switch_kind
 from evdsl.library.routing.search.insertion import insert
-from evdsl.library.routing.search.rows import commit, confirm, copy_row, install, is_spare, price, start_trial
+from evdsl.library.routing.search.keeping import settle, take_stock
+from evdsl.library.routing.search.rows import commit, confirm, install, price, start_trial
 from evdsl.library.routing.search.ruin import ruin
 from evdsl.library.routing.search.state import NONE, State, chance
 
@@ -21,12 +23,12 @@ _FORCED_CHANCE = 0.2
 # How often the first job starts a new tour, and how often a ruined tour gets another kind of vehicle.
 _ALONE_CHANCE = 0.03
 _KIND_CHANCE = 0.15
+# How often two ruined tours swap their tails.
+_CROSS_CHANCE = 0.2
 # How often a move is given up as soon as it costs too much, although a later step might have saved something.
 _IMPATIENT_CHANCE = 0.9
 # Pending jobs are ordered at random, by load, from far to near, from near to far, by window, or by opening time.
 _ORDERS = (4.0, 8.0, 10.0, 11.0, 13.0, 14.0)
-# Tours are pooled from plans that cost at most so many typical hops more than the best.
-_GOOD = 4.0
 
 
 def work(state: State, task: int, count: int, heat: float, cooling: float) -> bool:
@@ -44,7 +46,7 @@ def work(state: State, task: int, count: int, heat: float, cooling: float) -> bo
             state.tours[rules.rows].cost = cost
             install(state, rules.rows, count)
         return cost < math.inf
-    _take_stock(state)
+    take_stock(state)
     for _ in range(count):
         if (task == PLACE and not run.missing) or 2 * run.hops > rules.most_hops:
             break
@@ -61,18 +63,11 @@ def _move(state: State, placing: bool, allowed: float) -> None:
     rules, run, places, pending = state.rules, state.run, state.places, state.pending
     run.touched = run.pending = 0
     run.change = 0.0
+    run.hasty = not placing and chance(run) < run.haste
     forced = chance(run) < _FORCED_CHANCE
-    start = int(chance(run) * rules.jobs)
-    centre = rules.depots + int(chance(run) * (rules.places - rules.depots))
-    absences = 0
-    for index in range(rules.jobs if run.missing else 0):
-        job = state.jobs[(start + index) % rules.jobs]
-        if places[job].tour == NONE and places[job].needed and run.pending < _MOST_MISSING:
-            pending[run.pending] = job
-            run.pending += 1
-            places[job].absences += 1
-            absences += places[job].absences
+    absences = _take_up_missing(state)
     missing = run.pending
+    centre = rules.depots + int(chance(run) * (rules.places - rules.depots))
     if missing and chance(run) < _MISSING_CHANCE:
         centre = pending[0]
     for rank in range(min(_NEAR_OPTIONAL, rules.places - rules.depots) if forced or not placing else 0):
@@ -82,8 +77,10 @@ def _move(state: State, placing: bool, allowed: float) -> None:
             run.pending += 1
             run.change -= places[job].skipping
     ruin(state, centre)
+    if run.touched > 1 and chance(run) < _CROSS_CHANCE:
+        cross(state, state.touched[0], state.touched[1])
     if rules.kinds > 1 and run.touched and chance(run) < _KIND_CHANCE:
-        _switch_kind(state, state.touched[0])
+        switch_kind(state, state.touched[0])
 
     _sort_pending(state)
     impatient = not placing and rules.monotone and chance(run) < _IMPATIENT_CHANCE
@@ -102,10 +99,41 @@ def _move(state: State, placing: bool, allowed: float) -> None:
             if still and (not placing or (still >= missing and still_absences > absences)):
                 kept = False
                 break
-    if kept and rules.kinds > 1:
-        for index in range(run.touched):
-            _cheapen_kind(state, state.touched[index])
-    _settle(state, kept and (placing or run.change < allowed), not placing)
+    if run.hasty:
+        run.hasty = False
+        kept = kept and _price_touched(state, allowed)
+    for index in range(run.touched if kept and rules.kinds > 1 else 0):
+        cheapen_kind(state, state.touched[index])
+    settle(state, kept and (placing or run.change < allowed), not placing)
+
+
+def _take_up_missing(state: State) -> int:
+    """Make pending some of the jobs that the plan needs and lacks. Gives the sum of their absences."""
+    rules, run = state.rules, state.run
+    start = int(chance(run) * rules.jobs)
+    absences = 0
+    for index in range(rules.jobs if run.missing else 0):
+        place = state.places[state.jobs[(start + index) % rules.jobs]]
+        if place.tour == NONE and place.needed and run.pending < _MOST_MISSING:
+            state.pending[run.pending] = place.job
+            run.pending += 1
+            place.absences += 1
+            absences += place.absences
+    return absences
+
+
+def _price_touched(state: State, allowed: float) -> bool:
+    """Replace the bounds of a hasty move by true costs, for as long as it stays within what is allowed."""
+    for index in range(state.run.touched):
+        row = state.touched[index]
+        tour = state.tours[row]
+        if tour.length:
+            start_trial(state, row, tour.kind)
+            cost = price(state, math.inf, tour.cost + allowed - state.run.change)
+            if cost == math.inf:
+                return False
+            commit(state, row, cost)
+    return True
 
 
 def _sort_pending(state: State) -> None:
@@ -132,110 +160,3 @@ def _sort_pending(state: State) -> None:
             pending[at] = pending[at - 1]
             at -= 1
         pending[at] = job
-
-
-def _switch_kind(state: State, row: int) -> None:
-    """Give a tour a random kind of vehicle. If none of those is spare, it swaps with a tour that has one."""
-    rules, run, tour = state.rules, state.run, state.tours[row]
-    own, kind = tour.kind, int(chance(run) * rules.kinds)
-    if not tour.length or kind == own:
-        return
-    model = state.vehicles[kind].model
-    start_trial(state, row, kind)
-    cost = price(state, tour.cost, math.inf)
-    if cost == math.inf:
-        return
-    if model != state.vehicles[own].model and not is_spare(state, kind):
-        other = int(chance(run) * run.rows)
-        if not state.tours[other].length or state.vehicles[state.tours[other].kind].model != model:
-            return
-        start_trial(state, other, own)
-        other_cost = price(state, state.tours[other].cost, math.inf)
-        if other_cost == math.inf:
-            return
-        commit(state, other, other_cost)
-        start_trial(state, row, kind)
-        price(state, tour.cost, math.inf)
-    commit(state, row, cost)
-
-
-def _cheapen_kind(state: State, row: int) -> None:
-    tour = state.tours[row]
-    for kind in range(state.rules.kinds if tour.length else 0):
-        if kind != tour.kind and (
-            is_spare(state, kind) or state.vehicles[kind].model == state.vehicles[tour.kind].model
-        ):
-            start_trial(state, row, kind)
-            cost = price(state, tour.cost, tour.cost)
-            if cost < math.inf:
-                commit(state, row, cost)
-
-
-def _settle(state: State, accepted: bool, pooling: bool) -> None:
-    """Keep what a move has done, or undo it."""
-    rules, run = state.rules, state.run
-    if accepted:
-        _take_stock(state)
-    else:
-        for index in range(run.pending):
-            place = state.places[state.pending[index]]
-            place.tour = NONE
-            if place.partner != NONE:
-                state.places[place.partner].tour = NONE
-    for index in range(run.touched):
-        row = state.touched[index]
-        tour, saved = state.tours[row], rules.rows + 1 + row
-        tour.touched = False
-        if not accepted:
-            install(state, saved, row)
-        elif pooling and tour.length and run.cost <= run.best_cost + _GOOD * rules.typical:
-            _pool(state, row)
-
-
-def _take_stock(state: State) -> None:
-    """Add up the plan, and keep it if it is the best so far."""
-    rules, run = state.rules, state.run
-    run.cost, run.missing = 0.0, 0
-    for row in range(run.rows):
-        run.cost += state.tours[row].cost
-    for index in range(rules.jobs):
-        place = state.places[state.jobs[index]]
-        if place.tour == NONE:
-            run.missing += 1 if place.needed else 0
-            run.cost += 0.0 if place.needed else place.skipping
-    if run.missing > run.best_missing or (run.missing == run.best_missing and run.cost >= run.best_cost):
-        return
-    best = 2 * rules.rows + 1
-    for row in range(0 if rules.simple else run.rows):
-        tour = state.tours[row]
-        if tour.length and tour.key != state.tours[best + row].key and not confirm(state, row):
-            return
-    for row in range(run.rows):
-        copy_row(state, row, best + row)
-    run.best_cost, run.best_missing, run.best_rows = run.cost, run.missing, run.rows
-
-
-def _pool(state: State, row: int) -> None:
-    """Keep a tour for recombining, unless one of the same kind and stops is cheaper."""
-    rules, run, tour = state.rules, state.run, state.tours[row]
-    if 2 * run.pooled > rules.most_pooled or run.pooled_points + tour.length > rules.most_pooled_points:
-        return
-    key = tour.kind + 1
-    for position in range(1, tour.length - 1):
-        if state.points[row, position] >= rules.depots:
-            key ^= state.places[state.points[row, position]].salt
-    slot = key % rules.most_pooled
-    while state.pool[slot].length and state.pool[slot].key != key:
-        slot = (slot + 1) % rules.most_pooled
-    entry = state.pool[slot]
-    if not entry.length:
-        entry.key, entry.kind, entry.cost, entry.plan_cost = key, tour.kind, math.inf, math.inf
-        run.pooled += 1
-    entry.plan_cost = min(entry.plan_cost, run.cost)
-    if tour.cost < entry.cost:
-        if tour.length > entry.length:
-            entry.start = run.pooled_points
-            run.pooled_points += tour.length
-        entry.cost, entry.length = tour.cost, tour.length
-        for position in range(tour.length):
-            state.pooled_points[entry.start + position] = state.points[row, position]

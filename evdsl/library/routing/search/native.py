@@ -76,8 +76,10 @@ def register(modules: Iterable[ModuleType]) -> None:
                 extending.register_jitable(**_OPTIONS, no_cfunc_wrapper=True)(function)
 
 
-def compile_work(folder: Path | None) -> Work:
-    """Load `work` from the cache in a folder, or compile it."""
+def compile_work(folder: Path | None) -> Work | None:
+    """Load `work` from the cache in a folder, or compile it, unless the user has switched Numba off."""
+    if numba.config.DISABLE_JIT:
+        return None
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
         entry = numba.njit(cache=folder is not None, **_OPTIONS)(_entry)

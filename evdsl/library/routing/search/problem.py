@@ -13,6 +13,7 @@ from evdsl.ir.arrays import Array, Floats
 from evdsl.library.routing.case import RoutingCase
 from evdsl.library.routing.costs import Costs
 from evdsl.library.routing.search import state as records
+from evdsl.library.routing.search.insertion import FEW_OFFERS, MANY_OFFERS
 from evdsl.library.routing.search.labels import MOST_LABELS
 from evdsl.library.routing.search.state import COST, ENERGY, KEYS, NONE, SLACK, STRAIGHT_ENERGY, TIME, State, table
 from evdsl.library.routing.search.ways import MOST_DETOURS
@@ -25,9 +26,6 @@ _TYPICAL_NEIGHBOURS = 5
 _SESSION_NUISANCE = 1e-7
 # A station of unlimited power has this pace, in hours per kWh.
 _LEAST_PACE = 1e-13
-# How many insertions of a job may be priced in full, where the screening sees every rule and where it doesn't.
-_OFFERS_IF_SIMPLE = 2
-_OFFERS = 20
 # The sizes of the tables that fill up as the search goes. Pages that are never written take no memory.
 _MOST_HOPS = 2**22
 _MOST_MEMOS = 2**21
@@ -133,7 +131,7 @@ class Problem:
         rules.knots, rules.typical = max(len(case.knot_charge), 2), self.typical
         rules.spans = self.rides or case.longest_shift < math.inf
         rules.simple = not (self.stations or rules.spans)
-        rules.offers = _OFFERS_IF_SIMPLE if rules.simple and not (self.electric or case.reloads) else _OFFERS
+        rules.offers = FEW_OFFERS if rules.simple and not (self.electric or case.reloads) else MANY_OFFERS
         prices = costs.energy[:, : self.stations]
         rules.monotone = all(
             (part >= 0).all() for part in (self.hop, self.session, prices, costs.vehicle, costs.reload)
@@ -243,12 +241,12 @@ def _tables(floats: Sequence[Array], integers: Sequence[Array], rows: int, compi
         least=least,
         jobs=jobs,
         near=near,
-        points=whole(3 * rows + 1, longest),
-        tours=table(records.Row, 3 * rows + 1, compiled),
+        points=whole(3 * rows + 2, longest),
+        tours=table(records.Row, 3 * rows + 2, compiled),
         visits=table(records.Visit, (rows + 1, longest), compiled),
         touched=whole(rows),
         pending=whole(size),
-        offers=table(records.Offer, _OFFERS + kinds, compiled),
+        offers=table(records.Offer, MANY_OFFERS + kinds, compiled),
         roads=records.Roads(cost, time, energy, towards, whole(kinds, size, size), hops, detours),
         steps=table(records.Step, longest, compiled),
         labels=table(records.Label, (longest, MOST_LABELS + 1), compiled),

@@ -9,10 +9,12 @@ from evdsl.library.routing.search.engine import Plan, Tour
 from evdsl.library.routing.search.problem import Problem
 
 # The MILP gets only so many tours, those of least reduced cost, with so many stops in all, so that it solves quickly.
-_MOST_TOURS = 3000
+_MOST_TOURS = 1500
 _MOST_ENTRIES = 30_000
 # The time limit of the LP, and then of the MILP.
 _MOST_SECONDS = 3.0
+# HiGHS overruns its limit a little, so the MILP is given only this share of the time that is left.
+_MILP_SHARE = 0.7
 _GAP = 1e-6
 # If a vehicle costs so many typical hops, their number is kept, since the LP would gain by using part of one.
 _DEAR_VEHICLE = 50
@@ -53,8 +55,10 @@ def recombined(problem: Problem, plan: Plan, others: dict[Tour, float], limits: 
     reduced = relaxed.lower.marginals
     kept = np.argsort(reduced, kind="stable")[: min(_MOST_TOURS, (reduced <= to_beat - relaxed.fun).sum())]
     kept = kept[np.diff(equal.indptr)[kept].cumsum() <= _MOST_ENTRIES]
+    if not len(kept):
+        return list(plan.tours)
     rows = [LinearConstraint(equal[:, kept], totals, totals), LinearConstraint(fleets[:, kept], 0, numbers)]
-    options = {"time_limit": limits.within(_MOST_SECONDS).seconds, "mip_rel_gap": _GAP, "presolve": False}
+    options = {"time_limit": limits.share(_MILP_SHARE).within(_MOST_SECONDS).seconds, "mip_rel_gap": _GAP}
     solved = milp(cost[kept], integrality=1, bounds=(0, 1), constraints=rows, options=options)
     if solved.x is None or solved.fun >= to_beat:
         return list(plan.tours)

@@ -9,7 +9,7 @@ from evdsl.library.routing.search.measure import measure
 from evdsl.library.routing.search.state import State, stirred
 
 # Labelling is much quicker under a tight limit, so it first allows only so many typical hops over what is expected.
-_FIRST_MARGIN = 1.0
+_FIRST_MARGIN = 0.5
 # The relative error of a cost that is summed in another order.
 _COST_ROUNDING = 1e-12
 
@@ -23,7 +23,7 @@ def price(state: State, expected: float, limit: float) -> float:
     for position in range(trial.length):
         key = stirred(key ^ state.places[state.points[row, position]].salt)
     trial.key = key
-    if rules.simple:
+    if rules.simple or state.run.hasty:
         return trial.least if measure(state, row) and trial.least < limit else math.inf
     memo = state.memos[key % rules.most_memos]
     if memo.key != key or not (memo.exact or memo.cost >= limit):

@@ -51,6 +51,7 @@ def ruin(state: State, centre: int) -> None:
         for position in range(first, first + length + spared):
             if not split <= position < split + spared:
                 state.places[state.places[state.points[row, position]].job].stamp = run.stamp
+        state.tours[row].cut = first - 1
         _shorten(state, row)
 
 

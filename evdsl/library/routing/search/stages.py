@@ -18,13 +18,15 @@ _PLACING_SHARE = 0.8
 _ROUND_MOVES_PER_JOB = 100
 _MOST_ROUNDS = 8
 _LARGE = 300
-# The share of a round that may go to saving vehicles, and the share of the rounds that try it.
-_FLEET_SHARE = 0.4
+# Every other round starts afresh, and this share of the rounds try to save vehicles, with this share of their time.
 _FLEET_ROUNDS = 0.75
-_ANNEALING_SHARE = 0.85
-# The temperatures at which a round starts and ends, in typical hops.
-_FIRST_HEAT = 3.0
-_LAST_HEAT = 0.05
+_FLEET_SHARE = 0.4
+_ANNEALING_SHARE = 0.88
+_ONLY_ANNEALING_SHARE = 0.97
+# The temperatures, in typical hops, at which the early and the late rounds start, and at which all end.
+_EARLY_HEAT = 10.0
+_LATE_HEAT = 2.5
+_LAST_HEAT = 0.08
 # If a vehicle costs so many typical hops, saving one is worth a stage of its own.
 _COSTLY_VEHICLE = 5
 # So many of a round's tours are kept for recombining.
@@ -37,24 +39,39 @@ def improved(engine: Engine, tours: Iterable[Tour], moves: float, limits: Limits
     engine.load(tours)
     best = engine.place(_PLACING_SHARE * moves, limits.share(_PLACING_SHARE), "finding a first plan")
     jobs = len(problem.jobs)
-    rounds = 1 if jobs > _LARGE else min(math.ceil(moves / (_ROUND_MOVES_PER_JOB * jobs)), _MOST_ROUNDS)
+    if jobs > _LARGE and len(problem.required) < jobs and not best.missing:
+        filled = _filled(engine, best, limits.share(_FLEET_SHARE))
+        best = filled if filled.beats(best) else best
+    rounds = 1 if jobs > _LARGE else min(1 + math.ceil(moves / (_ROUND_MOVES_PER_JOB * jobs)), _MOST_ROUNDS)
     pool: dict[Tour, float] = {}
     for done in range(rounds):
         if best.missing or limits.over:
             break
         turn, share = limits.share(1 / (rounds - done)), moves / rounds
-        plan = best
-        if done < _FLEET_ROUNDS * rounds:
-            plan = _fewer_vehicles(engine, plan, _FLEET_SHARE * share, turn.share(_FLEET_SHARE))
-        if done % 2 == 0 and len(problem.required) < jobs and plan is best:
-            plan = _filled(engine, plan, turn.share(_FLEET_SHARE))
+        early = done < _FLEET_ROUNDS * rounds
+        plan = _start(engine, best, done % 2 == 1, _FLEET_SHARE * share, turn.share(_FLEET_SHARE)) if early else best
         engine.load(plan.tours)
-        plan = engine.anneal(share, turn.share(_ANNEALING_SHARE), _FIRST_HEAT, _LAST_HEAT)
+        heat = _EARLY_HEAT if early and rounds > 1 else _LATE_HEAT
+        plan = engine.anneal(
+            share, turn.share(_ANNEALING_SHARE if rounds > 1 else _ONLY_ANNEALING_SHARE), heat, _LAST_HEAT
+        )
         best = plan if plan.beats(best) else best
         pool |= engine.pooled(_POOLED_PER_ROUND)
         plan = engine.load(recombined(problem, best, pool, turn))
         best = plan if plan.beats(best) else best
     return best
+
+
+def _start(engine: Engine, best: Plan, afresh: bool, moves: float, limits: Limits) -> Plan:
+    """The plan that a round anneals: the best or a new one, with as few vehicles as will do if those are costly."""
+    problem, plan = engine.problem, best
+    if afresh:
+        engine.load([])
+        plan = engine.place(moves, limits, "starting afresh")
+        if not plan.missing and len(problem.required) < len(problem.jobs):
+            return _filled(engine, plan, limits)
+    plan = best if plan.missing else _fewer_vehicles(engine, plan, moves, limits)
+    return best if len(plan.tours) > len(best.tours) and could_save_a_vehicle(problem, plan) else plan
 
 
 def could_save_a_vehicle(problem: Problem, plan: Plan) -> bool:

@@ -43,6 +43,9 @@ class Run:
     seed = rows = vehicles = most_vehicles = touched = pending = offers = hops = pooled = pooled_points = stamp = 0
     missing = best_missing = best_rows = 0
     cost = best_cost = change = cutoff = 0.0
+    # The share of the annealing's moves that go by bounds alone until their end, and whether this one does.
+    haste = 0.0
+    hasty = False
     # Whether the last labelling dropped anything for its cost alone.
     cut = False
 
@@ -73,9 +76,12 @@ class Plug:
 
 
 class Row:
-    """A tour of `length` points, with its depot at both ends. `least` is a lower bound on its cost."""
+    """A tour of `length` points, with its depot at both ends. `least` is a lower bound on its cost.
 
-    kind = length = key = stamp = 0
+    `cut` is the position after which the last ruin took stops out of it.
+    """
+
+    kind = length = key = cut = stamp = 0
     cost = least = driving = busy = 0.0
     touched = False
 
@@ -120,9 +126,13 @@ class Hop:
 
 
 class Detour:
-    """A candidate way, from its `first` station to its `last`."""
+    """A candidate way, from its `first` station to its `last`.
 
-    cost = time = inward = outward = pace = price = 0.0
+    `inward` is the energy to the first, and `outward` that from the last. `refilled` is the energy up to the last if
+    every session fills the battery, since all of that then takes time.
+    """
+
+    cost = time = inward = outward = refilled = pace = price = 0.0
     first = last = stations = 0
 
 
@@ -167,7 +177,7 @@ class State(NamedTuple):
     """Everything that the search reads and writes. The untyped fields are arrays of numbers.
 
     `points` and `tours` have a row for each tour of the current plan, one for a trial, then a row for each tour as it
-    was before the move, and last one for each tour of the best plan.
+    was before the move, one for each tour of the best plan, and a spare one.
     """
 
     rules: Rules

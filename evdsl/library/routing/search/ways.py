@@ -74,12 +74,13 @@ def _sum_up(
     way.first, way.last, way.stations = first, last, 0
     way.inward, way.outward = roads.energy[kind, start, size + first], roads.energy[kind, size + last, end]
     way.cost, way.time = roads.cost[kind, size + last, end], roads.time[size + last, end]
-    way.pace, way.price = 0.0, -math.inf
+    way.refilled, way.pace, way.price = 0.0, 0.0, -math.inf
     here, station = start, first
     while station != NONE and way.stations < rules.stations_in_a_row:
         plug = plugs[kind, station]
         way.cost += roads.cost[kind, here, size + station] + plug.session
         way.time += roads.time[here, size + station]
+        way.refilled += roads.energy[kind, here, size + station] if rules.full_recharge else 0.0
         way.pace, way.price = max(way.pace, plug.pace), max(way.price, plug.price)
         way.stations += 1
         if station == last:
@@ -99,7 +100,7 @@ def _admit(detours: Table[Detour], start: int, end: int, sessions_count: bool) -
         old, kept = detours[position], detours[top]
         if position == end or not _dominates(new, old, sessions_count):
             kept.cost, kept.time, kept.inward, kept.outward = old.cost, old.time, old.inward, old.outward
-            kept.pace, kept.price = old.pace, old.price
+            kept.refilled, kept.pace, kept.price = old.refilled, old.pace, old.price
             kept.first, kept.last, kept.stations = old.first, old.last, old.stations
             top += 1
     return top
@@ -111,6 +112,7 @@ def _dominates(one: Detour, other: Detour, sessions_count: bool) -> bool:
         and one.inward <= other.inward
         and one.outward <= other.outward
         and one.time <= other.time + SLACK
+        and one.time + one.pace * one.refilled <= other.time + other.pace * other.refilled + SLACK
         and one.pace <= other.pace
         and one.price <= other.price
         and (one.stations >= other.stations or not sessions_count)
