@@ -56,13 +56,16 @@ def parcels(generator: random.Random) -> dict[str, str]:
     }
 
 
-def electric(generator: random.Random) -> dict[str, str]:
+def electric(generator: random.Random, customers: int = 7, stations: int = 3) -> dict[str, str]:
     rows: list[tuple[object, ...]] = [
         ("StringID", "Type", "x", "y", "demand", "ReadyTime", "DueDate", "ServiceTime"),
         ("D0", "d", 0, 0, 0, 0, 480, 0),
-        *((f"S{k}", "f", *point, 0, 0, 480, 0) for k, point in enumerate([(0, 0), *scattered(generator, 3, 30)])),
+        *(
+            (f"S{k}", "f", *point, 0, 0, 480, 0)
+            for k, point in enumerate([(0, 0), *scattered(generator, stations, 30)])
+        ),
     ]
-    for number, point in enumerate(scattered(generator, 7, 35), 1):
+    for number, point in enumerate(scattered(generator, customers, 35), 1):
         opens = generator.randrange(0, 280, 20)
         rows.append((f"C{number}", "c", *point, generator.randint(10, 40), opens, opens + 120, 10))
     figures = "Q battery /80.0/\nC load /200.0/\nr consumption /1.0/\ng time per unit charged /0.5/\nv speed /1.0/\n"

@@ -1,162 +1,159 @@
-"""Solve the public routing instances in ../shared/data, and set each result beside the published one."""
+"""Solve the public routing instances in ../shared with the shipped specs, and set each beside the published result."""
 
 from __future__ import annotations
 
 import argparse
 import csv
-import json
+import math
+import random
 import re
-import subprocess
 import sys
-import time
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-from harness import EVDSL, shared
+import routing_data
+from harness import EVDSL, measure, result, shared
 
 SPECS = Path(__file__).resolve().parents[1] / "specs"
-LARGE = ("c101", "c201", "r101", "r201", "rc101", "rc201")
-# For each group of E-VRPTW instances: its names, how it recharges, and the seconds allowed.
-ELECTRIC = {
-    "5": (r"C5$", "full", 60),
-    "partial": (r"C5$", "partial", 60),
-    "10": (r"C10$", "full", 60),
-    "15": (r"C15$", "full", 120),
-    "100": (rf"^({'|'.join(LARGE)})_21$", "full", 120),
-}
-VRP_SECONDS = 30
+# The first and the last of each class.
+TWELVE = r"^(c101|c109|c201|c208|r101|r112|r201|r211|rc101|rc108|rc201|rc208)_21$"
+# Published distances have two decimals.
+ROUNDING = 0.011
+MOST_MEGABYTES = 2000
 
 
-def published(name: str) -> list[dict[str, str]]:
-    with shared(f"data/{name}").open(newline="") as file:
-        return list(csv.DictReader(file))
+class Instance(NamedTuple):
+    """What to solve, and the result to compare with. Without `vehicles`, only the distance counts."""
+
+    spec: str
+    path: Path
+    distance: float
+    vehicles: int | None = None
+    flags: tuple[str, ...] = ()
 
 
-def run(command: str, spec: str, *flags: str) -> subprocess.CompletedProcess[str]:
-    return subprocess.run([EVDSL, command, SPECS / spec, *flags], capture_output=True, text=True, check=False)
+class Group(NamedTuple):
+    """Instances, the seconds that each may take, and how far above its distance each one and their mean may be."""
+
+    instances: Callable[[str], Iterator[Instance]]
+    seconds: float
+    each: float
+    mean: float = math.inf
 
 
-def solve(spec: str, **values: object) -> tuple[dict[str, Any], float]:
-    flags = [word for name, value in values.items() for word in ("--set", f"{name}={value}")]
-    began = time.perf_counter()
-    done = run("solve", spec, "--json", *flags)
-    return json.loads(done.stdout), time.perf_counter() - began
+def published(spec: str, table: str, pattern: str, only: str, flags: tuple[str, ...] = ()) -> Iterator[Instance]:
+    path = shared(f"data/{table}")
+    files = [file for file in path.parent.rglob("*") if file.suffix in (".vrp", ".vrptw", ".txt", ".vrpspd")]
+    with path.open(newline="") as rows:
+        for known in csv.DictReader(rows):
+            name = known["instance"]
+            if re.search(pattern, name) and re.search(only, name):
+                file = next(file for file in files if name in (file.stem, file.stem.rpartition(".")[0]))
+                distance = float(known.get("cost_in_file_units") or known["distance"])
+                yield Instance(spec, file, distance, None if spec == "vrp.ev" else int(known["vehicles"]), flags)
 
 
-def row(*cells: object) -> None:
-    print(f"| {' | '.join(map(str, cells))} |", flush=True)
-
-
-def heading(*titles: str) -> None:
-    print()
-    row(*titles)
-    row(*["---"] * len(titles))
-
-
-def electric(group: str, only: str) -> int:
-    pattern, recharge, allowed = ELECTRIC[group]
-    heading("Instance", "Vehicles", "Distance", "Published", "Status", "Seconds", "As good")
-    misses = 0
-    for known in published("evrptw/published.csv" if recharge == "full" else "evrptw/published_partial.csv"):
-        name = known["instance"]
-        if re.search(pattern, name) and re.search(only, name):
-            result, seconds = solve("evrptw.ev", instance=shared(f"data/evrptw/{name}.txt"), recharge=recharge)
-            terms = result.get("terms") or {"vehicles": float("inf"), "distance": float("inf")}
-            found, target = (
-                (terms["vehicles"], terms["distance"]),
-                (int(known["vehicles"]), float(known["distance"]) + 0.011),
-            )
-            good = result["status"] in ("optimal", "feasible") and found <= target and seconds <= allowed
-            misses += not good
-            theirs = f"{known['vehicles']}, {known['distance']}"
-            row(
-                name,
-                f"{found[0]:g}",
-                f"{found[1]:.2f}",
-                theirs,
-                result["status"],
-                f"{seconds:.0f}",
-                "yes" if good else "no",
-            )
-    return misses
-
-
-def pyvrp_alone(path: Path, seconds: float) -> float:
-    """PyVRP's own search on the same numbers."""
-    import numpy as np
+def against_pyvrp(only: str) -> Iterator[Instance]:
+    """A thousand stops, against PyVRP's own reader and search in 60 s."""
     import pyvrp
     from pyvrp.stop import MaxRuntime
 
-    import evdsl
-    from evdsl.ground.view import View
-    from evdsl.library.routing.case import case_of
+    path = shared("cases/uniform_1000.vrp")
+    yield Instance("vrp.ev", path, pyvrp.solve(pyvrp.read(path, "round"), MaxRuntime(60), collect_stats=False).cost())
 
-    evaluator = evdsl.load(SPECS / "vrp.ev", {"instance": path}).job().evaluator
-    task = View(
-        evaluator, next(instance for instance in evaluator.model.instances if instance.component == "routing_task")
+
+def with_batteries(only: str) -> Iterator[Instance]:
+    """A thousand synthetic stops with windows and 41 stations, against the same with batteries that never run out."""
+    text = routing_data.electric(random.Random(routing_data.SEED), 1000, 40)["synthetic.txt"]
+    flags = ("--time-limit", "55")
+    with tempfile.TemporaryDirectory() as folder:
+        unlimited, limited = Path(folder, "unlimited.txt"), Path(folder, "synthetic_1000.txt")
+        unlimited.write_text(re.sub(r"(?m)^(Q .*)/.*/", r"\1/1000/", text))
+        limited.write_text(text)
+        vehicles, distance, *_ = solve(Instance("evrptw.ev", unlimited, math.inf, 0, flags))
+        yield Instance("evrptw.ev", limited, distance, vehicles, flags)
+
+
+electric = partial(published, "evrptw.ev")
+GROUPS = {
+    "5": Group(partial(electric, "evrptw/published.csv", "C5$"), 60, 0),
+    "partial": Group(
+        partial(electric, "evrptw/published_partial.csv", "C5$", flags=("--set", "recharge=partial")), 60, 0
+    ),
+    "10": Group(partial(electric, "evrptw/published.csv", "C10$"), 60, 0),
+    "15": Group(partial(electric, "evrptw/published.csv", "C15$"), 120, 0),
+    "100": Group(partial(electric, "evrptw/published_full_2022.csv", TWELVE), 120, math.inf, 0.01),
+    "cvrp": Group(partial(published, "vrp.ev", "cvrp/published.csv", ""), 30, 0.005),
+    "vrpspd": Group(partial(published, "vrp.ev", "vrpspd/published.csv", ""), 30, 0.005),
+    "pdptw": Group(partial(published, "pickup_delivery.ev", "pdptw/published.csv", ""), 60, 0.01),
+    "mdvrp": Group(partial(published, "vrp.ev", "mdvrp/published.csv", ""), 60, 0.01),
+    "1000": Group(against_pyvrp, 60, 0.01),
+    "batteries": Group(with_batteries, 60, math.inf),
+}
+# This one takes over an hour, so it runs only when it is named.
+ON_REQUEST = {"all100": Group(partial(electric, "evrptw/published_full_2022.csv", ""), 120, math.inf, 0.01)}
+
+
+def solve(instance: Instance) -> tuple[int | None, float, str, float, float]:
+    """The vehicles, distance, status, seconds and peak megabytes of one whole process."""
+    command = [EVDSL, "solve", SPECS / instance.spec, "--json", "--set", f"instance={instance.path}", *instance.flags]
+    try:
+        run = measure(command, repeats=1)
+    except SystemExit:
+        return None, math.inf, "no plan", math.nan, math.nan
+    found = result(run)
+    vehicles = None if instance.vehicles is None else round(found["terms"]["vehicles"])
+    return vehicles, found["terms"]["distance"], found["status"], run.seconds, run.megabytes
+
+
+def row(*cells: object) -> None:
+    print(f"| {' | '.join('' if cell is None else str(cell) for cell in cells)} |", flush=True)
+
+
+def misses(group: Group, only: str) -> int:
+    titles = (
+        "Instance",
+        "Vehicles",
+        "Distance",
+        "Their vehicles",
+        "Their distance",
+        "Above",
+        "Status",
+        "Seconds",
+        "MB",
     )
-    case, step = case_of(task), task.scalar("load_step")
-
-    # Tenths, since Solomon's distances have one decimal.
-    def tenths(hours: float) -> int:
-        return round(min(600 * hours, 1e15))
-
-    clients = [
-        pyvrp.Client(
-            stop,
-            [round(case.dropoff[stop] * step)],
-            [round(case.pickup[stop] * step)],
-            *map(tenths, (case.service[stop], case.opens[stop], case.closes[stop])),
-        )
-        for stop in range(1, case.size)
-    ]
-    kind, matrix = case.kinds[0], np.rint(10 * case.distance).astype(np.int64)
-    fleet = [pyvrp.VehicleType(kind.number, [round(kind.capacity * step)], tw_late=tenths(case.closes[0]))]
-    problem = pyvrp.ProblemData(
-        [pyvrp.Location(0, 0)] * case.size, clients, [pyvrp.Depot(0)], fleet, [matrix], [matrix]
-    )
-    return pyvrp.solve(problem, MaxRuntime(seconds), collect_stats=False).cost() / 10
-
-
-def classical(only: str, peer_seconds: float) -> int:
-    heading("Instance", "Distance", "Published", "Above", "Status", "Seconds", f"PyVRP alone, {peer_seconds:g} s")
-    misses = 0
-    for folder in ("cvrp", "vrpspd"):
-        files = [
-            path for path in shared(f"data/{folder}").rglob("*") if path.suffix in (".vrp", ".vrptw", ".txt", ".vrpspd")
-        ]
-        for known in published(f"{folder}/published.csv"):
-            name, target = known["instance"], float(known.get("cost_in_file_units") or known["distance"])
-            if re.search(only, name):
-                path = next(path for path in files if name in (path.stem, path.stem.rpartition(".")[0]))
-                result, seconds = solve("vrp.ev", instance=path)
-                found = result["objective"] if result["status"] in ("optimal", "feasible") else float("inf")
-                misses += found > 1.005 * target or seconds > VRP_SECONDS
-                alone = pyvrp_alone(path, peer_seconds)
-                row(
-                    name,
-                    f"{found:.10g}",
-                    f"{target:.10g}",
-                    f"{found / target - 1:z.2%}",
-                    result["status"],
-                    f"{seconds:.0f}",
-                    f"{alone:.10g}",
-                )
-    return misses
+    row(*titles, "Holds")
+    row(*["---"] * (len(titles) + 1))
+    count, gaps = 0, []
+    for instance in group.instances(only):
+        vehicles, distance, status, seconds, megabytes = solve(instance)
+        gaps.append(distance / instance.distance - 1)
+        target = (instance.vehicles or 0, instance.distance * (1 + group.each) + ROUNDING)
+        holds = seconds <= group.seconds and megabytes <= MOST_MEGABYTES and (vehicles or 0, distance) <= target
+        count += not holds
+        theirs = (instance.vehicles, f"{instance.distance:.2f}", f"{gaps[-1]:z.2%}")
+        costs = (f"{seconds:.0f}", f"{megabytes:.0f}")
+        row(instance.path.stem, vehicles, f"{distance:.2f}", *theirs, status, *costs, "yes" if holds else "no")
+    mean = sum(gaps) / max(len(gaps), 1)
+    print(f"\nMean distance above theirs: {mean:z.2%}")
+    return count + (mean > group.mean)
 
 
 def main() -> int:
+    groups = GROUPS | ON_REQUEST
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("groups", nargs="*", default=[*ELECTRIC, "vrp"], help=f"any of {', '.join(ELECTRIC)}, vrp")
+    parser.add_argument("groups", nargs="*", default=list(GROUPS), help=f"any of {', '.join(groups)}")
     parser.add_argument("--only", default="", help="a pattern that an instance's name must have")
-    parser.add_argument("--peer-seconds", type=float, default=5)
     flags = parser.parse_args()
-    misses = {
-        group: classical(flags.only, flags.peer_seconds) if group == "vrp" else electric(group, flags.only)
-        for group in flags.groups
-    }
-    print(f"\nWorse than published, or too slow: {misses}")
-    return int(any(count > {"15": 2, "100": len(LARGE)}.get(group, 0) for group, count in misses.items()))
+    missed = {}
+    for name in flags.groups:
+        print(f"\n{name}\n")
+        missed[name] = misses(groups[name], flags.only)
+    print(f"\nWorse than the target, or too slow: {missed}")
+    return int(any(missed.values()))
 
 
 if __name__ == "__main__":
