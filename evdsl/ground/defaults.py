@@ -41,14 +41,20 @@ class Lookups:
         elif tried > 1 and guarded.free and not span.source.library and place not in self.missed:
             self.missed.update((place, warning) for warning in _never_found(evaluator, guarded))
 
-    def note_next(self, evaluator: Evaluator, fallback: Expr, frame: Frame) -> None:
-        """In `a[i] ?? b[i] ?? 0`, it is no fault if `b` has entries only where `a` has them too."""
+    def note_next(self, evaluator: Evaluator, first: Ref, fallback: Expr, frame: Frame) -> None:
+        """Look ahead along a chain that starts with `first`.
+
+        In `a[i] ?? b[i] ?? 0`, it is no fault if `b` has entries only where `a` has them too. Nor is it one in
+        `a[i, j] ?? a[j, i] ?? 0` if all entries are written the same way round.
+        """
         if isinstance(fallback, Apply) and fallback.operator == "??" and not fallback.span.source.library:
             guarded, rest = fallback.operands
-            if isinstance(guarded, Ref) and _place_of(guarded) not in self.found:
+            if isinstance(guarded, Ref):
+                places = {_place_of(one) for one in (first, guarded) if one.symbol is guarded.symbol}
                 with suppress(SpecError):
-                    self.note(evaluator, guarded, 0, int((locate(evaluator, guarded, frame) >= 0).sum()))
-            self.note_next(evaluator, rest, frame)
+                    if places & self.found or (locate(evaluator, guarded, frame) >= 0).any():
+                        self.found |= places
+            self.note_next(evaluator, first, rest, frame)
 
     def note_empty_sum(self, evaluator: Evaluator, guarded: Ref, total: Aggregate, frame: Frame) -> None:
         """A sum visits only the entries that exist, so it has to count the others apart."""

@@ -142,7 +142,7 @@ def branches(evaluator: Evaluator, choice: Apply, frame: Frame) -> Iterator[tupl
     rows = np.flatnonzero(chosen)
     if isinstance(first, Ref) and found is not None:
         evaluator.lookups.note(evaluator, first, frame.size, len(rows))
-        evaluator.lookups.note_next(evaluator, choice.operands[-1], frame)
+        evaluator.lookups.note_next(evaluator, first, choice.operands[-1], frame)
     yield choice.operands[-2], rows, None if found is None else found[rows]
     yield choice.operands[-1], np.flatnonzero(~chosen), None
 

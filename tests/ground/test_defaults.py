@@ -34,6 +34,8 @@ def test_a_step_that_the_keys_do_not_have(use):
         "set T = 1..1\nvar x[T]\nconstraint c[t in T]: x[t] >= x[t - 1] ?? 0",
         MINUTES + "constraint c[t in T]: level[t] >= level[7] ?? 0",
         MINUTES + "param a[t in T if t == 0] = 1\nparam b[t in T] = a[t] ?? a[-t] ?? 0",
+        "param a = {(2, 1): 5}\nparam b[i in 1..1, j in 2..4] = a[i, j] ?? a[j, i] ?? 0",
+        "param a = {(1, 2): 5}\nparam b[i in 1..1, j in 2..4] = a[i, j] ?? a[j, i] ?? 0",
         MINUTES + "constraint c: sum(level[t - 1] ?? 0 for t in T if t > 99) <= 1",
         "component c { input T: set\nparam p[t in T] = t\nparam q[t in T] = p[t - 1] ?? 0 }\n"
         "c one { T = {1, 3} }\nc two { T = {1, 2} }",
