@@ -36,7 +36,11 @@ def run(model: CvxpyModel, solver: str, limits: Limits, precision: float) -> Out
     """None if the solver failed. The point is tested against the whole program, whatever the model left out."""
     with warnings.catch_warnings(), output_diverted(True) if limits.monitor.log else nullcontext():
         warnings.simplefilter("ignore")
-        return run_watched(lambda: _call(model, solver, limits, precision), limits)
+        outcome = run_watched(lambda: _call(model, solver, limits, precision), limits)
+        if outcome is None and solver == "CLARABEL" and not limits.over:
+            # On a long, dense cone Clarabel picks a quicker factorisation that breaks down, where this one doesn't.
+            return run_watched(lambda: _call(model, solver, limits, precision, direct_solve_method="qdldl"), limits)
+        return outcome
 
 
 def _options(solver: str, limits: Limits, gap: float, precision: float) -> dict[str, Any]:
@@ -56,11 +60,11 @@ def _options(solver: str, limits: Limits, gap: float, precision: float) -> dict[
     return options.get(solver, {})
 
 
-def _call(model: CvxpyModel, solver: str, limits: Limits, precision: float) -> Outcome | None:
+def _call(model: CvxpyModel, solver: str, limits: Limits, precision: float, **more: str) -> Outcome | None:
     program, problem = model.program, model.problem
     # These solvers never see the constant, so a relative gap would be of the wrong number.
     gap = 0.0 if model.constant else limits.gap
-    options = _options(solver, limits, gap, precision)
+    options = _options(solver, limits, gap, precision) | more
     gap = gap if options else DEFAULT_GAP
     try:
         matrices, chain, inverse = problem.get_problem_data(solver, solver_opts=options)

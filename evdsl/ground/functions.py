@@ -15,7 +15,7 @@ from evdsl.ground.frame import Frame
 from evdsl.ground.random_terms import RandomValues
 from evdsl.ground.statistics import tail_mean
 from evdsl.ir.affine import Affine
-from evdsl.ir.arrays import Bools, Floats, Ints, flagged, largest, total
+from evdsl.ir.arrays import Bools, Floats, Ints, distinct, flagged, largest, total
 from evdsl.ir.atoms import Choice, Maximum, Norm, Origin, Piecewise, Product, Quotient, TailMean, Threshold
 from evdsl.ir.draft import Draft, require_finite
 from evdsl.ir.expressions import Apply, Expr
@@ -28,6 +28,7 @@ class Functions:
         self.draft = draft
         self._random = random
         self.statement = ""
+        self._thresholds: list[Threshold] = []
 
     @contextmanager
     def within(self, statement: str) -> Iterator[None]:
@@ -62,6 +63,10 @@ class Functions:
         left, right = left.tidy(), right.tidy()
         if random_terms.is_random(left).any() or random_terms.is_random(right).any():
             return self._random_product(expr, frame, left, right)
+        if self._thresholds:
+            for step, other in ((left, right), (right, left)):
+                if (kinked := self._kinked(expr, frame, step, other)) is not None:
+                    return kinked
         both = (left.counts() > 0) & (right.counts() > 0)
         linear = left * np.where(both, 0, right.constant) + replace(right, constant=np.zeros(len(right))) * np.where(
             both, 0, left.constant
@@ -78,6 +83,24 @@ class Functions:
         return (
             Affine.of_columns(result) if both.all() else linear + Affine.of_columns(result).gathered(rows, frame.size)
         )
+
+    def _kinked(self, expr: Expr, frame: Frame, step: Affine, other: Affine) -> Affine | None:
+        """A product such as `(if g > 0 then buy else sell) * g`, which has a kink and no jump; None if it has none.
+
+        With z = 1 where e <= 0, and 0 elsewhere, z e = min(e, 0).
+        """
+        column, weight = step.leading()
+        family = np.searchsorted([atom.result[0] for atom in self._thresholds], column, "right") - 1
+        for atom in (self._thresholds[k] for k in distinct(family[family >= 0])):
+            rows = np.flatnonzero((step.counts() == 1) & (column >= atom.result[0]) & (column <= atom.result[-1]))
+            edge = atom.body.take(column[rows] - atom.result[0])
+            multiple, rest = other.take(rows).modulo(edge)
+            if len(chosen := np.flatnonzero((multiple != 0) & (rest.counts() == 0) & (rest.constant == 0))):
+                rows, edge = rows[chosen], edge.take(chosen)
+                below = self.extreme_of("min", expr, frame.subset(rows), [edge, edge * 0.0])
+                others = self.product(expr, frame, step.terms_where(~flagged(rows, len(step))[step.row]), other)
+                return others + (below * (weight[rows] * multiple[chosen])).gathered(rows, frame.size)
+        return None
 
     def _random_product(self, expr: Expr, frame: Frame, left: Affine, right: Affine) -> Affine:
         """(a + r b) c = a c + r (b c), for a random r."""
@@ -122,7 +145,8 @@ class Functions:
         origin = self.origin(expr, frame)
         body = self._operand(body, expr, origin)
         result = self.draft.add_columns(f"{self.statement}.threshold", origin, 0, 1, integer=True).ids
-        self.draft.atoms.append(Threshold(origin, result, body))
+        self._thresholds.append(Threshold(origin, result, body))
+        self.draft.atoms.append(self._thresholds[-1])
         return Affine.of_columns(result)
 
     def choice(self, expr: Expr, frame: Frame, switch: Affine, chosen: Affine, otherwise: Affine) -> Affine:

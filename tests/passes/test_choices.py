@@ -35,9 +35,14 @@ def test_the_optimum_and_whether_it_took_a_margin(text, objective, has_margin):
     assert any("margin" in note.message for note in result.notes) == has_margin
 
 
-def test_branches_that_meet_in_a_convex_kink_need_no_binary_and_no_bound():
-    result = solve("var g: kW\nconstraint c: g >= -4 kW\nminimize z: if g < 0 kW then 0.1 * g else 0.3 * g")
-    assert (result.objective, result.size.model_class) == (pytest.approx(-0.4), "LP")
+@pytest.mark.parametrize(("least", "cost"), [(-4, -0.4), (5, 1.5)])
+@pytest.mark.parametrize(
+    "written", ["if g < 0 kW then 0.1 * g else 0.3 * g", "(if g >= 0 kW then 0.3 else 0.1) * g", "2 * g * price / 2"]
+)
+def test_branches_that_meet_in_a_convex_kink_need_no_binary_and_no_bound(written, least, cost):
+    price = "let price = if g > 0 kW then 0.3 else 0.1"
+    result = solve(f"var g: kW\n{price}\nconstraint c: g >= {least} kW\nminimize z: {written}")
+    assert (result.objective, result.size.model_class) == (pytest.approx(cost), "LP")
 
 
 def test_a_condition_on_a_binary_adds_none():

@@ -72,6 +72,12 @@ def test_a_singular_matrix_is_convex_despite_rounding():
     assert_one_cone(spec(matrix, goal).solve(brief=True), matrix[0, 0])
 
 
+@pytest.mark.slow
+def test_a_large_dense_form():
+    matrix = 0.6 ** np.abs(np.subtract.outer(np.arange(300), np.arange(300)))
+    assert_one_cone(spec(matrix, portfolio(), ">= 0").solve(brief=True, time_limit=60), least_variance(matrix))
+
+
 def test_a_long_sparse_form_stays_sparse():
     matrix = 2.5 * np.eye(400) - np.eye(400, k=1) - np.eye(400, k=-1)
     result = spec(matrix, portfolio()).solve(brief=True)

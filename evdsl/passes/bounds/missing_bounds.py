@@ -39,6 +39,8 @@ def missing_bound(problem: Problem, body: Affine, row: int, origin: Origin, purp
     )
     example = "<= ..." if side > 0 else ">= ..."
     hint = f"give `{family.name}` a bound that it can never pass, `{example}`, where it is declared or in a constraint"
+    if family.variable is None:
+        hint = "give its variables bounds, and keep any divisor in it away from 0"
     return SpecError(message + origin.labels.where(row), origin.span, hint, [(family.origin.span, "declared here")])
 
 
