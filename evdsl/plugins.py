@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 from evdsl.diagnostics import Span, SpecError, nearest
 
 if TYPE_CHECKING:
-    from importlib.metadata import EntryPoint, EntryPoints
+    from importlib.metadata import Distribution, EntryPoint, EntryPoints
 
     from evdsl.ir.backend import Backend
     from evdsl.ir.problem import Problem
@@ -115,7 +115,7 @@ class _Offers(Generic[T]):
         self.kind = kind
         self.by_name: dict[str, dict[str, T]] = defaultdict(dict)
         for name, entry, offer in offers:
-            self.by_name[name][entry.dist.name if entry.dist else entry.module] = offer
+            self.by_name[name][_name_of(entry.dist) if entry.dist else entry.module] = offer
 
     def get(self, name: str, span: Span | None = None) -> T | None:
         offers = self.by_name.get(name, {})
@@ -124,6 +124,12 @@ class _Offers(Generic[T]):
             packages = " and ".join(f"`{package}`" for package in others)
             raise SpecError(f"the packages {packages} each offer a {self.kind} `{name}`", span, "uninstall one of them")
         return offers.get(others[0] if others else "evdsl")
+
+
+@cache
+def _name_of(package: Distribution) -> str:
+    """Each look-up reads all of the package's metadata."""
+    return package.name
 
 
 @cache

@@ -15,6 +15,8 @@ SMALLEST = 1e-12
 LARGEST = 1e15
 # A row with nothing larger is within the solver's tolerances of 0, and its presolve may then call it infeasible.
 _FAINT = 1e-5
+# Coefficients are looked at this many at a time, which spares a copy of them all.
+_STRETCH = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +30,14 @@ class FittedRows:
 
 
 def fit(block: RowBlock, solver: str = "HiGHS", floor: float = SMALLEST) -> FittedRows:
-    sizes = np.abs(block.values)
-    least, greatest = sizes.min(initial=1.0), sizes.max(initial=1.0)
+    stretches = (np.abs(block.values[first : first + _STRETCH]) for first in range(0, len(block.values), _STRETCH))
+    ends = np.array([1.0, *(end for sizes in stretches for end in (sizes.min(), sizes.max()))])
+    least, greatest = ends.min(), ends.max()
     if not np.isfinite(greatest) or np.isnan(block.lower).any() or np.isnan(block.upper).any():
         raise SolverError(f"`{block.name}` holds a number that is not finite")
     if least > _FAINT and greatest < LARGEST:
         return FittedRows(block, None, least, greatest)
-    row = block.left_side().row
+    row, sizes = block.left_side().row, np.abs(block.values)
     factors = _factors(
         block,
         solver,

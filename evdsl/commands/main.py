@@ -14,6 +14,17 @@ from evdsl.commands.response import Response
 from evdsl.commands.run import Run, debugging
 from evdsl.commands.streams import claim
 
+# The numbers of glibc's settings, in <malloc.h>.
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+
+
+def _keep_freed_memory() -> None:
+    """Compiling makes and drops many large arrays. glibc would hand each back, and then wait for fresh pages."""
+    with suppress(AttributeError, OSError, TypeError):
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_TRIM_THRESHOLD, 512 << 20)
+
 
 def main() -> NoReturn:
     # Imports make many objects and little garbage. Collecting less often saves 0.2 s in compiling a large model.
@@ -22,6 +33,7 @@ def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # xarray imports this only to recognise lazy arrays, which no command makes. That takes 0.2 s of a 1.5 s solve.
     sys.modules.setdefault("dask.array", None)  # type: ignore[arg-type]
+    _keep_freed_memory()
     words = sys.argv[1:]
     if words[:1] == ["check"]:
         # It keeps nearly all that it makes, and soon ends.

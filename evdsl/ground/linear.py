@@ -163,13 +163,15 @@ class Linear:
         constant = np.zeros(frame.size)
         for option, rows, found in branches(self.evaluator, expr, frame):
             if isinstance(option, Ref) and found is not None and option.symbol in self.starts:
-                parts.append(Affine(rows, found + self.starts[option.symbol], np.ones(len(rows)), constant))
+                found += self.starts[option.symbol]
+                parts.append(Affine(rows, found, np.ones(len(rows)), constant))
                 continue
             if isinstance(option, Ref) and found is not None and option.varies:
                 part = self.entries(option.symbol, found)
             else:
                 part = self.affine(option, frame.subset(rows))
-            constant[rows] = part.constant
+            if part.constant.any():
+                constant[rows] = part.constant
             parts.append(replace(part, row=rows[part.row], starts=None))
         return Affine.joined(parts, constant)
 

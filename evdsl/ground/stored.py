@@ -1,17 +1,16 @@
 """The values of an indexed name."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from evdsl.ir.arrays import Array, Bools
 from evdsl.ir.keys import Keys
+from evdsl.ir.records import record
 
 # Integers below this can be added up in 64 bits, and turned into floats, without loss.
 SMALL_INTEGER = 1 << 40
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Stored:
     """One value per key. `present` is None where no cell is empty."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import reduce
 from itertools import pairwise
 from typing import Any
@@ -12,12 +12,13 @@ import numpy as np
 
 from evdsl.ir.arrays import NO_FLOATS, NO_INTS, Array, Bools, Floats, Ints, flagged, is_everything, offsets, runs, total
 from evdsl.ir.lazy import lazy
+from evdsl.ir.records import record
 
 # Two numbers that were worked out in different ways may differ by this share through rounding alone.
 _CANCELLED = 1e-12
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Affine:
     """Entry r is `constant[r]` plus `value[k] * x[column[k]]` over all k with `row[k] == r`.
 

@@ -6,7 +6,7 @@ An atom with a `result` defines those columns as functions of earlier ones. Ragg
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -15,9 +15,10 @@ from evdsl.diagnostics import Span
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Array, Floats, Ints, flagged
 from evdsl.ir.keys import Labels
+from evdsl.ir.records import record
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Origin:
     """The statement and the text that a family comes from, and the index values of each of its entries."""
 
@@ -32,7 +33,7 @@ class Origin:
         return len(self.labels)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Atom:
     """A family of nonlinear pieces of one kind, with one entry per label of its origin."""
 
@@ -70,14 +71,14 @@ class Atom:
         return replace(self, **changed)  # type: ignore[arg-type]
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Function(Atom):
     """An atom that defines the columns `result`, one per entry, and constrains nothing else."""
 
     result: Ints
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Product(Function):
     """`result = left * right`."""
 
@@ -85,7 +86,7 @@ class Product(Function):
     right: Affine
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Quotient(Function):
     """`result = dividend / divisor`."""
 
@@ -93,14 +94,14 @@ class Quotient(Function):
     divisor: Affine
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Threshold(Function):
     """`result` is a binary, which is 1 where `body <= 0`."""
 
     body: Affine
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Choice(Function):
     """`result` is `chosen` where `switch` is 1, and `otherwise` where it is 0."""
 
@@ -109,7 +110,7 @@ class Choice(Function):
     otherwise: Affine
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Maximum(Function):
     """`result` is the largest of its entries. `written` is the user's word: `max`, `min` or `abs`."""
 
@@ -120,7 +121,7 @@ class Maximum(Function):
     RAGGED: ClassVar = {"owner": ("entries",)}
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Norm(Function):
     """`result` is the Euclidean length of its entries."""
 
@@ -130,7 +131,7 @@ class Norm(Function):
     RAGGED: ClassVar = {"owner": ("entries",)}
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Piecewise(Function):
     """`result` joins its points by straight lines, at `argument`. Each has two or more, with `xs` rising."""
 
@@ -142,7 +143,7 @@ class Piecewise(Function):
     RAGGED: ClassVar = {"owner": ("xs", "ys")}
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class TailMean(Function):
     """`result` is the weighted mean of the largest `1 - level` of its entries. Each one's weights sum to 1."""
 
@@ -154,7 +155,7 @@ class TailMean(Function):
     RAGGED: ClassVar = {"owner": ("entries", "weights")}
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Rotated(Atom):
     """The squares of the entries sum to at most `first * second`, and neither factor is negative."""
 
@@ -166,21 +167,21 @@ class Rotated(Atom):
     RAGGED: ClassVar = {"owner": ("entries",)}
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Inequality(Atom):
     """`body <= 0`. It occurs only in a record, as the rows that a pass replaced."""
 
     body: Affine
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Expression(Atom):
     """It occurs only in a record, as the expressions that a pass restated."""
 
     body: Affine
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Conditional(Atom):
     """`body <= 0` wherever `guard` is 0. A guard takes only the values 0, 1, 2 and so on.
 
@@ -192,7 +193,7 @@ class Conditional(Atom):
     written: str
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Chance(Atom):
     """Wherever `guard` is 0, all of an entry's inequalities hold together with at least the probability `level`.
 

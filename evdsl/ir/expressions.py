@@ -8,6 +8,7 @@ from typing import Literal as OneOf
 
 from evdsl.diagnostics import Span
 from evdsl.ir.lazy import lazy
+from evdsl.ir.records import record
 from evdsl.ir.units import PLAIN, Unit
 
 # A member is an integer or a string; only the data can tell which.
@@ -17,7 +18,7 @@ COMPARISONS = ("<", "<=", "==", "!=", ">=", ">")
 STEPS = {"previous": -1, "next": 1}
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Axis:
     """One position of a set's tuples, or an index that runs over it. `origins` are the named sets it draws from.
 
@@ -49,7 +50,7 @@ INSTANT = Type("member", instant=True)
 _NO_AXES: frozenset[Axis] = frozenset()
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Expr:
     """An expression of the Model, with its place in the spec and its type."""
 
@@ -82,7 +83,7 @@ class Expr:
             waiting += expr.parts[::-1]
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Literal(Expr):
     """A number, text or truth value. `bare` marks a number written without a unit."""
 
@@ -93,7 +94,7 @@ class Literal(Expr):
     varies = False
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Index(Expr):
     """The current value of a loop's index."""
 
@@ -104,7 +105,7 @@ class Index(Expr):
         return frozenset([self.axis])
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Ref(Expr):
     """A declared name, at some indices."""
 
@@ -120,7 +121,7 @@ class Ref(Expr):
         return self.symbol.varies or any(part.varies for part in self.parts)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Apply(Expr):
     """An operator or function, named as in the language. The rest:
 
@@ -147,7 +148,7 @@ class Apply(Expr):
         return self.operator in ("prob", "expect") or any(part.varies for part in self.parts)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Generator:
     """One `pattern in source` of a loop.
 
@@ -162,7 +163,7 @@ class Generator:
         return tuple(place for place in self.pattern if isinstance(place, Axis))
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Loop:
     """The tuples of its generators, nested in order, that meet all its conditions."""
 
@@ -182,7 +183,7 @@ class Loop:
 NO_LOOP = Loop()
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Aggregate(Expr):
     """`operator` over a loop. `expect`, `prob` and `cvar` have the scenario's weight as their second operand,
     and `cvar` its level as the third. `set` and `points` have the parts of one tuple.
@@ -201,7 +202,7 @@ class Aggregate(Expr):
         return frozenset().union(*(part.free for part in self.parts)) - set(self.loop.binds)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Symbol:
     """Something declared, under its full name such as `van.power`. `loop` spells out its index tuples."""
 

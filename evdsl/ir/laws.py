@@ -1,19 +1,19 @@
 """Every random value of a spec, numbered, with its law."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from evdsl.ir.arrays import NO_FLOATS, Array, Bools, Floats, Ints, distinct, flagged, largest, smallest, total
 from evdsl.ir.atoms import Origin
+from evdsl.ir.records import record
 
 LAW_NAMES = ("normal", "uniform", "poisson", "lognormal", "moments")
 # Weights that differ by no more than this share are the same but for rounding.
 _SAME_WEIGHT = 1e-12
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class RandomFamily:
     """The random values numbered from `start`. For a joint normal law, the covariance is `factor @ factor.T`."""
 
@@ -32,7 +32,7 @@ Laws = tuple[RandomFamily, ...]
 NO_LAWS: Laws = ()
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Marginals:
     """The law, mean and standard deviation of each random value by itself. A joint normal counts as `normal`."""
 

@@ -9,10 +9,11 @@ from typing import Any
 from evdsl.diagnostics import Diagnostic, Span
 from evdsl.ir.expressions import INSTANT, MEMBER, Aggregate, Apply, Axis, Expr, Loop, Ref, Symbol, Type
 from evdsl.ir.lazy import lazy
+from evdsl.ir.records import record
 from evdsl.ir.units import PLAIN, Unit
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Definition(Symbol):
     """A set, param, let, input or report: a name for an expression."""
 
@@ -34,7 +35,7 @@ def is_probability(expr: Expr) -> bool:
     return isinstance(expr, Apply | Aggregate) and expr.operator == "prob" and expr.varies
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Variable(Symbol):
     integer: bool
     binary: bool
@@ -50,7 +51,7 @@ class Variable(Symbol):
         return (*self.loop.parts, *self.lower, *self.upper)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Port(Symbol):
     """An indexed total that other statements add to."""
 
@@ -59,7 +60,7 @@ class Port(Symbol):
         return True
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Random(Symbol):
     law: str
     parameters: tuple[Expr, ...]
@@ -86,7 +87,7 @@ class Field:
     instant: bool = False
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Headings:
     """An instance's fields `columns`, a map from headings to names, and `ignore`: headings, sets of them, or `true`."""
 
@@ -95,7 +96,7 @@ class Headings:
     ignore: tuple[Expr, ...]
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class TableSource:
     """Exactly one of: CSV `text`, columns in `memory`, a `reader` of `arguments`, or a path as the one argument."""
 
@@ -107,14 +108,14 @@ class TableSource:
     headings: Headings | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Table(Symbol):
     keys: tuple[Field, ...]
     fields: tuple[Field, ...]
     source: TableSource
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Column(Symbol):
     """A table's column, as a name that expressions can use."""
 
@@ -131,7 +132,7 @@ class Column(Symbol):
         return self.table.type.axes
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Constraint:
     name: str
     span: Span
@@ -143,7 +144,7 @@ class Constraint:
         return (*self.loop.parts, self.body)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Requirement:
     """A `require` statement. Its `message` is pieces of text, with the expressions to show between them."""
 
@@ -157,7 +158,7 @@ class Requirement:
         return (*self.loop.parts, self.condition)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Contribution:
     """A statement that adds `value` to the port entry `target`, for each tuple of its loop."""
 
@@ -171,7 +172,7 @@ class Contribution:
         return (*self.loop.parts, self.target, self.value)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Scenarios:
     """`weight` has the indices of `loop`, and is None for equal weights."""
 
@@ -185,7 +186,7 @@ class Scenarios:
         return self.loop.parts
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Objective:
     """One priority level: the sum of its named terms."""
 
@@ -195,7 +196,7 @@ class Objective:
     terms: Mapping[str, Expr]
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Instance:
     """An expanded component, through which its hooks find what they need by name.
 
@@ -234,7 +235,7 @@ class Options:
 Statement = Symbol | Constraint | Requirement | Contribution | Scenarios
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Model:
     """A spec, ready to ground. `statements` are in the order written, and `objectives` from the highest priority."""
 

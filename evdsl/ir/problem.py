@@ -14,10 +14,11 @@ from evdsl.ir.atoms import Atom, Origin
 from evdsl.ir.laws import NO_LAWS, Laws
 from evdsl.ir.model import Variable
 from evdsl.ir.program import ConeBlock
+from evdsl.ir.records import record
 from evdsl.ir.result import Kind
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Columns:
     """Columns `start` onwards. `variable` is None where the compiler made them.
 
@@ -53,7 +54,7 @@ class Columns:
         return slice(self.start, self.start + len(self))
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Rows:
     """A family of rows `body <sense> 0`, each with a variable. `propagate` lets bounds be derived from it.
 
@@ -75,7 +76,7 @@ class Rows:
         return {"<=": (1,), ">=": (-1,), "==": (1, -1)}[self.sense]
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Cones:
     """A family of second-order cones."""
 
@@ -91,7 +92,7 @@ class Contradiction(Diagnostic):
     excess: float = field(kw_only=True)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Goal:
     """One priority level: minimise `body`. The spec's objective is `scale` times that."""
 
@@ -100,7 +101,7 @@ class Goal:
     span: Span | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Box:
     """Bounds that every feasible point keeps to. A bound's reason is a position in `reasons`, or -1 if declared."""
 
@@ -111,7 +112,7 @@ class Box:
     reasons: tuple[Origin, ...]
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Monotonicity:
     """Per column: whether a function's result r needs its epigraph r >= f, and whether its hypograph r <= f.
 
@@ -122,7 +123,7 @@ class Monotonicity:
     hypograph: Bools
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Piece:
     """Something that a reformulation made, and for each of its entries the entry of the atom that it serves."""
 
@@ -130,7 +131,7 @@ class Piece:
     owner: Ints
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Reformulation:
     """What one pass did to one family of atoms, kept so that `explain` can show it and `validate` can test it.
 
@@ -157,7 +158,7 @@ class Reformulation:
     substitute: Affine | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Problem:
     """An optimisation problem as families of columns, rows, cones and nonlinear atoms.
 

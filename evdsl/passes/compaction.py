@@ -47,6 +47,8 @@ def compact(problem: Problem, keep_stated: bool = True) -> Problem:
     for family in problem.columns:
         used[family.place] = keep_stated and family.variable is not None
     for body in affines(problem):
+        if used.all():
+            return problem
         used[body.column] = True
     for atom in problem.atoms:
         if isinstance(atom, Function):

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from evdsl.ir.affine import Affine
-from evdsl.ir.arrays import NO_INTS, Bools, Floats, Ints, distinct, flagged, offsets, runs
+from evdsl.ir.arrays import NO_INTS, Array, Bools, Floats, Ints, distinct, flagged, offsets, runs
 from evdsl.ir.atoms import Conditional, Function, Origin
 from evdsl.ir.problem import Box, Problem
 from evdsl.passes.bounds.intervals import (
@@ -54,8 +54,10 @@ class _Propagation:
         self.problem = problem
         width = problem.width
         # Column c's upper bound is `limit[c]` and its lower bound is `-limit[width + c]`, so both only ever fall.
-        self.limit = np.concatenate([problem.upper, -problem.lower])
-        self.reason = np.full(2 * width, -1)
+        self.limit, self.lower = np.empty(2 * width), np.empty(width)
+        for family in problem.columns:
+            self.limit[family.place], self.limit[width:][family.place] = family.upper, -family.lower
+        self.reason: Array = np.full(2 * width, -1, np.int32)
         self.reasons: list[Origin] = []
         if earlier := problem.box:
             known = len(earlier.lower)
@@ -63,7 +65,7 @@ class _Propagation:
             self.reason[:known], self.reason[width : width + known] = earlier.upper_reason, earlier.lower_reason
             self.reasons = list(earlier.reasons)
         self.upper, self.negated_lower = self.limit[:width], self.limit[width:]
-        self.lower = -self.negated_lower
+        np.negative(self.negated_lower, out=self.lower)
         self.integral = np.tile(problem.integral, 2)
         # The step at which each column last moved, and each atom was last visited.
         self.steps = 0
@@ -81,11 +83,16 @@ class _Propagation:
 
     def run(self) -> Box:
         atom_reasons = [self._reason(atom.origin) for atom in self.problem.atoms]
+        # Where the operands have declared bounds, this gives the rows more to go on in their first scan.
+        self._through_atoms(atom_reasons)
         self._through_rows(None)
         while len(moved := self._through_atoms(atom_reasons)):
             self._through_rows(moved)
         width = self.problem.width
-        return Box(self.lower + 0.0, self.upper + 0.0, self.reason[width:], self.reason[:width], tuple(self.reasons))
+        # This turns each -0.0 into 0.0.
+        self.lower += 0.0
+        self.upper += 0.0
+        return Box(self.lower, self.upper, self.reason[width:], self.reason[:width], tuple(self.reasons))
 
     def _reason(self, origin: Origin) -> int:
         self.reasons.append(origin)

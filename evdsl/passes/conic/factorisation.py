@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from scipy.sparse.linalg import splu
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import NO_FLOATS, NO_INTS, Bools, Floats, Ints, distinct, flagged, largest, offsets, total
 from evdsl.ir.keys import Keys
+from evdsl.ir.records import record
 
 # These are eigenvalues of a form that is scaled to a unit diagonal. One from `-ROUNDING` to `_ZERO` counts as 0.
 ROUNDING, _ZERO = 1e-7, 1e-12
@@ -30,7 +30,7 @@ _SMALL, _SPARSE = 200, 0.05
 _Factors = tuple[Any, Floats, Ints]
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Squares:
     """The products that it `replaces` sum to `signs * bases^2` and the `rest`, in each `entry`."""
 

@@ -15,7 +15,7 @@ def envelope(result: Affine, x: Affine, y: Affine, x_range: Range, y_range: Rang
     """At each corner (a, b) of the box, (x - a)(y - b) has a known sign; with w for x y, that is a linear row."""
     for role, i, j in (("above_low", 0, 0), ("above_high", 1, 1), ("below_high_low", 1, 0), ("below_low_high", 0, 1)):
         a, b = x_range[i], y_range[j]
-        parts = x * -b, y * -a, result
+        parts = *(factor * -end for factor, end in ((x, b), (y, a)) if end.any()), result
         constant = a * b
         for part in parts:
             constant += part.constant

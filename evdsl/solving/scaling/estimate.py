@@ -9,7 +9,6 @@ come back as `observed` for a second solve.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from evdsl.diagnostics import Diagnostic
 from evdsl.ir.arrays import Floats, Ints, largest, total
 from evdsl.ir.magnitudes import RAISED_TO
 from evdsl.ir.problem import Problem
+from evdsl.ir.records import record
 from evdsl.solving.scaling.evidence import Anchor, Evidence, gather
 
 # The weight of a term in a row is 1, and so is that of a need, or of a cap that the estimate exceeds. A lesser weight
@@ -31,7 +31,7 @@ _DENSE = 250
 _RESOLVABLE = 43
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Estimate:
     """For each group of columns in the `evidence`: the logarithms of its `least`, `most` and `chosen` magnitude."""
 

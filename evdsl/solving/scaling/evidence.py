@@ -8,7 +8,6 @@ too: a median over a sample of entries, which no stray 1e-17 in the data can mov
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from enum import IntEnum
 from itertools import pairwise
 
@@ -19,6 +18,7 @@ from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import NO_FLOATS, NO_INTS, Bools, Floats, Ints, flagged, largest, offsets, total
 from evdsl.ir.atoms import Product
 from evdsl.ir.problem import Columns, Problem
+from evdsl.ir.records import record
 from evdsl.solving.cones.balance import factors_of
 
 # The most entries of a family that are looked at.
@@ -39,7 +39,7 @@ class Anchor(IntEnum):
     HINT = 2  # They may be larger or smaller, as in `x - y <= 1e-6`.
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Evidence:
     """Relations among *nodes*: first the groups of columns, and then the groups of rows, cones and objectives.
 
