@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import compileall
 import os
 import subprocess
 import sys
@@ -11,7 +10,7 @@ import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from harness import EVDSL, measure, table
+from harness import EVDSL, like_for_like, measure, table
 
 ROOT = Path(__file__).resolve().parents[1]
 BASELINE = "import numpy, scipy.sparse, lark"
@@ -42,9 +41,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=7, help="runs of each short command; the quickest counts")
     repeats = parser.parse_args().repeats
-    # Like for like: the libraries are compiled to bytecode too, and the command keeps BLAS to one thread.
-    compileall.compile_dir(ROOT / "evdsl", quiet=1)
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    like_for_like()
     shuttle = [EVDSL, "check", ROOT / "specs/shuttle_routing.ev"]
     with TemporaryDirectory() as folder:
         os.environ["XDG_CACHE_HOME"], path = folder, Path(folder, "spec.ev")

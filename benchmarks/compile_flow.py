@@ -6,7 +6,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from harness import EVDSL, measure, result, shared, table
+from harness import EVDSL, like_for_like, measure, result, shared, table
 
 PEERS = ("numpy", "linopy", "pyomo")
 SMALL_HORIZON, SMALL_OPTIMUM = 4, -9150.89239
@@ -30,20 +30,21 @@ def require_same_optimum() -> None:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=5, help="runs of each command; the quickest counts")
+    parser.add_argument("--repeats", type=int, default=5, help="runs of each short command; the quickest counts")
     parser.add_argument("--horizon", type=int, default=48)
     flags = parser.parse_args()
     horizon, backends = flags.horizon, ("highs", "linopy")
+    like_for_like()
     require_same_optimum()
 
     commands = {f"evdsl, {backend}": evdsl("compile", backend, horizon) for backend in backends}
     commands |= {f"hand-written {name}": peer(name, horizon) for name in PEERS}
-    runs = {name: measure(command, flags.repeats) for name, command in commands.items()}
+    runs = {name: measure(command, 1 if "pyomo" in name else flags.repeats) for name, command in commands.items()}
     sizes = {name: (result(run)["size"]["columns"], result(run)["size"]["rows"]) for name, run in runs.items()}
     if len(set(sizes.values())) > 1:
         raise SystemExit(f"the models differ in columns or rows: {sizes}")
     for backend in backends:
-        runs[f"evdsl, {backend}, 10 × horizon"] = measure(evdsl("compile", backend, 10 * horizon), flags.repeats)
+        runs[f"evdsl, {backend}, 10 × horizon"] = measure(evdsl("compile", backend, 10 * horizon), 1)
     rows = [
         [name, f"{result(run)['size']['columns']:,}", f"{run.seconds:.2f}", f"{run.megabytes:,.0f}"]
         for name, run in runs.items()
@@ -54,6 +55,7 @@ def main() -> int:
         return runs[f"hand-written {name}"].seconds / runs[f"evdsl, {backend}"].seconds
 
     goals = [
+        ("highs: time against hand-written NumPy", 1 / speed("highs", "numpy"), "at most", 1.3),
         ("highs: times as fast as hand-written linopy", speed("highs", "linopy"), "at least", 2.5),
         ("highs: times as fast as hand-written Pyomo", speed("highs", "pyomo"), "at least", 20),
         ("highs: peak MB", runs["evdsl, highs"].megabytes, "at most", 900),

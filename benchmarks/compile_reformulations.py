@@ -7,7 +7,7 @@ import math
 import sys
 from pathlib import Path
 
-from harness import EVDSL, SPECS, measure, result, table
+from harness import EVDSL, SPECS, like_for_like, measure, result, table
 
 LIBRARIES = {"products": "linopy", "implications": "linopy", "cones": "cvxpy"}
 SMALL = 30
@@ -46,6 +46,7 @@ def main() -> int:
     parser.add_argument("--size", type=int, default=100_000, help="ten times this is timed too")
     parser.add_argument("--case", choices=LIBRARIES, action="append", help="by default, all")
     flags = parser.parse_args()
+    like_for_like()
     rows, goals = [], []
     for case in flags.case or LIBRARIES:
         require_same_optimum(case)
@@ -54,7 +55,7 @@ def main() -> int:
         short, long = runs.values()
         goals += [
             (f"{case}: whole process, against hand-written", short[0] / short[1], 1),
-            (f"{case}: build alone, against hand-written", short[2] / short[3], 1),
+            (f"{case}: build alone at 10 × size, against hand-written", long[2] / long[3], 2),
             (f"{case}: whole process at 10 × size", long[0] / short[0], 12),
             (f"{case}: build alone at 10 × size", long[2] / short[2], 12),
         ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import compileall
 import json
 import os
 import subprocess
@@ -22,6 +23,13 @@ class Measure:
     seconds: float
     megabytes: float
     output: str
+
+
+def like_for_like() -> None:
+    """Installed libraries are compiled to bytecode, so evdsl is too. It keeps BLAS to one thread, so the others do."""
+    for folder in ("evdsl", "backends"):
+        compileall.compile_dir(Path(__file__).resolve().parents[1] / folder, quiet=1)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def measure(command: Sequence[str | Path], repeats: int = 3) -> Measure:
