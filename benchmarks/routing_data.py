@@ -25,16 +25,16 @@ def scattered(generator: random.Random, count: int, radius: float) -> list[tuple
 def shuttles(generator: random.Random) -> dict[str, str]:
     names, points = range(1, 101), scattered(generator, 100, 14)
     riders = []
+    # Oladimeji et al. have 696 riders at 15 stops and 4,424 at 100. As many board as alight, on average.
     # The stops are listed busiest first, so any number of the busiest are the first rows.
-    for name, total in zip(names, sorted((generator.randint(2, 6) for _ in names), reverse=True)):
-        pickup, opens = generator.randint(1, total - 1), generator.randrange(0, 130, 10)
-        dropoff = total - pickup
-        riders.append((name, pickup, dropoff, pickup / 5, dropoff / 5, opens, opens + 75, 3))
-    # Two stops in five have a station, as in the paper's case of 15. Buses run outwards with the distance.
+    for name, size in zip(names, [47] * 6 + [46] * 9 + [44] * 73 + [43] * 12):
+        pickup, opens = round(2 * size * generator.uniform(0.2, 0.8)), generator.randrange(0, 130, 10)
+        dropoff = 2 * size - pickup
+        riders.append((name, pickup, dropoff, round(pickup**0.5, 2), round(dropoff**0.5, 2), opens, opens + 75, 3))
+    # The paper's vans go to the nearest of 36 stations, so each stop has one. Buses run outwards with the distance.
     stations = [
-        (name, 2 + round(16 * math.hypot(*point) / 14) + (15 if point[0] < 0 else 0), 1, 50)
-        for position, (name, point) in enumerate(zip(names, points))
-        if position % 5 in (0, 2)
+        (name, 2 + round(16 * math.hypot(*point) / 14) + (15 if point[0] < 0 else 0), 1, 150)
+        for name, point in zip(names, points)
     ]
     return {
         "stops.csv": lines([("name", "x", "y"), ("garage", 0, 0), *((n, *p) for n, p in zip(names, points))]),
@@ -46,13 +46,13 @@ def shuttles(generator: random.Random) -> dict[str, str]:
 
 
 def parcels(generator: random.Random) -> dict[str, str]:
-    names, points = [f"c{number}" for number in range(1, 9)], scattered(generator, 8, 40)
-    sites = [(name, generator.randint(4, 10), "") for name in names[::2]]
+    customers = [
+        (f"c{number}", *point, generator.randrange(100, 450, 50), generator.randint(4, 10), generator.randint(2, 5))
+        for number, point in enumerate(scattered(generator, 100, 40), 1)
+    ]
     return {
-        "places.csv": lines([("name", "x", "y"), ("depot", 0, 0), *((n, *p) for n, p in zip(names, points))]),
-        "orders.csv": lines([("stop", "dropoff"), *((name, generator.randrange(100, 450, 50)) for name in names)]),
-        "sites.csv": lines([("node", "cost", "plugs"), ("depot", 0, 1), *sites]),
-        "trucks.csv": lines([("kind", "count", "payload"), ("small", 3, 1000), ("large", 1, 2000)]),
+        "places.csv": lines([("name", "x", "y", "dropoff", "cost", "recharge"), ("depot", 0, 0, 0, 0, 3), *customers]),
+        "trucks.csv": lines([("kind", "payload"), ("small", 1000), ("large", 2000)]),
     }
 
 

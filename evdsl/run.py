@@ -29,7 +29,7 @@ from evdsl.solving.ties import preferred
 from evdsl.verify.checked import Checked
 from evdsl.verify.local_times import with_local_times
 from evdsl.verify.replays import Findings, replay
-from evdsl.verify.risks import risks
+from evdsl.verify.risks import is_simulated, risks
 
 
 def run(job: Job, diagnose: bool = False) -> Result:
@@ -157,7 +157,7 @@ def _with_plan(result: Result, job: Job, answer: Answer, checked: Checked) -> Re
         if reports[report.name].values.dtype == float and np.isnan(reports[report.name].values).any():
             message = f"`{report.name}` has entries with no value at this plan, as from a division by zero"
             warnings.append(Diagnostic(message, report.span).for_user())
-    findings = replay(plan) if verdict.passed else Findings()
+    findings, stated = (replay(plan), risks(plan)) if verdict.passed else (Findings(), ())
     result = replace(
         result,
         objective=objective,
@@ -172,7 +172,7 @@ def _with_plan(result: Result, job: Job, answer: Answer, checked: Checked) -> Re
         replay_headline=findings.headline,
         replayed=frozenset(findings.reports),
         figures=tuple(findings.figures),
-        risks=risks(plan) if verdict.passed else (),
+        risks=(*(one for one in stated if not is_simulated(one.name, findings.risks)), *findings.risks),
     )
     result = with_local_times(result, plan, findings.starts)
     if not verdict.passed:

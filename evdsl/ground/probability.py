@@ -20,7 +20,7 @@ from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import NO_INTS, Bools, Floats, flagged, largest, total
 from evdsl.ir.draft import Draft
 from evdsl.ir.expressions import Aggregate, Apply, Expr
-from evdsl.ir.laws import Marginals
+from evdsl.ir.laws import Marginals, drawn
 from evdsl.ir.magnitudes import resolution
 from evdsl.ir.problem import Problem
 
@@ -167,19 +167,10 @@ class Event:
             ours = (used >= family.start) & (used < family.start + len(family))
             rows = used[ours] - family.start
             mean = family.mean[rows, None]
-            deviation = family.deviation[rows, None]
-            shape = (len(rows), samples)
             if family.factor is not None:
                 values[ours] = mean + family.factor[rows] @ generator.standard_normal((family.factor.shape[1], samples))
-            elif family.law == "uniform":
-                values[ours] = mean + deviation * generator.uniform(-(3**0.5), 3**0.5, shape)
-            elif family.law == "poisson":
-                values[ours] = generator.poisson(mean, shape)
-            elif family.law == "lognormal":
-                variance = np.log1p((deviation / np.where(mean > 0, mean, 1)) ** 2)
-                values[ours] = mean * generator.lognormal(-variance / 2, np.sqrt(variance), shape)
             else:
-                values[ours] = generator.normal(mean, deviation, shape)
+                values[ours] = drawn(generator, family.law, mean, family.deviation[rows, None], samples)
         return values
 
 

@@ -78,6 +78,19 @@ class Marginals:
         return result
 
 
+def drawn(generator: "np.random.Generator", law: str, mean: Floats, deviation: Floats, samples: int) -> Floats:
+    """Independent samples of a law, in a row for each row of `mean` and `deviation`. `moments` is drawn as normal."""
+    shape = (len(mean), samples)
+    if law == "uniform":
+        return mean + deviation * generator.uniform(-(3**0.5), 3**0.5, shape)
+    if law == "poisson":
+        return np.asarray(generator.poisson(mean, shape), float)
+    if law == "lognormal":
+        variance = np.log1p((deviation / np.where(mean > 0, mean, 1)) ** 2)
+        return mean * generator.lognormal(-variance / 2, np.sqrt(variance), shape)
+    return generator.normal(mean, deviation, shape)
+
+
 def normal_quantile(level: Floats) -> Floats:
     levels = distinct(level)
     if len(levels) < 10_000:

@@ -160,12 +160,14 @@ class Risk:
         span: Its place in the spec.
         promised: The probability that the spec asks for.
         reached: The probability at the plan.
+        samples: If a component found that by simulating the real system, from how many draws. Otherwise 0.
     """
 
     name: str
     span: Span
     promised: Series
     reached: Series
+    samples: int = 0
 
 
 @dataclass(frozen=True, eq=False)

@@ -145,7 +145,8 @@ class _Search:
         if point is not None:
             excess = loose.goals[0]
             point, _ = self._improve(loose, excess, point, lambda one: bool(excess.body.at(one)[0] < 1e-7), limits)
-            self.best = self.guided.complete(point[: self.problem.width], self.limits)
+            is_plan = bool(excess.body.at(point)[0] < 1e-9)
+            self.best = self.guided.complete(point[: self.problem.width], self.limits, is_plan)
             self.troubles = self.guided.broken_at(point)
         return self
 

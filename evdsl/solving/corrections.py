@@ -22,15 +22,16 @@ from evdsl.ground.frame import SCALAR
 from evdsl.ground.problem import ground
 from evdsl.ground.view import View
 from evdsl.ir.arrays import Floats
-from evdsl.ir.backend import is_closed
+from evdsl.ir.backend import Outcome, is_closed, with_grace
 from evdsl.ir.model import Variable
 from evdsl.solving.answer import Answer, Plan
 from evdsl.solving.backends import open_quick
 from evdsl.solving.goals import solve_goal
 from evdsl.solving.job import Job
 from evdsl.solving.priorities import solve_in_order
+from evdsl.solving.restriction import restrict
 
-_MOST_ROUNDS = 60
+_MOST_ROUNDS, _MOST_LATE_ROUNDS = 60, 4
 # How often, in all, a model without a plan is made looser or tighter.
 _MOST_RETRIES = 10
 # An error this small is a solver's own.
@@ -74,6 +75,8 @@ class _Loop:
         self.proven = False
         # The first round without a plan since the last one with a plan.
         self.failure: tuple[Job, Answer] | None = None
+        # What a method that ran out of time had to say of the spec's statements.
+        self.broken: list[Diagnostic] = []
         self.tried: set[bytes] = set()
 
     def run(self) -> tuple[Job, Answer]:
@@ -88,6 +91,7 @@ class _Loop:
             if answer.plan is not None:
                 goes_on = self._goes_on(job, answer, answer.plan, relaxed)
             elif answer.status == "no_solution" and job.limits.over:
+                self.broken = [note for note in answer.notes if note.span] or self.broken
                 goes_on = share < 1 and self.best is None
                 share = 1.0
             else:
@@ -129,7 +133,12 @@ class _Loop:
 
     def _hold(self, integers: Plan, by_method: Job, answer: Answer) -> None:
         """Correct until the other variables settle, or turn out to have no true values with these integers."""
-        while not (self._spent or self._closed):
+        late = 0
+        while not self._closed and late < _MOST_LATE_ROUNDS:
+            # These solves are quick, so a run that has no true plan yet goes on for a few after its time is up.
+            if self._spent and (self.best is not None or self.first.limits.monitor.stop.is_set()):
+                break
+            late += self._spent
             job = self._next_job(_SHARE_OF_TIME)
             held = _solve_holding(job, integers)
             relaxed = all(one.relaxes for one in self.corrections.values())
@@ -225,6 +234,8 @@ class _Loop:
             why = self.first.limits.why_over if self.first.limits.over else "the corrections did not settle"
             note = Diagnostic(f"no plan held in the real system after {counted(self.rounds, 'round')}: {why}")
             answer = Answer("no_solution", answer.formulation, bound=self.bound, notes=(note, *self._troubles()))
+        if answer.plan is None:
+            answer = answer.noting(*self.broken)
         job.compiler.seconds = self.job.compiler.seconds
         return replace(job, limits=self.first.limits), answer
 
@@ -268,5 +279,13 @@ def _solve_holding(job: Job, integers: Plan) -> Answer:
             for family in grounded.columns
         )
         formulation = job.compiler.formulate(replace(grounded, columns=columns))
-    outcome = solve_in_order(formulation.problem, partial(solve_goal, open_quick), job.limits.quiet())
-    return Answer.of(formulation, outcome, job.limits)
+    problem, limits = formulation.problem, with_grace(job.limits.quiet())
+    if not problem.atoms or problem.contradictions:
+        return Answer.of(formulation, solve_in_order(problem, partial(solve_goal, open_quick), limits), job.limits)
+    # This proves nothing anyway, so products get a local optimum. Its many solves leave out the fixed columns.
+    part = restrict(problem, problem.goals, problem.lower == problem.upper, problem.lower)
+    point = None
+    if part is not None:
+        point = solve_in_order(part.problem, partial(solve_goal, open_quick), replace(limits, gap=1.0)).point
+        point = None if point is None else part.widened(point)
+    return Answer.of(formulation, Outcome("stopped", point), job.limits)

@@ -25,6 +25,8 @@ _STEPS_PER_PART, _SPARE_STEPS = 2, 10
 _ROUGH_GAP, _VARIANTS_SHARE = 1e-3, 0.3
 # A scaled row that misses by more than this is broken.
 _BROKEN = 1e-6
+# A start with products that is not found in this time is left to the mending.
+_LOCAL_SECONDS = 3.0
 
 
 class Guided:
@@ -128,11 +130,18 @@ class Guided:
                 held[place] = ~guide.neighbourhood(chosen, size, generator)
         return held
 
-    def complete(self, proposal: Floats, limits: Limits) -> Floats | None:
-        """Solve for the other variables: with the proposal as it is, or else with its variants open."""
+    def complete(self, proposal: Floats, limits: Limits, is_plan: bool = False) -> Floats | None:
+        """Solve for the other variables: with the proposal as it is, or else with its variants open.
+
+        `is_plan` says that the proposal has feasible values for those already, which are then only improved.
+        """
         rough = replace(limits, gap=max(limits.gap, _ROUGH_GAP))
-        for size, allowed in ((None, with_grace(rough)), (0, rough.share(_VARIANTS_SHARE))):
-            point = solve_held(self.problem, self.goal, self.held(proposal, size), proposal, allowed).point
-            if point is not None:
-                return point
-        return None
+        # Products get a local optimum, and no proof.
+        as_it_is = replace(limits, gap=1.0).within(_LOCAL_SECONDS) if self.problem.atoms else rough
+        point = solve_held(self.problem, self.goal, self.held(proposal), proposal, with_grace(as_it_is)).point
+        if point is not None or is_plan:
+            return proposal if point is None else point
+        if np.array_equal(held := self.held(proposal, 0), self.held(proposal)):
+            return None
+        varied = rough.share(_VARIANTS_SHARE).within(_LOCAL_SECONDS if self.problem.atoms else math.inf)
+        return solve_held(self.problem, self.goal, held, proposal, varied).point

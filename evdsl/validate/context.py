@@ -18,6 +18,7 @@ from evdsl.ir.arrays import Floats
 from evdsl.ir.atoms import Function
 from evdsl.ir.model import Variable
 from evdsl.ir.problem import Problem
+from evdsl.ir.result import Risk
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,7 @@ class Context:
     solve: Solve
     seed: int = 0
     plan: Mapping[Variable, Floats] | None = None
+    risks: tuple[Risk, ...] = ()
 
     def random(self, purpose: str) -> Generator:
         """A stream of its own for each test, and none that the spec's own `sample` uses."""

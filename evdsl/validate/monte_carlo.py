@@ -14,9 +14,11 @@ from evdsl.ground.probability import Event
 from evdsl.ir.arrays import Floats, Ints, smallest
 from evdsl.ir.atoms import Chance
 from evdsl.ir.laws import Laws, Marginals
+from evdsl.ir.result import Risk
 from evdsl.validate import sampling
 from evdsl.validate.context import Context
 from evdsl.validate.findings import Assessment
+from evdsl.verify.risks import is_simulated
 
 # The chance that any interval of one run misses its true probability.
 FALSE_ALARMS = 1e-3
@@ -26,6 +28,8 @@ _ENTRIES = 50
 _FEWEST_SAMPLES = 2_000
 _SAMPLES = 100_000
 _DRAWS = 20_000_000
+
+_Figures = dict[str, float | str | None]
 
 
 class EventAtPoints(Event):
@@ -87,7 +91,9 @@ def interval(happened: Floats, samples: int, risk: float) -> tuple[Floats, Float
 
 def promises_kept(context: Context) -> Iterator[Assessment]:
     """Simulate each chance constraint at the plan, and compare the frequency with the promised probability."""
+    yield from (_replayed(one) for one in context.risks if one.samples and len(one.reached.values))
     atoms = [atom for atom in context.grounded.atoms if isinstance(atom, Chance)]
+    atoms = [atom for atom in atoms if not is_simulated(atom.origin.statement, context.risks)]
     if not atoms or context.at_plan is None:
         return
     random = context.random("simulation")
@@ -101,6 +107,31 @@ def promises_kept(context: Context) -> Iterator[Assessment]:
             yield Assessment(
                 "chance", "skipped", f"`{atom.origin.statement}`", "it is switched off at the plan", atom.origin.span
             )
+
+
+def _replayed(risk: Risk) -> Assessment:
+    """A component's own simulation of the real system."""
+    levels, count = risk.promised.values, len(risk.promised.values)
+    happened = np.rint(risk.reached.values * risk.samples)
+    message, figures, worst, holds = _judged(happened, risk.samples, levels, FALSE_ALARMS / count)
+    message += " of the plan as it is carried out" + f"; the worst of {count:,} entries" * (count > 1)
+    figures.update(entries=count, entries_tested=count)
+    subject = f"`{risk.promised.labels.show(risk.name, worst)}`"
+    return Assessment("chance", "holds" if holds else "fails", subject, message, risk.span, figures)
+
+
+def _judged(happened: Floats, samples: int, levels: Floats, risk: float) -> tuple[str, _Figures, int, bool]:
+    """The words and figures of the entry that is nearest to missing its level, its position, and if it holds."""
+    low, high = interval(happened, samples, risk)
+    worst = int(np.argmin(high - levels))
+    promised, observed = float(levels[worst]), float(happened[worst]) / samples
+    message = (
+        f"promised {promised:.6g}, observed {observed:.4f}, {100 * (1 - FALSE_ALARMS):g} % confidence interval "
+        f"{low[worst]:.4f} to {high[worst]:.4f}, from {samples:,} samples"
+    )
+    figures: _Figures = {"promised": promised, "observed": observed, "samples": samples}
+    figures.update(low=float(low[worst]), high=float(high[worst]))
+    return message, figures, worst, bool(high[worst] >= promised)
 
 
 def _in_force(atom: Chance, laws: Laws, point: Floats, random: Generator) -> Ints:
@@ -129,19 +160,10 @@ def _simulated(context: Context, whole: Chance, entries: Ints, risk: float, rand
         event = _Adverse(one, context.grounded.laws, point, -tolerance)
         happened[entry] = event.count(random, samples)[0]
         adverse |= bool(event.terms.follows("moments").any())
-    low, high = interval(happened, samples, risk)
-    worst = int(np.argmin(high - atom.level))
-    promised, observed = float(atom.level[worst]), float(happened[worst]) / samples
-    message = (
-        f"promised {promised:.6g}, observed {observed:.4f}, {100 * (1 - FALSE_ALARMS):g} % confidence interval "
-        f"{low[worst]:.4f} to {high[worst]:.4f}, from {samples:,} samples"
-    )
+    message, figures, worst, holds = _judged(happened, samples, atom.level, risk)
     message += " of an adverse two-point law" if adverse else ""
     if len(whole) > 1:
         message += f"; the worst of {len(atom):,} tested among {counted(len(whole), 'entry', 'entries')}"
-    figures: dict[str, float | str | None] = {"promised": promised, "observed": observed, "samples": samples}
-    figures.update(low=float(low[worst]), high=float(high[worst]), entries=len(whole), entries_tested=len(atom))
+    figures.update(entries=len(whole), entries_tested=len(atom))
     subject = f"`{atom.origin.labels.show(atom.origin.statement, worst)}`"
-    return Assessment(
-        "chance", "fails" if high[worst] < promised else "holds", subject, message, atom.origin.span, figures
-    )
+    return Assessment("chance", "holds" if holds else "fails", subject, message, atom.origin.span, figures)

@@ -53,16 +53,20 @@ def validate(job: Job) -> Validation:
     except SolverError as error:
         failure = error
     started = time.monotonic()
-    plan = None
+    plan, evaluator = None, tested.evaluator
+    if answer and answer.evaluator and answer.evaluator.shortlists:
+        # The plan is one of the model that the search widened.
+        formulation, evaluator = answer.formulation, answer.evaluator
     if result and result.check and tested is first:
         plan = {v: result.variables[v.name].values * v.unit.factor for v in job.evaluator.model.variables}
     context = Context(
-        tested.evaluator,
+        evaluator,
         formulation.grounded,
         formulation.reformulated,
         partial(_solve_probes, job.limits),
         job.limits.seed,
         plan,
+        result.risks if result else (),
     )
     findings: list[Assessment] = []
     with np.errstate(all="ignore"):

@@ -6,7 +6,7 @@ A component's figures are made here too, as they show what its replay found.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from evdsl import plugins
 from evdsl.diagnostics import Diagnostic
@@ -15,7 +15,7 @@ from evdsl.ground.hooks import told_if_lost
 from evdsl.ground.view import View
 from evdsl.ir.expressions import Symbol
 from evdsl.ir.figures import Figure
-from evdsl.ir.result import Series
+from evdsl.ir.result import Risk, Series
 
 
 @dataclass
@@ -30,6 +30,8 @@ class Findings:
         warnings: Join the result's own, and fail nothing.
         starts: For a set of numbered periods, the time at which each begins. Results over the set show those times.
         headline: With faults, what the result's headline says of them, such as "it overheats; add a unit".
+        risks: The real system's risks, by simulation. They take the place of the instance's own chance constraints in
+            the result and in `validate`, where those only keep a margin.
     """
 
     reports: dict[str, Series] = field(default_factory=dict)
@@ -39,6 +41,7 @@ class Findings:
     warnings: list[Diagnostic] = field(default_factory=list)
     starts: dict[Symbol, Series] = field(default_factory=dict)
     headline: str = ""
+    risks: list[Risk] = field(default_factory=list)
 
 
 def replay(plan: Evaluator) -> Findings:
@@ -51,6 +54,7 @@ def replay(plan: Evaluator) -> Findings:
             continue  # The figures would read what the replay found.
         found.reports.update({f"{instance.name}.{name}": series for name, series in findings.reports.items()})
         found.tables.update({f"{instance.name}.{name}": table for name, table in findings.tables.items()})
+        found.risks += [replace(risk, name=f"{instance.name}.{risk.name}") for risk in findings.risks]
         found.starts.update(findings.starts)
         found.faults += [fault.for_user() for fault in findings.faults]
         if findings.faults:

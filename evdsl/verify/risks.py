@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -31,6 +31,11 @@ def risks(plan: Evaluator) -> tuple[Risk, ...]:
             if _has_promise(constraint.body)
             for risk in _in_force(plan, constraint, constraint.body, expand(plan, constraint.loop, SCALAR)[0])
         )
+
+
+def is_simulated(statement: str, simulated: Iterable[Risk]) -> bool:
+    """Whether a chance constraint is in an instance whose replay has simulated the real risk."""
+    return statement.startswith(tuple(f"{risk.name.rpartition('.')[0]}." for risk in simulated if risk.samples))
 
 
 def _has_promise(formula: Expr) -> bool:

@@ -7,7 +7,7 @@ def test_a_components_source_is_printed_as_it_stands(evdsl):
 
 def test_the_list_has_no_inner_parts_but_they_can_be_printed(evdsl):
     code, listed = evdsl.json("source")
-    assert code == 0 and listed["components"]["routing"].startswith("Tours from one depot")
+    assert code == 0 and listed["components"]["routing"].startswith("Tours from depots")
     assert "routing_task" not in listed["components"]
     assert "component routing_task {" in evdsl.json("source", "routing_task")[1]["source"]
 

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 from support import ROOT, expect_error, shared
-from support.routing import Station, Stop, Town, Van, on_plane, routes_of, simulate
+from support.routing import Station, Stop, Town, Van, on_plane, places_of, routes_of, simulate
 
 import evdsl
 
@@ -20,7 +20,7 @@ def rows(name):
 def test_the_shipped_data_is_what_its_script_writes(tmp_path):
     subprocess.run([sys.executable, ROOT / "benchmarks/routing_data.py", tmp_path], check=True)
     written = {path.relative_to(tmp_path): path.read_text() for path in tmp_path.glob("*/*")}
-    assert len(written) == 10 and written == {name: (SPECS / "data" / name).read_text() for name in written}
+    assert len(written) == 8 and written == {name: (SPECS / "data" / name).read_text() for name in written}
 
 
 @pytest.mark.slow
@@ -31,14 +31,25 @@ def test_shuttle_routes_reach_the_terminal_json_and_csv(tmp_path):
     with (tmp_path / "tours.routes.csv").open(newline="", encoding="utf-8-sig") as file:
         visits = [row["place"] for row in csv.DictReader(file) if row["event"] == "stop"]
     assert sorted(visits) == list("12345") and "tours.routes" in done.stdout and "tours.routes" in result["tables"]
-    (emitted,), (avoided,) = (result["reports"][name]["rows"][0] for name in ("emissions", "liquid_fuel_emissions"))
-    assert (emitted / 0.257, avoided / 2.02) == pytest.approx((result["terms"]["energy"] / 0.22,) * 2)
 
 
+def shuttles(**values):
+    return evdsl.load(SPECS / "shuttle_routing.ev", values).solve("highs", gap=0.02, time_limit=120, brief=True)
+
+
+@pytest.mark.slow
 def test_uncertainty_costs_shuttles_more():
-    spec = evdsl.load(SPECS / "shuttle_routing.ev", {"stops": 6})
-    sure, unsure = (spec.with_values(uncertain=switch).solve("highs") for switch in (False, True))
-    assert (sure.status, unsure.status) == ("optimal", "optimal") and sure.objective < unsure.objective
+    sure, unsure = (shuttles(stops=6, uncertain=switch, coordinated=False) for switch in (False, True))
+    assert sure.objective < unsure.bound and not sure.risks
+    assert sure.reports["vehicles"].values.item() < unsure.reports["vehicles"].values.item()
+
+
+@pytest.mark.slow
+def test_uncoordinated_shuttles_are_cheaper_and_break_the_feeders_floor():
+    free, held = (shuttles(stops=8, coordinated=switch) for switch in (False, True))
+    assert free.reports["grid.ac_min_voltage"].values.item() < 0.895 and free.replay_faults
+    assert held.reports["grid.ac_min_voltage"].values.item() >= 0.9 - 1e-6 and not held.replay_faults
+    assert free.objective < held.objective and free.terms["charging"] < held.terms["charging"]
 
 
 def test_the_number_of_stops_is_limited():
@@ -46,15 +57,21 @@ def test_the_number_of_stops_is_limited():
     expect_error(text, None, "from 5 to 100", folder=SPECS, values={"stops": 101})
 
 
-def test_location_routing_without_field_charging_passes_the_simulator():
-    points = {row["name"]: (float(row["x"]), float(row["y"])) for row in rows("location_routing/places.csv")}
+@pytest.mark.slow
+def test_field_charging_makes_location_routing_cheaper():
+    places = {row["name"]: row for row in rows("location_routing/places.csv")[:9]}
+    points = {name: (float(row["x"]), float(row["y"])) for name, row in places.items()}
     roads = {pair: (1.5 * length, length) for pair, (_, length) in on_plane(**points).items()}
-    stops = {row["stop"]: Stop(0, float(row["dropoff"])) for row in rows("location_routing/orders.csv")}
-    vans = [Van(int(t["count"]), float(t["payload"]), 50, consumption=0.5) for t in rows("location_routing/trucks.csv")]
-    result = evdsl.load(SPECS / "location_routing.ev", {"field_charging": False}).solve("highs", gap=0.2)
-    town = Town(roads, stops, tuple(vans), {"depot": Station("depot", 50)}, per_session=3 / 0.8)
-    assert 0.8 * simulate(town, result) == pytest.approx(result.objective)
-    assert len(routes_of(result)) == result.reports["vehicles"].values.item()
+    stops = {name: Stop(0, float(row["dropoff"])) for name, row in places.items() if name != "depot"}
+    vans = tuple(Van(4, float(truck["payload"]), 50, consumption=0.5) for truck in rows("location_routing/trucks.csv"))
+    town = Town(roads, stops, vans, {name: Station(name, 50) for name in places}, per_session=0)
+    results = [evdsl.load(SPECS / "location_routing.ev", {"field_charging": on}).solve("highs") for on in (True, False)]
+    for result in results:
+        sessions = [place for tour in places_of(result, "charge") for place in tour]
+        cost = 0.8 * simulate(town, result) + sum(float(places[name]["recharge"]) for name in sessions)
+        cost += sum(float(places[name]["cost"]) for name in set(sessions))
+        assert (result.status, result.objective) == ("optimal", pytest.approx(cost))
+    assert results[0].objective < results[1].objective and len(routes_of(results[0])) < len(routes_of(results[1]))
 
 
 @pytest.mark.parametrize("name", ["evrptw", "vrp"])

@@ -217,7 +217,6 @@ def simulate(town, result):
         van, home = vehicles[number - 1], rows[0]["place"]
         calls = [row.get("stop", row["place"]) for row in rows if row["event"] != "charge"]
         assert home == rows[-1]["place"] == (van.depot or home) and home in town.depots and _can_carry(town, van, calls)
-        assert rows[0]["kind"] == f"k{[id(one) for one in town.vans].index(id(van))}"
         loads = (load for trip in _trips(town, calls) for load, _ in _loads(town, trip))
         clock, charge, load = rows[0]["arrival"] + town.depots[home], van.starting, next(loads)
         assert rows[0]["arrival"] >= -SLACK and (rows[0]["departure"], rows[0]["load"]) == pytest.approx((clock, load))

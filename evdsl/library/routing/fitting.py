@@ -153,7 +153,8 @@ class Reading:
         if self._view.has("battery.gain"):
             _, _, kind, _, station = self._view.keys("battery.gain").columns
             at = Keys.of(case.kind_names).find(Keys.of(kind)), Keys.of(case.stations).find(Keys.of(station))
-            prices[at] = self._of("battery.gain")
+            pace = np.array([kind.pace for kind in case.kinds])[at]
+            prices[at] = self._of("battery.gain") + pace * self._of("battery.duration")
         return np.where(np.isnan(prices), np.nanmax(prices, initial=0.0), prices)
 
     def _follows(self) -> Bools:

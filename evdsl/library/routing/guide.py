@@ -84,7 +84,8 @@ class RoutingGuide:
             return None
         opens, closes = reading.windows()
         kinds = [replace(kind, number=number) for kind, number in zip(self.case.kinds, reading.numbers())]
-        case = replace(self.case, opens=opens, closes=closes, kinds=kinds)
+        margins = self._task.values("safe_squared_margin", Keys.of(self.case.places), 0.0)
+        case = replace(self.case, opens=opens, closes=closes, kinds=kinds, squared_margin=margins)
         found = best_tours(case, reading.costs(), limits, budget)
         if not found.left_out:
             return [leg for tour in found.tours for leg in legs_of_tour(case, tour.kind, tour.points)]

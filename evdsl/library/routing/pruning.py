@@ -19,7 +19,10 @@ from evdsl.ir.expressions import Symbol
 from evdsl.ir.model import Instance, Port, Variable
 
 # The offers of the parts, and the variables that depend on which legs are driven between the same stops.
-_TOTALS = {"routing_legs": ("drive_time", "distance", "sessions", "consumed", "time", "energy")}
+_TOTALS: dict[str, Sequence[str]] = {
+    "routing_legs": ("drive_time", "distance", "sessions", "consumed", "time", "energy")
+}
+_TOTALS |= {"routing_battery": ("charge_time",)}
 _PER_STATION = {"routing_battery": ("sessions_at", "drawn_at", "charges_after", "charges_before")}
 _ENERGY = {"routing_battery": ("energy_at",)}
 _CHARGE = {"routing_battery": ("on_reaching",)}
@@ -99,6 +102,11 @@ class Uses:
         """Whether nothing gains from more driving, sessions or energy."""
         amounts = [name for group in (_TOTALS, _PER_STATION, _ENERGY) for name in self._named(group)]
         return not self._usage.is_used(*self._opaque) and not self._usage.may_want_more(*amounts)
+
+    @property
+    def counts_sessions(self) -> bool:
+        counts = self._named({"routing_legs": ("sessions",), "routing_battery": ("sessions_at",)})
+        return self._usage.is_used(*counts, *self._named({"routing_legs": ("use",)}))
 
     @property
     def prices_single_arcs(self) -> bool:

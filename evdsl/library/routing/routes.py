@@ -15,9 +15,14 @@ from evdsl.ir.keys import Keys, Labels
 from evdsl.ir.result import Series
 from evdsl.ir.unit_names import parse_unit
 from evdsl.library.routing.case import case_of
+from evdsl.library.routing.crowding import seats_suffice
 from evdsl.library.routing.legs import Leg, tours_in
+from evdsl.library.routing.pruning import uses_of
 from evdsl.library.routing.tables import call_names, is_on_clock, menu_for
 from evdsl.verify.replays import Findings
+
+# In kWh or hours.
+_NOTHING = 1e-7
 
 
 @dataclass
@@ -75,7 +80,7 @@ def replay(tours: View) -> Findings:
                 table[shown] = named(midnight + np.rint(column(name) * 3600).astype(np.int64) * times.SECOND)
             else:
                 table[shown] = Series(labels, np.array(list(map(times.on_clock, column(name))), object))
-    return Findings(tables={"routes": table})
+    return Findings(tables={"routes": table}, risks=list(seats_suffice(tours, walk.tours)))
 
 
 def _midnight(task: View) -> int:
@@ -89,12 +94,14 @@ class _Walk:
         self.view = tours
         task = tours.part("task")
         self.case = case = case_of(task)
-        self.legs = menu_for(task).legs
+        legs = menu_for(task).legs
+        self.tours = [[legs[leg] for leg in tour] for tour in tours_in(case, legs, tours.values("legs.use") > 0.5)]
         self.names = call_names(task)
         calls = Keys.of(self.names)
         self.pickup, self.dropoff = (
             task.values(name, calls, 0.0) * task.scalar("load_step") for name in ("pickup", "dropoff")
         )
+        self.hides_idle_plugs = not uses_of(task).counts_sessions
         self.timed = tours.is_stated("clock.start")
         self.starts = tours.values("clock.start", calls, 0.0) if self.timed else case.opens[case.point_of]
 
@@ -104,8 +111,9 @@ class _Walk:
         vehicles = view.keys("fleet.vehicles")
         models = view.keys("fleet.kinds").find(Keys.of(view.values("fleet.kind", vehicles)))
         free = np.ones(vehicles.size, bool)
-        tours = [[self.legs[leg] for leg in tour] for tour in tours_in(case, self.legs, view.values("legs.use") > 0.5)]
-        for tour, rows in sorted(((tour, self._rows(tour)) for tour in tours), key=lambda pair: pair[1][0].departure):
+        for tour, rows in sorted(
+            ((tour, self._rows(tour)) for tour in self.tours), key=lambda pair: pair[1][0].departure
+        ):
             if view.is_stated("named.serves"):
                 at = Keys.of(np.full(vehicles.size, self.names[tour[0].head]), vehicles.columns[0])
                 position = np.argmax(view.values("named.serves", at))
@@ -144,6 +152,9 @@ class _Walk:
                     key = (*stage, case.kind_names[leg.kind], step, station)
                     gained, stay = self._value("battery.gain", *key), self._value("battery.duration", *key)
                     row = _Row(station, station, "charge", clock, clock + stay, load, charge, gained, stay)
+                    # Where plugging in costs nothing, a solver may do so for no purpose.
+                    if self.hides_idle_plugs and max(gained, stay, case.time[start, end]) < _NOTHING:
+                        continue
                 elif leg.head < case.depots:
                     row = _Row(depot, depot, "end", clock, clock, load, charge)
                 else:

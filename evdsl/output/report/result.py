@@ -191,7 +191,9 @@ def _risks(risks: tuple[Risk, ...]) -> Iterator[Block]:
             continue
         labels = risk.promised.labels
         worst = int(np.argmin(np.nan_to_num(reached - promised, nan=-np.inf)))
-        kept = reached[worst] >= promised[worst] - 1e-4
+        # A simulated share may miss by a few standard errors.
+        noise = 4 * np.sqrt(promised[worst] * (100 - promised[worst]) / risk.samples) if risk.samples else 1e-4
+        kept = reached[worst] >= promised[worst] - noise
         verdict = Marked("kept", "good") if kept else Marked("unknown" if np.isnan(reached[worst]) else "missed", "bad")
         figures = [round(float(values[worst]), 4) for values in (promised, reached)]
         rows.append([labels.show(risk.name, worst), *figures, verdict, len(promised), risk.span.user_span.place])

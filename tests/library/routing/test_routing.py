@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from statistics import NormalDist
 
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -150,6 +151,27 @@ def test_margins_per_route_are_cheaper_than_per_stop():
     assert len(routes_of(planned(replace(town, margins="per_route", vans=(Van(seats=8.8),))))) == 2
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("margins", ["per_stop", "per_route"])
+def test_the_risk_of_a_full_van_is_that_of_its_tour(margins):
+    town = replace(SQUARE, stops=dict.fromkeys("abc", Stop(2, 0, deviation=1)), vans=(Van(seats=9),), margins=margins)
+    result = planned(town)
+    (risk,) = result.risks
+    # After its k-th stop, a van holds a normal load of 2 k with a variance of k.
+    true = {(stop,): NormalDist(2 * k, k**0.5).cdf(9) for tour in places_of(result) for k, stop in enumerate(tour, 1)}
+    assert entries(risk.reached) == pytest.approx(true, abs=0.003) and set(risk.promised.values) == {0.95}
+    (finding,) = (one for one in evdsl.loads(spec_of(town)).validate().findings if one.topic == "chance")
+    assert finding.verdict == "holds" and finding.figures["observed"] == pytest.approx(min(true.values()), abs=0.003)
+
+
+def test_a_stop_may_have_a_risk_of_its_own():
+    # Two pickups of 2 ± 1 need 4 + 2 * 1.645 = 7.3 seats at 5 %, and 4 + 1.645 + 3.09 = 8.7 if one is at 0.1 %.
+    town = replace(SQUARE, stops=dict.fromkeys("ab", Stop(2, 0, deviation=1)), vans=(Van(seats=8),), margins="per_stop")
+    result = solve(spec_of(town).replace("risk =", 'risk_at = {"b": 0.1 %}, risk ='))
+    assert (len(routes_of(planned(town))), len(routes_of(result))) == (1, 2)
+    assert entries(result.risks[0].promised) == pytest.approx({("a",): 0.95, ("b",): 0.999})
+
+
 def test_stops_without_loads_are_still_tied_to_the_depot():
     roads = on_plane(a=(50, 0), b=(51, 0), c=(50, 1))
     town = Town(roads, dict.fromkeys("abc", Stop(0, 0)))
@@ -211,6 +233,10 @@ report by[s in tours.stops] = sum(v * tours.serves[s, v] for v in trucks.vehicle
     result = solve(text)
     assert entries(result.reports["by"]) == {("mill",): 2, ("shop",): 1}
     assert result.objective == pytest.approx(2 * 0.2 + (10 * 0.8 + 4) / 0.8)
+    assert {rows[1]["place"]: rows[1]["kind"] for rows in routes_of(result).values()} == {
+        "mill": "large",
+        "shop": "small",
+    }
     load = result.tables["tours.routes"]["load"]
     assert max(load.values) == pytest.approx({"t": 1.5, "kg": 1500}[load.unit])
 

@@ -41,6 +41,10 @@ def test_compile_says_that_the_model_is_a_shortlist():
     assert "neighbours = inf" in warning.help
 
 
+def test_validate_tests_the_widened_model():
+    assert evdsl.loads(spec_of(replace(PAIRS, vans=(Van(count=1),)), fields="neighbours = 1")).validate().passed
+
+
 def test_an_arc_that_the_spec_names_is_in_the_shortlist():
     result = solved(PAIRS, 'constraint c: tours.travels["a", "d"] == 1')
     assert result.objective == pytest.approx(least_cost(PAIRS, lambda kind, i, via, j: (i == "a") == (j == "d")))
