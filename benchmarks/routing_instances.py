@@ -23,6 +23,9 @@ TWELVE = r"^(c101|c109|c201|c208|r101|r112|r201|r211|rc101|rc108|rc201|rc208)_21
 # Published distances have two decimals.
 ROUNDING = 0.011
 MOST_MEGABYTES = 2000
+# For PyVRP: its integers per unit of a file, and the cost of a vehicle, which puts their number first.
+SCALE = 100
+VEHICLE_KM = 1000
 
 
 class Instance(NamedTuple):
@@ -66,15 +69,30 @@ def against_pyvrp(only: str) -> Iterator[Instance]:
 
 
 def with_batteries(only: str) -> Iterator[Instance]:
-    """A thousand synthetic stops with windows and 41 stations, against the same with batteries that never run out."""
+    """A thousand synthetic stops with windows and 41 stations, against PyVRP's plan in 60 s without any batteries."""
+    import numpy as np
+    import pyvrp
+    from pyvrp.stop import MaxRuntime
+
     text = routing_data.electric(random.Random(routing_data.SEED), 1000, 40)["synthetic.txt"]
-    flags = ("--time-limit", "55")
+    rows = [line.split() for line in text.splitlines()]
+    places = np.rint(SCALE * np.array([row[2:] for row in rows if row[1:2] in (["d"], ["c"])], float)).astype(int)
+    apart = np.rint(np.hypot(*(places[:, None, :2] - places[:, :2]).T)).astype(int)
+    clients = [
+        pyvrp.Client(place, [demand], [], service, opens, closes)
+        for place, (_, _, demand, opens, closes, service) in enumerate(places.tolist())
+        if place
+    ]
+    capacity = round(SCALE * float(next(row[-1] for row in rows if row[:1] == ["C"]).strip("/")))
+    vans = pyvrp.VehicleType(len(clients), [capacity], fixed_cost=VEHICLE_KM * SCALE, tw_late=int(places[0, 4]))
+    problem = pyvrp.ProblemData(
+        [pyvrp.Location(0, 0)] * len(places), clients, [pyvrp.Depot(0)], [vans], [apart], [apart]
+    )
+    best = pyvrp.solve(problem, MaxRuntime(60), collect_stats=False).best
     with tempfile.TemporaryDirectory() as folder:
-        unlimited, limited = Path(folder, "unlimited.txt"), Path(folder, "synthetic_1000.txt")
-        unlimited.write_text(re.sub(r"(?m)^(Q .*)/.*/", r"\1/1000/", text))
-        limited.write_text(text)
-        vehicles, distance, *_ = solve(Instance("evrptw.ev", unlimited, math.inf, 0, flags))
-        yield Instance("evrptw.ev", limited, distance, vehicles, flags)
+        path = Path(folder, "synthetic_1000.txt")
+        path.write_text(text)
+        yield Instance("evrptw.ev", path, best.distance() / SCALE, best.num_routes(), ("--time-limit", "52"))
 
 
 electric = partial(published, "evrptw.ev")

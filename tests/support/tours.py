@@ -103,6 +103,38 @@ def random_case(seed, stops, stations=2, **changes):
     return replace(case, **changes), costs
 
 
+def plain_case(places, stations=(), kind=None, **changes):
+    """One depot, stops and stations at these coordinates, an hour and a kWh per unit apart, with no other limit."""
+    points, size = np.array([*places, *stations], float), len(places)
+    apart, zeros, free = np.hypot(*(points[:, None] - points).T), np.zeros(size), np.zeros((1, len(stations)))
+    kind = (
+        Kind(size, INF, 0, 0, 0, apart * bool(stations), np.ones(len(stations)), 0, 0) if kind is None else kind(apart)
+    )
+    case = replace(
+        random_case(0, 2, paired=False)[0],
+        **dict.fromkeys(("optional", "is_origin"), zeros > 0),
+        partner=np.full(size, -1),
+        longest_ride=zeros + INF,
+        distance=apart,
+        **dict.fromkeys(("opens", "service", "pickup", "dropoff", "squared_margin"), zeros),
+        **dict.fromkeys(("longest_leg", "longest_tour", "longest_shift", "longest_session", "stations_in_a_row"), INF),
+        **dict.fromkeys(("knot_charge", "knot_fill_time"), np.array([0.0, 1.0])),
+        **dict.fromkeys(("places", "nodes"), np.arange(size)),
+        **dict.fromkeys(("stations", "station_nodes"), np.arange(size, len(points))),
+        depots=1,
+        kinds=[kind],
+        time=apart,
+        closes=zeros + INF,
+        reloads=False,
+        detours=True,
+        full_recharge=True,
+    )
+    follows = np.ones((1, size, size), bool)
+    return replace(case, **changes), Costs(
+        apart[None], follows, zeros[:1], free, free, free[0], zeros[:1], zeros + INF, size
+    )
+
+
 def cost_but_for_timing(case, costs, k, points):
     """What a tour costs without its energy, or infinity if it breaks a rule that needs no schedule."""
     kind = case.kinds[k]
@@ -150,13 +182,13 @@ def cost_of_energy(case, costs, k, points):
     kind = case.kinds[k]
     path = [kind.depot, *points, kind.depot]
     widths, slopes = np.diff(case.knot_charge) * kind.full, np.diff(case.knot_fill_time) / np.diff(case.knot_charge)
-    columns, rows = [], []
+    columns, rows, width = [], [], 4 * len(widths) * len(path)
 
     def variable(low, high, whole=False):
         columns.append((low, high, whole))
-        return np.eye(1, 200, len(columns))[0]
+        return np.eye(1, width, len(columns))[0]
 
-    one = np.eye(1, 200)[0]
+    one = np.eye(1, width)[0]
 
     def on_curve():
         """A charge and its effort, from the parts of the curve, which fill in order."""

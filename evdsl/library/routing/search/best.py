@@ -122,7 +122,8 @@ def _pyvrp_sees_all(problem: Problem) -> bool:
         or problem.rides
         or case.squared_margin.any()
         or case.longest_tour < math.inf
-        or (costs.vehicle < costs.reload * case.reloads).any()
+        or (problem.reloads & ((costs.vehicle < costs.reload) | (costs.reload < 0))).any()
+        or (costs.vehicle < 0).any()
         or (problem.hop < 0).any()
         # It adds optional stops one at a time, and so misses a vehicle or a detour that pays only for several.
         or len(problem.required) < len(problem.jobs)

@@ -85,7 +85,7 @@ def _instance(problem: Problem) -> pyvrp.ProblemData:
     case, costs = problem.case, problem.costs
     arcs, hours = problem.least[..., COST].copy(), problem.least[..., TIME]
     # PyVRP has no cost for a reload, so every trip pays it, and the vehicle gets one back.
-    reload = costs.reload * case.reloads
+    reload = np.where(problem.reloads, costs.reload, 0)
     arcs[:, : case.depots] += reload[:, None, None]
     # Nor does it take negative costs. A stop is entered once if it is served, so its prize makes up for a shift.
     shift = -np.minimum(arcs.min(axis=(0, 1)), 0)
@@ -111,6 +111,8 @@ def _instance(problem: Problem) -> pyvrp.ProblemData:
         prize = 0 if required else round(prizes[job])
         if case.paired:
             end = int(case.partner[job])
+            # PyVRP refuses a request that can't be in time. The tour that it makes of this one is then found out.
+            windows[end][1] = max(windows[end][1], windows[job][0])
             fields: list[Any] = [job, end, *windows[job], *windows[end], [pickup[job]], prize, required]
             shipments.append(pyvrp.Shipment(*fields))
         else:
@@ -126,10 +128,10 @@ def _instance(problem: Problem) -> pyvrp.ProblemData:
             *windows[kind.depot][:2],
             shift_duration=int(_down(case.longest_shift * per_hour)),  # type: ignore[misc]
             profile=position,
-            reload_depots=[kind.depot] if case.reloads else [],
+            reload_depots=[kind.depot] if problem.reloads[position] else [],
         )
         for position, kind in enumerate(case.kinds)
-        if kind.number
+        if problem.usable[position]
     ]
     depots = [pyvrp.Depot(depot, *windows[depot]) for depot in range(case.depots)]
     places = [pyvrp.Location(0, 0)] * case.size

@@ -28,7 +28,7 @@ def insert(state: State, job: int, limit: float, alone: bool) -> bool:
     rules, run = state.rules, state.run
     run.offers, run.cutoff = 0, limit
     run.stamp += 1
-    if rules.places > _LARGE:
+    if rules.places - rules.depots > _LARGE:
         for rank in range(_NEIGHBOURS):
             row = state.places[state.near[job, rank]].tour
             if row != NONE:

@@ -37,9 +37,11 @@ class Problem:
     """A case with its costs, and what every search derives from them."""
 
     def __init__(self, case: RoutingCase, costs: Costs) -> None:
+        self.usable = np.isfinite(costs.vehicle) & np.array([kind.number > 0 for kind in case.kinds], bool)
+        self.reloads = case.reloads & np.isfinite(costs.reload)
         self.case = case
         self.costs = costs
-        self.stops = np.arange(case.depots, case.size)
+        self.stops = case.stops
         self.job = np.arange(case.size)
         if case.paired:
             self.job[self.stops] = np.where(case.is_origin[self.stops], self.stops, case.partner[self.stops])
@@ -53,10 +55,11 @@ class Problem:
             if kind.full > 0:
                 self.pace[position] = np.maximum(kind.pace, _LEAST_PACE)
         self.session = np.where(np.isfinite(self.pace), costs.session[:, : self.stations], np.inf)
+        self.session[np.isinf(costs.energy + costs.site)[:, : self.stations]] = np.inf
         self.energy = np.stack([kind.energy for kind in case.kinds])
         self.hop = np.where(np.isfinite(case.time) & np.isfinite(self.energy), costs.hop, np.inf)
         self.rides = case.paired and bool(np.isfinite(case.longest_ride[self.jobs]).any())
-        self.numbers = {kind.model: kind.number for kind in case.kinds}
+        self.numbers = {kind.model: kind.number for kind, usable in zip(case.kinds, self.usable) if usable}
         self.most_vehicles = int(min(costs.most_vehicles, sum(self.numbers.values()), len(self.jobs)))
 
     @cached_property
@@ -173,7 +176,11 @@ class Problem:
         slope = float((np.diff(case.knot_fill_time) / np.diff(case.knot_charge)).min()) if self.stations else 1.0
         for position, kind in enumerate(case.kinds):
             vehicle = state.vehicles[position]
-            vehicle.depot, vehicle.model, vehicle.number = kind.depot, models.index(kind.model), kind.number
+            vehicle.depot, vehicle.model, vehicle.number = (
+                kind.depot,
+                models.index(kind.model),
+                self.numbers.get(kind.model, 0),
+            )
             vehicle.capacity, vehicle.fixed = float(kind.capacity), float(costs.vehicle[position])
             vehicle.full, vehicle.starting = float(kind.full - kind.lowest), float(kind.starting - kind.lowest)
             vehicle.reload, vehicle.reach = float(costs.reload[position]), vehicle.starting
@@ -229,7 +236,7 @@ def _tables(floats: Sequence[Array], integers: Sequence[Array], rows: int, compi
     kinds, size = least.shape[:2]
     # A tour may reload after every stop.
     longest = 2 * size + 2
-    hops = table(records.Hop, _MOST_HOPS + longest, compiled)
+    hops = table(records.Hop, _MOST_HOPS, compiled)
     detours = table(records.Detour, 2 * MOST_DETOURS + 1, compiled)
     return State(
         rules=table(records.Rules, 1, compiled)[0],

@@ -55,8 +55,8 @@ def searched(problem: Problem, work: Work | None, tours: Iterable[Tour], moves: 
         engine = Engine(problem, work, int(generator.integers(2**31)), surcharge)
         return sited(engine, improved(engine, tours, share * moves, turn))
 
-    site = problem.costs.site[: problem.stations].clip(0)
-    priced = np.flatnonzero((site > 0) & np.isfinite(site))
+    site = np.nan_to_num(problem.costs.site[: problem.stations], posinf=0).clip(0)
+    priced = np.flatnonzero(site)
     if not len(priced):
         return search(tours, site, 1, limits)
     best = search(tours, site / 2, _FIRST_SHARE, limits.share(_FIRST_SHARE))

@@ -47,7 +47,8 @@ def find_ways(state: State, kind: int, start: int, end: int) -> None:
         head = roads.hops[top]
         if count == ends or way.cost == math.inf or top + way.stations + 2 > rules.most_hops:
             head.way_cost = math.inf
-            state.run.hops = top + 1
+            # Once the table is full, all further places share its last hop, and have no way until it is emptied.
+            state.run.hops = min(top + 1, rules.most_hops - 1)
             return
         head.way_cost, head.way_time, head.stations = way.cost, way.time, way.stations
         here, station = start, way.first
