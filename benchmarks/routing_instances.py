@@ -23,6 +23,8 @@ TWELVE = r"^(c101|c109|c201|c208|r101|r112|r201|r211|rc101|rc108|rc201|rc208)_21
 # Published distances have two decimals.
 ROUNDING = 0.011
 MOST_MEGABYTES = 2000
+# The smaller instances need less than their spec allows, and would spend the rest on a bound.
+BRIEFLY = ("--time-limit", "14")
 # For PyVRP: its integers per unit of a file, and the cost of a vehicle, which puts their number first.
 SCALE = 100
 VEHICLE_KM = 1000
@@ -102,10 +104,10 @@ GROUPS = {
         partial(electric, "evrptw/published_partial.csv", "C5$", flags=("--set", "recharge=partial")), 60, 0
     ),
     "10": Group(partial(electric, "evrptw/published.csv", "C10$"), 60, 0),
-    "15": Group(partial(electric, "evrptw/published.csv", "C15$"), 120, 0),
+    "15": Group(partial(electric, "evrptw/published.csv", "C15$", flags=BRIEFLY), 120, 0),
     "100": Group(partial(electric, "evrptw/published_full_2022.csv", TWELVE), 120, math.inf, 0.01),
-    "cvrp": Group(partial(published, "vrp.ev", "cvrp/published.csv", ""), 30, 0.005),
-    "vrpspd": Group(partial(published, "vrp.ev", "vrpspd/published.csv", ""), 30, 0.005),
+    "cvrp": Group(partial(published, "vrp.ev", "cvrp/published.csv", "", flags=BRIEFLY), 30, 0.005),
+    "vrpspd": Group(partial(published, "vrp.ev", "vrpspd/published.csv", "", flags=BRIEFLY), 30, 0.005),
     "pdptw": Group(partial(published, "pickup_delivery.ev", "pdptw/published.csv", ""), 60, 0.01),
     "mdvrp": Group(partial(published, "vrp.ev", "mdvrp/published.csv", ""), 60, 0.01),
     "1000": Group(against_pyvrp, 60, 0.01),

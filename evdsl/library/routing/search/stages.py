@@ -14,7 +14,7 @@ from evdsl.library.routing.search.state import SLACK
 # These numbers are tuned by trial, and affect only the speed of the search and the quality of its plan.
 # The share of the moves and of the time that may go to finding a first plan.
 _PLACING_SHARE = 0.8
-# There is a round for each so many moves per job, up to a cap. So many jobs get one round at most, and half as many two.
+# There is a round for each so many moves per job, up to a cap. So many jobs get only one, and half as many two.
 _ROUND_MOVES_PER_JOB = 100
 _MOST_ROUNDS = 8
 _JOBS_FOR_ONE_ROUND = 800
