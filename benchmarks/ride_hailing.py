@@ -1,12 +1,16 @@
-"""Time the coordinated windows of specs/ride_hailing.ev against the same windows through CVXPY with SCIP.
+"""Measure specs/ride_hailing.ev.
 
-Both get the same grounded window and the same starting plan, and both are charged for making them.
-With `--studies`, print the figures of the paper's four cases and of the two baselines instead.
+    python benchmarks/ride_hailing.py paper     the paper's tables and figures, and what forecasts cost
+    python benchmarks/ride_hailing.py fleets    the time of a window for large fleets, with 340 requests
+    python benchmarks/ride_hailing.py race      the CPU time of coordinated windows against CVXPY with SCIP
+
+In the race, both get the same grounded window and the same starting plan, and both are charged for making them.
 """
 
 from __future__ import annotations
 
 import argparse
+import resource
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -15,6 +19,7 @@ from pathlib import Path
 from statistics import fmean
 
 from harness import EVDSL, measure, result, table
+from ride_hailing_paper import SPEC, draw, tables
 
 import evdsl
 from evdsl import plugins
@@ -26,9 +31,8 @@ from evdsl.solving.goals import solve_goal
 from evdsl.solving.job import Job
 from evdsl.solving.priorities import solve_in_order
 
-SPEC = Path(__file__).parents[1] / "specs" / "ride_hailing.ev"
+MANY_REQUESTS = SPEC.parent / "data" / "ride_hailing" / "requests_340.csv"
 CASES = {"off-peak": False, "peak": True}
-RANDOM_SEEDS = range(10)
 
 
 class Race(Rolling):
@@ -38,11 +42,12 @@ class Race(Rolling):
         super().__init__(job)
         self.clock, self.every, self.allowed = clock, every, allowed
         self.ours: list[float] = []
+        self.wall: list[float] = []
         self.pairs: list[tuple[float, float]] = []
         self.unfinished = self.disagreements = 0
 
     def build(self, first: int) -> Built:
-        self._began = self.clock()
+        self._began, self._began_wall = self.clock(), time.perf_counter()
         return super().build(first)
 
     def start(self, built: Built, limits: Limits) -> Floats | None:
@@ -53,6 +58,7 @@ class Race(Rolling):
     def solve(self, built: Built, limits: Limits) -> Outcome:
         outcome = super().solve(built, limits)
         self.ours.append(self.clock() - self._began)
+        self.wall.append(time.perf_counter() - self._began_wall)
         if self.every and (len(self.ours) - 1) % self.every == 0:
             began, opener = self.clock(), partial(backends.open_session, plugins.backend("cvxpy"), solver="scip")
             peer = solve_in_order(built.problem, partial(solve_goal, opener), limits.within(self.allowed), self._start)
@@ -65,93 +71,78 @@ class Race(Rolling):
         return outcome
 
 
-def timings(flags: argparse.Namespace) -> Iterator[Sequence[str]]:
+def race(flags: argparse.Namespace) -> Iterator[Sequence[str]]:
     yield (
         *("Cars", "Case", "Windows", "Mean [s]", "Slowest [s]", "Raced", "Ours [s]", "CVXPY with SCIP [s]"),
-        *("Unfinished", "Ratio", "Whole command [s]"),
+        *("Unfinished", "Ratio", "Mean, wall [s]"),
     )
-    for cars in flags.cars:
+    for cars in flags.cars or [10]:
         for case in flags.case or CASES:
-            job = evdsl.load(SPEC, {"cars": cars, "peak": CASES[case]}).job(gap=flags.gap)
-            race = Race(job, time.process_time if flags.cpu else time.perf_counter, flags.every, flags.peer_limit)
-            if race.run().plan is None or race.disagreements:
+            job = evdsl.load(SPEC, {"cars": cars, "peak": CASES[case]}).job(gap=flags.gap or DEFAULT_GAP)
+            run = Race(job, time.process_time, flags.every, flags.peer_limit)
+            if run.run().plan is None or run.disagreements:
                 raise SystemExit(f"{cars} cars, {case}: no plan, or one solver's plan beats the other's bound")
             raced = ["none"] * 4
-            if race.pairs:
-                ours, peers = map(fmean, zip(*race.pairs))
-                raced = [f"{ours:.2f}", f"{peers:.2f}", str(race.unfinished), f"{peers / ours:.1f}"]
-            figures = [f"{fmean(race.ours):.2f}", f"{max(race.ours):.2f}", str(len(race.pairs)), *raced]
+            if run.pairs:
+                ours, peers = map(fmean, zip(*run.pairs))
+                raced = [f"{ours:.2f}", f"{peers:.2f}", str(run.unfinished), f"{peers / ours:.1f}"]
+            figures = [f"{fmean(run.ours):.2f}", f"{max(run.ours):.2f}", str(len(run.pairs)), *raced]
+            yield str(cars), case, str(len(run.ours)), *figures, f"{fmean(run.wall):.2f}"
+
+
+def fleets(flags: argparse.Namespace) -> Iterator[Sequence[str]]:
+    yield (
+        *("Cars", "Case", "Windows within the gap", "Mean [s]", "Slowest [s]", "Whole command [s]", "Its CPU time [s]"),
+        *("Served [%]", "Objective [USD]", "Least voltage [p.u.]", "Warnings"),
+    )
+    for cars in flags.cars or [200, 500]:
+        for case in flags.case or ["off-peak"]:
+            values = {"cars": cars, "peak": str(CASES[case]).lower(), "foresight": str(flags.foresight).lower()}
+            values |= {"chargers.plugs": 30, "service.road_capacity": 100, "service.requests": MANY_REQUESTS}
+            settings = [word for name, value in values.items() for word in ("--set", f"{name}={value}")]
+            before = _cpu_seconds()
+            run = measure([EVDSL, "solve", SPEC, *settings, "--gap", str(flags.gap or 0.01), "--json"], repeats=1)
+            found = result(run)
+            if not found["check"]["passed"]:
+                raise SystemExit(f"{cars} cars, {case}: the plan fails the check")
+            _, proven, seconds = zip(*found["tables"]["rolling.windows"]["rows"])
+            served, voltage = (found["reports"][name]["rows"][0][0] for name in ("served_share", "grid.ac_min_voltage"))
             yield (
-                str(cars),
-                case,
-                str(len(race.ours)),
-                *figures,
-                whole(cars, case, flags.gap) if flags.whole else "not run",
+                *(str(cars), case, f"{sum(proven)} of {len(proven)}"),
+                *(f"{time:.1f}" for time in (fmean(seconds), max(seconds), run.seconds, _cpu_seconds() - before)),
+                *(f"{100 * served:.1f}", f"{found['objective']:.0f}", f"{voltage:.4f}", str(len(found["warnings"]))),
             )
 
 
-def whole(cars: int, case: str, gap: float) -> str:
-    settings = ["--set", f"cars={cars}", "--set", f"peak={str(CASES[case]).lower()}"]
-    run = measure([EVDSL, "solve", SPEC, *settings, "--gap", str(gap), "--json"], repeats=1)
-    if not result(run)["check"]["passed"]:
-        raise SystemExit(f"{cars} cars, {case}: the plan fails the check")
-    return f"{run.seconds:.1f}"
+def _cpu_seconds() -> float:
+    used = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return used.ru_utime + used.ru_stime
 
 
-def studies() -> Iterator[Sequence[str]]:
-    yield (
-        *("Run", "Served [%]", "Carrying [USD]", "Rebalancing [USD]", "Charging [USD]", "Maintenance [USD]"),
-        *("Carrying [%]", "Rebalancing [%]", "Charging [%]", "Idle [%]", "Charged [kWh]"),
-        *("Line 15-16 [% of limit]", "Periods over", "Least voltage [p.u.]"),
-    )
-    runs: dict[str, list[dict[str, object]]] = {
-        f"{name}, {case}": [{"peak": peak, **values} for values in group]
-        for name, group in {
-            "uncoordinated": [{"coordinated": False}],
-            "coordinated": [{}],
-            "greedy": [{"policy": "greedy"}],
-            "random": [{"policy": "random", "service.seed": seed} for seed in RANDOM_SEEDS],
-        }.items()
-        for case, peak in CASES.items()
-    }
-    for name, group in runs.items():
-        *means, voltage = map(fmean, zip(*map(figures_of, group)))
-        yield name, *(f"{mean:.2f}" for mean in means), f"{voltage:.4f}"
-
-
-def figures_of(values: dict[str, object]) -> list[float]:
-    # A policy's plan is the same by any method.
-    solved = evdsl.load(SPEC, values).solve(method="direct" if "policy" in values else None, brief=True)
-    if not solved.has_plan:
-        raise SystemExit(f"{values}: {solved.status}")
-    reports = {name: series.values for name, series in solved.reports.items()}
-    loading = reports["grid.ac_loading"]
-    return [
-        *(100 * reports["served_share"]),
-        *reports["cost"],
-        *reports["time_share"],
-        *reports["energy_charged"],
-        loading.max(),
-        (loading > 100.01).sum(),
-        *reports["grid.ac_min_voltage"],
-    ]
-
-
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cars", type=int, nargs="+", default=[10])
-    parser.add_argument("--gap", type=float, default=DEFAULT_GAP, help="of each window, for both solvers")
-    parser.add_argument("--case", choices=CASES, action="append", help="by default, both")
-    parser.add_argument("--every", type=int, default=1, help="race every so many windows; 0 for none")
-    parser.add_argument("--peer-limit", type=float, default=20, help="the seconds that SCIP gets for a window")
-    parser.add_argument("--whole", action="store_true", help="also time `evdsl solve` as a process")
-    parser.add_argument("--cpu", action="store_true", help="count the windows' CPU time, for a busy machine")
-    parser.add_argument("--studies", action="store_true")
-    flags = parser.parse_args()
-    rows = studies() if flags.studies else timings(flags)
+def show(rows: Iterator[Sequence[str]]) -> None:
     print(table(next(rows), []), flush=True)
     for row in rows:
         print(f"| {' | '.join(row)} |", flush=True)
+    print()
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("study", choices=["paper", "fleets", "race"], nargs="?", default="paper")
+    parser.add_argument("--output", type=Path, default=Path("out/ride_hailing"), help="the folder for the figures")
+    parser.add_argument("--cars", type=int, nargs="+", help="by default 200 and 500, or 10 in the race")
+    parser.add_argument("--gap", type=float, help="of each window; by default 0.01 for `fleets`")
+    parser.add_argument("--case", choices=CASES, action="append")
+    parser.add_argument("--foresight", action="store_true", help="for `fleets`: windows know their data")
+    parser.add_argument("--every", type=int, default=1, help="race every so many windows; 0 for none")
+    parser.add_argument("--peer-limit", type=float, default=20, help="the seconds that SCIP gets for a window")
+    flags = parser.parse_args()
+    if flags.study == "paper":
+        for rows in tables():
+            show(rows)
+        print(*draw(flags.output), sep="\n")
+    else:
+        show(fleets(flags) if flags.study == "fleets" else race(flags))
     return 0
 
 

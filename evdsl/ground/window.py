@@ -176,6 +176,18 @@ class _WindowLinear(Linear):
         owner, rows = runs(starts[wanted], starts[wanted + 1] - starts[wanted])
         return self.affine(added.value, frame.take(order[rows])).gathered(owner, len(wanted))
 
+    def _aggregate(self, expr: Aggregate, frame: Frame) -> Affine:
+        """What the past has cost is left out of the objective, where it would stretch the window's relative gap."""
+        evaluator, timeline = self.evaluator, self.window.horizon.timeline
+        assert isinstance(evaluator, _WindowEvaluator)
+        axes = timeline.along.among(expr.loop.binds)
+        if not (evaluator.in_objective and axes and expr in timeline.outer_sums):
+            return super()._aggregate(expr, frame)
+        inner, owner = evaluator.summands(expr, frame)
+        entries = self.affine(expr.operands[0], inner)
+        settled = (timeline.periods(inner[axes[0]], expr.span) < evaluator.first) & (entries.counts() == 0)
+        return replace(entries, constant=np.where(settled, 0.0, entries.constant)).gathered(owner, frame.size)
+
     def slack(self, size: Floats) -> Floats:
         """Past values carry the solver's noise into rows that have no variable left. The final check judges those."""
         return PLAN_TOLERANCE * np.maximum(size, 1)

@@ -143,6 +143,7 @@ class Rolling:
         def open_with_cuts(program: Program) -> Session:
             session = job.solvers.open_preferring_quick(program)
             if isinstance(session, CutSession) and len(program.cost) == problem.width:
+                session.rounds_first = True
                 for point in self._cut_points:
                     session.cut_at(np.append(point, np.nan)[_counterparts(problem, self._before)] / problem.units)
                 sessions.append((session, len(session.cut_points)))

@@ -12,7 +12,8 @@ from evdsl import plugins
 from evdsl.solving.backends import open_session
 from evdsl.methods.rolling import Rolling
 
-problem = Rolling(evdsl.load("specs/ride_hailing.ev", {"cars": 50, "peak": True}).job()).build(0).problem
+spec = evdsl.load("specs/ride_hailing.ev", {"cars": 50, "peak": True, "pooled": False, "foresight": True})
+problem = Rolling(spec.job()).build(0).problem
 session = open_session(plugins.backend("cvxpy"), assemble(problem, problem.goals[0]), "scip")
 print(session.solve(Limits(gap=0.01).within(8)).ending)
 """

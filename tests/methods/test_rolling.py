@@ -8,6 +8,7 @@ from support import ROOT, assert_said, entries
 
 import evdsl
 from evdsl.ir.backend import Limits
+from evdsl.methods.rolling import Rolling
 from evdsl.solving.cones.cuts import CutSession
 
 
@@ -343,3 +344,19 @@ def test_the_depot_rolls_with_no_change_but_its_solve_block():
         assert result.status == "feasible" and result.check.passed
         costs[window] = result.objective
     assert costs[6] > costs[28] == pytest.approx(best.objective)
+
+
+def test_what_the_past_has_cost_does_not_stretch_a_windows_gap():
+    # `owed` may look any way ahead, so a window has its past entries too.
+    text = """
+    set T = 1..3
+    param debt[T] = {1: 1000, 2: 0, 3: 0}
+    var paid[T] in [0, 1]
+    let owed[t in T] = debt[t] + 1 - sum(paid[u] for u in T if u == t)
+    minimize cost: sum(owed[t] for t in T)
+    solve { method = "rolling", over = T, window = 1 }
+    """
+    rolling = Rolling(evdsl.loads(text).job())
+    rolling.run()
+    (goal,) = rolling.build(2).formulation.grounded.goals
+    assert goal.body.constant[0] * goal.scale == pytest.approx(1)

@@ -20,6 +20,10 @@ def solved(**values):
     return result
 
 
+def uncoordinated(peak=False, foresight=True):
+    return solved(peak=peak, coordinated=False, foresight=foresight)
+
+
 def current_to_s7(result):
     return result["grid.ac_current"].sel(tail=15, head=16).max().item()
 
@@ -27,11 +31,12 @@ def current_to_s7(result):
 @pytest.mark.slow
 @pytest.mark.parametrize("peak", [False, True])
 def test_coordinated_plans_keep_every_limit_in_the_ac_replay(peak):
-    result = solved(peak=peak)
+    # Off-peak on forecasts, and at the peak with the cars pooled.
+    result = solved(peak=peak, pooled=peak, foresight=peak)
     assert not result.replay_faults
     assert current_to_s7(result) <= LIMIT * (1 + 1e-4)
     assert 0.9 <= result["grid.ac_voltage"].min() <= result["grid.ac_voltage"].max() <= 1.1
-    assert float(result["served_share"]) == 1
+    assert float(result["served_share"]) == 1 or not peak
     # The cones are tight: the model's losses are those of the AC power flow.
     assert result.terms["losses"] == pytest.approx(0.22 * result["grid.ac_losses"].sum().item() / 12, rel=1e-4)
 
@@ -39,23 +44,55 @@ def test_coordinated_plans_keep_every_limit_in_the_ac_replay(peak):
 @pytest.mark.slow
 @pytest.mark.parametrize("peak", [False, True])
 def test_uncoordinated_plans_break_the_current_limit(peak):
-    result = solved(peak=peak, coordinated=False)
+    result = uncoordinated(peak)
     assert current_to_s7(result) > LIMIT + 1
     assert "line 15-16" in result.replay_faults[0].message
 
 
+@pytest.mark.slow
+def test_only_planning_afresh_copes_with_the_news_and_forecasts_cost_riders():
+    knowing, guessing = uncoordinated(), uncoordinated(foresight=False)
+    assert float(knowing["served_share"]) == 1 > float(guessing["served_share"])
+    assert knowing.objective < guessing.objective
+    # Windows that are carried out whole pick up riders who never come.
+    text = SPEC.read_text(encoding="utf-8").replace("window = 6, step = 1", "window = 6, step = 6")
+    stale = evdsl.loads(text, {"coordinated": False}, SPEC.parent).solve(gap=0.05, brief=True)
+    assert stale.status in ("error", "no_solution")
+
+
+@pytest.mark.slow
+def test_heavy_traffic_makes_the_same_riders_take_more_time_and_energy():
+    light, heavy = uncoordinated(peak=False), uncoordinated(peak=True)
+    assert float(light["served_share"]) == float(heavy["served_share"])
+    assert heavy["cost"].sel(kind="carrying") > light["cost"].sel(kind="carrying")
+    assert heavy["time_share"].sel(mode="carrying") > light["time_share"].sel(mode="carrying")
+
+
+@pytest.mark.slow
+def test_chargers_draw_reactive_power():
+    def current(power_factor):
+        return solved(policy="random", power_factor=power_factor)["grid.ac_current"].sel(tail=1, head=2).sum()
+
+    assert current(0.8) > current(1)
+
+
+@pytest.mark.slow
 def test_optimised_serves_more_than_greedy_and_greedy_more_than_random():
-    best, greedy, at_random = solved(peak=False), solved(policy="greedy"), solved(policy="random")
+    best, greedy, at_random = uncoordinated(foresight=False), solved(policy="greedy"), solved(policy="random")
     assert float(best["served_share"]) > float(greedy["served_share"]) > float(at_random["served_share"])
     assert best.reports.keys() == greedy.reports.keys() == at_random.reports.keys()
 
 
+@pytest.mark.slow
 def test_the_reports_agree_with_the_batteries_and_the_stations():
-    result = solved(peak=False, coordinated=False)
+    result = uncoordinated()
     cost = {key[0]: value for key, value in entries(result.reports["cost"]).items()}
     driven, charged = (cost["carrying"] + cost["rebalancing"]) / 0.22, result["station_load"].sum().item() / 12
     assert result["service.level"].values[:, -1].sum() == pytest.approx(10 * 25 + 0.8 * charged - driven)
-    assert (cost["charging"], cost["maintenance"]) == pytest.approx((0.22 * charged, 0.16 * driven / 0.32))
+    assert cost["charging"] == pytest.approx(0.22 * charged)
+    # Whatever the miles don't account for is whole steps in jams.
+    jammed = (driven - 0.32 * cost["maintenance"] / 0.16) / 0.96
+    assert jammed == pytest.approx(round(jammed), abs=1e-6) and 0 <= round(jammed) <= 17
     standing = result["service.idle"].sum() + result["service.plugged"].sum()
     assert result["time_share"].sel(mode=["charging", "idle"]).sum() == pytest.approx(100 * standing / 240)
 

@@ -7,6 +7,7 @@ import numpy as np
 from evdsl.ground.view import View
 from evdsl.ir.figures import Figure, captions
 from evdsl.ir.keys import Keys
+from evdsl.library.hailing.dispatch import dispatch
 from evdsl.library.transport.activities import TOPIC, ActivityChart
 from evdsl.library.transport.maps import Atlas
 from evdsl.verify.replays import Findings
@@ -16,16 +17,21 @@ def figures(view: View, _: Findings) -> Iterator[Figure]:
     cars, task = view.keys("cars"), view.part("task")
     if not cars.size:
         return
-    day = ActivityChart(
-        view, cars, "idle", view.keys("periods"), ("carrying a rider", "rebalancing", "charging", "idle")
-    )
+    dealt = dispatch(view) if view.has("pool") and not view.is_stated("carry") else None
+    activities = "carrying a rider", "rebalancing", "charging", "idle"
+    day = ActivityChart(view, cars, "home" if dealt else "idle", view.keys("periods"), activities)
     cars = day.vehicles
-    car, rider, route, begun = day.chosen("carry")
+    if dealt:
+        car, rider, route, begun = dealt.columns("carry", "car", "target", "route", "begins")
+        mover, tail, head, left = dealt.columns("rebalance", "car", "node", "to", "begins")
+        charger, station, period = dealt.columns("charge", "car", "target", "begins")
+    else:
+        car, rider, route, begun = day.chosen("carry")
+        mover, tail, head, left = day.chosen("rebalance")
+        charger, station, period = day.chosen("power", above=1e-3)
     rides = Keys.of(rider, route, begun)
     day.mark("carrying a rider", car, begun, task.values("ends", rides).astype(np.int64))
-    mover, tail, head, left = day.chosen("rebalance")
     day.mark("rebalancing", mover, left, left + task.values("steps", Keys.of(tail, head, left)).astype(np.int64))
-    charger, station, period = day.chosen("power", above=1e-3)
     day.mark("charging", charger, period)
 
     legs = task.keys("leg")
@@ -49,8 +55,9 @@ def figures(view: View, _: Findings) -> Iterator[Figure]:
     if view.has("level"):
         kinds = Keys.of(view.values("fleet.kind", cars).astype(np.int64))
         start, full, reserve = (view.values(f"fleet.{name}", kinds) for name in ("starting", "full", "lowest"))
-        levels, note = (
-            day.matrix(view.keys("level"), view.values("level")),
-            "A drive's energy is set aside as it begins.",
-        )
+        if dealt:
+            levels = start[:, None] + view.scalar("charge_step") * dealt.levels(cars, view.keys("periods").columns[0])
+        else:
+            levels = day.matrix(view.keys("level"), view.values("level"))
+        note = "A drive's energy is set aside as it begins."
         yield day.charge(start, levels, "kWh", {"full": full, "reserve": reserve}, note)

@@ -13,6 +13,7 @@ from evdsl.ir.keys import Keys
 from evdsl.library import sources
 from evdsl.library.signatures import (
     ANY,
+    NUMBER,
     Signature,
     indexed,
     integer,
@@ -34,6 +35,30 @@ _HEADINGS = {
 def ride_requests(spec: TableSpec, arguments: Arguments) -> TableData:
     """A row for each rider, numbered in the order of the file."""
     return sources.read(sources.grid_from(arguments, _HEADINGS), spec)
+
+
+@Signature(
+    takes={
+        "requests": table_of(1, ("period", "wait"), texts=("origin", "destination")),
+        "error": NUMBER,
+        "seed": integer(0),
+    },
+    keys=None,
+    numbers=("period", "wait", "chance"),
+    texts=("origin", "destination"),
+)
+def mistaken_requests(spec: TableSpec, arguments: Arguments) -> TableData:
+    """A synthetic forecast: the requests, of which a share has the trip of a request from another node."""
+    requests, error = arguments.table(0), arguments.number(1)
+    generator = np.random.default_rng(int(arguments.number(2)))
+    origins, count = requests.columns["origin"].values, requests.keys.size
+    trip = np.arange(count)
+    for rider in generator.permutation(count)[: round(error * count)]:
+        if len(elsewhere := np.flatnonzero(origins != origins[rider])):
+            trip[rider] = generator.choice(elsewhere)
+    columns = {name: requests.columns[name] for name in ("period", "wait")}
+    columns |= {name: text_cells(requests.columns[name].values[trip]) for name in ("origin", "destination")}
+    return TableData(requests.keys, {**columns, "chance": cells_of(np.full(count, 1 - error))}, nowhere)
 
 
 @Signature(

@@ -21,6 +21,8 @@ from evdsl.ir.program import NO_CONES, ConeBlock, Program, RowBlock
 # A longer cone is split into one small cone per entry, which takes far fewer planes to outline.
 _LONGEST = 3
 _VIOLATED = 1e-7
+# A value this near an integer counts as one, and rounding the others may take this share of the time.
+_WHOLE, _ROUNDING_SHARE = 1e-6, 0.5
 # Rounds of cuts on the relaxation, and on a choice of integers that the cone program found infeasible.
 _ROOT_ROUNDS, _EXCLUDING_ROUNDS = 5, 200
 # With this many nonzeros for each entry of a cone, a model is mostly linear, and the simplex method is far quicker
@@ -29,7 +31,12 @@ _MOSTLY_LINEAR = 10
 
 
 class CutSession(Session):
-    """`cut_points` are where its solves made planes, so that a similar model can begin with them."""
+    """`cut_points` are where its solves made planes, so that a similar model can begin with them.
+
+    With `rounds_first`, it looks for a plan by rounding the relaxation before it solves the whole MILP.
+    """
+
+    rounds_first = False
 
     def __init__(
         self, program: Program, load_linear: Callable[[Program], Session], load_conic: Callable[[Program], Session]
@@ -98,6 +105,10 @@ class CutSession(Session):
             return Outcome(root.ending if root.ending in ("stopped", "infeasible") else "infeasible_or_unbounded")
 
         value, bound, tried = math.inf if best is None else program.value(best), root.bound, set()
+        if self.rounds_first and not is_closed(value, bound, limits.gap):
+            plan = self._rounded(root.point[: self._width], quiet)
+            if plan is not None and program.value(plan) < value:
+                best, value = plan, program.value(plan)
         while not is_closed(value, bound, limits.gap) and not limits.over:
             outcome = self._linear_solve(program, replace(quiet, gap=limits.gap / 2), best)
             if outcome.ending == "infeasible":
@@ -118,6 +129,17 @@ class CutSession(Session):
                     best, value = plan, program.value(plan)
             limits.monitor.progress(f"cone cuts: best {value * program.scale:.6g}, bound {bound * program.scale:.6g}")
         return Outcome("optimal" if is_closed(value, bound, limits.gap) else "stopped", best, min(bound, value))
+
+    def _rounded(self, point: Floats, limits: Limits) -> Floats | None:
+        """A good plan among those that round each integer up or down: Berthold's RENS, a far smaller MILP."""
+        program = self.program
+        lower = np.where(program.integer, np.maximum(program.lower, np.floor(point + _WHOLE)), program.lower)
+        upper = np.where(program.integer, np.minimum(program.upper, np.ceil(point - _WHOLE)), program.upper)
+        if (lower > upper).any():
+            return None
+        rough = replace(limits.share(_ROUNDING_SHARE), gap=limits.gap / 2)
+        found = self._linear_solve(replace(program, lower=lower, upper=upper), rough).point
+        return None if found is None else self._with_integers_of(found[: self._width], limits)
 
     def _from_start(self, start: Floats, limits: Limits) -> Floats | None:
         rounded = np.where(self.program.integer, np.rint(start), start)
