@@ -8,6 +8,7 @@ from support.routing import Station, Stop, Town, Van, on_plane, places_of, simul
 
 import evdsl
 from evdsl.ir.backend import Limits
+from evdsl.methods import search
 from evdsl.solving.subproblems import solve_held
 
 
@@ -100,12 +101,21 @@ def market_split(fixed_cost):
 
 @pytest.mark.parametrize(
     ("fixed_cost", "time_limit", "reason"),
-    [(1, None, "has no time limit"), (10_000, 600, "the gap is at most 1%"), (1, 1.5, "the time limit was reached")],
+    [(1, None, "has no time limit"), (10_000, 600, "the gap is at most 1%"), (1, 600, "the time limit was reached")],
 )
 def test_the_search_says_why_it_stopped_and_uses_its_time_while_the_gap_is_wide(
     monkeypatch, fixed_cost, time_limit, reason
 ):
     for name, seconds in (("_PATIENCE_SECONDS", 0), ("_PART_SECONDS", 0.1), ("_PROOF_SECONDS", 0.1)):
         monkeypatch.setattr(f"evdsl.methods.search.{name}", seconds)
+    real_round = search._Search._round
+
+    def timed_round(self, best):
+        """Time runs out when a second round begins, however quick the machine is."""
+        if self.effort > 1:
+            monkeypatch.setattr(Limits, "seconds", 0.0)
+        return real_round(self, best)
+
+    monkeypatch.setattr(search._Search, "_round", timed_round)
     result = searched(market_split(fixed_cost), time_limit=time_limit, gap=0)
     assert result.status == "feasible" and reason in result.notes[0].message

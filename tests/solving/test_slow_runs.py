@@ -6,6 +6,7 @@ import threading
 import pytest
 
 import evdsl
+from evdsl.ir.backend import Limits
 from evdsl_backends.highs import run
 from evdsl_backends.highs.stages import Stages
 
@@ -57,8 +58,13 @@ def market_split(rows, slack):
 
 
 @pytest.mark.parametrize(("slack", "status"), [(0, "no_solution"), (5000, "feasible")])
-def test_a_run_that_falls_short_says_what_to_try(slack, status):
-    result = market_split(6, slack).solve("highs", time_limit=0.5, brief=True)
+def test_a_run_that_falls_short_says_what_to_try(slack, status, monkeypatch):
+    def hear(news):
+        """Time runs out at the first plan, or at once if none is to be had, however quick the machine is."""
+        if news.startswith("best" if slack else "solving"):
+            monkeypatch.setattr(Limits, "seconds", 0.0)
+
+    result = market_split(6, slack).solve("highs", time_limit=600, monitor=evdsl.Monitor(hear), brief=True)
     (note,) = result.notes
     assert (result.status, note.message) == (status, "the time limit was reached")
     assert "--method search" in note.help and "--time-limit" in note.help
