@@ -21,7 +21,8 @@ def diagnosed(result: Result, job: Job, answer: Answer, solve_seconds: float) ->
         return _with_prices(result, job, answer, limits)
     if answer.infeasible is not None:
         return _with_conflict(result, job, answer.infeasible, with_grace(limits))
-    if result.status == "infeasible" and answer.formulation is job.compiler.built:
+    # A conflict among a shortlist's rows need not be one of the spec.
+    if result.status == "infeasible" and answer.formulation is job.compiler.built and not job.evaluator.shortlists:
         return _with_conflict(result, job, answer.formulation.grounded, with_grace(limits))
     if result.status == "unbounded" and answer.formulation is job.compiler.built:
         from evdsl.diagnose.unbounded import find_unbounded_ray

@@ -66,6 +66,8 @@ def solve(job: Job) -> Answer:
     answer = Answer.of(search.job.formulation, outcome, job.limits).noting(*notes, *search.notes)
     if answer.status == "no_solution":
         answer = answer.noting(*search.troubles, *search.problem.contradictions)
+    if answer.status == "infeasible" and search.shortlisted and not search.problem.contradictions:
+        answer = replace(answer, certified=True)
     if search.job is not job:
         job.compiler.seconds = search.job.compiler.seconds
         answer = replace(answer, evaluator=search.job.evaluator)
@@ -104,6 +106,8 @@ class _Search:
         self.best: Floats | None = None
         # On the last goal, over all plans of the spec.
         self.bound = -math.inf
+        # For each priority, its sum with those above it, and a bound on that.
+        self.blends: list[tuple[Goal, float]] = []
         # Each round gives its solves twice the time of the round before.
         self.effort = 1.0
         # Whether a shortlist has been searched to the end.
@@ -154,6 +158,9 @@ class _Search:
         if self.problem.contradictions or self.parts == 0:
             return self._whole(self.limits, None)
         best, seconds = self.best, _PART_SECONDS
+        if best is None and self.shortlisted and self.guided and self.guided.bound(self.limits.within(0)) == math.inf:
+            self.notes += self.troubles
+            return Outcome("infeasible")
         while best is None:
             outcome = self._whole(self.limits.within(seconds), None)
             gives_up = self.shortlisted and self.limits.deadline == math.inf and seconds > _PROOF_SECONDS
@@ -175,15 +182,17 @@ class _Search:
         """Improve a plan until the gains cease, and then try for a proof if one is within reach."""
         problem = self.problem
         if self.effort == 1 or self.bound == -math.inf:
-            self._find_bound()
-        best, exhausted = self._improve(problem, self.goal, best, self._is_proven, self.limits)
+            self._find_bound(best)
+        exhausted = self.guided is not None and self.guided.is_forced(best) and not self._is_proven(best)
+        if not exhausted:
+            best, exhausted = self._improve(problem, self.goal, best, self._is_proven, self.limits)
         if exhausted or (problem.integer.sum() <= _PROVABLE and not self._is_proven(best) and not self.limits.over):
             outcome = self._whole(self.limits.within(self.effort * _PROOF_SECONDS), best)
             if outcome.ending in ("optimal", "unbounded"):
                 return outcome
             self.bound = max(self.bound, outcome.bound)
             best = outcome.point if outcome.point is not None and is_better(problem, outcome.point, best) else best
-        return Outcome("optimal" if self._is_proven(best) else "stopped", best, self.bound)
+        return Outcome("optimal" if self._is_proven(best) else "stopped", best, self._bounds(best)[-1])
 
     def _why_stop(self, best: Floats) -> Diagnostic | None:
         """The reason to end after a round that proved nothing, or None to go on."""
@@ -210,15 +219,28 @@ class _Search:
         return self._is_within(point, self.limits.gap)
 
     def _is_within(self, point: Floats, gap: float) -> bool:
-        goals = self.problem.goals
-        return len(goals) == 1 and is_closed(float(goals[0].body.at(point)[0]), self.bound, gap)
+        values = (float(goal.body.at(point)[0]) for goal in self.problem.goals)
+        return all(is_closed(value, bound, gap) for value, bound in zip(values, self._bounds(point)))
 
-    def _find_bound(self) -> None:
+    def _bounds(self, point: Floats) -> list[float]:
+        """A bound on each priority, over the plans that are no worse than this one in those above it."""
+        goals = self.problem.goals
+        bounds = [-math.inf] * len(goals)
+        for level, (blend, bound) in enumerate(self.blends):
+            bounds[level] = bound - float(blend.body.at(point)[0] - goals[level].body.at(point)[0])
+        return [*bounds[:-1], max(bounds[-1], self.bound)]
+
+    def _find_bound(self, best: Floats) -> None:
         """The guides' bound, and the linear relaxation's if it comes quickly. The latter needs a single priority."""
         self.limits.monitor.progress("search: finding a bound")
         if self.guided and not self.limits.monitor.stop.is_set():
             limits = self.limits.quiet().share(_GUIDES_BOUND_SHARE).within(self.effort * _PROOF_SECONDS)
-            self.bound = max(self.bound, self.guided.bound(replace(limits, deadline=limits.deadline + _BOUND_GRACE)))
+            limits = replace(limits, deadline=limits.deadline + _BOUND_GRACE)
+            self.blends = self.blends or [(blend, self.guided.bound(limits, blend)) for blend in self.guided.blends()]
+            # A blend says little unless the first priority is proven.
+            first = float(self.problem.goals[0].body.at(best)[0])
+            if not self.blends or not is_closed(first, self.blends[0][1], self.limits.gap):
+                self.bound = max(self.bound, self.guided.bound(limits))
         if len(self.problem.goals) == 1 and not self.limits.over and not self.shortlisted:
             program = assemble(self.problem, self.problem.goals[0])
             session = open_quick(replace(program, integer=np.zeros_like(program.integer)))
@@ -240,6 +262,8 @@ class _Search:
                 break
             outline = self.guided is not None and tries % _OUTLINE_EVERY == 0
             held = self.neighbourhoods(best, 0 if outline else round(size), self.generator)
+            if problem is self.problem and not held.any():
+                return best, True
             outcome = solve_held(problem, goal, held, best, limits.within(self.effort * _PART_SECONDS), best)
             tries += 1
             if outcome.point is not None and is_better(problem, outcome.point, best):

@@ -89,6 +89,13 @@ class FullGuide(Guide, Protocol):
         ...
 
 
+@runtime_checkable
+class PriorityGuide(FullGuide, Protocol):
+    """A guide whose bound stays close where one cost far outweighs another, so that it can prove several priorities."""
+
+    bounds_priorities: bool
+
+
 def guides_of(evaluator: Evaluator, warn: Callable[[Diagnostic], None]) -> list[Guide]:
     """`warn` hears of each guide that a user's copy of its component no longer fits."""
     guides: list[Guide] = []

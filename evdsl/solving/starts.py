@@ -16,7 +16,7 @@ from evdsl.ir.backend import Limits, with_grace
 from evdsl.ir.expressions import Symbol
 from evdsl.ir.problem import Box, Goal, Problem
 from evdsl.passes.bounds.propagation import implied_bounds
-from evdsl.solving.guides import FullGuide, Guide, Terms, proposal_of
+from evdsl.solving.guides import FullGuide, Guide, PriorityGuide, Terms, proposal_of
 from evdsl.solving.subproblems import blended, elastic, solve_held
 
 # A plan pays a lower priority's typical cost at most about this often, which sets the weight of a higher priority.
@@ -81,15 +81,28 @@ class Guided:
     def troubles(self) -> list[Diagnostic]:
         return [guide.trouble for guide in self.guides if isinstance(guide, FullGuide) and guide.trouble]
 
-    def bound(self, limits: Limits) -> float:
-        """A bound on the last goal over all plans: the guides' own, and the declared bounds of the other columns."""
-        problem, goal = self.problem, self.problem.goals[-1]
+    def is_forced(self, point: Floats) -> bool:
+        """Whether a plan takes every choice that the model holds, so that no neighbourhood has another."""
+        return all((point[self._places[guide.choice]] > 0.5).all() for guide in self.guides)
+
+    def blends(self) -> list[Goal]:
+        """Each priority with those above it weighted in, if there are several and the guides can bound such sums."""
+        goals, steps = self.problem.goals, _STEPS_PER_PART * self.parts + _SPARE_STEPS
+        if len(goals) == 1 or not all(isinstance(one, PriorityGuide) and one.bounds_priorities for one in self.guides):
+            return []
+        return [blended(replace(self.problem, goals=goals[: level + 1]), steps) for level in range(len(goals))]
+
+    def bound(self, limits: Limits, goal: Goal | None = None) -> float:
+        """A bound on a goal, by default the last, over all plans: the guides' own, and the other columns' bounds."""
+        problem, goal = self.problem, goal or self.problem.goals[-1]
         least, covered = 0.0, np.zeros(problem.width, bool)
         for guide, share in self._shares(limits):
             value, variables = guide.bound(self._terms(goal), share) if isinstance(guide, FullGuide) else (0.0, ())
             least += value
             for variable in variables:
                 covered[self._places[variable]] = True
+        if least == math.inf:
+            return least
         rest = goal.body.terms_where(~covered[goal.body.column])
         # The compiler's own columns have bounds that it drew from the rows.
         if self._shortlisted and not problem.stated[rest.column].all():
