@@ -17,6 +17,7 @@ from evdsl.diagnostics import Diagnostic, Source, Span, SpecError, nearest
 from evdsl.ground.evaluation import new_evaluator, with_seed
 from evdsl.ground.problem import ground
 from evdsl.ground.requirements import enforce
+from evdsl.ground.stages import of_model, stages_of
 from evdsl.ir.assembly import assemble
 from evdsl.ir.backend import DEFAULT_GAP, Limits, Monitor, Session
 from evdsl.ir.model import Model
@@ -111,7 +112,8 @@ class Spec:
     def _faults_in_data(self) -> tuple[Diagnostic, ...]:
         """The faults in the data of the statements that were understood, so that one run reports those too."""
         try:
-            ground(self._evaluator)
+            stages = stages_of(self.model)
+            ground(of_model(self._evaluator, stages.first) if stages else self._evaluator)
         except SpecError as error:
             return error.diagnostics
         return ()
@@ -124,6 +126,13 @@ class Spec:
     def is_simulation(self) -> bool:
         """Whether the spec is run by `simulate`, and not by `solve`."""
         return bool(simulation.simulations(self.model))
+
+    @property
+    @deep_stack()
+    def stage_notices(self) -> tuple[Diagnostic, ...]:
+        """For a spec that is solved in turn, a warning that only its first stage can be built without a plan."""
+        stages = stages_of(self.model)
+        return (stages.notice,) if stages else ()
 
     def with_values(self, values: Mapping[str, Any] | None = None, **more: Any) -> Spec:
         """The same text, not parsed again, with further values replaced.
@@ -172,11 +181,11 @@ class Spec:
         Args:
             seed: For the spec's `sample`s.
         """
-        job = self.job(seed=seed)
+        job = self.job(seed=seed).first_stage()
         # The default method has no check of its own, and importing it would take time.
         own_check = job.options.method and job.method.check
         problem = own_check(job) if own_check else job.formulation.reformulated
-        return (*self.model.warnings, *problem.contradictions, *job.evaluator.warnings)
+        return (*self.model.warnings, *problem.contradictions, *job.evaluator.warnings, *self.stage_notices)
 
     @deep_stack()
     def compile(
@@ -199,7 +208,7 @@ class Spec:
             whole: If False, a large model is built as its method would: `columns` merges identical members.
         """
         simulation.refuse_simulation(self.model)
-        full = self.job(monitor, backend=backend, solver=solver, method=method, seed=seed)
+        full = self.job(monitor, backend=backend, solver=solver, method=method, seed=seed).first_stage()
         job = full if whole else full.reduced()
         built = job.formulation
         with job.compiler.timed():
@@ -207,6 +216,7 @@ class Spec:
             program = assemble(problem, problem.goals[0])
         session = job.open(program)
         warnings = (*self.model.warnings, *problem.contradictions, *job.evaluator.warnings, *job.evaluator.shortlists)
+        warnings += self.stage_notices
         if job is not full:
             warnings += (Diagnostic("this model has one member for each class of equal ones; `-o` writes them all"),)
         used, seconds = job.solvers, {"compile": job.compiler.seconds}
@@ -308,7 +318,10 @@ class Spec:
         """
         from evdsl.explain.statements import explain
 
-        job = self.job(seed=seed).reduced()
+        job = self.job(seed=seed).first_stage().reduced()
+        later = {*self.model.statements} - {*job.evaluator.model.statements}
+        if name and name.partition("[")[0].strip() in {getattr(one, "name", "") for one in later}:
+            raise SpecError(f"`{name}` is in the second stage, which has no rows until the first is solved")
         return explain(job.evaluator, job.formulation.reformulated, name)
 
     @deep_stack()

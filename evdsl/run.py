@@ -13,6 +13,7 @@ from evdsl.ground.conversion import Undecided
 from evdsl.ground.corrections import correctable
 from evdsl.ground.evaluator import Evaluator
 from evdsl.ground.frame import SCALAR
+from evdsl.ground.stages import Stages, stages_of
 from evdsl.ir import members
 from evdsl.ir.backend import is_closed, relative_gap
 from evdsl.ir.expressions import Symbol
@@ -23,6 +24,7 @@ from evdsl.solving.answer import Answer
 from evdsl.solving.confirmation import confirmed
 from evdsl.solving.corrections import solve_corrected
 from evdsl.solving.formulation import Formulation
+from evdsl.solving.in_turn import Solved, solve_in_turn
 from evdsl.solving.job import Job
 from evdsl.solving.rescaling import better_magnitudes
 from evdsl.solving.ties import preferred
@@ -40,12 +42,8 @@ def run(job: Job, diagnose: bool = False) -> Result:
 def run_with_answer(job: Job, diagnose: bool = False) -> tuple[Result, Answer]:
     """The result, and the method's own answer that it was made from."""
     started, compiled_before = time.monotonic(), job.compiler.seconds
-    if correctable(job.evaluator.model):
-        job, answer = solve_corrected(job, lambda one: _solved(one)[0], partial(_passes, job))
-        checked = _checked(job, answer)
-    else:
-        answer, checked = _solved(job)
-    answer, checked = _tidied(job, answer, checked)
+    stages = stages_of(job.evaluator.model)
+    job, answer, checked = _solved_in_turn(job, stages) if stages else _solved_at_once(job)
     solved = time.monotonic() - (checked.seconds if checked else 0.0)
     objectives = job.evaluator.model.objectives
     result = Result(
@@ -75,6 +73,29 @@ def run_with_answer(job: Job, diagnose: bool = False) -> tuple[Result, Answer]:
         seconds["solve"] += time.monotonic() - began
     warnings = (*job.evaluator.model.warnings, *job.evaluator.warnings, *dict.fromkeys(answer.warnings))
     return replace(result, seconds=seconds, warnings=(*warnings, *result.warnings)), answer
+
+
+def _solved_at_once(job: Job) -> tuple[Job, Answer, Checked | None]:
+    """The answer and its check, with the job that they came from."""
+    if correctable(job.evaluator.model):
+        job, answer = solve_corrected(job, lambda one: _solved(one)[0], partial(_passes, job))
+        checked = _checked(job, answer)
+    else:
+        answer, checked = _solved(job)
+    return job, *_tidied(job, answer, checked)
+
+
+def _solved_in_turn(job: Job, stages: Stages) -> tuple[Job, Answer, Checked | None]:
+    """The two stages' plans are checked as one, against the whole spec."""
+
+    def solve(stage: Job) -> Solved:
+        stage, answer, checked = _solved_at_once(stage)
+        return stage, answer, checked.plan if checked and checked.verdict.passed else None
+
+    job, answer, plan = solve_in_turn(job, stages, solve)
+    if plan is None or plan.plan is None:
+        return job, answer, _checked(job, answer)
+    return job, answer, Checked.of(plan, plan.plan, plan.magnitudes or {})
 
 
 def _solved(job: Job) -> tuple[Answer, Checked | None]:

@@ -22,7 +22,13 @@ def command(
     if latex:
         text = flags.load(run).latex(name)
         return Response(Code.DONE, lambda: {"latex": text}, text.splitlines)
-    explanations = flags.load(run).explain(name, seed=flags.seed)
+    spec = flags.load(run)
+    explanations = spec.explain(name, seed=flags.seed)
     from evdsl.output.explanation import explanations_document, explanations_view
 
-    return Response(Code.DONE, lambda: explanations_document(explanations), lambda: explanations_view(explanations))
+    return Response(
+        Code.DONE,
+        lambda: explanations_document(explanations),
+        lambda: explanations_view(explanations),
+        warnings=spec.stage_notices,
+    )

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from evdsl.ground import corrections
+from evdsl.ground import corrections, stages
 from evdsl.ground.evaluator import Evaluator
 from evdsl.ground.probability import expectation, reported_probability
 from evdsl.ground.samples import sample
@@ -18,6 +18,7 @@ def new_evaluator(model: Model | None = None, seed: int = 0) -> Evaluator:
         evaluator.use_zone(evaluator.model.options.zone)
     evaluator.extensions.update(prob=reported_probability, expect=expectation, sample=partial(sample, seed))
     evaluator.readers[corrections.READER] = corrections.load
+    evaluator.readers[stages.READER] = stages.without_plan
     return evaluator
 
 

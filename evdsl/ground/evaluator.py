@@ -57,6 +57,8 @@ class Evaluator:
         self.plan: Mapping[Variable, Floats] | None = None
         # The usual size of each variable, for tolerances. One that is left out counts as 1 working unit.
         self.magnitudes: Mapping[Variable, Floats | float] | None = {}
+        # The values of variables that an earlier stage has settled.
+        self.held: Mapping[Variable, Floats] = {}
         self.memo = Memo()
         self.extensions: dict[str, Callable[[Evaluator, Apply, Frame], Array]] = {"now": last_period}
         # Readers that fill a table from the Model itself, by name.

@@ -112,7 +112,10 @@ class Grounding:
                 _evaluate(self.evaluator, statement)
 
     def variable(self, variable: Variable) -> None:
-        if not variable.loop.generators and (bounds := self.scalars.bounds(variable)):
+        if (values := self.evaluator.held.get(variable)) is not None:
+            origin = Origin(variable.name, variable.span, self.evaluator.labels(variable))
+            columns = self.draft.add_columns(variable.name, origin, values, values, variable.binary, variable=variable)
+        elif not variable.loop.generators and (bounds := self.scalars.bounds(variable)):
             origin = Origin(variable.name, variable.span, _NO_INDEX)
             columns = self.draft.add_columns(variable.name, origin, *bounds, variable.integer, variable=variable)
         else:

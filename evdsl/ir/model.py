@@ -227,6 +227,8 @@ class Options:
     zone: str | None = None
     # The param that `method` was given as, which `--method` then sets.
     method_param: str | None = None
+    # The methods that instances ask for, each after the prefix of its instance's names.
+    methods: tuple[tuple[str, str], ...] = ()
     workers: int | None = None
     scheduler: str | None = None
     spans: Mapping[str, Span] = field(default_factory=dict)

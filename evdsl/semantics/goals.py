@@ -103,6 +103,8 @@ class Goals:
             assert field.value is not None
             written = kinds.data(self._translate.expr(field.value, scope), "`solve`")
             value = self._option(name, written)
+            if name == "method" and scope.via:
+                self.options = replace(self.options, methods=(*self.options.methods, (scope.prefix, value)))
             # The spec's own choice beats a component's.
             if not earlier or earlier.via:
                 if name == "zone":

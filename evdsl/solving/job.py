@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from evdsl import plugins
 from evdsl.ground.evaluator import Evaluator
+from evdsl.ground.stages import of_model, stages_of
 from evdsl.ir.backend import Limits, Session
 from evdsl.ir.model import Options
 from evdsl.ir.problem import Problem
@@ -71,6 +72,13 @@ class Job:
         """Load a program into the chosen backend, which counts as compiling."""
         with self.compiler.timed():
             return self.solvers.open(program)
+
+    def first_stage(self) -> Job:
+        """This job, or if its spec is solved in turn, that of the part which can be built without a plan."""
+        if (stages := stages_of(self.evaluator.model)) is None:
+            return self
+        options = stages.options(stages.first, self.options)
+        return Job.of(of_model(self.evaluator, stages.first), options, self.limits, self.compiler.seconds)
 
     def reduced(self) -> Job:
         """This job, or a smaller one with the same statements if its method never builds the whole model."""

@@ -45,8 +45,9 @@ def validate(job: Job) -> Validation:
     """The time limit is shared among the solves of the whole spec. The tests on sampled points always run."""
     first = replace(job, limits=job.limits.share(0.5))
     # A model whose members `columns` merges is tested as it is compiled, with one member for each class.
-    tested = first.reduced()
-    formulation = tested.formulation
+    stage = first.first_stage()
+    tested = stage.reduced()
+    evaluator, formulation = tested.evaluator, tested.formulation
     failure = result = answer = None
     try:
         result, answer = run_with_answer(first)
@@ -58,6 +59,9 @@ def validate(job: Job) -> Validation:
         # The plan is one of the model that the search widened.
         formulation, evaluator = answer.formulation, answer.evaluator
     if result and result.check and tested is first:
+        if answer and answer.evaluator and evaluator.shortlists:
+            # The plan is of a model with other shortlists.
+            evaluator, formulation = answer.evaluator, answer.formulation
         plan = {v: result.variables[v.name].values * v.unit.factor for v in job.evaluator.model.variables}
     context = Context(
         evaluator,
@@ -73,7 +77,10 @@ def validate(job: Job) -> Validation:
         for activity, test in TESTS.items():
             job.limits.monitor.progress(activity)
             findings += test(context)
-    if result and answer:
+    if result and stage is not first:
+        reason = "the spec is solved in turn, so only its first stage's rows were tested; the check is of the whole"
+        findings += [*solution.checked(result), Assessment("second_backend", "skipped", "second stage", reason)]
+    elif result and answer:
         # The tests above don't count against the time limit.
         limits = replace(job.limits, deadline=job.limits.deadline + time.monotonic() - started)
         findings += _of_solution(replace(job, limits=limits), result, answer, whole=tested is first)
