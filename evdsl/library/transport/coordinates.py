@@ -83,7 +83,7 @@ def coordinates(spec: TableSpec, arguments: Arguments) -> TableData:
             raise SpecError(f"`{name}` {problem}", table.locate(row, name))
     table = _merged_zones(table) if by_zone else table
     empty = cells_of(np.full(table.keys.size, np.nan))
-    columns = _projected(*(table.columns[name].values for name in names)) if on_globe else {}
+    columns = projected(*(table.columns[name].values for name in names)) if on_globe else {}
     derived = {"latitude": empty, "longitude": empty} | {name: cells_of(values) for name, values in columns.items()}
     return replace(table, columns=derived | table.columns)
 
@@ -134,7 +134,15 @@ def _merged_zones(table: TableData) -> TableData:
     return TableData(zones.take(firsts), columns, lambda row, name: table.locate(int(firsts[row]), name), warnings)
 
 
-def _projected(longitude: Floats, latitude: Floats) -> dict[str, Floats]:
+def great_circle(latitude: Floats, longitude: Floats, to_latitude: Floats, to_longitude: Floats) -> Floats:
+    """The kilometres between points that are given in degrees, by the haversine formula."""
+    north, east, to_north, to_east = map(np.radians, (latitude, longitude, to_latitude, to_longitude))
+    across = np.cos(north) * np.cos(to_north) * np.sin((to_east - east) / 2) ** 2
+    haversine = np.sin((to_north - north) / 2) ** 2 + across
+    return np.asarray(2 * EARTH_RADIUS * np.arcsin(np.sqrt(np.minimum(haversine, 1))))
+
+
+def projected(longitude: Floats, latitude: Floats) -> dict[str, Floats]:
     """Kilometres east and north of the stops' centre."""
     east = np.radians((longitude - longitude[0] + 180) % 360 - 180)
     north = np.radians(latitude)
@@ -152,10 +160,8 @@ def straight_roads(spec: TableSpec, arguments: Arguments) -> TableData:
     require_size(stops.keys.size**2, arguments.span)
     tail, head = np.nonzero(~np.eye(stops.keys.size, dtype=bool))
     if stops.columns["latitude"].present.all():
-        east, north = (np.radians(numbers(stops.columns[name])) for name in ("longitude", "latitude"))
-        across = np.cos(north[tail]) * np.cos(north[head]) * np.sin((east[head] - east[tail]) / 2) ** 2
-        haversine = np.sin((north[head] - north[tail]) / 2) ** 2 + across
-        length = 2 * EARTH_RADIUS * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
+        north, east = (numbers(stops.columns[name]) for name in ("latitude", "longitude"))
+        length = great_circle(north[tail], east[tail], north[head], east[head])
     else:
         x, y = stops.columns["x"].values, stops.columns["y"].values
         length = np.hypot(x[head] - x[tail], y[head] - y[tail])

@@ -23,7 +23,7 @@ from evdsl.library.sources import at_users_line, cells_of
 
 _STATION_HEADINGS = {
     "name": ("station", "site", "id"),
-    "node": ("stop", "zone", "location", "node_id"),
+    "node": ("stop", "zone", "location", "node_id", "stop_id"),
     "bus": ("bus_id", "feeder_bus"),
     "plugs": (
         *("chargers", "plug_count", "num_plugs", "number_of_plugs", "num_chargers", "number_of_chargers"),

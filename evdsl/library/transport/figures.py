@@ -26,7 +26,7 @@ def stations(view: View, _: Findings) -> Iterator[Figure]:
         if one.members.get("stations") is view.instance and plugins.component(one.original)
     ]
     # A component that uses the stations has them on a map of its own.
-    if not users:
+    if not users and view.has("network"):
         yield station_map(view, f"Stations ({name})", used, "in use", "not in use")
     if not used.any():
         return
