@@ -76,7 +76,7 @@ def depot() -> Iterator[list[str]]:
     files = {
         "feed": "gtfs/hart.zip",
         "rates": "tariffs/sce_tou8_d.json",
-        "circuit": "opendss/ieee123/IEEE123Master.dss",
+        "circuit": "opendss/ckt5/Master_ckt5.dss",
     }
     with tempfile.TemporaryDirectory() as folder:
         found, used = solved(

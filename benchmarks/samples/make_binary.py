@@ -1,4 +1,4 @@
-"""Write the synthetic table `table/sites.csv` again as a workbook and as Parquet."""
+"""Write the synthetic table `table/sites.csv` again as a workbook and as Parquet, and pack the shipped GTFS feed."""
 
 import zipfile
 from datetime import date, time
@@ -61,7 +61,16 @@ def write_workbook(path: Path) -> None:
             archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
 
 
+def write_feed(path: Path) -> None:
+    with zipfile.ZipFile(path, "w") as archive:
+        for file in sorted((HERE.parents[1] / "specs/data/electric_buses/feed").iterdir()):
+            archive.writestr(zipfile.ZipInfo(file.name), file.read_bytes(), zipfile.ZIP_DEFLATED)
+        exceptions = "service_id,date,exception_type\nweekday,20250101,2\nweekend,20250101,1\n"
+        archive.writestr(zipfile.ZipInfo("calendar_dates.txt"), exceptions, zipfile.ZIP_DEFLATED)
+
+
 if __name__ == "__main__":
+    write_feed(HERE / "gtfs/feed.zip")
     write_workbook(HERE / "xlsx/sites.xlsx")
     frame = pl.DataFrame(SITES, strict=False)
     frame.write_parquet(HERE / "parquet/sites.parquet")

@@ -14,7 +14,7 @@ import numpy as np
 
 from evdsl.ir.arrays import NO_FLOATS, NO_INTS, Bools, Floats
 from evdsl.ir.backend import Limits, is_closed
-from evdsl.library.buses.case import FIRST_STATION, Case
+from evdsl.library.buses.case import Case
 from evdsl.library.buses.labelling import Labelling, Priced, undominated
 from evdsl.library.buses.links import Links
 from evdsl.library.buses.plans import Plan
@@ -93,8 +93,7 @@ class Generation:
         costs = empty + trip[links.pool, links.after]
         self._unit = float(np.abs(costs).mean() or np.abs(prices.bus).max() or 1.0)
         self._constant = prices.trip.min(axis=0).sum() / self._unit
-        is_closed_station = np.append(np.zeros(FIRST_STATION, bool), prices.most_plugs == 0)[links.via]
-        self._costs = np.where(prices.barred[links.pool, links.after] | is_closed_station, np.inf, costs / self._unit)
+        self._costs = np.where(prices.barred[links.pool, links.after], np.inf, costs / self._unit)
         self._prices = replace(prices, bus=prices.bus / self._unit)
         self._bus = self._prices.bus - max(self._prices.bus.min() - _DEAREST_BUS * size, 0)
         self._is_covered: Bools = np.zeros(size + 1, bool)

@@ -163,6 +163,7 @@ class Planner:
         from evdsl.library.buses.generation import Generation
 
         prices = search.prices
+        links = links.take(np.append(np.ones(FIRST_STATION, bool), prices.most_plugs > 0)[links.via])
         generation = self._generation = self._generation or Generation(self.case, links, self.fewest)
         if search.best:
             generation.learn(search.best.plan)
