@@ -15,7 +15,8 @@ from evdsl.solving.simulation import the_simulation
 
 DATA = Path(__file__).resolve().parents[1] / "specs" / "data"
 SEED = 1
-COLUMNS, ROWS, BLOCK_KM, STOPS = 14, 10, 0.45, 60
+# Blocks of this size make the mean request 4 km long, as in the thesis.
+COLUMNS, ROWS, BLOCK_KM, STOPS = 14, 10, 0.675, 60
 FILES = {name: f"{name}s" for name in ("zone", "station", "release", "move", "taxi", "visit", "level", "exit")}
 
 
@@ -36,9 +37,9 @@ def city(generator: random.Random) -> None:
 
     stops, middle = sorted(generator.sample(corners, STOPS), key=number.__getitem__), point[COLUMNS // 2, ROWS // 2]
     homes = {stop: generator.uniform(0.5, 1.5) for stop in stops}
-    sights = {stop: generator.uniform(0.5, 1.5) * math.exp(-math.dist(point[stop], middle) / 4) for stop in stops}
+    sights = {stop: generator.uniform(0.5, 1.5) * math.exp(-math.dist(point[stop], middle) / 6) for stop in stops}
     trips = (
-        (number[a], number[b], round(100 * homes[a] * sights[b] * math.exp(-math.dist(point[a], point[b]) / 3)))
+        (number[a], number[b], round(100 * homes[a] * sights[b] * math.exp(-math.dist(point[a], point[b]) / 4.5)))
         for a in stops
         for b in stops
         if a != b
@@ -62,7 +63,7 @@ def snapshots() -> None:
             seen.setdefault(Path(self.source.name).stem, []).append(values or {})
             return super().with_values(values, **more)
 
-    day = evdsl.load(DATA.parent / "taxi_day.ev", {"requests": 10_000, "day.decide_every": "15 min"})
+    day = evdsl.load(DATA.parent / "taxi_day.ev", {"day.decide_every": "15 min"})
     job = day.job(seed=SEED)
     run_day(the_simulation(job), job, lambda path: Watched(evdsl.load(path).source))
     counts = [

@@ -89,11 +89,11 @@ def test_the_metric_favours_the_taxis_that_must_work_now():
     # Two taxis can work one step and two can work two. Five steps of work in two leave one spare, so the full ones
     # must work 3 of their 4, and all taxis 5 of 8.
     charge = np.array([0.25, 0.25, 0.55, 0.55])
-    metric = charge_metric(charge, 0, 0.25, np.array([1.0, 5.0]), np.zeros(2))
+    metric = charge_metric(charge, 0, 0.25, np.array([1.0, 5.0]), np.zeros(2), 10)
     assert metric.of(charge) == pytest.approx([1, 1, 2.4, 2.4])
 
 
 def test_the_metric_is_neutral_with_charge_to_spare_or_equal_charges():
     wanted = np.array([1.0, 2.0])
-    assert (charge_metric(np.array([0.3, 0.6, 0.6, 0.9]), 0, 0.1, wanted, np.zeros(2)).by_group == 1).all()
-    assert (charge_metric(np.full(4, 0.3), 0, 0.25, 4 * wanted, np.zeros(2)).by_group == 1).all()
+    assert (charge_metric(np.array([0.3, 0.6, 0.6, 0.9]), 0, 0.1, wanted, np.zeros(2), 10).by_group == 1).all()
+    assert (charge_metric(np.full(4, 0.3), 0, 0.25, 4 * wanted, np.zeros(2), 10).by_group == 1).all()

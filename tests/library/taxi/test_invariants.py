@@ -121,8 +121,8 @@ def test_the_same_seed_gives_the_same_day(tmp_path, policy):
 def test_demand_departs_from_the_forecast_by_the_stated_share(tmp_path):
     from evdsl.library.taxi.simulation.requests import actual_day, forecast_day
 
-    case = generated_town(tmp_path, 1).run().case
-    case = replace(case, settings=replace(case.settings, requests=40_000, demand_error=-0.27))
+    case = generated_town(tmp_path, 1).run(demand_error="-27 %").case
+    case = replace(case, settings=replace(case.settings, requests=40_000))
     assert len(actual_day(case, 0).requests) == pytest.approx(29_200, abs=4 * np.sqrt(29_200))
     assert len(forecast_day(case, 0, 0).requests) == pytest.approx(40_000, abs=STEPS)
 

@@ -13,8 +13,6 @@ from evdsl.library.taxi.simulation.snapshot import Snapshot, SpecTable, table
 from evdsl.library.taxi.simulation.tiers import Entries, Tier, clock
 from evdsl.library.taxi.simulation.zone_flows import Flows, exit_place
 
-# Algorithm C tracks plugs and arrivals in so many periods within one step of algorithm B.
-_PERIODS = 4
 Orders = list[tuple[int, int]]
 
 
@@ -62,7 +60,8 @@ def _free_taxis(case: DayCase, fleet: Snapshot, flows: Flows, metric: Metric, dr
     A drive is offered only if algorithm B asks for it, and if it leaves the taxi enough charge to reach a station.
     """
     use = case.city.use
-    period = case.settings.step / _PERIODS
+    last = int(case.settings.periods_per_step)
+    period = case.settings.step / last
     moves: list[tuple[Any, ...]] = []
     visits: list[tuple[Any, ...]] = []
     taxis = []
@@ -77,7 +76,7 @@ def _free_taxis(case: DayCase, fleet: Snapshot, flows: Flows, metric: Metric, dr
                 moves.append((v + 1, j, 100 * use[place, centre]))
         for n, site in enumerate(case.stations.place, 1):
             if (zone, n) in flows.to_station and flows.chargeable[v] and spare >= use[place, site] - 1e-12:
-                arrival = min((fleet.wait[v] + case.city.time[place, site]) // period + 1, _PERIODS)
+                arrival = min((fleet.wait[v] + case.city.time[place, site]) // period + 1, last)
                 visits.append((v + 1, n, 100 * use[place, site], arrival))
         if len(moves) + len(visits) > before:
             taxis.append((v + 1, zone, 100 * fleet.charge[v], favour[v]))
@@ -91,13 +90,14 @@ def _free_taxis(case: DayCase, fleet: Snapshot, flows: Flows, metric: Metric, dr
 def _stations(case: DayCase, fleet: Snapshot, flows: Flows) -> dict[str, SpecTable]:
     """The tables of the stations, the taxis on their plugs, and the taxis on their way to them."""
     stations = case.stations
-    period = case.settings.step / _PERIODS
+    last = int(case.settings.periods_per_step)
+    period = case.settings.step / last
     plugged, levels, exits = [], [], []
     for v in np.flatnonzero(fleet.plugged).tolist():
         n = int(fleet.station[v])
         spare = fleet.charge[v] - case.fleet.reserve
         plugged.append((v + 1, n + 1))
-        charges = case.fleet.charged(fleet.charge[v], stations.rate[n] * period * np.arange(_PERIODS))
+        charges = case.fleet.charged(fleet.charge[v], stations.rate[n] * period * np.arange(last))
         levels += [(v + 1, t, 100 * charge) for t, charge in enumerate(charges.tolist(), 1)]
         for j in range(len(case.centres)):
             place = exit_place(case, n, j)
@@ -105,9 +105,9 @@ def _stations(case: DayCase, fleet: Snapshot, flows: Flows) -> dict[str, SpecTab
             stays = case.zone[stations.place[n]] == j
             if stays or ((j + 1, n + 1) in flows.from_station and spare >= cost + case.to_station[place]):
                 exits.append((v + 1, j + 1, 100 * cost))
-    arrival = np.where(fleet.plugged, np.inf, np.minimum(fleet.wait // period + 1, _PERIODS))
+    arrival = np.where(fleet.plugged, np.inf, np.minimum(fleet.wait // period + 1, last))
     numbers = range(len(stations.place))
-    periods = range(1, _PERIODS + 1)
+    periods = range(1, last + 1)
     return {
         "plugged": table("name station", plugged),
         "level": table("taxi period charge", levels),

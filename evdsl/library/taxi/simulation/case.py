@@ -11,6 +11,7 @@ from evdsl.diagnostics import Diagnostic, Span, SpecError
 from evdsl.ground.view import View
 from evdsl.ir.arrays import Floats, Ints
 from evdsl.library.taxi.simulation.city import TravelTables
+from evdsl.library.taxi.simulation.trips import Trips, read_trips
 
 KINDS = ("slow", "fast")
 
@@ -21,7 +22,9 @@ class Settings:
 
     policy: str
     requests: float
-    demand_error: float
+    noise: float
+    relocate: bool
+    refill_price: float
     step: float
     longest_wait: float
     longest_detour: float
@@ -33,8 +36,15 @@ class Settings:
     horizon: float
     look_ahead: float
     ready_factor: float
+    learn: bool
+    charge_classes: float
+    sending_margin: float
+    leaving_margin: float
+    least_leaving: float
+    periods_per_step: float
     charge_aware: bool
     offers: float
+    charge_groups: float
     metric_weight: float
     return_weight: float
     nearly_empty: float
@@ -74,20 +84,12 @@ class Stations:
 
 
 @dataclass(frozen=True, eq=False)
-class Trips:
-    """The pairs of places that requests are drawn from, with the probability of each."""
-
-    origin: Ints
-    destination: Ints
-    share: Floats
-
-
-@dataclass(frozen=True, eq=False)
 class DayCase:
     """The data of a simulated day.
 
     Attributes:
         share: Each step's share of the requests.
+        bias: The mean of each step's actual requests over the expected ones.
         price: The price of charge in each step.
         dwell: How long a pickup or drop-off takes at each place.
         centres: The central place of each zone.
@@ -102,6 +104,7 @@ class DayCase:
     stations: Stations
     trips: Trips
     share: Floats
+    bias: Floats
     price: Floats
     dwell: Floats
     centres: Ints
@@ -139,20 +142,21 @@ def read_case(view: View) -> DayCase:
     use = vehicles.scalar("per_distance") / battery, vehicles.scalar("per_time") / battery
     city = TravelTables.read(demand.part("network"), *use)
     stations = _stations(view.part("stations"), vehicles, city, settings)
-    trips, warnings = _trips(demand, city)
+    trips, warnings = read_trips(view, city, stations.place)
     to_station = city.use[:, stations.place].min(axis=1)
-    _require_paths(city, np.unique(np.concatenate([trips.origin, trips.destination, stations.place])), span)
-    if to_station[trips.origin].max() > fleet.start - fleet.reserve:
-        node = city.names.show(int(trips.origin[to_station[trips.origin].argmax()]))
+    starts = trips.spots[trips.by_spot(trips.origin) > 0]
+    if to_station[starts].max() > fleet.start - fleet.reserve:
+        node = city.names.show(int(starts[to_station[starts].argmax()]))
         message = f"a taxi that starts the day at {node} can't reach a station on the charge above its reserve"
         raise SpecError(message, span, "check the fleet's `battery`, `start` and `consumption`, and the road lengths")
     dwell = np.zeros(len(city.time))
     dwell[city.places(demand.keys("service").columns[0], demand)] = demand.values("service")
+    dwell[trips.spots] = dwell[trips.home]
     centres = city.places(view.values("centre.node"), demand)
     zone = (city.time[centres] + city.time[:, centres].T).argmin(axis=0)
-    share, price = view.values("share"), view.values("price")
+    share, bias, price = map(view.values, ("share", "bias", "price"))
     return DayCase(
-        span, settings, city, fleet, stations, trips, share, price, dwell, centres, zone, to_station, warnings
+        span, settings, city, fleet, stations, trips, share, bias, price, dwell, centres, zone, to_station, warnings
     )
 
 
@@ -164,21 +168,3 @@ def _stations(sites: View, vehicles: View, city: TravelTables, settings: Setting
     fast = power >= settings.fast_from * (1 - 1e-12)
     place = city.places(sites.values("node")[used], sites)
     return Stations(place, plugs[used], stored / vehicles.scalar("full"), fast.astype(np.int64))
-
-
-def _trips(demand: View, city: TravelTables) -> tuple[Trips, tuple[Diagnostic, ...]]:
-    origin, destination = (city.places(ends, demand) for ends in demand.keys("trips").columns)
-    weight = demand.values("trips")
-    kept = (origin != destination) & (weight > 0)
-    lost = weight[~kept].sum() / weight.sum()
-    message = f"{100 * lost:.3g} % of the trips start and end at one node, so no request is drawn from them"
-    warnings = (Diagnostic(message, demand.instance.span),) if lost else ()
-    return Trips(origin[kept], destination[kept], weight[kept] / weight[kept].sum()), warnings
-
-
-def _require_paths(city: TravelTables, places: Ints, span: Span) -> None:
-    cut_off = np.argwhere(~np.isfinite(city.use[np.ix_(places, places)]))
-    if len(cut_off):
-        origin, destination = (city.names.show(int(place)) for place in places[cut_off[0]])
-        message = f"no path leads from {origin} to {destination}, but taxis must drive between all stops and stations"
-        raise SpecError(message, span, "if roads are listed one way only, add `two_way = true` to the network")

@@ -8,8 +8,10 @@ from evdsl.ir.arrays import Floats
 from evdsl.library.taxi.simulation.case import DayCase
 from evdsl.library.taxi.simulation.dispatcher import Offers
 
-# Group g holds every taxi with at least GROUPS[g] of a full battery, so the groups are nested.
-GROUPS = np.arange(10) / 10
+
+def _floors(groups: int) -> Floats:
+    """A group holds every taxi with at least its share of a full battery, so the groups are nested."""
+    return np.arange(groups) / groups
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,13 +21,15 @@ class Metric:
     by_group: Floats
 
     def of(self, charge: Floats) -> Floats:
-        return self.by_group[np.maximum(np.searchsorted(GROUPS, charge, "right") - 1, 0)]
+        return self.by_group[np.maximum(np.searchsorted(_floors(len(self.by_group)), charge, "right") - 1, 0)]
 
 
-NEUTRAL = Metric(np.ones(len(GROUPS)))
+NEUTRAL = Metric(np.ones(1))
 
 
-def charge_metric(charge: Floats, reserve: float, drain: float, wanted: Floats, recharged: Floats) -> Metric:
+def charge_metric(
+    charge: Floats, reserve: float, drain: float, wanted: Floats, recharged: Floats, groups: int
+) -> Metric:
     """The weights by the thesis's equations 3.82 to 3.84, with work measured in steps of serving.
 
     `wanted` is the work to be done from now until the end of each coming step. `recharged` is the part of it that taxis
@@ -36,7 +40,7 @@ def charge_metric(charge: Floats, reserve: float, drain: float, wanted: Floats, 
     if not len(charge):
         return NEUTRAL
     steps = np.arange(1, len(wanted) + 1)
-    members = charge >= GROUPS[:, None]
+    members = charge >= _floors(groups)[:, None]
     size = np.maximum(members.sum(axis=1), 1)
     work = members @ np.minimum(endurance[:, None], steps)
     spare = work[0] + recharged - wanted

@@ -25,7 +25,7 @@ from evdsl.library.taxi.simulation.lazy import Lazy
 from evdsl.library.taxi.simulation.log import Log
 from evdsl.library.taxi.simulation.reports import Day
 from evdsl.library.taxi.simulation.requests import Draw, actual_day, forecast_day
-from evdsl.library.taxi.simulation.smart import Relocating, Smart, Tiers
+from evdsl.library.taxi.simulation.smart import LazyRelocating, Relocating, Smart, Tiers
 from evdsl.library.taxi.simulation.tiers import Stopped, Tier, clock
 from evdsl.library.taxi.simulation.world import Policy, World
 from evdsl.run import run
@@ -101,16 +101,18 @@ def run_day(view: View, job: Job, load: Callable[[Path], Spec] = load) -> Simula
     ground(job.evaluator)
     case = read_case(view)
     draw = actual_day(case, limits.seed)
-    if case.settings.policy == "lazy":
+    if case.settings.policy == "lazy" and not case.settings.relocate:
         log = _run(case, draw, Lazy(case), case.fleet.start, limits, "simulating")
         return Simulated(case, log if log.ending else None)
     flags = {
         name: getattr(options, name) for name in ("backend", "solver", "gap") if getattr(options, name) is not None
     }
     tiers = Tiers(*(Tier.named_by(view, field, load, limits, flags) for field in Tiers._fields))
-    smart = Smart(case, tiers, _calibrated(case, tiers, limits))
-    log = _run(case, draw, smart, case.fleet.start, limits, "simulating")
-    return Simulated(case, log if log.ending else None, tiers, smart.planned)
+    policy = (Smart if case.settings.policy == "smart" else LazyRelocating)(
+        case, tiers, _calibrated(case, tiers, limits)
+    )
+    log = _run(case, draw, policy, case.fleet.start, limits, "simulating")
+    return Simulated(case, log if log.ending else None, tiers, policy.planned if isinstance(policy, Smart) else None)
 
 
 def _calibrated(case: DayCase, tiers: Tiers, limits: Limits) -> Forecast:

@@ -11,8 +11,6 @@ from evdsl.library.taxi.simulation.case import KINDS, DayCase
 from evdsl.library.taxi.simulation.forecast import Forecast
 from evdsl.library.taxi.simulation.tiers import Tier
 
-# Taxis are grouped into so many classes by charge, since algorithm A slows with each distinct starting charge.
-_CLASSES = 4
 # `battery_rules` needs a knee above 0, even where the reserve lies above the curve's.
 _LOWEST_KNEE = 0.01
 
@@ -49,7 +47,9 @@ def plan_day(tier: Tier, case: DayCase, forecast: Forecast, charge: Floats, now:
     below = knee / knee_fill_time
     above = (1 - knee) / (fleet.knot_fill_time[-1] - knee_fill_time) if knee < 1 else below
     # The plan drives a battery down to nothing, so it is shown only what lies above the reserve.
-    classes = np.array_split(np.sort(np.maximum(charge - fleet.reserve, 0)), min(_CLASSES, fleet.size))
+    usable = np.sort(np.maximum(charge - fleet.reserve, 0))
+    # Algorithm A slows with each distinct starting charge.
+    classes = np.array_split(usable, min(int(case.settings.charge_classes), fleet.size))
     start = np.concatenate([np.full(len(members), members.mean()) for members in classes])
     values = {
         "taxis": fleet.size,

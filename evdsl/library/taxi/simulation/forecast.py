@@ -1,5 +1,7 @@
 """What the planner expects of the day, measured on a run with unlimited batteries (Jamshidi's Algorithm 3)."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +9,9 @@ import numpy as np
 from evdsl.ir.arrays import Floats
 from evdsl.library.taxi.simulation.case import DayCase
 from evdsl.library.taxi.simulation.log import Drive, Log, RiderStop, by_column
+
+# The first forecast counts as so many requests that came as expected, so that a quiet start can't upset it.
+_PRIOR = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +27,16 @@ class Forecast:
     working: Floats
     busy: Floats
     drain: float
+
+    def updated(self, case: DayCase, log: Log, now: float) -> Forecast:
+        """Scaled by the requests since the last plan over those that were expected then."""
+        settings = case.settings
+        since = max(now - settings.plan_every, 0)
+        seen = sum(since <= request.time < now for request in log.draw.requests)
+        edges = np.arange(case.steps + 1) * settings.step
+        shares = np.interp([since, now], edges, np.append(0, np.cumsum(case.share)))
+        factor = (seen + _PRIOR) / (settings.requests * (shares[1] - shares[0]) + _PRIOR)
+        return Forecast(factor * self.working, np.minimum(factor * self.busy, case.fleet.size), self.drain)
 
 
 def measured(case: DayCase, log: Log, count_rejected: bool) -> Forecast:

@@ -50,6 +50,9 @@ class Day:
         gained, plugged = sessions["after"] - sessions["before"], sessions["end"] - sessions["start"]
         direct = sum(case.city.time[request.origin, request.destination] for request in served)
         waited = self.pickups["time"].sum() - sum(request.time for request in served)
+        by_day = 100 * case.price @ np.diff(self._gained_by_edges().sum(axis=1))
+        refill = case.fleet.size * case.fleet.start - sum(self.log.charges)
+        asked = sum(case.city.distance[request.origin, request.destination] for request in self.requests)
         figures: dict[str, tuple[float, str]] = {
             "requests": (len(self.requests), ""),
             "accepted": (len(served), ""),
@@ -57,6 +60,7 @@ class Day:
             "rejected_for_charge": (sum(rejection.for_charge for rejection in self.log.rejections), ""),
             "accepted_share": (_ratio(len(served), len(self.requests)), ""),
             "stranded": (self._stranded(), ""),
+            "mean_request": (_ratio(asked, len(self.requests)), "km"),
             "mean_wait": (60 * _ratio(waited, len(served)), "min"),
             "distance": (distance.sum(), "km"),
             "driving_time": (hours, "h"),
@@ -71,7 +75,10 @@ class Day:
             "charger_distance": (distance[visiting].sum(), "km"),
             "queueing_time": ((sessions["start"] - sessions["arrival"]).sum(), "h"),
             **{f"{name}_charging_time": (plugged[self.kind == k].sum(), "h") for k, name in enumerate(KINDS)},
-            "electricity_cost": (100 * case.price @ np.diff(self._gained_by_edges().sum(axis=1)), ""),
+            "electricity_cost": (by_day, ""),
+            "charge_left": (100 * sum(self.log.charges) / case.fleet.size, "%"),
+            "night_batteries": (refill, ""),
+            "electricity_cost_with_night": (by_day + 100 * case.settings.refill_price * refill, ""),
             "gained_over_spent": (_ratio(gained.sum(), case.city.use[self.legs][visiting].sum()), ""),
             **{f"{name}_batteries_gained": (gained[self.kind == k].sum(), "") for k, name in enumerate(KINDS)},
         }

@@ -30,9 +30,11 @@ class Draw:
 def actual_day(case: DayCase, seed: int) -> Draw:
     """A Poisson number of requests in each step. The policy has no part in the draw, so policies can be compared."""
     generator = np.random.default_rng([seed, 0])
-    expected = case.settings.requests * (1 + case.settings.demand_error)
-    require_size(int(expected), case.span)
-    return _draw(case, generator.poisson(expected * case.share), generator)
+    expected = case.settings.requests * case.bias * case.share
+    if case.settings.noise:
+        expected *= np.maximum(generator.normal(1, case.settings.noise, case.steps), 0)
+    require_size(int(expected.sum()), case.span)
+    return _draw(case, generator.poisson(expected), generator)
 
 
 def forecast_day(case: DayCase, seed: int, number: int) -> Draw:
@@ -47,5 +49,7 @@ def _draw(case: DayCase, counts: Ints, generator: np.random.Generator) -> Draw:
     steps = np.repeat(np.arange(case.steps), counts)
     times = np.sort(steps + generator.random(len(steps))) * case.settings.step
     pairs, starts = (generator.choice(len(trips.share), size, p=trips.share) for size in (len(steps), case.fleet.size))
-    columns = times.tolist(), trips.origin[pairs].tolist(), trips.destination[pairs].tolist()
-    return Draw([RideRequest(number, *row) for number, row in enumerate(zip(*columns))], trips.origin[starts])
+    ends = trips.origin[pairs], trips.destination[pairs], trips.origin[starts]
+    origins, destinations, places = (trips.spot_near(end, generator) for end in ends)
+    columns = times.tolist(), origins.tolist(), destinations.tolist()
+    return Draw([RideRequest(number, *row) for number, row in enumerate(zip(*columns))], places)

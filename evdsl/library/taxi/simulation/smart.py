@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from evdsl.library.taxi.simulation.case import KINDS, DayCase
 from evdsl.library.taxi.simulation.choice import NEUTRAL, Metric, charge_metric
 from evdsl.library.taxi.simulation.day_plan import DayPlan, plan_day
 from evdsl.library.taxi.simulation.forecast import Forecast
+from evdsl.library.taxi.simulation.lazy import Lazy
 from evdsl.library.taxi.simulation.snapshot import Snapshot
 from evdsl.library.taxi.simulation.taxi import Taxi
 from evdsl.library.taxi.simulation.tiers import Tier
@@ -38,7 +40,7 @@ class Relocating:
         self.metric: Metric | None = None
         self.plan = DayPlan.without_charging(case)
         self.sent = np.zeros(len(KINDS))
-        self._zone_flows = ZoneFlows(case, forecast)
+        self._zone_flows = ZoneFlows(case)
 
     def decide(self, world: World) -> None:
         self._give_orders(world, Snapshot.of(world), NEUTRAL)
@@ -48,7 +50,8 @@ class Relocating:
 
     def _give_orders(self, world: World, fleet: Snapshot, metric: Metric) -> None:
         case, tiers = self.case, self.tiers
-        flows = self._zone_flows.solve(tiers.zone_flows, fleet, self.plan, self.sent)
+        flows = self._zone_flows.solve(tiers.zone_flows, fleet, self.forecast, self.plan, self.sent)
+        flows = flows if case.settings.relocate else replace(flows, relocations={})
         relocated, sent, unplugged = assign(tiers.assignment, case, fleet, flows, metric, self.forecast.drain)
         for taxi, zone in unplugged:
             world.unplug(world.taxis[taxi], exit_place(case, fleet.station[taxi], zone))
@@ -59,6 +62,22 @@ class Relocating:
             world.relocate(world.taxis[taxi], int(case.centres[zone]))
 
 
+class LazyRelocating(Relocating):
+    """Lazy charging, while algorithms B and C relocate the other taxis."""
+
+    def __init__(self, case: DayCase, tiers: Tiers, forecast: Forecast) -> None:
+        super().__init__(case, tiers, forecast, case.settings.decide_every)
+        self._lazy = Lazy(case)
+        self.full = self._lazy.full
+
+    def decide(self, world: World) -> None:
+        self._lazy.decide(world)
+        self._give_orders(world, Snapshot.of(world).off_stations(), NEUTRAL)
+
+    def after_booking(self, world: World, taxi: Taxi) -> None:
+        self._lazy.after_booking(world, taxi)
+
+
 class Smart(Relocating):
     """The smart policy, which also renews the day plan and the weights of rule R."""
 
@@ -67,11 +86,14 @@ class Smart(Relocating):
         # What the plan in force had on charge, by kind and step.
         self.planned = np.zeros((len(KINDS), case.steps))
         self._next_plan = 0.0
+        self._first_forecast = forecast
 
     def decide(self, world: World) -> None:
         settings = self.case.settings
         fleet = Snapshot.of(world)
         if world.now >= self._next_plan - 1e-9:
+            if settings.learn:
+                self.forecast = self._first_forecast.updated(self.case, world.log, world.now)
             self._plan(fleet)
             self._next_plan = settings.plan_every * (np.floor(world.now / settings.plan_every + 1e-9) + 1)
         metric = self._metric(fleet)
@@ -98,4 +120,5 @@ class Smart(Relocating):
         work = np.maximum(np.minimum(ahead - ahead[:, None] + 1, endurance), 0)
         recharged = (plan.leaving[:, step:, None] * work).sum(axis=(0, 1))
         wanted = np.cumsum(self.forecast.busy[step:])
-        return charge_metric(fleet.charge[fleet.station < 0], case.fleet.reserve, drain, wanted, recharged)
+        groups = int(case.settings.charge_groups)
+        return charge_metric(fleet.charge[fleet.station < 0], case.fleet.reserve, drain, wanted, recharged, groups)

@@ -10,16 +10,8 @@ from evdsl.ir.arrays import Bools, Floats
 from evdsl.library.taxi.simulation.case import KINDS, DayCase
 from evdsl.library.taxi.simulation.day_plan import DayPlan
 from evdsl.library.taxi.simulation.forecast import Forecast
-from evdsl.library.taxi.simulation.snapshot import Snapshot, SpecTable, table
+from evdsl.library.taxi.simulation.snapshot import NO_STATION, Snapshot, SpecTable, table
 from evdsl.library.taxi.simulation.tiers import Entries, Tier
-
-# The thesis's bounds on the charge at which a taxi comes and goes, around the day plan's means (section 3.3.2).
-# A taxi may be sent to charge while it has less than the mean starting charge plus this.
-_ABOVE_STARTING = 0.15
-# It may unplug this far below the mean leaving charge, and must unplug this far above it.
-_AROUND_LEAVING = 0.25
-# It never unplugs with less than this.
-_LEAST_LEAVING = 0.35
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,16 +30,15 @@ class Flows:
 class ZoneFlows:
     """Builds algorithm B's tables from the fleet's state, and reads the flows from its plan."""
 
-    def __init__(self, case: DayCase, forecast: Forecast) -> None:
+    def __init__(self, case: DayCase) -> None:
         self.case = case
-        self.forecast = forecast
         trips = case.trips
         use = case.city.use
         zones = len(case.centres)
-        self.leaving = np.bincount(case.zone[trips.origin], trips.share, zones)
-        self.arriving = np.bincount(case.zone[trips.destination], trips.share, zones)
+        self.leaving = np.bincount(case.zone[trips.spots], trips.by_spot(trips.origin), zones)
+        self.arriving = np.bincount(case.zone[trips.spots], trips.by_spot(trips.destination), zones)
         # A taxi sets off from wherever it stopped in its zone, and drives to a centre or a station.
-        stops = np.unique(np.concatenate([trips.origin, trips.destination, case.stations.place]))
+        stops = np.union1d(trips.spots, case.stations.place)
         members = np.array([case.zone[stops] == zone for zone in range(zones)], float)
         members /= np.maximum(members.sum(axis=1, keepdims=True), 1)
         self.zones = [zone for zone in range(zones) if members[zone].any()]
@@ -67,21 +58,21 @@ class ZoneFlows:
             ),
         }
 
-    def solve(self, tier: Tier, fleet: Snapshot, plan: DayPlan, sent: Floats) -> Flows:
+    def solve(self, tier: Tier, fleet: Snapshot, forecast: Forecast, plan: DayPlan, sent: Floats) -> Flows:
         """`sent` counts by kind the taxis sent to charge since the plan was made."""
         case, settings = self.case, self.case.settings
         # A taxi that is sent now arrives later, so the window starts as far ahead as orders reach.
         first = int(case.step_at(fleet.now + settings.look_ahead))
         steps = range(first, min(first + int(settings.horizon), case.steps))
-        available = (fleet.station < 0) & (fleet.charge - case.fleet.reserve >= self.forecast.drain)
+        available = (fleet.station == NO_STATION) & (fleet.charge - case.fleet.reserve >= forecast.drain)
         wanted = plan.starting[:, plan.first_step : first + 1].sum(axis=1) > 0
-        highest = np.where(wanted, plan.starting_charge[:, first] + _ABOVE_STARTING, 0).max()
+        highest = np.where(wanted, plan.starting_charge[:, first] + settings.sending_margin, 0).max()
         chargeable = fleet.orderable & (fleet.charge < min(highest, 1))
         leaving_charge = plan.leaving_charge[:, min(first + 1, case.steps - 1)]
         due = np.cumsum(plan.starting, axis=1) - sent[:, None]
         values = {
             **self.fixed,
-            **self._zones(fleet, steps, chargeable, available),
+            **self._zones(fleet, forecast.working, steps, chargeable, available),
             **self._stations(fleet, len(steps), leaving_charge, plan.starting_charge[:, first]),
             "plan": table(
                 "kind step charging sent",
@@ -96,15 +87,16 @@ class ZoneFlows:
         relocations, to_station, from_station, charging = tier.solve(values, fleet.now, *reports)
         return Flows(relocations, to_station, from_station, charging, chargeable, available, leaving_charge)
 
-    def _zones(self, fleet: Snapshot, steps: range, chargeable: Bools, available: Bools) -> dict[str, SpecTable]:
+    def _zones(
+        self, fleet: Snapshot, working: Floats, steps: range, chargeable: Bools, available: Bools
+    ) -> dict[str, SpecTable]:
         zone = self.case.zone[fleet.place]
         turn = np.floor(fleet.wait / self.case.settings.step) + 1
-        working = self.forecast.working
 
         def count(i: int, taxis: Bools) -> int:
             return int(np.count_nonzero(taxis & (zone == i)))
 
-        free = fleet.station < 0
+        free = fleet.station == NO_STATION
         rows = (
             (i + 1, t, count(i, free & (turn == t)), working[step] * self.leaving[i], working[step] * self.arriving[i])
             for i in self.zones
@@ -117,13 +109,13 @@ class ZoneFlows:
         }
 
     def _stations(self, fleet: Snapshot, steps: int, leaving: Floats, starting: Floats) -> dict[str, SpecTable]:
-        case = self.case
+        case, settings = self.case, self.case.settings
         stations = []
         releases = []
         step, fill_time = case.settings.step, case.fleet.fill_time
         for n, (kind, rate) in enumerate(zip(case.stations.kind, case.stations.rate)):
-            least = max(leaving[kind] - _AROUND_LEAVING, _LEAST_LEAVING)
-            most = min(leaving[kind] + _AROUND_LEAVING, 1)
+            least = max(leaving[kind] - settings.leaving_margin, settings.least_leaving)
+            most = min(leaving[kind] + settings.leaving_margin, 1)
             here = fleet.station == n
             shortest = max(np.ceil((fill_time(least) - fill_time(starting[kind])) / (rate * step)), 1)
             stations.append((n + 1, KINDS[kind], case.stations.plugs[n], np.count_nonzero(here), shortest))
