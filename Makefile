@@ -30,4 +30,5 @@ test-slow: install
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/evdsl fmt --check specs evdsl/library
 	$(BIN)/mypy --strict evdsl backends
