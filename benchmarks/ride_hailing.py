@@ -18,7 +18,7 @@ from functools import partial
 from pathlib import Path
 from statistics import fmean
 
-from harness import EVDSL, measure, result, table
+from harness import EVDSL, measure, result, shared, table
 from ride_hailing_paper import SPEC, draw, tables
 
 import evdsl
@@ -31,7 +31,6 @@ from evdsl.solving.goals import solve_goal
 from evdsl.solving.job import Job
 from evdsl.solving.priorities import solve_in_order
 
-MANY_REQUESTS = SPEC.parent / "data" / "ride_hailing" / "requests_340.csv"
 CASES = {"off-peak": False, "peak": True}
 
 
@@ -95,10 +94,11 @@ def fleets(flags: argparse.Namespace) -> Iterator[Sequence[str]]:
         *("Cars", "Case", "Windows within the gap", "Mean [s]", "Slowest [s]", "Whole command [s]", "Its CPU time [s]"),
         *("Served [%]", "Objective [USD]", "Least voltage [p.u.]", "Warnings"),
     )
+    requests = shared("cases/hailing_340_requests.csv")
     for cars in flags.cars or [200, 500]:
         for case in flags.case or ["off-peak"]:
             values = {"cars": cars, "peak": str(CASES[case]).lower(), "foresight": str(flags.foresight).lower()}
-            values |= {"chargers.plugs": 30, "service.road_capacity": 100, "service.requests": MANY_REQUESTS}
+            values |= {"chargers.plugs": 30, "service.road_capacity": 100, "service.requests": requests}
             settings = [word for name, value in values.items() for word in ("--set", f"{name}={value}")]
             before = _cpu_seconds()
             run = measure([EVDSL, "solve", SPEC, *settings, "--gap", str(flags.gap or 0.01), "--json"], repeats=1)
