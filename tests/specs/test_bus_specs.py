@@ -1,7 +1,11 @@
 """The shipped specs for buses."""
 
 import csv
+import zipfile
+from math import asin, cos, sin, sqrt
 
+import numpy as np
+import pandas as pd
 import pytest
 from support import ROOT, shared
 from support.buses import Kind, Town, Trip, simulate
@@ -70,3 +74,26 @@ def test_a_published_scheduling_instance_is_matched():
     used, empty = simulate(town_of(path), result.frame("work.blocks"))
     assert used["standard"] == int(known["vehicles"])
     assert result.bound <= float(known["routing_cost"]) <= empty + 0.001 <= 1.02 * float(known["routing_cost"])
+
+
+@pytest.mark.slow
+def test_tampas_blocks_for_a_range_of_280_km_can_be_driven():
+    feed = shared("data/gtfs/hart.zip")
+    listed = pd.read_csv(shared("data/gtfs/trips_hart_20180711.csv")).itertuples()
+    stops = pd.read_csv(zipfile.ZipFile(feed).open("stops.txt"), index_col="stop_id")
+    points = dict(zip(stops.index, np.radians(stops[["stop_lat", "stop_lon"]].to_numpy()).tolist()))
+
+    def drive(origin, destination):
+        (north, east), (to_north, to_east) = points[origin], points[destination]
+        share = sin((to_north - north) / 2) ** 2 + cos(north) * cos(to_north) * sin((to_east - east) / 2) ** 2
+        km = 1.3 * 2 * 6371.0088 * asin(sqrt(share))
+        return km / 25 * 60, km
+
+    trips = [
+        Trip(one.trip_id, one.start_s / 60, one.end_s / 60, one.from_stop, one.to_stop, one.km_shape) for one in listed
+    ]
+    town = Town(trips, drive, [Kind("standard", 500, 437.5, 0.2, 1.25)], [6968], layover=5, top_up=False)
+    values = {"feed": str(feed), "date": "2018-07-11", "garage": 6968, "battery": "437.5 kWh", "top_up": False}
+    result = evdsl.load(ROOT / "benchmarks/specs/bus_fleet.ev", values).solve(brief=True)
+    used, _ = simulate(town, result.frame("work.blocks"))
+    assert result.bound == 157 and used["standard"] == result.objective <= 205
