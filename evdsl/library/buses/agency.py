@@ -52,7 +52,8 @@ def agency_of(task: View) -> Agency:
 def _agency(task: View) -> Agency:
     case = whole_case(task)
     rows = task.keys("timetable.trip").find(Keys.of(case.names))
-    ids, is_named = (one[rows] for one in text_column(task, "timetable.trip.block"))
+    ids, is_named = text_column(task, "timetable.trip.block")
+    ids, is_named = ids[rows], is_named[rows]
     # A trip without a block is one by itself.
     first = Keys.of(ids, np.where(is_named, -1, np.arange(case.size))).first_occurrence()
     firsts, block = np.unique(first, return_inverse=True)
