@@ -80,7 +80,8 @@ def test_a_published_scheduling_instance_is_matched():
 def test_tampas_blocks_for_a_range_of_280_km_can_be_driven():
     feed = shared("data/gtfs/hart.zip")
     listed = pd.read_csv(shared("data/gtfs/trips_hart_20180711.csv")).itertuples()
-    stops = pd.read_csv(zipfile.ZipFile(feed).open("stops.txt"), index_col="stop_id")
+    with zipfile.ZipFile(feed) as archive, archive.open("stops.txt") as file:
+        stops = pd.read_csv(file, index_col="stop_id")
     points = dict(zip(stops.index, np.radians(stops[["stop_lat", "stop_lon"]].to_numpy()).tolist()))
 
     def drive(origin, destination):
