@@ -36,10 +36,10 @@ def test_a_tour_is_drawn_along_the_roads_with_its_times_and_charge(tmp_path):
     (path,) = found["Map (tours)"].paths
     assert np.hypot(np.diff(path.x), np.diff(path.y)) == pytest.approx([10, 20, 20, 10], rel=1e-3)
     assert "no coordinates" in found["Map (tours)"].note
-    expected = [("driving", 0, 30), ("waiting", 30, 45), ("at a stop", 45, 50), ("driving", 50, 80)]
+    expected = [("driving", 15, 45), ("at a stop", 45, 50), ("driving", 50, 80)]
     assert spans(found["Schedule (tours)"]) == expected
     charge, load = found["Charge over time (tours)"], found["Load over time (tours)"]
-    assert np.interp([0, 30, 50, 80], charge.lines[0].x, charge.lines[0].y) == pytest.approx([40, 25, 25, 10])
+    assert np.interp([15, 45, 50, 80], charge.lines[0].x, charge.lines[0].y) == pytest.approx([40, 25, 25, 10])
     assert {one.name: one.y[0] for one in (*charge.limits, *load.limits)} == pytest.approx(
         {"full": 40, "reserve": 4, "capacity": 4}
     )
