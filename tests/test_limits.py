@@ -103,7 +103,7 @@ def test_a_compressed_file_counts_as_unpacked(tmp_path, monkeypatch, form):
 
 
 def test_a_matpower_case_can_not_grow_without_end(tmp_path):
-    (tmp_path / "a.m").write_text("a = 1;\n" + "a = [a a];\n" * 50)
+    (tmp_path / "a.m").write_text("a = 1;\n" + "a = [a a];\n" * 50 + "mpc.bus = a;\n")
     refused_cheaply('feeder grid { file = "a.m" }', "longer than the file", tmp_path)
 
 

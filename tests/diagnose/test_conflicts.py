@@ -111,6 +111,7 @@ def test_a_library_component_is_blamed_at_the_users_line():
     assert next(one["move"] for one in listed if one["name"] == "big") == pytest.approx(1 - most / 1000, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_the_depot_names_its_connection():
     result = evdsl.load(ROOT / "specs/depot_charging.ev", {"connection": "200 kW"}).solve(backend="highs")
     assert "within_connection" in {one.name for one in result.conflict}

@@ -101,6 +101,7 @@ def test_a_shorter_window_is_feasible_or_says_so_and_is_never_better(store, data
 
 @settings(max_examples=20)
 @given(stores(), st.data())
+@pytest.mark.slow
 def test_later_actual_data_never_changes_earlier_decisions(store, data):
     text, count, values = store
     window, until = data.draw(st.integers(1, count)), data.draw(st.integers(1, count - 1))

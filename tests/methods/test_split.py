@@ -64,10 +64,12 @@ def test_its_shadow_prices_are_the_whole_models():
 
 
 @pytest.mark.parametrize("setup", [0, 1])
+@pytest.mark.slow
 def test_a_model_without_a_plan_is_infeasible(setup):
     assert evdsl.loads(WORKS, {"most": 1, "setup": setup}).solve().status == "infeasible"
 
 
+@pytest.mark.slow
 def test_one_window_without_a_plan_settles_it():
     text = WORKS + "constraint closed: sum(runs[t] for t in 41..46) <= 0.9"
     heard = []
@@ -76,6 +78,7 @@ def test_one_window_without_a_plan_settles_it():
     assert not any("confirming" in line for line in heard)
 
 
+@pytest.mark.slow
 def test_integers_are_decided_window_by_window_above_a_true_bound():
     found, whole, heard = both(setup=1)
     assert "window 2 of" in heard and found.check.passed

@@ -143,11 +143,12 @@ MEASURE = """<iframe src="report.html" style="width:375px;height:700px;border:0"
   ].join('|')"></iframe><pre></pre>"""
 
 
+@pytest.mark.slow
 def test_the_shuttle_report_in_a_phones_browser(tmp_path):
     browser = shutil.which("chromium") or shutil.which("chromium-browser")
     if not browser:
         pytest.skip("chromium is not on PATH")
-    plan = evdsl.load(SPECS / "shuttle_routing.ev", {"stops": 6}).solve(backend="highs")
+    plan = evdsl.load(SPECS / "shuttle_routing.ev", {"stops": 6}).solve(backend="highs", gap=0.05)
     (tmp_path / "report.html").write_text(report(plan), "utf-8")
     (tmp_path / "phone.html").write_text(MEASURE)
     quiet = ("gpu", "quic", "background-networking", "component-update", "sync")

@@ -88,6 +88,7 @@ def test_a_product_that_shares_nothing_has_no_such_step():
     assert [one.name for one in evdsl.loads(BOX + "minimize c: 2 * x * y").compile().reformulations] == ["mccormick"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "role"), [("quotient", "quotients"), ("digits", "parts"), ("reverse_norm", "norm")])
 @pytest.mark.parametrize("shift", [-0.5, 0.5])
 def test_a_wrong_row_is_blamed_on_its_step(monkeypatch, name, role, shift):

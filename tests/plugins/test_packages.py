@@ -123,7 +123,7 @@ def test_inner_parts_and_helpers_work_but_are_not_listed(install):
     assert not {"pick", "routing_task", "routing_legs"} & plugins.components().keys()
     assert "routing_task" not in expect_error("routing_tsk t {}", 1, "unknown component").help
     listed = expect_error("table t { x } = zzz()", 1, "unknown reader").help
-    assert listed == "the readers are central_places, evrptw, feeder_buses, file, pdptw, resample, rows, vrp"
+    assert listed == "the readers are central_places, evrptw, evsp, feeder_buses, file, pdptw, resample, rows, vrp"
 
 
 def test_a_packages_component_hides_the_built_in_one_and_two_packages_clash(install):

@@ -159,7 +159,7 @@ def _read(task: View) -> RoutingCase:
         service=per_place("service"),
         pickup=per_place("boarding"),
         dropoff=per_place("alighting"),
-        squared_margin=per_place("squared_margin"),
+        squared_margin=task.values("squared_margin", places, 0.0),
         optional=task.keys("Optional").find(places) >= 0,
         paired=paired,
         partner=partner,
