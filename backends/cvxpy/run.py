@@ -39,7 +39,9 @@ def run(model: CvxpyModel, solver: str, limits: Limits, precision: float) -> Out
         outcome = run_watched(lambda: _call(model, solver, limits, precision), limits)
         if outcome is None and solver == "CLARABEL" and not limits.over:
             # On a long, dense cone Clarabel picks a quicker factorisation that breaks down, where this one doesn't.
-            return run_watched(lambda: _call(model, solver, limits, precision, direct_solve_method="qdldl"), limits)
+            again = run_watched(lambda: _call(model, solver, limits, precision, direct_solve_method="qdldl"), limits)
+            # Anything short of an optimum leaves the caller to try its other means.
+            return again if again is not None and again.ending == "optimal" else None
         return outcome
 
 

@@ -36,6 +36,18 @@ _ROOM = 0.1
 
 def prices_with_integers_fixed(model: Model, formulation: Formulation, plan: Plan, limits: Limits) -> dict[str, Series]:
     """Fix the plan's integers, solve again, and read the duals. Gives none with continuous products, or out of time."""
+    if (prices := _solved_again(model, formulation, plan, limits)) is None:
+        # Only a solver without duals coped with the estimated magnitudes. The plan shows the true ones.
+        sizes = {one: float(np.abs(values).max(initial=0)) for one, values in plan.items()}
+        observed = {
+            one.name: sizes[one] for one, own in formulation.magnitudes(plan).items() if sizes[one] > np.max(own)
+        }
+        prices = _solved_again(model, replace(formulation, observed={**formulation.observed, **observed}), plan, limits)
+    return prices or {}
+
+
+def _solved_again(model: Model, formulation: Formulation, plan: Plan, limits: Limits) -> dict[str, Series] | None:
+    """None if there is an optimum, but no duals."""
     solve = partial(solve_goal, open_quick)
     try:
         widened = reformulate(formulation.grounded, (*PREPARING, _with_room, *LOWERING))
@@ -53,7 +65,9 @@ def prices_with_integers_fixed(model: Model, formulation: Formulation, plan: Pla
             outcome = solve_in_order(problem, solve, limits.quiet())
     except (SolverError, SpecError):
         return {}
-    return {} if outcome.duals is None else prices_of(model, problem, outcome.duals)
+    if outcome.duals is None:
+        return None if outcome.ending == "optimal" else {}
+    return prices_of(model, problem, outcome.duals)
 
 
 def _with_room(problem: Problem) -> Problem:

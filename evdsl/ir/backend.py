@@ -38,7 +38,7 @@ def standing(best: float, bound: float, scale: float) -> str:
     parts = [f"best {scale * best + 0.0:.8g}" if math.isfinite(best) else "no plan yet"]
     if math.isfinite(bound):
         parts.append(f"bound {scale * bound + 0.0:.8g}")
-        if math.isfinite(best) and best - bound < abs(best):
+        if math.isfinite(best) and best != 0 and best - bound < abs(best):
             parts.append(f"gap {max(0.0, best - bound) / abs(best):.2%}")
     return ", ".join(parts)
 

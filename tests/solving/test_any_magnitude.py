@@ -50,6 +50,7 @@ def assert_alike(kind, model, writing):
 @given(model=integers(0, 2**32), writing=integers(0, 2**32))
 @example(model=16462993, writing=140)
 @example(model=193758, writing=0)
+@example(model=2_087_271_891, writing=0)
 def test_status_plan_reports_and_prices_stay_the_same(kind, model, writing):
     note(written(kind, model, writing).text)
     assert_alike(kind, model, writing)

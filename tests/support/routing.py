@@ -473,7 +473,7 @@ def busy_towns(draw, stops=3, stations=2):
             calls[f"{name} pickup"] = replace(origin, pickup=riders, dropoff=0, penalty=cost, node=nodes[0])
             late = {"closes": end.closes + 25, "penalty": 0 if cost < math.inf else cost}
             calls[f"{name} dropoff"] = replace(end, pickup=0, dropoff=riders, node=nodes[1], **late)
-    elif random.random() < 0.3:
+    elif random.random() < 0.3 and len(names) > 1:
         calls = {f"c0 #{k + 1}": replace(calls[names[k]], node="c0") for k in range(2)} | {
             n: calls[n] for n in names[2:]
         }
