@@ -20,6 +20,7 @@ from evdsl.data.values import interpret
 from evdsl.diagnostics import Diagnostic, Span, SpecError
 from evdsl.ir import members, times
 from evdsl.ir.arrays import Array, Floats, Ints
+from evdsl.ir.keys import Keys
 from evdsl.ir.unit_names import parse_unit
 from evdsl.ir.units import Unit
 from evdsl.library import geojson
@@ -261,6 +262,12 @@ def cells_of(values: Array) -> Cells:
     """A numeric column, in which NaN is an empty cell."""
     empty = np.isnan(values)
     return Cells(np.where(empty, 0.0, values), ~empty)
+
+
+def full_table(keys: Keys, **columns: Array) -> TableData:
+    """A table that the library works out, with no empty cell."""
+    present = np.ones(keys.size, bool)
+    return TableData(keys, {name: Cells(values, present) for name, values in columns.items()}, nowhere)
 
 
 def text_cells(codes: Ints) -> Cells:

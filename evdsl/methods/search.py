@@ -200,7 +200,7 @@ class _Search:
             return Diagnostic("the search stopped early, as no better plan is among the choices that the model holds")
         stalled = "the search stopped early, as it no longer found better plans"
         if self._is_within(best, WIDE_GAP):
-            hint = "the method `direct` goes on to a proof, which may take long"
+            hint = "" if self.shortlisted else "the method `direct` goes on to a proof, which may take long"
             return Diagnostic(f"{stalled} and the gap is at most {WIDE_GAP:.0%}", None, hint)
         if self.limits.deadline == math.inf:
             hint = "with a `time_limit`, it goes on until then for as long as the gap is wide"

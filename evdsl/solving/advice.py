@@ -1,5 +1,6 @@
 """What to try after a run that ended with no plan, or with a wide gap."""
 
+import math
 from dataclasses import replace
 
 from evdsl.diagnostics import Diagnostic
@@ -34,14 +35,18 @@ def with_advice(result: Result, job: Job) -> Result:
 def _remedies(result: Result, job: Job) -> list[str]:
     steps = {step.name for step in result.reformulations}
     is_safe = any(step.kind == "safe" for step in result.reformulations)
-    is_direct, integers = job.method_name == "direct", result.size.integers > 0
+    # A model with shortlists is solved by `search`, even if `direct` is asked for.
+    is_whole = not job.evaluator.shortlists
+    is_direct, integers = job.method_name == "direct" and is_whole, result.size.integers > 0
     offers = {
         "`--method search`, which looks for good plans without proving them": is_direct and integers,
         "`--method benders`, which solves the scenarios apart": is_direct and bool(job.evaluator.model.scenarios),
-        "`--method direct`, whose bound may be closer": job.method_name == "search" and result.has_plan,
+        "`--method direct`, whose bound may be closer": job.method_name == "search" and result.has_plan and is_whole,
         "tighter bounds on the factors of products": "mccormick" in steps,
         "scenarios in place of the cautious chance constraint": is_safe and not result.has_plan,
         "a longer `--time-limit`": job.limits.over,
+        "a `--time-limit`, with which the search tries for longer": not is_whole and job.limits.deadline == math.inf,
+        "another `--seed`": not is_whole,
         "smaller sets or a shorter horizon": not (is_direct and integers) and not result.has_plan and job.limits.over,
     }
     return [remedy for remedy, applies in offers.items() if applies] or ["tighter bounds on the variables"]

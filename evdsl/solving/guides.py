@@ -77,8 +77,16 @@ class FullGuide(Guide, Protocol):
     trouble: Diagnostic | None
 
     def proposal(self, terms: Terms, limits: Limits, budget: float) -> Floats | None:
-        """The first of `proposals`, which may also heed the lower bounds."""
+        """Values for `choice`, which may also heed the lower bounds."""
         ...
+
+    def proposals(
+        self, costs: Mapping[Symbol, Floats], upper: Mapping[Symbol, Floats], limits: Limits, budget: float
+    ) -> Iterator[Floats]:
+        """A class that derives from this one has its `proposal` as the only one."""
+        lower = {variable: np.zeros_like(values) for variable, values in upper.items()}
+        if (values := self.proposal(Terms(costs, lower, upper), limits, budget)) is not None:
+            yield values
 
     def widened(self, evaluator: Evaluator, terms: Terms, limits: Limits, budget: float) -> Evaluator:
         """Where its model has only a shortlist of choices, an evaluator whose model also has those of a good plan."""

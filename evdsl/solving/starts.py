@@ -21,6 +21,8 @@ from evdsl.solving.subproblems import blended, elastic, solve_held
 
 # A plan pays a lower priority's typical cost at most about this often, which sets the weight of a higher priority.
 _STEPS_PER_PART, _SPARE_STEPS = 2, 10
+# That is too few where a lower priority is a sum of long distances, so guides that can bear a high weight get this.
+_LEAST_STEPS_IF_BOUNDED = 2000
 # A start needs no better gap than this, and may take this share of the time if the proposal itself is infeasible.
 _ROUGH_GAP, _VARIANTS_SHARE = 1e-3, 0.3
 # A scaled row that misses by more than this is broken.
@@ -43,7 +45,11 @@ class Guided:
             family.variable: family.place for family in problem.columns if family.variable
         }
         self.parts = sum(guide.parts for guide in guides)
-        self.goal: Goal = blended(problem, _STEPS_PER_PART * self.parts + _SPARE_STEPS)
+        self._bounds_priorities = all(isinstance(one, PriorityGuide) and one.bounds_priorities for one in guides)
+        self._steps = max(
+            _STEPS_PER_PART * self.parts + _SPARE_STEPS, _LEAST_STEPS_IF_BOUNDED * self._bounds_priorities
+        )
+        self.goal: Goal = blended(problem, self._steps)
         self.prefixes = tuple(guide.prefix for guide in guides)
         self.unseen = tuple(rows for rows in problem.rows if not rows.origin.statement.startswith(self.prefixes))
 
@@ -87,10 +93,10 @@ class Guided:
 
     def blends(self) -> list[Goal]:
         """Each priority with those above it weighted in, if there are several and the guides can bound such sums."""
-        goals, steps = self.problem.goals, _STEPS_PER_PART * self.parts + _SPARE_STEPS
-        if len(goals) == 1 or not all(isinstance(one, PriorityGuide) and one.bounds_priorities for one in self.guides):
+        goals = self.problem.goals
+        if len(goals) == 1 or not self._bounds_priorities:
             return []
-        return [blended(replace(self.problem, goals=goals[: level + 1]), steps) for level in range(len(goals))]
+        return [blended(replace(self.problem, goals=goals[: level + 1]), self._steps) for level in range(len(goals))]
 
     def bound(self, limits: Limits, goal: Goal | None = None) -> float:
         """A bound on a goal, by default the last, over all plans: the guides' own, and the other columns' bounds."""

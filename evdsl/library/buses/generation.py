@@ -1,182 +1,131 @@
-"""Column generation for a small timetable: a linear program chooses among blocks, and labelling finds better ones.
+"""Column generation for a small timetable: its master chooses among blocks, and labelling prices them.
 
-Its duals bound the cost and the number of buses. A dive fixes one block after another, which gives a plan.
-The stations' plugs and prices are left out, so such a plan may need mending.
+The stations' plugs and prices are left out, so its bounds hold, but its plans may need mending.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-import highspy
 import numpy as np
 
-from evdsl.ir.arrays import NO_FLOATS, NO_INTS, Bools, Floats
-from evdsl.ir.backend import Limits, is_closed
+from evdsl.ir.affine import Affine
+from evdsl.ir.arrays import NO_INTS, Floats, total
+from evdsl.ir.backend import Limits
+from evdsl.ir.program import Program, RowBlock
 from evdsl.library.buses.case import Case
-from evdsl.library.buses.labelling import Labelling, Priced, undominated
+from evdsl.library.buses.labelling import Block, Labelling, undominated
 from evdsl.library.buses.links import Links
 from evdsl.library.buses.plans import Plan
 from evdsl.library.buses.prices import Prices
+from evdsl.solving.columns.generation import Generation
+from evdsl.solving.columns.master import NEGLIGIBLE, Columns, MasterSolution, RestrictedMaster, Settled
 
 # A bus costs at most this many usual links for each trip. More would only harm the program's precision.
 _DEAREST_BUS = 5
 # Leaving a trip out costs as much as this many of the dearest blocks.
 _UNCOVERED = 3.0
-# The share of the duals with the best bound so far in those that are priced. It damps their swings (Wentges, 1997).
-_SMOOTHING = 0.7
-_ROUNDS_PER_DIVE_STEP = 8
-_WHOLE, _GAP = 1 - 1e-6, 1e-6
 
 
-class Generation:
+class BlockPricing:
+    """The master's links are the trips. Then come the most buses of each pool and of each kind, and the fewest of all.
+
+    Its costs are in a `unit` of the spec's, and without the `constant` that every plan pays.
+    """
+
+    is_integral = False
+
+    def __init__(self, labelling: Labelling, prices: Prices, fewest: int) -> None:
+        self.labelling, self.prices, self.fewest = labelling, prices, fewest
+        links, size = labelling.links, labelling.case.size
+        costs = prices.of_ways(links.pool, labelling.ways)
+        costs += (prices.trip - prices.trip.min(axis=0))[links.pool, links.after]
+        self.unit = float(np.abs(costs).mean() or np.abs(prices.bus).max() or 1.0)
+        self.constant = float(prices.trip.min(axis=0).sum() + prices.bus.min() * fewest)
+        self.costs = np.where(prices.barred[links.pool, links.after], np.inf, costs / self.unit)
+        self.bus = prices.bus / self.unit - max(prices.bus.min() / self.unit - _DEAREST_BUS * size, 0)
+
+        most, ones = np.append(prices.most, prices.most_of_kind), np.ones(size)
+        lower, upper = np.concatenate([ones, most - np.inf, [fewest]]), np.concatenate([ones, most, [np.inf]])
+        # Each trip has a column for leaving it out, which counts as a bus. So the master always has a solution.
+        rows = np.append(np.arange(size), np.full(size, len(lower) - 1))
+        body = Affine(rows, np.tile(np.arange(size), 2), np.ones(2 * size), np.zeros(len(lower)))
+        cost = ones * _UNCOVERED * (np.abs(self.bus).max() + size + 1)
+        shared = Program(0 * ones, ones, ones < 0, cost, -self.bus.min() * fewest, self.unit)
+        self.master = RestrictedMaster[Block](shared.with_rows(RowBlock.between("trips", body, lower, upper)), size)
+
+    def columns(self, blocks: Sequence[Block]) -> Columns[Block]:
+        case, links, count = self.labelling.case, self.labelling.links, len(blocks)
+        owner = np.repeat(np.arange(count), [len(block) for block in blocks])
+        link = np.concatenate([NO_INTS, *blocks])
+        is_trip = links.after[link] < case.size
+        pool = links.pool[link[~is_trip]]
+        counted_in = case.size + pool, case.size + case.pools.size + case.pools.kind[pool]
+        uses = Affine(owner[is_trip], links.after[link[is_trip]], np.ones(is_trip.sum()), np.zeros(count))
+        uses = Affine.sum([uses, *map(Affine.of_columns, (*counted_in, np.full(count, len(self.master.rows) - 1)))])
+        return Columns(blocks, self.bus[pool] + total(owner, self.costs[link], count), uses)
+
+    def price(
+        self, duals: Floats, costed: bool, settled: Settled, limits: Limits
+    ) -> tuple[float, list[Columns[Block]]]:
+        case, links, size = self.labelling.case, self.labelling.links, self.labelling.case.size
+        of_trip = np.append(np.where(self.master.is_full, -np.inf, duals)[:size], 0.0)
+        of_pool = duals[size:][: case.pools.size] + duals[size + case.pools.size + case.pools.kind] + duals[-1]
+        costs = self.costs if costed else np.where(np.isinf(self.costs), np.inf, 0.0)
+        priced = self.labelling.cheapest(costs - of_trip[links.after], self.bus * costed - of_pool)
+        least = sum(cost for _, cost in self.master.cheapest_of(settled, duals, costed))
+        least += self.prices.least_for_fleet(case, priced.least + of_pool, max(self.fewest - len(settled), 0))
+        return least, [self.columns(priced.blocks)]
+
+
+class Relaxation:
     """Keeps its blocks from one set of prices to the next. `fewest` is its bound on the buses."""
 
     def __init__(self, case: Case, links: Links, fewest: int) -> None:
         self.case, self.fewest = case, fewest
         self.labelling = Labelling(case, undominated(case, links))
-        self.links = self.labelling.links
-        self.blocks: dict[tuple[int, ...], None] = {}
+        self._blocks: list[Block] = []
 
     def learn(self, plan: Plan) -> None:
         """Add the blocks of a plan whose links are all here."""
         links = plan.links(self.case)
-        rows, block = (
-            self.links.keys.find(links.keys),
-            np.append(plan.block, plan.block[links.before[self.case.size :]]),
-        )
-        for number in range(plan.buses):
-            if (own := rows[block == number][::-1]).min() >= 0:
-                self.blocks[tuple(own.tolist())] = None
+        rows = self.labelling.links.keys.find(links.keys)
+        block = np.append(plan.block, plan.block[links.before[self.case.size :]])
+        owns = (rows[block == number][::-1] for number in range(plan.buses))
+        self._blocks = [*self._blocks, *(tuple(own.tolist()) for own in owns if own.min() >= 0)]
 
-    def relax(self, prices: Prices, limits: Limits) -> float:
-        """A bound on the cost of buses, trips and empty runs."""
-        self._build(prices)
-        bound = -math.inf
+    def solve(self, prices: Prices, limits: Limits, share: float = 1.0) -> tuple[float, Iterator[Plan]]:
+        """A bound on the cost of buses, trips and empty runs, within a share of the time; and plans, one by one."""
+        bound, for_bound = -math.inf, limits.share(share)
         while True:
-            bound = max(bound, self._generate(limits))
-            before = self.fewest
-            if self._centre is not None:
-                self._raise_fewest(self._centre)
-            if self.fewest == before or limits.over:
-                return bound * self._unit
-            self._master.changeRowBounds(self._rows - 1, self.fewest, highspy.kHighsInf)
+            fewest = self.fewest
+            generation, root, least = self._root(prices, limits, for_bound)
+            bound = max(bound, least)
+            if root and root.counts.sum() - 1e-6 > fewest == self.fewest and prices.charges_empty_runs:
+                # Duals that have no other costs in them may prove that the further buses are needed.
+                free = np.zeros(self.case.pools.size)
+                by_count = replace(prices, bus=free + 1, per_km=free, per_hour=free, trip=0 * prices.trip)
+                self._root(by_count, limits, for_bound)
+            if self.fewest == fewest or for_bound.over:
+                return bound, self._plans(generation, root) if root else iter(())
 
-    def dive(self, limits: Limits, generator: np.random.Generator | None) -> Plan | None:
-        """A plan at the prices of the last `relax`. With a generator, the block to fix is drawn among the most used."""
-        size, fixed, plan = self.case.size, list[int](), None
-        self._is_covered[:] = False
-        while not limits.over and self._solve():
-            blocks, values = list(self.blocks), np.array(self._master.getSolution().col_value)
-            shares = values[size:]
-            if not (fractional := np.flatnonzero((shares > 1 - _WHOLE) & (shares < _WHOLE))).size:
-                if values[:size].max() < 1 - _WHOLE:
-                    rows = np.concatenate([blocks[one] for one in np.flatnonzero(shares > 0.5)])
-                    plan = Plan.of_links(size, self.links.take(rows))
-                break
-            weights = shares[fractional] * (generator.uniform(0.5, 1, len(fractional)) if generator else 1)
-            for column in {*np.flatnonzero(shares >= _WHOLE).tolist(), int(fractional[weights.argmax()])} - {*fixed}:
-                self._master.changeColBounds(size + column, 1, highspy.kHighsInf)
-                self._is_covered[self.links.after[list(blocks[column][1:])]] = True
-                fixed.append(column)
-            self._generate(limits, _ROUNDS_PER_DIVE_STEP)
-        for column in fixed:
-            self._master.changeColBounds(size + column, 0, highspy.kHighsInf)
-        return plan
+    def _root(
+        self, prices: Prices, limits: Limits, within: Limits
+    ) -> tuple[Generation[Block], MasterSolution | None, float]:
+        pricing = BlockPricing(self.labelling, prices, self.fewest)
+        pricing.master.add(pricing.columns([one for one in self._blocks if pricing.costs[list(one)].max() < np.inf]))
+        generation = Generation(pricing, limits.quiet())
+        root, self._blocks = generation.root(NEGLIGIBLE, within), pricing.master.plans
+        self._raise_fewest(generation.centre)
+        return generation, None if isinstance(root, str) else root, generation.bound * pricing.unit + pricing.constant
 
-    def _build(self, prices: Prices) -> None:
-        """The rows are the trips, the most buses of each pool and of each kind, and the fewest of all."""
-        links, size = self.links, self.case.size
-        empty = prices.of_ways(links.pool, self.labelling.ways)
-        trip = prices.trip - prices.trip.min(axis=0)
-        costs = empty + trip[links.pool, links.after]
-        self._unit = float(np.abs(costs).mean() or np.abs(prices.bus).max() or 1.0)
-        self._constant = prices.trip.min(axis=0).sum() / self._unit
-        self._costs = np.where(prices.barred[links.pool, links.after], np.inf, costs / self._unit)
-        self._prices = replace(prices, bus=prices.bus / self._unit)
-        self._bus = self._prices.bus - max(self._prices.bus.min() - _DEAREST_BUS * size, 0)
-        self._is_covered: Bools = np.zeros(size + 1, bool)
-        self._centre: Floats | None = None
-
-        self._master = master = highspy.Highs()  # type: ignore[no-untyped-call]
-        master.setOptionValue("output_flag", False)
-        master.setOptionValue("presolve", "off")
-        # New columns leave the basis feasible for the primal method.
-        master.setOptionValue("simplex_strategy", 4)
-        most = np.append(prices.most, prices.most_of_kind)
-        lower = np.concatenate([np.ones(size), np.full(len(most), -highspy.kHighsInf), [self.fewest]])
-        self._rows = len(lower)
-        master.addRows(
-            self._rows,
-            lower,
-            np.concatenate([np.ones(size), most, [highspy.kHighsInf]]),
-            0,
-            NO_INTS,
-            NO_INTS,
-            NO_FLOATS,
-        )
-        uncovered = _UNCOVERED * (np.abs(self._bus).max() + size * np.abs(costs).mean() / self._unit + 1)
-        self._add_columns([uncovered] * size, [[row, self._rows - 1] for row in range(size)])
-        known, self.blocks = self.blocks, {}
-        self._add([block for block in known if np.isfinite(self._costs[list(block)]).all()])
-
-    def _add_columns(self, costs: list[float], rows: list[list[int]]) -> None:
-        count, entries = len(costs), np.array([row for own in rows for row in own], np.int32)
-        starts = np.cumsum([0, *map(len, rows[:-1])], dtype=np.int32)
-        upper = np.full(count, highspy.kHighsInf)
-        self._master.addCols(
-            count, np.array(costs), np.zeros(count), upper, len(entries), starts, entries, np.ones(len(entries))
-        )
-
-    def _add(self, blocks: list[tuple[int, ...]]) -> int:
-        """A block lists its links from the pull-in back to the pull-out."""
-        case, costs, rows = self.case, [], []
-        for block in blocks:
-            if block not in self.blocks:
-                self.blocks[block] = None
-                pool = int(self.links.pool[block[0]])
-                costs.append(float(self._bus[pool] + self._costs[list(block)].sum()))
-                of_kind = case.size + case.pools.size + int(case.pools.kind[pool])
-                rows.append([*self.links.after[list(block[1:])].tolist(), case.size + pool, of_kind, self._rows - 1])
-        if costs:
-            self._add_columns(costs, rows)
-        return len(costs)
-
-    def _solve(self) -> bool:
-        self._master.run()
-        return bool(self._master.getModelStatus() == highspy.HighsModelStatus.kOptimal)
-
-    def _priced(self, duals: Floats) -> tuple[Priced, float]:
-        """Cheap blocks at these duals, and the Lagrangian bound that they give with the buses at their true prices."""
-        case, size = self.case, self.case.size
-        of_trip = np.where(self._is_covered, -np.inf, np.append(duals[:size], 0.0))
-        of_pool = duals[size:][: case.pools.size] + duals[size + case.pools.size + case.pools.kind] + duals[-1]
-        priced = self.labelling.cheapest(self._costs - of_trip[self.links.after], self._bus - of_pool)
-        blocks = priced.least + of_pool + self._prices.bus - self._bus
-        return priced, self._constant + duals[:size].sum() + self._prices.least_for_fleet(case, blocks, self.fewest)
-
-    def _generate(self, limits: Limits, rounds: float = math.inf) -> float:
-        """Add blocks until none is cheaper, and give the best bound. That holds only while no block is fixed."""
-        best, is_root = -math.inf, rounds == math.inf
-        shift = (self._prices.bus - self._bus).min() * self.fewest + self._constant
-        centre: Floats | None = None
-        while rounds > 0 and not limits.over and self._solve():
-            rounds -= 1
-            duals, value = (
-                np.array(self._master.getSolution().row_dual),
-                self._master.getInfo().objective_function_value,
-            )
-            tries = [duals] if centre is None else [_SMOOTHING * centre + (1 - _SMOOTHING) * duals, duals]
-            for tried in tries:
-                priced, bound = self._priced(tried)
-                if is_root and bound > best:
-                    best, centre, self._centre = bound, tried, tried
-                if added := self._add(priced.blocks):
-                    break
-            if not added or is_closed(value, best - shift, _GAP / max(self._bus.max(), 1.0)):
-                break
-        return best
+    def _plans(self, generation: Generation[Block], root: MasterSolution) -> Iterator[Plan]:
+        for found in generation.tries(root):
+            if found is not None and found.shared.max() < 0.5:
+                rows = np.concatenate([generation.master.plans[one] for one in found.plans])
+                yield Plan.of_links(self.case.size, self.labelling.links.take(rows))
 
     def _raise_fewest(self, duals: Floats) -> None:
         """No block holds more than some sum of any weights on the trips, which bounds their number (Farley, 1990)."""
@@ -184,5 +133,5 @@ class Generation:
         if weights.sum() > 0:
             # Only blocks that hold more than their share matter, and the others are cut off early.
             share = weights.sum() / (self.fewest + 1)
-            priced = self.labelling.cheapest(-weights[self.links.after], np.full(self.case.pools.size, share))
+            priced = self.labelling.cheapest(-weights[self.labelling.links.after], np.full(self.case.pools.size, share))
             self.fewest = max(self.fewest, math.ceil(weights.sum() / (share - priced.least.min()) - 1e-6))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +19,7 @@ from evdsl.library.buses.menu import menu_of, with_plan
 from evdsl.library.buses.planner import planner_of
 from evdsl.library.buses.plans import Plan
 from evdsl.library.buses.prices import PRICED, Prices
-from evdsl.solving.guides import Terms
+from evdsl.solving.guides import PriorityGuide, Terms
 from evdsl.solving.ties import Preferences
 
 _MOST_NAMED = 5
@@ -27,7 +27,7 @@ _MOST_NAMED = 5
 _FEW_LINKS = 800
 
 
-class BlocksGuide:
+class BlocksGuide(PriorityGuide):
     bounds_priorities = True
 
     def __init__(self, blocks: View) -> None:
@@ -38,13 +38,6 @@ class BlocksGuide:
         self.prefix = f"{blocks.instance.name}."
         self.parts = self.case.size
         self.trouble: Diagnostic | None = None
-
-    def proposals(
-        self, costs: Mapping[Symbol, Floats], upper: Mapping[Symbol, Floats], limits: Limits, budget: float
-    ) -> Iterator[Floats]:
-        lower = {variable: np.zeros_like(values) for variable, values in upper.items()}
-        if (values := self.proposal(Terms(costs, lower, upper), limits, budget)) is not None:
-            yield values
 
     def proposal(self, terms: Terms, limits: Limits, budget: float) -> Floats | None:
         links = self.menu.plan

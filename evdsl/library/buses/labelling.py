@@ -19,6 +19,8 @@ from evdsl.library.buses.links import Links, ways_of
 GAIN = -1e-6
 # The most blocks that one search returns.
 _MOST_BLOCKS = 120
+# A block lists its links from the pull-in back to the pull-out.
+Block = tuple[int, ...]
 
 
 def undominated(case: Case, links: Links) -> Links:
@@ -40,7 +42,7 @@ class Priced:
     """The least cost of a block of each pool, or `GAIN` if that is less; and the links of some cheap blocks."""
 
     least: Floats
-    blocks: list[tuple[int, ...]]
+    blocks: list[Block]
 
 
 class Labelling:
@@ -79,6 +81,8 @@ class Labelling:
         for trip in range(case.size + 1):
             rows = np.arange(self.into[trip], self.into[trip + 1])
             rows = rows[cheapest[self.source[rows]] + onward[rows] < GAIN]
+            if not len(rows) and trip < case.size:
+                continue
             owner, parent = runs(first[self.source[rows]], number[self.source[rows]])
             link = rows[owner]
             pool, charge = self.links.pool[link], labels[1, parent] - ways.energy_there[link]

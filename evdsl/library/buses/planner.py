@@ -22,14 +22,14 @@ from evdsl.library.buses.prices import Prices
 
 if TYPE_CHECKING:
     from evdsl.library.buses.annealing import Annealing
-    from evdsl.library.buses.generation import Generation
+    from evdsl.library.buses.generation import Relaxation
 
 # The most trips for an assignment of every trip to every other, and the seconds that it takes for so many.
 _ASSIGNED_TRIPS, _ASSIGNING_SECONDS = 4000, 10.0
 # The most trips and links for column generation, and its seconds where the run has no time limit.
 _GENERATED_TRIPS, _GENERATED_LINKS, _GENERATING_SECONDS = 250, 250_000, 30.0
 # Dives end once the plan is this close to the bound, as a share of what is not the buses' own price.
-_DIVES, _CLOSE_ENOUGH = 8, 0.004
+_CLOSE_ENOUGH = 0.004
 # The price of a lacking battery at which a dive's plan is mended. It is high, so as to change little.
 _MENDING_PENALTY = 20.0
 
@@ -72,7 +72,7 @@ class Planner:
     def __init__(self, case: Case) -> None:
         self.case = case
         self.lacking: Ints = NO_INTS
-        self._generation: Generation | None = None
+        self._relaxation: Relaxation | None = None
         self._assignments: dict[tuple[float, ...], tuple[float, Ints]] = {}
 
     @cached_property
@@ -93,7 +93,7 @@ class Planner:
     @property
     def fewest(self) -> int:
         """The best bound on the buses that is known so far."""
-        return self._generation.fewest if self._generation else self._plain_fewest
+        return self._relaxation.fewest if self._relaxation else self._plain_fewest
 
     @cached_property
     def all_links(self) -> Links | None:
@@ -134,8 +134,8 @@ class Planner:
         """The least that any plan costs, which is infinite if the fleet is too small."""
         least = self._plain_bound(prices, limits)
         is_plain = not prices.charges_empty_runs and np.ptp(prices.bus) == 0 and not np.ptp(prices.trip, axis=0).any()
-        if self._generation and math.isfinite(least) and not is_plain:
-            least = max(least, self._generation.relax(prices, limits) + prices.fixed)
+        if self._relaxation and math.isfinite(least) and not is_plain:
+            least = max(least, self._relaxation.solve(prices, limits)[0] + prices.fixed)
         return least
 
     def plan(self, prices: Prices, limits: Limits, budget: float) -> Plan | None:
@@ -160,22 +160,21 @@ class Planner:
         return search.best.plan if search.best else None
 
     def _generate(self, search: Annealing, links: Links, limits: Limits) -> None:
-        from evdsl.library.buses.generation import Generation
+        from evdsl.library.buses.generation import Relaxation
 
         prices = search.prices
         links = links.take(np.append(np.ones(FIRST_STATION, bool), prices.most_plugs > 0)[links.via])
-        generation = self._generation = self._generation or Generation(self.case, links, self.fewest)
+        relaxation = self._relaxation = self._relaxation or Relaxation(self.case, links, self.fewest)
         if search.best:
-            generation.learn(search.best.plan)
+            relaxation.learn(search.best.plan)
         limits.monitor.progress("blocks: generating columns")
-        least = generation.relax(prices, limits.share(0.7)) + prices.fixed
-        search.fewest, search.floor = self.fewest, max(least, self._plain_bound(prices, limits))
+        least, plans = relaxation.solve(prices, limits, 0.7)
+        search.fewest, search.floor = self.fewest, max(least + prices.fixed, self._plain_bound(prices, limits))
         buses = prices.least_for_fleet(self.case, prices.bus, self.fewest)
-        for number in range(_DIVES if math.isfinite(buses) else 0):
-            if search.is_proven or limits.over:
-                break
+        while math.isfinite(buses) and not search.is_proven and not limits.over:
             if search.best and is_closed(search.best.cost - buses, search.floor - buses, _CLOSE_ENOUGH):
                 search.patience = 0
-                break
-            if plan := generation.dive(limits, search.generator if number else None):
-                search.offer(plan, _MENDING_PENALTY, search.limits)
+                return
+            if (plan := next(plans, None)) is None:
+                return
+            search.offer(plan, _MENDING_PENALTY, search.limits)

@@ -14,11 +14,10 @@ from evdsl.ir.arrays import Floats, Ints
 from evdsl.ir.keys import Keys
 from evdsl.library.buses.case import BY_DEPOT, DAY, FIRST_STATION
 from evdsl.library.buses.duties import Duties
-from evdsl.library.buses.tables import table_of
 from evdsl.library.buses.timetable import spelt
 from evdsl.library.depot.periods import Calendar, Local
 from evdsl.library.signatures import ANY, Signature, instance_of, view_of
-from evdsl.library.sources import cells_of, nowhere
+from evdsl.library.sources import cells_of, full_table, nowhere
 
 _BATTERY = instance_of("blocks_battery")
 # A need below this many kWh is the solver's noise.
@@ -96,4 +95,4 @@ def station_loads(spec: TableSpec, arguments: Arguments) -> TableData:
             ends = begins + np.tile(length, len(midnights))
             load[:] = calendar.mean_of(begins, ends, np.tile(power, len(midnights)))
     site, period = np.nonzero(loads > _NOISE)
-    return table_of(Keys.of(case.stations[site], period + 1), power=loads[site, period])
+    return full_table(Keys.of(case.stations[site], period + 1), power=loads[site, period])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +20,7 @@ from evdsl.library.routing.fitting import Reading
 from evdsl.library.routing.legs import Leg, legs_of_tour, tours_in
 from evdsl.library.routing.pruning import uses_of
 from evdsl.library.routing.tables import menu_for
-from evdsl.solving.guides import Terms
+from evdsl.solving.guides import FullGuide, Terms
 
 # Travel times are scaled by a random factor in this range, so that the same stop gives different neighbourhoods.
 _NOISE = (0.7, 1.3)
@@ -29,7 +29,7 @@ _TOUR_CHANCE = 0.3
 _MOST_NAMED = 5
 
 
-class RoutingGuide:
+class RoutingGuide(FullGuide):
     """Gives a search its first plan, the neighbourhoods in which to improve it, and a bound."""
 
     def __init__(self, tours: View) -> None:
@@ -42,14 +42,6 @@ class RoutingGuide:
         self.parts = len(self.case.stops)
         self.trouble: Diagnostic | None = None
         self._arc = self.menu.legs.tail * len(self.case.point_of) + self.menu.legs.head
-
-    def proposals(
-        self, costs: Mapping[Symbol, Floats], upper: Mapping[Symbol, Floats], limits: Limits, budget: float
-    ) -> Iterator[Floats]:
-        """Yield heuristic values for the legs' binaries. `budget` scales the iterations, and 1 is a full search."""
-        lower = {variable: np.zeros_like(values) for variable, values in upper.items()}
-        if (values := self.proposal(Terms(costs, lower, upper), limits, budget)) is not None:
-            yield values
 
     def proposal(self, terms: Terms, limits: Limits, budget: float) -> Floats | None:
         reading = Reading(self._view, terms)

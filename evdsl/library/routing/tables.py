@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from evdsl.data.readers import Arguments
-from evdsl.data.sheet import Cells, TableData, TableSpec
+from evdsl.data.sheet import TableData, TableSpec
 from evdsl.diagnostics import Diagnostic
 from evdsl.ground.view import View
 from evdsl.ir import members, times
-from evdsl.ir.arrays import Array, Ints
+from evdsl.ir.arrays import Ints
 from evdsl.ir.keys import Keys
 from evdsl.ir.traversal import uses
 from evdsl.library.routing.case import case_of
@@ -21,7 +21,7 @@ from evdsl.library.routing.menu import Menu, menu_of
 from evdsl.library.routing.pruning import uses_of
 from evdsl.library.routing.reach import Reach
 from evdsl.library.signatures import Signature, instance_of, view_of
-from evdsl.library.sources import nowhere
+from evdsl.library.sources import full_table
 
 _TAKES = {"task": instance_of("routing_task")}
 _LEG = ("origin", "destination", "via", "kind")
@@ -64,11 +64,6 @@ def _keys(task: View) -> Keys:
     return Keys.of(calls[legs.tail], calls[legs.head], via, case.kind_names[legs.kind])
 
 
-def _table(keys: Keys, **columns: Array) -> TableData:
-    present = np.ones(keys.size, bool)
-    return TableData(keys, {name: Cells(values, present) for name, values in columns.items()}, nowhere)
-
-
 @Signature(takes=_TAKES, keys=_LEG, numbers=("time", "distance", "energy", "least_left", "most_left", "sessions"))
 def read_legs(spec: TableSpec, arguments: Arguments) -> TableData:
     """A row per leg, with its totals and the least and most charge that a vehicle can arrive with."""
@@ -83,7 +78,7 @@ def read_legs(spec: TableSpec, arguments: Arguments) -> TableData:
             may_be_full = (sessions[own] > 0) | (legs.tail[own] >= case.size)
             most[own] = np.where(may_be_full, kind.full, reach.most_charge[case.point_of[legs.tail[own]]])
     measures = {"time": legs.time, "distance": legs.distance, "energy": legs.energy, "sessions": sessions}
-    table = _table(_keys(task), least_left=least, most_left=most - legs.since_charge, **measures)
+    table = full_table(_keys(task), least_left=least, most_left=most - legs.since_charge, **measures)
     if menu.complete:
         return table
     message = f"the model has only {len(legs):,} of the legs between these stops, so a solver's proofs don't carry over"
@@ -100,7 +95,7 @@ def read_clusters(spec: TableSpec, arguments: Arguments) -> TableData:
     task = view_of(arguments[0])
     case = case_of(task)
     number, stop = np.nonzero(find_clusters(case, menu_for(task).legs))
-    return _table(Keys.of(number + 1, case.places[case.stops[stop]]))
+    return full_table(Keys.of(number + 1, case.places[case.stops[stop]]))
 
 
 @Signature(takes=_TAKES, keys=(*_LEG, "step"), numbers=("remaining",), texts=("station",))
@@ -119,7 +114,7 @@ def read_visits(spec: TableSpec, arguments: Arguments) -> TableData:
             remaining.append(left)
             left += energy[via[number - 2], via[number - 1]]
     keys = Keys.of(*_keys(task).take(np.array(leg, np.int64)).columns, np.array(step, np.int64))
-    return _table(
+    return full_table(
         keys, station=case.stations[np.array(point, np.int64) - case.size], remaining=np.array(remaining, float)
     )
 
@@ -131,7 +126,7 @@ def read_waits(spec: TableSpec, arguments: Arguments) -> TableData:
     case = case_of(task)
     wait = 0.0 if np.isfinite(case.closes[: case.depots]).all() else uses_of(task).longest_wait()
     if wait < math.inf:
-        return _table(Keys.of(np.ones(1, np.int64)), wait=np.array([wait]))
+        return full_table(Keys.of(np.ones(1, np.int64)), wait=np.array([wait]))
     message = f"later starts may always pay and the depot never closes, so waits end at {_ASSUMED_WAIT / 24:g} days"
     warning = Diagnostic(message, task.instance.span.user_span, "add `closes`, the time by which every vehicle is back")
-    return replace(_table(Keys.of(np.ones(1, np.int64)), wait=np.array([_ASSUMED_WAIT])), warnings=(warning,))
+    return replace(full_table(Keys.of(np.ones(1, np.int64)), wait=np.array([_ASSUMED_WAIT])), warnings=(warning,))

@@ -14,7 +14,7 @@ from evdsl.ground.evaluator import Evaluator
 from evdsl.ground.merging import Merged
 from evdsl.ground.problem import ground
 from evdsl.ground.symmetry import Asymmetric, asymmetric_reports, classes_of
-from evdsl.ir.arrays import Floats
+from evdsl.ir.arrays import Floats, Ints
 from evdsl.ir.assembly import assemble
 from evdsl.ir.backend import Outcome, is_closed, with_grace
 from evdsl.ir.expressions import Ref
@@ -24,11 +24,12 @@ from evdsl.ir.traversal import Along
 from evdsl.methods import direct
 from evdsl.methods.columns.blocks import Decomposition, Owners, decompose, require_linear
 from evdsl.methods.columns.disaggregation import Disaggregation, IntegerSolution
-from evdsl.methods.columns.generation import Generation, Unbounded
-from evdsl.methods.columns.master import MasterSolution
+from evdsl.methods.columns.members import MemberPricing
 from evdsl.methods.columns.pricing import pricer_for
 from evdsl.plugins import Method
 from evdsl.solving.answer import Answer
+from evdsl.solving.columns.generation import Generation, Unbounded
+from evdsl.solving.columns.master import MasterSolution
 from evdsl.solving.formulation import Formulation
 from evdsl.solving.job import Job
 
@@ -141,7 +142,8 @@ class _Columns:
             pricers = [pricer_for(block.program) for block in parts.blocks]
         if not parts.blocks:
             return self._whole(f"no member of `{self.name}` has a variable")
-        generation = Generation(parts, pricers, job.limits)
+        pricing = MemberPricing(parts, pricers)
+        generation = Generation(pricing, job.limits)
         try:
             solution = generation.run()
         except Unbounded:
@@ -159,8 +161,10 @@ class _Columns:
         bound = generation.proven_bound
         if not isinstance(solution, MasterSolution):
             answer = self._answer(Outcome(solution, None, bound))
-            return self._noted(self._with_cause(answer, generation) if answer.status == "infeasible" else answer)
-        integer_solution = IntegerSolution.of(generation.master, solution)
+            if answer.status == "infeasible":
+                answer = self._with_cause(answer, pricing, generation.blocking)
+            return self._noted(answer)
+        integer_solution = IntegerSolution.of(pricing, solution)
         if not is_closed(integer_solution.value, generation.proven_bound, job.limits.gap):
             integer_solution = integer_solution.polished(parts, with_grace(job.limits.quiet()))
         closed = is_closed(integer_solution.value, generation.proven_bound, job.limits.gap)
@@ -172,14 +176,14 @@ class _Columns:
             self._disaggregated(answer, parts, Disaggregation(integer_solution, self.owners, self.representative))
         )
 
-    def _with_cause(self, answer: Answer, generation: Generation) -> Answer:
-        parts, families = generation.parts, self.problem.rows
-        if generation.empty_block is not None:
-            member = self.owners.members.show(parts.blocks[generation.empty_block].member)
+    def _with_cause(self, answer: Answer, pricing: MemberPricing, blocking: Ints) -> Answer:
+        parts, families = pricing.parts, self.problem.rows
+        if pricing.empty_block is not None:
+            member = self.owners.members.show(parts.blocks[pricing.empty_block].member)
             message = f"the member {member} of `{self.name}` has no plan, even on its own"
         else:
             ends = np.cumsum([len(family.body) for family in families])
-            found = np.searchsorted(ends, parts.linking[generation.blocking], "right").tolist()
+            found = np.searchsorted(ends, parts.linking[blocking], "right").tolist()
             names = ", ".join(dict.fromkeys(f"`{families[position].origin.statement}`" for position in found))
             message = f"each member has plans of its own, but no mix of them meets {names}"
         self.notes.append(Diagnostic(message))

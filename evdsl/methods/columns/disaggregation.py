@@ -17,9 +17,10 @@ from evdsl.ir.problem import Problem
 from evdsl.ir.program import Program, RowBlock
 from evdsl.ir.result import Series
 from evdsl.methods.columns.blocks import Block, Decomposition, Owners
-from evdsl.methods.columns.master import MasterSolution, RestrictedMaster
+from evdsl.methods.columns.members import MemberPricing
 from evdsl.solving.answer import Plan
 from evdsl.solving.backends import open_quick
+from evdsl.solving.columns.master import MasterSolution
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,16 +39,16 @@ class IntegerSolution:
     value: float
 
     @classmethod
-    def of(cls, master: RestrictedMaster, solution: MasterSolution) -> IntegerSolution:
+    def of(cls, pricing: MemberPricing, solution: MasterSolution) -> IntegerSolution:
         """Each pattern's members follow the mean of its plans."""
-        groups = []
+        master, groups = pricing.master, []
         for pattern in np.unique(master.pattern[solution.plans]):
             own = master.pattern[solution.plans] == pattern
-            plans, counts = solution.plans[own].tolist(), solution.counts[own]
-            block = master.parts.blocks[master.block[plans[0]]]
+            plans, counts = [master.plans[plan] for plan in solution.plans[own]], solution.counts[own]
+            block = pricing.parts.blocks[plans[0].block]
             values = np.zeros(len(block.columns))
             for plan, share in zip(plans, counts / counts.sum()):
-                values[master.plans[plan][0]] += share * master.plans[plan][1]
+                values[plan.entries[0]] += share * plan.entries[1]
             groups.append(
                 MemberGroup(block, round(counts.sum()), np.where(block.program.integer, np.rint(values), values))
             )

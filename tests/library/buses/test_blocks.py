@@ -190,3 +190,17 @@ def test_the_stations_draw_what_the_buses_gain():
     result = solved("top_up = false, stations = posts, calendar = day2", ELECTRIC.replace("100", "125"), before, after)
     drawn = {hour - 1: kw for (hour,), kw in entries(result.series("drawn")).items() if kw}
     assert drawn.keys() <= {7, 13} and sum(drawn.values()) == pytest.approx(170 - 125)
+
+
+def test_a_bus_is_saved_however_far_it_must_run_empty():
+    text = town("neighbours = 0", "count = 4", depot="", runs="speed = 300 km/h").replace("B,10,0", "B,100,0")
+    result = evdsl.loads(text.replace("08:30,B,A", "08:30,A,B")).solve()
+    assert result.terms == pytest.approx({"size": 1, "empty": 200})
+
+
+@pytest.mark.parametrize("method", ["search", "direct"])
+def test_a_shortlist_is_not_advised_to_try_another_method(method):
+    after = "constraint spare: work.vehicles_used >= 3\nminimize size: work.vehicles_used"
+    result = evdsl.loads(town("neighbours = 1", after=after)).solve(method=method)
+    advice = " ".join(note.help for note in result.notes)
+    assert result.status == "feasible" and "--time-limit" in advice and "--method" not in advice

@@ -1,0 +1,1 @@
+"""Column generation, for any problem that can price its own plans."""
