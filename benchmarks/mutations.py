@@ -139,10 +139,10 @@ def _damaged(rng: Random, sample: bytes) -> bytes:
 
 
 def _inside_archive(rng: Random, sample: bytes) -> bytes:
-    """A sound archive with one changed part, the longer ones more often."""
+    """A sound archive with one changed part. Of XML parts, the longer ones are changed more often."""
     original, file = zipfile.ZipFile(io.BytesIO(sample)), io.BytesIO()
     parts = {name: original.read(name).decode() for name in original.namelist()}
-    name = rng.choices(list(parts), [len(text) ** 2 for text in parts.values()])[0]
+    name = rng.choices(list(parts), [len(text) ** 2 if "<" in text else 1 for text in parts.values()])[0]
     # With a line for each tag and each quote apart, the changes reach elements and the values of attributes.
     apart = parts[name].replace("><", ">\n<").replace('"', "'")
     parts[name] = _edited(rng, apart, apart).replace(">\n<", "><")
