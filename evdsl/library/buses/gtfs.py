@@ -133,6 +133,9 @@ class Day:
             raise self._without_service((chosen & fits)[route])
         unknown = np.array([name not in services.known for name in service.tolist()], bool)
         self._warn(unknown & (chosen & fits)[route], "trips whose `service_id` is in no calendar are left out")
+        if strays := services.removed_unknown(wanted.day or 0):
+            message = f"`calendar_dates.txt` takes services off this day that are in no calendar: {listed(strays)}"
+            self.warnings.append(Diagnostic(message))
         if not wanted.route_types:
             others = runs_today & (chosen & ~fits)[route]
             own = ", ".join(sorted({*spelt[route[kept]]}))

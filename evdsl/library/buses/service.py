@@ -22,7 +22,7 @@ _MOST_LISTED = 6
 def day_number(text: str) -> int | None:
     """The ordinal of a date, as GTFS or as people write it. None if it is no date, or could be two."""
     with suppress(CellError, ValueError):
-        spelt = [text] if re.fullmatch(r"\d{8}", text) else iso_dates([text])
+        spelt = [text[:8]] if re.fullmatch(r"\d{8}(\.0+)?", text) else iso_dates([text])
         return date.fromisoformat(spelt[0]).toordinal() if spelt else None
     return None
 
@@ -52,7 +52,11 @@ class Services:
         self.dated: Array = dated.texts("service_id") if dated else NO_INTS
         self.day = _days(dated, "date") if dated else NO_INTS
         self.added = _is(dated, "exception_type", 1, 2) if dated else np.zeros(0, bool)
-        self.known = {*self.weekly.tolist(), *self.dated.tolist()}
+        self.known = {*self.weekly.tolist(), *self.dated[self.added].tolist()}
+
+    def removed_unknown(self, day: int) -> list[str]:
+        """The services that are taken off a day, but run on none. Another was probably meant."""
+        return sorted({*self.dated[self.day == day].tolist()} - self.known)
 
     def on(self, day: int) -> set[str]:
         usual = self.weekly[(self.first <= day) & (day <= self.last) & self.weekdays[(day - 1) % 7]]

@@ -70,6 +70,17 @@ def test_exceptions_swap_services_and_a_trip_may_wrap_at_midnight(tmp_path):
     assert list(found) == ["extra"] and found["extra"][1] == pytest.approx(24 + 1 / 6)
 
 
+def test_an_exception_for_a_misspelt_service_is_told(tmp_path):
+    exceptions = FEED["calendar_dates"].replace("week,20250305", "Week,20250305.0")
+    found, warnings = trips(packed(tmp_path, calendar_dates=exceptions), 'date = "2025-03-05"')
+    assert "late" in found and any("in no calendar: `Week`" in one.message for one in warnings)
+
+
+def test_trips_whose_service_is_only_ever_taken_off_are_told(tmp_path):
+    found, warnings = trips(packed(tmp_path, calendar=None), 'date = "2025-03-05"')
+    assert list(found) == ["extra"] and "in no calendar are left out: 2 trips" in warnings[0].message
+
+
 @pytest.mark.parametrize(
     ("fields", "first"),
     [
@@ -118,7 +129,7 @@ def test_a_plain_table_has_its_own_headings_and_units(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("row", [0, 1, 3, 4, 5, 8])
+@pytest.mark.parametrize("row", [0, 1, 3, 4, 5, 6, 8])
 def test_published_feeds_have_the_trips_and_the_least_fleet_of_a_separate_calculation(row):
     known = list(csv.DictReader(io.StringIO(shared("data/gtfs/answers.csv").read_text())))[row]
     agency = f', agencies = "{known["agency"]}"' if known["agency"] else ""
