@@ -18,76 +18,109 @@ from evdsl.library.transport.maps import sketch
 from evdsl.verify.replays import Findings
 
 _TOPIC = "Blocks"
-_KINDS = {"trip": "on a trip", "charge": "charging"}
-_EMPTY = "running empty"
+_TRIP, _AT_DEPOT, _AT_STATION, _UNPLUGGED, _EMPTY = _KINDS = (
+    "on a trip",
+    "at the depot's charger",
+    "charging at a station",
+    "on a trip, no battery",
+    "running empty",
+)
 # With more buses, the schedule shows an even sample, and the chart the spread of their charges.
-_MOST_ROWS, _MOST_LINES = 60, 12
+_MOST_ROWS, _MOST_LINES = 30, 6
 _MOST_LABELS = 30
-# The hours between two points of the spread.
-_STEP = 1 / 12
+# The hours between two points of that spread, and those over which the buses are counted.
+_STEP, _PERIOD = 1 / 12, 0.5
 
 
 def figures(blocks: View, found: Findings) -> Iterator[Figure]:
     table, name = found.tables["blocks"], blocks.instance.name
-    if not len(table["event"].values):
+    event, charge = table["event"].values, table["charge"].values
+    if not len(event):
         return
     duties = duties_of(blocks)
     numbers, firsts = np.unique(table["event"].labels.keys.columns[0], return_index=True)
-    buses = dict(zip(numbers.tolist(), np.split(np.arange(len(table["event"].values)), firsts[1:])))
+    buses = dict(zip(numbers.tolist(), np.split(np.arange(len(event)), firsts[1:])))
     start, end = (table[column].values / 60 for column in ("start", "end"))
+    doing = np.full(len(event), _EMPTY, object)
+    doing[event == "trip"], doing[event == "charge"] = _TRIP, _AT_DEPOT
+    doing[(event == "trip") & np.isnan(charge) & np.isfinite(charge).any()] = _UNPLUGGED
+    if "station" in table:
+        doing[table["station"].values != ""] = _AT_STATION
     yield _map(duties, name)
 
     shown = numbers[np.unique(np.linspace(0, len(numbers) - 1, _MOST_ROWS).astype(int))].tolist()
     yield Schedule(
         f"Blocks ({name})",
         _TOPIC,
-        f"These are {len(shown)} of the {len(numbers):,} buses." * (len(shown) < len(numbers)),
+        f"These are {len(shown)} of the {len(numbers):,} buses, evenly spread." * (len(shown) < len(numbers)),
         time=TimeAxis(dated=False),
         rows=tuple(map(str, shown)),
         activities=tuple(
-            Activity(row, start[step], end[step], _KINDS.get(table["event"].values[step], _EMPTY))
+            Activity(row, start[step], end[step], doing[step])
             for row, number in enumerate(shown)
             for step in buses[number].tolist()
             if end[step] > start[step]
         ),
-        kinds=(*_KINDS.values(), _EMPTY),
+        kinds=_KINDS,
         quiet=_EMPTY,
         x_label="time",
         y_label="bus",
     )
 
-    charge, first = table["charge"].values, duties.sets_off_with[duties.links.before == duties.case.size]
+    edges = np.arange(start.min() // _PERIOD * _PERIOD, end.max() + _PERIOD + _STEP / 100, _PERIOD)
+
+    def counted(label: str, begins: Floats, ends: Floats) -> Line:
+        means = np.diff([(edge - begins).clip(0, ends - begins).sum() for edge in edges]) / _PERIOD
+        return Line(label, edges, np.append(means, means[-1:]))
+
+    groups = {_TRIP: event == "trip", "at a charger": event == "charge", _EMPTY: doing == _EMPTY}
+    yield Chart(
+        f"Buses over the day ({name})",
+        _TOPIC,
+        "The mean of each half hour. The other buses are waiting, or are at the depot for the night.",
+        time=TimeAxis(dated=False),
+        lines=tuple(counted(label, start[rows], end[rows]) for label, rows in groups.items() if rows.any()),
+        limits=(Line.level("buses used", edges, len(numbers)),),
+        x_label="time",
+        y_label="buses",
+        style="holds",
+    )
+
+    pools, pulls_out = duties.case.pools, duties.links.before == duties.case.size
+    pool = duties.links.pool[pulls_out]
     lines = [
         Line(
             f"bus {number}",
             np.column_stack([start[rows], end[rows]]).ravel(),
-            np.column_stack([np.append(before, charge[rows[:-1]]), charge[rows]]).ravel(),
+            np.column_stack([np.append(first, charge[rows[:-1]]), charge[rows]]).ravel() * 100 / full,
         )
-        for (number, rows), before in zip(buses.items(), first)
-        if np.isfinite(before)
+        for (number, rows), first, full in zip(buses.items(), duties.sets_off_with[pulls_out], pools.full[pool])
+        if np.isfinite(first) and np.isfinite(charge[rows]).all()
     ]
     if lines:
-        yield _charge(duties, name, lines, np.arange(start.min(), end.max() + _STEP, _STEP))
+        pool, day = pool[pools.electric[pool]], np.arange(start.min(), end.max() + _STEP, _STEP)
+        yield _charge(name, lines, day, np.unique((100 * pools.lowest[pool] / pools.full[pool]).round(6)))
 
 
-def _charge(duties: Duties, name: str, lines: list[Line], day: Floats) -> Figure:
-    pools, note = duties.case.pools, ""
-    used = np.unique(duties.links.pool[pools.electric[duties.links.pool]])
+def _charge(name: str, lines: list[Line], day: Floats, reserves: Floats) -> Figure:
+    """In percent, so that batteries of several sizes can be compared."""
+    note = ""
     if len(lines) > _MOST_LINES:
-        note = f"Of {len(lines):,} buses. Each keeps its first charge until it pulls out, and its last once it is back."
-        charges = np.array([np.interp(day, line.x, line.y) for line in lines])
-        shares = {"fullest": 100, "median": 50, "emptiest": 0}
-        lines = [Line(label, day, np.percentile(charges, share, axis=0)) for label, share in shares.items()]
-    limits = {"full": pools.full[used], "reserve": pools.lowest[used]}
+        note = f"Of {len(lines):,} buses with a battery. Each counts from its pull-out to its pull-in."
+        charges = np.array([np.interp(day, line.x, line.y, np.nan, np.nan) for line in lines])
+        is_out, shares = np.isfinite(charges).any(axis=0), {"fullest": 100, "median": 50, "emptiest": 0}
+        spread = np.full((len(shares), len(day)), np.nan)
+        spread[:, is_out] = np.nanpercentile(charges[:, is_out], list(shares.values()), axis=0)
+        lines = [Line(label, day, values) for label, values in zip(shares, spread)]
     return Chart(
         f"Charge over the day ({name})",
         _TOPIC,
         note,
         time=TimeAxis(dated=False),
         lines=tuple(lines),
-        limits=tuple(Line.level(label, day, level) for label in limits for level in np.unique(limits[label])),
+        limits=tuple(Line.level("reserve", day, level) for level in reserves),
         x_label="time",
-        y_label="kWh",
+        y_label="% of the battery",
     )
 
 
@@ -103,7 +136,7 @@ def _map(duties: Duties, name: str) -> Figure:
         return Places(label, x, y, captions(Keys.of(names)) if len(where) <= _MOST_LABELS else (), mark)
 
     def straight(label: str, tails: Ints, heads: Ints) -> Line:
-        tail, head = np.unique(np.sort([tails, heads], axis=0), axis=1)
+        tail, head = np.unique([tails, heads], axis=1)
         return Line(label, *np.stack([points[:, tail], points[:, head], points[:, tail] * np.nan], 2).reshape(2, -1))
 
     terminals = np.unique(np.append(case.origin[:-1], case.destination[:-1]))
