@@ -36,7 +36,7 @@ def _remedies(result: Result, job: Job) -> list[str]:
     steps = {step.name for step in result.reformulations}
     is_safe = any(step.kind == "safe" for step in result.reformulations)
     # A model with shortlists is solved by `search`, even if `direct` is asked for.
-    is_whole = not job.evaluator.shortlists
+    is_whole, is_timed = not job.evaluator.shortlists, job.limits.deadline < math.inf
     is_direct, integers = job.method_name == "direct" and is_whole, result.size.integers > 0
     offers = {
         "`--method search`, which looks for good plans without proving them": is_direct and integers,
@@ -44,8 +44,8 @@ def _remedies(result: Result, job: Job) -> list[str]:
         "`--method direct`, whose bound may be closer": job.method_name == "search" and result.has_plan and is_whole,
         "tighter bounds on the factors of products": "mccormick" in steps,
         "scenarios in place of the cautious chance constraint": is_safe and not result.has_plan,
-        "a longer `--time-limit`": job.limits.over,
-        "a `--time-limit`, with which the search tries for longer": not is_whole and job.limits.deadline == math.inf,
+        "a longer `--time-limit`": job.limits.over or (is_timed and not is_whole),
+        "a `--time-limit`, with which the search tries for longer": not (is_timed or is_whole),
         "another `--seed`": not is_whole,
         "smaller sets or a shorter horizon": not (is_direct and integers) and not result.has_plan and job.limits.over,
     }

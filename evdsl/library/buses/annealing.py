@@ -168,6 +168,10 @@ class Annealing:
         growth = (_LAST_PENALTY * self.dearest / penalty) ** (1 / _ROUNDS)
         for done in range(2 * _ROUNDS):
             in_round = limits.share(1 / max(_ROUNDS - done, 1))
+            if self.best is None:
+                limits.monitor.progress(
+                    f"blocks: {(lack > ROUNDING).sum():,} of {plan.buses:,} buses still lack charge"
+                )
             for _ in range(self.steps):
                 if lack.max() <= ROUNDING:
                     return plan
@@ -184,7 +188,7 @@ class Annealing:
             middle = (smallest(plan.block, trips, plan.buses) + largest(plan.block, trips, plan.buses))[plan.block] / 2
             cut = is_short[plan.block] & (trips <= middle) & (successor > middle) & (successor < self.case.size)
             plan = plan.relinked(np.where(cut, self.case.size, successor))
-            if self.case.successor is not None or cut.sum() < is_short.sum() or self._free(plan).min() < 0:
+            if self.case.successor is not None or not cut.any() or self._free(plan).min() < 0:
                 return None
         return plan
 

@@ -11,7 +11,7 @@ import numpy as np
 from evdsl.diagnostics import SpecError, counted
 from evdsl.ground.view import View
 from evdsl.ir import members, times
-from evdsl.ir.arrays import NO_INTS, Ints
+from evdsl.ir.arrays import NO_INTS, Floats, Ints
 from evdsl.ir.backend import Limits, is_closed
 from evdsl.library.buses.agency import kept_case
 from evdsl.library.buses.case import BY_DEPOT, FIRST_STATION, ROUNDING, Case, whole_case
@@ -19,6 +19,7 @@ from evdsl.library.buses.links import Links, every_pair, in_every_way
 from evdsl.library.buses.matching import greedy_successors, with_fewer_buses
 from evdsl.library.buses.plans import Plan
 from evdsl.library.buses.prices import Prices
+from evdsl.library.transport.paths import least_from
 
 if TYPE_CHECKING:
     from evdsl.library.buses.annealing import Annealing
@@ -42,28 +43,28 @@ def _case(task: View) -> Case:
     if task.scalar("agency_blocks"):
         return kept_case(task)
     case = whole_case(task)
-    pools, places = case.pools, case.places
-    pool, ends = np.arange(pools.size)[:, None, None], []
-    # At best a bus comes from a charger, and goes on to one. A way by other trips is taken to be no shorter.
-    sites = np.where((pools.power > 0) | (np.arange(case.vias) == BY_DEPOT), pools.site, pools.site[:, :1])[..., None]
-    for pair in ((sites, case.origin), (case.destination, sites)):
-        ends.append(pools.energy(pool, places.time[pair], places.distance[pair]).min(axis=1))
+    pools = case.pools
     charge = np.where(pools.power.any(axis=1), pools.full, pools.starting) - pools.lowest
-    alone, with_runs = case.trip_energy[:, :-1], (case.trip_energy + sum(ends))[:, :-1]
-    # Where a trip is shorter than the empty run between its ends, other trips may be the shorter way.
-    direct = pools.energy(pool[:, 0], *(one[case.origin, case.destination] for one in (places.time, places.distance)))
-    needed = with_runs if (direct <= case.trip_energy + ROUNDING)[:, :-1].all() else alone
+    needed = np.array([_least_energy(case, pool) for pool in range(pools.size)])
     if len(beyond := np.flatnonzero((needed > charge[:, None] * (1 + ROUNDING)).all(axis=0))):
         trip = int(beyond[0])
         best = int((needed[:, trip] - charge).argmin())
         name = f"{members.show(members.member(int(case.names[trip])))} at {times.on_clock(case.start[trip])}"
         message = f"no bus can drive the trip {name}: it takes {needed[best, trip]:.4g} kWh"
-        message += " with the runs from and to a charger" * (needed is with_runs)
-        message += f", and a battery gives {charge[best]:.4g} kWh"
+        message += f" with the runs from and to a charger, and a battery gives {charge[best]:.4g} kWh"
         message += f"; likewise {counted(len(beyond) - 1, 'more trip')}" * (len(beyond) > 1)
         hint = "add a larger battery, a kind without one or a station, or keep only other `routes`"
         raise SpecError(message, task.instance.span.user_span, hint)
     return case
+
+
+def _least_energy(case: Case, pool: int) -> Floats:
+    """For each trip, from a charger and on to one. Other trips may be a shorter way than an empty run."""
+    pools, places, ends = case.pools, case.places, (case.origin[:-1], case.destination[:-1])
+    energy, of_trips = pools.energy(np.array(pool), places.time, places.distance), case.trip_energy[pool, :-1]
+    np.minimum.at(energy, ends, of_trips)
+    sites = pools.site[pool, (pools.power[pool] > 0) | (np.arange(case.vias) == BY_DEPOT)].tolist()
+    return of_trips + least_from(energy, sites)[ends[0]] + least_from(energy.T, sites)[ends[1]]
 
 
 class Planner:

@@ -121,6 +121,8 @@ def _screen(blocks: View, findings: Findings) -> None:
         "lacks": Series(labels, lacks, "kWh"),
     }
     findings.reports["electric_blocks"] = replace(_single((lacks <= ROUNDING).sum()), aside=not is_kept)
+    if is_kept:
+        _warn_of_idle_buses(blocks, findings)
     if is_kept and (left_out := ~agency.drivable).any():
         message = (
             f"no bus of the fleet can drive {int(left_out.sum()):,} of the agency's {counted(len(every), 'block')}, "
@@ -129,6 +131,18 @@ def _screen(blocks: View, findings: Findings) -> None:
         hint = (
             f"the table `{blocks.instance.name}.agency_blocks` says which; add a kind without a battery to drive them"
         )
+        findings.warnings.append(Diagnostic(message, blocks.instance.span, hint))
+
+
+def _warn_of_idle_buses(blocks: View, findings: Findings) -> None:
+    """Agencies often give one bus several blocks in a day, and a feed doesn't say so."""
+    duties = duties_of(blocks)
+    leaves = np.sort(duties.ways.leaves[duties.links.before == duties.case.size])
+    arrives = np.sort(duties.ways.arrives[duties.links.after == duties.case.size])
+    peak = int((np.arange(len(leaves)) + 1 - np.searchsorted(arrives, leaves, "right")).max(initial=0))
+    if peak < len(leaves):
+        message = f"each of the {len(leaves):,} blocks has a bus of its own, though at most {peak:,} are out at once"
+        hint = "the agency may give a bus several blocks; without `agency_blocks`, the plan shares buses freely"
         findings.warnings.append(Diagnostic(message, blocks.instance.span, hint))
 
 

@@ -11,7 +11,8 @@ from evdsl.ir import members
 from evdsl.ir.arrays import flagged
 from evdsl.library.routing.case import Kind, RoutingCase
 from evdsl.library.routing.legs import Legs
-from evdsl.library.routing.reach import ROUNDING, Reach, least_from
+from evdsl.library.routing.reach import ROUNDING, Reach
+from evdsl.library.transport.paths import least_from
 
 # An error names at most this many stops.
 _MOST_NAMED = 10

@@ -2,27 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from evdsl.ir.arrays import Floats
 from evdsl.library.routing.case import Kind, RoutingCase
+from evdsl.library.transport.paths import least_from
 
 # Sums of the same numbers in another order must not decide what is feasible.
 ROUNDING = 1e-9
-
-
-def least_from(matrix: Floats, sources: Sequence[int]) -> Floats:
-    """The least sum from any source to each point. A matrix from a file need not obey the triangle inequality."""
-    least = np.full(len(matrix), np.inf)
-    least[list(sources)] = 0
-    moved = np.array(sources, np.int64)
-    while len(moved):
-        offered = (least[moved, None] + matrix[moved]).min(axis=0)
-        moved = np.flatnonzero(offered * (1 + 1e-14) < least)
-        least[moved] = offered[moved]
-    return least
 
 
 class Reach:

@@ -15,7 +15,7 @@ from evdsl.ir.arrays import Bools, Floats, Ints
 from evdsl.ir.backend import Limits
 from evdsl.library.routing.case import RoutingCase
 from evdsl.library.routing.legs import Legs
-from evdsl.library.routing.reach import least_from
+from evdsl.library.transport.paths import least_from
 
 # With fewer stops, a solver needs no cuts. With more, they cost it more time than they save.
 _FEWEST_STOPS, _MOST_STOPS = 6, 40

@@ -1,5 +1,6 @@
 """The quickest paths between nodes, and the roads along them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -189,3 +190,15 @@ def path_roads(spec: TableSpec, arguments: Arguments) -> TableData:
     path, reached = path[order], reached[order]
     keys = Keys.of(origin[path], destination[path], previous.values[reached], destination[reached])
     return TableData(keys, {"position": cells_of(np.arange(len(path)) - np.searchsorted(path, path) + 1.0)}, nowhere)
+
+
+def least_from(matrix: Floats, sources: Sequence[int]) -> Floats:
+    """The least sum from any source to each point. A matrix from a file need not obey the triangle inequality."""
+    least = np.full(len(matrix), np.inf)
+    least[list(sources)] = 0
+    moved = np.array(sources, np.int64)
+    while len(moved):
+        offered = (least[moved, None] + matrix[moved]).min(axis=0)
+        moved = np.flatnonzero(offered * (1 + 1e-14) < least)
+        least[moved] = offered[moved]
+    return least

@@ -124,6 +124,26 @@ def test_the_agencys_blocks_are_screened_and_can_be_kept():
     assert all(kept.frame("work.agency_blocks").electric) and kept.terms["size"] == 2
 
 
+def test_it_tells_where_one_bus_could_drive_two_of_the_agencys_blocks():
+    text = town("agency_blocks = true").replace("40,long\n4", "40,short\n4")
+    assert (
+        "each of the 2 blocks has a bus of its own, though at most 1" in evdsl.loads(text).solve().warnings[0].message
+    )
+
+
+def test_a_trip_out_of_reach_is_named_even_where_trips_are_shorter_than_empty_runs():
+    # From the depot to B is 15 km empty, or 5 km and then the first trip, which is now 4 km.
+    text = town(fleet=ELECTRIC.replace("100", "53")).replace("07:00,A,B,40", "07:00,A,B,4")
+    expect_error(text, None, "the trip 2 at 07:30: it takes 54 kWh")
+
+
+def test_the_figures_show_the_charge_in_percent_and_count_the_buses():
+    figures = {one.title: one for one in solved(fleet=ELECTRIC.replace("100", "200")).figures}
+    assert figures["Charge over the day (work)"].lines[0].y[[0, -1]] == pytest.approx([100, 15])
+    driving = figures["Buses over the day (work)"].lines[0]
+    assert (driving.x[1:] - driving.x[:-1]) @ driving.y[:-1] == pytest.approx(4)
+
+
 @pytest.mark.parametrize("fields", ["top_up = false", "top_up = false, neighbours = 0"])
 def test_too_few_buses_are_infeasible(fields):
     solved(fields, ELECTRIC.replace("4", "1"), status="infeasible")
