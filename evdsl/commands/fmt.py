@@ -26,6 +26,7 @@ def command(
     unchanged: list[str] = []
     errors: list[Diagnostic] = []
     for path in dict.fromkeys(path for name in files for path in _specs(Path(name))):
+        run.progress.hear(f"{'checking' if check else 'formatting'} {path}")
         try:
             (changed if _format(path, check) else unchanged).append(str(path))
         except SpecError as error:

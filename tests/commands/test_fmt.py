@@ -1,5 +1,8 @@
+from types import SimpleNamespace
+
 import pytest
 
+from evdsl.commands import fmt
 from evdsl.data.text import encoded_like, read_source
 
 UNTIDY, TIDY = "param  a=5kW # é\nvar x", "param a = 5 kW  # é\nvar x\n"
@@ -16,6 +19,14 @@ def test_check_changes_nothing_and_fmt_rewrites(evdsl):
     assert evdsl("fmt", "models")[:2] == (0, "reformatted models/a.ev\n1 file already formatted\n")
     assert [path.read_text("utf-8") for path in files] == [TIDY, TIDY, UNTIDY]
     assert evdsl("fmt", "--check", "models")[0] == 0
+
+
+def test_progress_names_each_file(tmp_path):
+    heard, files = [], [tmp_path / "a.ev", tmp_path / "b.ev"]
+    for path in files:
+        path.write_text(UNTIDY, "utf-8")
+    fmt.command(SimpleNamespace(progress=SimpleNamespace(hear=heard.append)), [str(tmp_path)])
+    assert heard == [f"formatting {path}" for path in files]
 
 
 def test_a_bad_file_is_left_alone_and_the_others_are_formatted(evdsl):
