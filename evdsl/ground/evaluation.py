@@ -24,5 +24,6 @@ def new_evaluator(model: Model | None = None, seed: int = 0) -> Evaluator:
 
 def with_seed(evaluator: Evaluator, seed: int) -> Evaluator:
     """An evaluator for another seed. It is the same one, with all it has computed, if the model draws no samples."""
-    drawn = any(isinstance(part, Apply) and part.operator == "sample" for part in evaluator.model.expressions())
-    return new_evaluator(evaluator.model, seed) if drawn else evaluator
+    model = evaluator.model
+    drawn = model.may_sample and any(isinstance(one, Apply) and one.operator == "sample" for one in model.expressions())
+    return new_evaluator(model, seed) if drawn else evaluator

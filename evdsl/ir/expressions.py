@@ -30,13 +30,18 @@ class Axis:
     origins: frozenset[Symbol] = field(default=frozenset(), repr=False)
     instant: bool = False
 
+    def named(self, name: str) -> Axis:
+        """A new index that runs over the same members."""
+        return Axis(name, self.origins, self.instant)
 
-@dataclass(frozen=True)
+
+@dataclass(slots=True, unsafe_hash=True)
 class Type:
     """The kind of an expression's value.
 
     `unit` is the one that numbers are shown in; it is None for the literal 0, which fits any unit. `axes` are the
     positions of a set's tuples, and are empty for the set `{}`. `instant` marks a member that is a date and time.
+    Like a `Span`, it never changes, and is not frozen only so that it is quick to create.
     """
 
     kind: Kind = "number"
@@ -68,12 +73,16 @@ class Expr:
     @lazy
     def free(self) -> frozenset[Axis]:
         """The indices that enclosing clauses must bind."""
-        return _NO_AXES.union(*[part.free for part in self.parts])
+        free = _NO_AXES
+        for part in self.parts:
+            if not part.free <= free:
+                free = free | part.free if free else part.free
+        return free
 
     @lazy
     def varies(self) -> bool:
         """Whether it may depend on the plan or on chance, and so is not data."""
-        return any(part.varies for part in self.parts)
+        return any_varies(self.parts)
 
     def walk(self) -> Iterator[Expr]:
         """This expression and all its parts, to any depth, without following names."""
@@ -81,6 +90,14 @@ class Expr:
         while waiting:
             yield (expr := waiting.pop())
             waiting += expr.parts[::-1]
+
+
+def any_varies(parts: tuple[Expr, ...]) -> bool:
+    # This is asked of every expression, and a generator would take three times as long.
+    for part in parts:  # noqa: SIM110
+        if part.varies:
+            return True
+    return False
 
 
 @record
@@ -100,6 +117,8 @@ class Index(Expr):
 
     axis: Axis
 
+    varies = False
+
     @lazy
     def free(self) -> frozenset[Axis]:
         return frozenset([self.axis])
@@ -118,7 +137,7 @@ class Ref(Expr):
 
     @lazy
     def varies(self) -> bool:
-        return self.symbol.varies or any(part.varies for part in self.parts)
+        return self.symbol.varies or any_varies(self.indices)
 
 
 @record
@@ -145,7 +164,7 @@ class Apply(Expr):
     def varies(self) -> bool:
         if self.operator == "sample":
             return False
-        return self.operator in ("prob", "expect") or any(part.varies for part in self.parts)
+        return self.operator in ("prob", "expect") or any_varies(self.operands)
 
 
 @record
@@ -160,7 +179,7 @@ class Generator:
 
     @lazy
     def binds(self) -> tuple[Axis, ...]:
-        return tuple(place for place in self.pattern if isinstance(place, Axis))
+        return tuple([place for place in self.pattern if isinstance(place, Axis)])
 
 
 @record
@@ -172,12 +191,12 @@ class Loop:
 
     @lazy
     def binds(self) -> tuple[Axis, ...]:
-        return tuple(axis for generator in self.generators for axis in generator.binds)
+        return tuple([axis for generator in self.generators for axis in generator.binds])
 
     @lazy
     def parts(self) -> tuple[Expr, ...]:
-        places = (place for generator in self.generators for place in (*generator.pattern, generator.source))
-        return (*(place for place in places if isinstance(place, Expr)), *self.conditions)
+        places = [place for one in self.generators for place in (*one.pattern, one.source) if isinstance(place, Expr)]
+        return (*places, *self.conditions)
 
 
 NO_LOOP = Loop()

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from evdsl.diagnostics import Diagnostic, Span
-from evdsl.ir.expressions import INSTANT, MEMBER, Aggregate, Apply, Axis, Expr, Loop, Ref, Symbol, Type
+from evdsl.ir.expressions import INSTANT, MEMBER, Aggregate, Apply, Axis, Expr, Loop, Ref, Symbol, Type, any_varies
 from evdsl.ir.lazy import lazy
 from evdsl.ir.records import record
 from evdsl.ir.units import PLAIN, Unit
@@ -21,7 +21,7 @@ class Definition(Symbol):
 
     @lazy
     def varies(self) -> bool:
-        return self.body.varies or any(part.varies for part in self.loop.parts)
+        return self.body.varies or any_varies(self.loop.parts)
 
     @property
     def parts(self) -> tuple[Expr, ...]:
@@ -247,6 +247,8 @@ class Model:
     instances: tuple[Instance, ...] = ()
     options: Options = field(default_factory=Options)
     warnings: tuple[Diagnostic, ...] = ()
+    # False if it is known to hold no `sample`, which spares a search of every expression.
+    may_sample: bool = True
 
     @property
     def variables(self) -> list[Variable]:

@@ -35,6 +35,8 @@ from evdsl.semantics.scope import Absent, AlreadyReported, Faulty, Items, Scope,
 from evdsl.syntax import tree
 from evdsl.syntax.parser import parse
 
+_BUILDERS = {"var": declarations.variable, "port": declarations.port, "random": declarations.random}
+
 
 class _Stopped(Exception):
     """A requirement of the instance being expanded is not met."""
@@ -102,6 +104,7 @@ class Analysis:
             tuple(self._instances),
             options,
             tuple(self._translate.warnings.values()),
+            "sample" in self._translate.called,
         )
 
     def _block(self, statements: Sequence[tree.Node], scope: Scope) -> None:
@@ -166,9 +169,8 @@ class Analysis:
             self._statements.append(binding)
 
     def _declaration(self, node: tree.Declaration, scope: Scope) -> None:
-        builders = {"var": declarations.variable, "port": declarations.port, "random": declarations.random}
-        if node.keyword in builders:
-            self._declare(node.name, builders[node.keyword](self._translate, node, scope), scope)
+        if node.keyword in _BUILDERS:
+            self._declare(node.name, _BUILDERS[node.keyword](self._translate, node, scope), scope)
         elif node.keyword == "constraint":
             self._constraint(node, scope)
         elif node.keyword == "report":

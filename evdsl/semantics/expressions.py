@@ -30,16 +30,18 @@ from evdsl.semantics.scope import Absent, Items, Scope, Value, missing
 from evdsl.semantics.unit_words import doubts, read_unit
 from evdsl.syntax import tree
 
+_ANY_UNIT = Type("number", None)
 _CONSTANTS: dict[str, tuple[Type, bool | float]] = {
     "true": (LOGIC, True),
     "false": (LOGIC, False),
-    "inf": (Type("number", None), math.inf),
+    "inf": (_ANY_UNIT, math.inf),
 }
+_BUILT_IN = {*_CONSTANTS, "none", "now"}
 
 
 def _negated(span: Span, value: Expr) -> Expr:
     if isinstance(value, Literal) and not isinstance(value.value, str):
-        return replace(value, span=span, value=-value.value)
+        return Literal(span, value.type, -value.value, value.bare)
     return Apply(span, Type("number", value.type.unit), "neg", (value,))
 
 
@@ -52,12 +54,14 @@ class Expressions:
     def __init__(self, constant: Callable[[Expr], float | str | bool]) -> None:
         self.constant = constant
         self.warnings: dict[str, Diagnostic] = {}
+        self.called: set[str] = set()
 
     def value(self, node: tree.Node, scope: Scope, declared: tuple[Unit, str] | None = None) -> Value:
         """Translate a value. `declared` is the unit and name of the declaration that it is given to, if any."""
-        node = optional.chosen(node, scope)
         if isinstance(node, tree.Operation) and node.operator in ("if", "??"):
-            return self._choice(node, scope, declared)
+            node = optional.chosen(node, scope)
+            if isinstance(node, tree.Operation) and node.operator in ("if", "??"):
+                return self._choice(node, scope, declared)
         if isinstance(node, tree.Collection) and node.kind == "list" and node.loop is None:
             return Items(scope.at(node), "list", tuple(self.item(item, scope, declared) for item in node.items))
         value = self._plain_value(node, scope)
@@ -67,6 +71,9 @@ class Expressions:
 
     def item(self, node: tree.Node, scope: Scope, declared: tuple[Unit, str] | None = None) -> Expr | Items:
         value = self.value(node, scope, declared)
+        return value if isinstance(value, Expr) else self._items(value, node, scope)
+
+    def _items(self, value: Items | Instance | Absent, node: tree.Node, scope: Scope) -> Items:
         if isinstance(value, Absent):
             raise missing(value, scope.at(node))
         if isinstance(value, Instance):
@@ -75,10 +82,11 @@ class Expressions:
         return value
 
     def expr(self, node: tree.Node, scope: Scope, declared: tuple[Unit, str] | None = None) -> Expr:
-        value = self.item(node, scope, declared)
-        if isinstance(value, Items):
-            raise SpecError(f"a single value is needed here, but this is a {value.kind}", scope.at(node))
-        return value
+        value = self.value(node, scope, declared)
+        if isinstance(value, Expr):
+            return value
+        kind = self._items(value, node, scope).kind
+        raise SpecError(f"a single value is needed here, but this is a {kind}", scope.at(node))
 
     def number(self, node: tree.Node, scope: Scope, declared: tuple[Unit, str] | None = None) -> Expr:
         return kinds.number(self.expr(node, scope, declared))
@@ -93,29 +101,30 @@ class Expressions:
     def members(self, nodes: Sequence[tree.Node], scope: Scope) -> tuple[Expr, ...]:
         """Indices or the parts of a set's member, with tuples flattened."""
         parts = [part for node in nodes for part in kinds.flattened(self.item(node, scope))]
-        return tuple(kinds.data(kinds.member(part), "an index", scope) for part in parts)
+        return tuple([kinds.data(kinds.member(part), "an index", scope) for part in parts])
 
     def _plain_value(self, node: tree.Node, scope: Scope) -> Value:
+        if isinstance(node, tree.Reference):
+            return self._reference(node, scope)
+        if isinstance(node, tree.Operation):
+            return self._operation(node, scope)
         span = scope.at(node)
-        match node:
-            case tree.Number(unit=None):
-                return Literal(span, NUMBER if node.value else Type("number", None), node.value, bare=True)
-            case tree.Number(unit=tree.Word() as word):
-                unit = read_unit(word, scope)
-                self.warnings.update({str(doubt): doubt for doubt in doubts(node, word, scope)})
-                return Literal(span, Type("number", unit), node.value * unit.factor)
-            case tree.String():
-                return self._with_values(node, scope) if scope.in_report else Literal(span, TEXT, node.value)
-            case tree.Reference():
-                return self._reference(node, scope)
-            case tree.Call():
-                return functions.call(self, node, scope)
-            case tree.Collection(kind="tuple"):
-                return Items(span, "tuple", tuple(self.item(item, scope) for item in node.items))
-            case tree.Collection():
-                return sets.collection(self, node, scope)
-        assert isinstance(node, tree.Operation)
-        return self._operation(node, scope)
+        if isinstance(node, tree.Number):
+            if node.unit is None:
+                return Literal(span, NUMBER if node.value else _ANY_UNIT, node.value, True)
+            unit = read_unit(node.unit, scope)
+            for doubt in doubts(node, node.unit, scope):
+                self.warnings[str(doubt)] = doubt
+            return Literal(span, Type("number", unit), node.value * unit.factor)
+        if isinstance(node, tree.String):
+            return self._with_values(node, scope) if scope.in_report else Literal(span, TEXT, node.value)
+        if isinstance(node, tree.Call):
+            self.called.add(node.function)
+            return functions.call(self, node, scope)
+        assert isinstance(node, tree.Collection)
+        if node.kind == "tuple":
+            return Items(span, "tuple", tuple(self.item(item, scope) for item in node.items))
+        return sets.collection(self, node, scope)
 
     def _with_values(self, node: tree.String, scope: Scope) -> Expr:
         """A report's text, in which an expression in braces stands for its value."""
@@ -132,7 +141,7 @@ class Expressions:
 
     def _reference(self, node: tree.Reference, scope: Scope) -> Value:
         span = scope.at(node)
-        if node.indices is None and len(node.path) == 1 and scope.find(node.name) is None:
+        if node.path[0].text in _BUILT_IN and node.indices is None and scope.find(node.name) is None:
             if node.name in _CONSTANTS:
                 return Literal(span, *_CONSTANTS[node.name])
             if node.name == "none":
@@ -141,13 +150,15 @@ class Expressions:
                 return Apply(span, Type("member"), "now")
         target = scope.resolve(node.path)
         if isinstance(target, Symbol):
+            if not node.indices and not target.axes:
+                return Ref(span, target.type, target)
             indices = self.members(node.indices or (), scope)
             if len(indices) != len(target.axes):
                 wanted = counted(len(target.axes), "index", "indices")
                 shape = f"[{', '.join(axis.name for axis in target.axes)}]" if target.axes else ""
                 hint = f"it is declared as `{node.name}{shape}`"
                 raise SpecError(f"`{node.name}` takes {wanted}, but has {len(indices)} here", span, hint)
-            read = (instants.as_instant(one) if axis.instant else one for one, axis in zip(indices, target.axes))
+            read = [instants.as_instant(one) if axis.instant else one for one, axis in zip(indices, target.axes)]
             return Ref(span, target.type, target, tuple(read))
         if node.indices is None:
             if isinstance(target, Index):
@@ -213,8 +224,10 @@ class Expressions:
         return Apply(span, kind, operator, (*test, *options))
 
     def _operation(self, node: tree.Operation, scope: Scope) -> Expr:
-        span = scope.at(node)
         operator = node.operator
+        if operator == "+":
+            return self._sum(node, scope)
+        span = scope.at(node)
         if operator in COMPARISONS:
             return self._comparison(node, scope)
         if operator in ("in", "not in", "..", "union", "intersect", "except"):
@@ -223,8 +236,6 @@ class Expressions:
             if (truth := optional.settled(node, scope)) is not None:
                 return Literal(span, LOGIC, truth)
             return Apply(span, LOGIC, operator, tuple(self.logic(operand, scope) for operand in node.operands))
-        if operator == "+":
-            return self._sum(node, scope)
         operands = self._operands(node, scope)
         if operator in ("*", "/"):
             return units.product(span, operator, *operands)
@@ -239,7 +250,7 @@ class Expressions:
         """The operands of arithmetic, with a word on a `??` that may have been meant to take in more of it."""
         doubt = fallbacks.doubt(node, scope) if node.operator in ("*", "/", "^") else None
         try:
-            operands = tuple(self.number(operand, scope) for operand in node.operands)
+            operands = tuple([self.number(operand, scope) for operand in node.operands])
         except SpecError as error:
             fault = error.diagnostics[0]
             if doubt and fault.span == doubt.span and "chooses between" in fault.message:
@@ -252,19 +263,18 @@ class Expressions:
 
     def _sum(self, node: tree.Operation, scope: Scope) -> Expr:
         span = scope.at(node)
-        terms = [
-            (self.expr(part.operands[0], scope), True)
-            if isinstance(part, tree.Operation) and part.operator == "neg"
-            else (self.expr(part, scope), False)
-            for part in node.operands
-        ]
+        terms = []
+        for part in node.operands:
+            if isinstance(part, tree.Operation) and part.operator == "neg":
+                terms.append((self.expr(part.operands[0], scope), True))
+            else:
+                terms.append((self.expr(part, scope), False))
         if timed := instants.sum_of(span, terms):
             return kinds.data(timed, "a sum with a date and time", scope, "subtract the times first, in parentheses")
-        operands = tuple(
-            _negated(scope.at(part), kinds.number(term)) if subtracted else kinds.number(term)
-            for part, (term, subtracted) in zip(node.operands, terms)
-        )
-        return Apply(span, Type("number", units.common_unit(operands, "adds", span)), "+", operands)
+        operands = []
+        for part, (term, subtracted) in zip(node.operands, terms):
+            operands.append(_negated(scope.at(part), kinds.number(term)) if subtracted else kinds.number(term))
+        return Apply(span, Type("number", units.common_unit(operands, "adds", span)), "+", tuple(operands))
 
     def _power(self, span: Span, base: Expr, exponent: Expr) -> Expr:
         kinds.plain(exponent, "an exponent")
@@ -280,7 +290,7 @@ class Expressions:
 
     def _comparison(self, node: tree.Operation, scope: Scope) -> Expr:
         span = scope.at(node)
-        left, right = (kinds.flattened(self.item(operand, scope)) for operand in node.operands)
+        left, right = [kinds.flattened(self.item(operand, scope)) for operand in node.operands]
         if len(left) != len(right):
             raise SpecError(f"this compares {counted(len(left), 'value')} with {len(right)}", span)
         if len(left) > 1 and node.operator not in ("==", "!="):

@@ -34,6 +34,8 @@ def as_duration(value: Expr, unit: Unit | None) -> Expr:
 
 def compared(sides: Sequence[Expr]) -> tuple[Expr, ...]:
     """The values, as times if one of them is a time, and with clock times as durations beside a duration."""
+    if {side.type.kind for side in sides} == {"number"}:
+        return tuple(sides)
     if any(side.type.instant for side in sides):
         return tuple(map(as_instant, sides))
     unit = next((side.type.unit for side in sides if is_duration(side.type.unit)), None)
@@ -45,8 +47,11 @@ def sum_of(span: Span, terms: Sequence[tuple[Expr, bool]]) -> Expr | None:
 
     Only the data can tell what a set's member is, so it counts as a time where it stands beside one or a duration.
     """
-    named = any(term.type.kind in ("text", "member") for term, _ in terms)
-    if not named or not any(term.type.instant or is_duration(term.type.unit) for term, _ in terms):
+    is_named = is_timed = False
+    for term, _ in terms:
+        is_named = is_named or term.type.kind in ("text", "member")
+        is_timed = is_timed or term.type.instant or is_duration(term.type.unit)
+    if not (is_named and is_timed):
         return None
     operands, balance = [], 0
     for term, subtracted in terms:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from evdsl.diagnostics import Span, SpecError, nearest
 from evdsl.ir.expressions import Expr, Symbol
 from evdsl.ir.model import Column, Instance, Scenarios, Table
+from evdsl.ir.records import record
 from evdsl.ir.unit_names import COMMON, CURRENCIES, parse_unit
 from evdsl.syntax import tree
 
@@ -34,7 +35,7 @@ class AlreadyReported(Exception):
     """A statement uses a name whose own declaration was faulty."""
 
 
-@dataclass(frozen=True)
+@record
 class Faulty:
     """Stands for a name whose declaration had an error, so that its uses don't report another."""
 
@@ -48,7 +49,7 @@ Value = Expr | Items | Instance | Absent
 Binding = Value | Symbol | Faulty
 
 
-@dataclass(frozen=True)
+@record
 class Template:
     """A component and the scope in which it was written."""
 
@@ -106,7 +107,9 @@ class Scope:
 
     def taken(self, name: str) -> Span | None:
         """Where `name` was declared, if that forbids using it as the name of an index."""
-        scope = next((scope for scope in self.chain() if name in scope.values), None)
+        scope: Scope | None = self
+        while scope and name not in scope.values:
+            scope = scope.parent
         return scope.places[name] if scope and name not in scope.weak else None
 
     def is_open(self, name: str) -> bool:
@@ -127,8 +130,8 @@ class Scope:
         binding = self.find(path[0].text)
         if binding is None:
             raise self._unknown(path[0])
-        for position, word in enumerate(path[1:], 1):
-            binding = self._member(binding, ".".join(part.text for part in path[:position]), word)
+        for position in range(1, len(path)):
+            binding = self._member(binding, ".".join(part.text for part in path[:position]), path[position])
         if isinstance(binding, Faulty):
             raise AlreadyReported
         return binding

@@ -118,10 +118,10 @@ def axes_of(source: Expr) -> tuple[Axis, ...]:
     """A set's axes. Those of a declared set are named after it, and have it among their origins."""
     axes = source.type.axes or (Axis(""),)
     if not isinstance(source, Ref) or source.indices:
-        return tuple(replace(axis, name=axis.name or "index") for axis in axes)
+        return tuple([axis.named(axis.name or "index") for axis in axes])
     name = source.symbol.name.rpartition(".")[2]
     if len(axes) > 1:
-        return tuple(replace(axis, name=axis.name or f"{name}_{k}") for k, axis in enumerate(axes, 1))
+        return tuple(axis.named(axis.name or f"{name}_{k}") for k, axis in enumerate(axes, 1))
     name = axes[0].name if isinstance(source.symbol, Table) else name
     return (replace(axes[0], name=name, origins=axes[0].origins | _names_of(source)),)
 
@@ -140,7 +140,7 @@ def over(source: Expr) -> Loop:
 
 
 def indices(axes: tuple[Axis, ...], span: Span) -> tuple[Expr, ...]:
-    return tuple(Index(span, INSTANT if axis.instant else MEMBER, axis) for axis in axes)
+    return tuple([Index(span, INSTANT if axis.instant else MEMBER, axis) for axis in axes])
 
 
 def clause(translate: Translator, node: tree.Clause | None, scope: Scope, remedy: str = "") -> tuple[Loop, Scope]:
@@ -177,9 +177,9 @@ def _bind(translate: Translator, pattern: tree.Node, source: Expr, scope: Scope,
             raise SpecError("an index is a name, or a tuple such as `(i, j)`", span)
         _refuse_taken(name, scope)
         axes = axes_of(source)
-        if len(axes) > limit("NESTING"):
+        if len(axes) > 1 and len(axes) > limit("NESTING"):
             raise refusal("NESTING", f"these tuples have {len(axes):,} parts", span, "number them instead")
-        axes = (replace(axes[0], name=name.text),) if len(axes) == 1 else axes
+        axes = (axes[0].named(name.text),) if len(axes) == 1 else axes
         parts = indices(axes, span)
         scope.declare(name, parts[0] if len(parts) == 1 else Items(span, "tuple", parts))
         return Generator(axes, with_axes(source, axes))
@@ -199,7 +199,7 @@ def _bind(translate: Translator, pattern: tree.Node, source: Expr, scope: Scope,
         if isinstance(place, Expr):
             bound.append(place)
             continue
-        axis = replace(axis, name=place.text)
+        axis = axis.named(place.text)
         bound.append(axis)
         (index,) = indices((axis,), scope.at(place))
         if place.text in fresh:

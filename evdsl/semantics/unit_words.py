@@ -39,7 +39,8 @@ def doubts(number: tree.Number, word: tree.Word, scope: Scope) -> Iterator[Diagn
     """Warnings for the words of a unit that may have been meant as names. A common unit as the first word gets none."""
     for match in _WORD.finditer(word.text):
         name = match[0]
-        named = scope.find(match[0])
+        if (named := scope.find(name)) is None:
+            continue
         is_single = isinstance(named, Expr) or (isinstance(named, Symbol) and not named.axes)
         if not isinstance(named, Expr | Symbol) or not is_single or named.type.kind not in ("number", "member"):
             continue

@@ -12,17 +12,20 @@ from evdsl.ir.units import PLAIN, Unit, ratio
 
 def common_unit(operands: Sequence[Expr], verb: str, span: Span) -> Unit | None:
     """The unit of operands that must agree in dimension."""
-    measured = [operand for operand in operands if operand.type.unit is not None]
-    for other in measured[1:]:
-        first = measured[0]
-        if other.unit.dimension != first.unit.dimension:
+    first = None
+    for other in operands:
+        if other.type.unit is None:
+            continue
+        if first is None:
+            first = other
+        elif other.type.unit is not first.type.unit and other.unit.dimension != first.unit.dimension:
             labels = [(side.span, str(side.unit) or "no unit") for side in (first, other)]
             joint = {"adds": "to", "compares": "with"}.get(verb, "and")
             message = f"this {verb} {describe(first.unit)} {joint} {describe(other.unit)}"
             raise SpecError(
                 message, first.span.to(other.span) if verb == "adds" else span, _remedy(first, other), labels
             )
-    return measured[0].unit if measured else None
+    return first.type.unit if first else None
 
 
 def _remedy(first: Expr, second: Expr) -> str:

@@ -16,6 +16,7 @@ from evdsl.syntax.mistakes import refuse_raised
 _NUMBER = re.compile(r"([0-9_.]+(?:[eE][+-]?[0-9]+)?)[ \t]*(.*)")
 # Ligatures from a PDF, and the italics of an equation editor, stand for plain letters.
 _TYPESET = re.compile("[\\ufb00-\\ufb06\\u210e\\U0001d400-\\U0001d7ff]")
+_MOST_DIGITS = len(str(LARGEST_INTEGER))
 _DECLARATIONS = {
     "set": ("clause", "value"),
     "param": ("clause", "annotation", "value"),
@@ -28,7 +29,8 @@ _DECLARATIONS = {
     "field": ("clause", "value"),
     "term": ("value",),
 }
-_LISTS = {"start", "body", "terms", "fields", "path", "table_keys", "table_columns"}
+# A rule like `_x` has no name.
+_LISTS = {"", "start", "body", "terms", "fields", "path", "table_keys", "table_columns"}
 
 
 class Builder:
@@ -115,27 +117,31 @@ class Builder:
 
     def _flat(self, span: Span, *parts: Any) -> tree.Node:
         operands = [parts[0]]
-        for operator, operand in zip(parts[1::2], parts[2::2]):
-            operands.append(tree.Operation(operand.span, "neg", [operand]) if operator.text == "-" else operand)
+        for k in range(2, len(parts), 2):
+            operands.append(tree.Operation(parts[k].span, "neg", [parts[k]]) if parts[k - 1].text == "-" else parts[k])
         return tree.Operation(span, parts[1].text.replace("-", "+"), operands)
 
     def _comparator(self, span: Span, *words: tree.Word) -> str:
-        return " ".join(word.text for word in words)
+        return words[0].text if len(words) == 1 else " ".join(word.text for word in words)
 
     def _chain(self, span: Span, *parts: Any) -> tree.Node:
+        if len(parts) == 3:
+            return tree.Operation(parts[0].span.to(parts[2].span), parts[1], [parts[0], parts[2]])
         links: list[tree.Node] = [
             tree.Operation(left.span.to(right.span), operator, [left, right])
             for operator, (left, right) in zip(parts[1::2], pairwise(parts[::2]))
         ]
-        return links[0] if len(links) == 1 else tree.Operation(span, "and", links)
+        return tree.Operation(span, "and", links)
 
     def _number(self, span: Span, token: tree.Word) -> tree.Node:
+        if token.text.isdigit() and len(token.text) <= _MOST_DIGITS:
+            return tree.Number(span, int(token.text), None)
         match = _NUMBER.fullmatch(token.text)
         assert match is not None
         digits = match[1].replace("_", "")
         if not math.isfinite(float(digits)):
             raise SpecError(f"the number {span.brief} is too large", span)
-        integral = digits.isdigit() and len(digits) <= len(str(LARGEST_INTEGER))
+        integral = digits.isdigit() and len(digits) <= _MOST_DIGITS
         unit_span = Span(self.source, span.line, span.column + match.start(2), span.end_line, span.end_column)
         unit = tree.Word(unit_span, match[2]) if match[2] else None
         return tree.Number(span, int(digits) if integral else float(digits), unit)
@@ -147,7 +153,7 @@ class Builder:
         return tree.String(span, re.sub(r'\\(["\\])', r"\1", token.text[1:-1]))
 
     def _reference(self, span: Span, path: list[tree.Word], *indices: Any) -> tree.Node:
-        return tree.Reference(span, path, _given(indices) or None)
+        return tree.Reference(span, path, list(indices) if indices and indices[0] is not None else None)
 
     def _call(self, span: Span, function: tree.Word, *parts: Any) -> tree.Node:
         loop = next((part for part in parts if isinstance(part, tree.Clause)), None)
@@ -188,6 +194,8 @@ class _Makers(dict[str, Callable[..., Any] | None]):
 
 
 def _declaration(keyword: str, span: Span, name: tree.Word, *parts: Any) -> tree.Node:
+    if len(parts) == 3:
+        return tree.Declaration(span, keyword, name, *parts)
     return tree.Declaration(span, keyword, name, **dict(zip(_DECLARATIONS[keyword], parts)))
 
 

@@ -7,51 +7,89 @@ precedence. `tests/syntax/test_driver.py` holds the two to the same trees and er
 from __future__ import annotations
 
 import re
-from functools import cache
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 from evdsl.diagnostics import Source, Span
 from evdsl.limits import TooLarge, limit, refusal
+from evdsl.syntax import tree
 from evdsl.syntax.builder import Builder
 from evdsl.syntax.mistakes import Unexpected
-from evdsl.syntax.tables import Part, Tables
+from evdsl.syntax.tables import NUMBER, Part, Rule, Tables
 
 _END = "$END"
 # No rule has more symbols, so a stack with this many for each allowed level of nesting is certain to be too deep.
 _LONGEST_RULE = 16
-_WORD, _NODE, _SPLICED = Part.WORD.value, Part.NODE.value, Part.SPLICED.value
+
+
+class _Reduction(NamedTuple):
+    """A rule as the driver applies it. `pick` takes its parts from the stack of values, whose first is None."""
+
+    origin: str
+    size: int
+    pick: Callable[[list[Any]], Sequence[Any]]
+    name: str
+    optional: bool
+
+    @classmethod
+    def of(cls, rule: Rule) -> _Reduction:
+        places = [0 if part == Part.ABSENT else place - rule.size for place, part in rule.parts]
+        spliced = [part == Part.SPLICED for _, part in rule.parts]
+        pick: Callable[[list[Any]], Sequence[Any]]
+        if any(spliced) or not places:
+            pick = partial(_spliced, list(zip(places, spliced)))
+        else:
+            pick = itemgetter(*places) if len(places) > 1 else itemgetter(slice(places[0], places[0] + 1 or None))
+        return cls(rule.origin, rule.size, pick, rule.name, rule.optional)
+
+
+def _spliced(places: list[tuple[int, bool]], values: list[Any]) -> list[Any]:
+    parts: list[Any] = []
+    for place, is_list in places:
+        if not is_list:
+            parts.append(values[place])
+        elif parts:
+            parts += values[place]
+        else:  # A long list grows in place.
+            parts = values[place]
+    return parts
 
 
 class Driver:
     def __init__(self, tables: Tables) -> None:
         self._tables = tables
-        self._only_renames = [rule.only_renames for rule in tables.rules]
-        # Where a chain of renamings leads, by the two states on top of the stack and the next terminal.
-        self._shortcuts: dict[tuple[int, int, str], int] = {}
+        self._reductions = list(map(_Reduction.of, tables.rules))
+        # The state after a new symbol and all its renamings, by the state before, the symbol and the next terminal.
+        self._shortcuts: dict[tuple[int, str, str], int] = {}
         self._skip = re.compile(tables.ignored).match
+        self._number: Any = re.compile(tables.number).match
         self._lexer = cache(self._compiled)
 
     def _compiled(self, number: int) -> tuple[Any, dict[str, dict[str, str]]]:
         pattern, keywords = self._tables.lexers[number]
-        return re.compile(f"{self._tables.ignored}(?:{pattern})").match, keywords
+        return re.compile(f"{self._tables.ignored}()(?:{pattern})").match, keywords
 
     def run(self, source: Source, text: str, start: str, line: int = 1, column: int = 1) -> Any:
         """The tree of a text that begins at a line and column of the source. Raises `Unexpected` at a syntax error."""
-        actions, rules, _, lexer_of_state, _, ends = self._tables
-        lexer, only_renames, shortcuts = self._lexer, self._only_renames, self._shortcuts
+        actions, _, _, lexer_of_state, _, _, words, ends = self._tables
+        lexer, number, reductions, shortcuts = self._lexer, self._number, self._reductions, self._shortcuts
         builder, most_nesting = Builder(source), limit("NESTING")
-        word, makers, deepest = builder.word, builder.makers, _LONGEST_RULE * (most_nesting + 2)
+        makers, deepest = builder.makers, _LONGEST_RULE * (most_nesting + 2)
+        word = tree.Word if text.isascii() else builder.word
         state, last_state = ends[start]
-        states = [state]
-        # A rule's value is (value, line, column, height). A token's has its text first, and where it ends after that.
-        values: list[Any] = []
+        # For each symbol so far: the state after it, its value, the line and column where it begins, and its height.
+        states, begins, heights = [state], [(line, column)], [0]
+        values: list[Any] = [None]
         position, line_start, line_end = 0, 1 - column, _line_end(text, 0)
         end_line, end_column = line, column
         while True:
             match, keywords = lexer(lexer_of_state[state])
             if found := match(text, position):
                 kind = found.lastgroup
-                first, position = found.span(kind)
+                first = found.end(1)
+                position = (number(text, first) if kind == NUMBER else found).end()
                 written = text[first:position]
                 if kind in keywords:
                     kind = keywords[kind].get(written, kind)
@@ -64,45 +102,35 @@ class Driver:
             column = first - line_start + 1
 
             while (action := actions[state].get(kind)) is not None and action < 0:
-                if only_renames[~action]:
-                    key = (states[-2], state, kind)
-                    state = states[-1] = shortcuts.get(key) or self._shortcut(key)
-                    continue
-                origin, size, kept, name, optional = rules[~action]
-                symbols = values[len(values) - size :]
-                del values[len(values) - size :], states[len(states) - size :]
-                parts: list[Any] = []
-                height = 0
-                for place, part in kept:
-                    symbol = symbols[place]
-                    if part == _WORD:
-                        parts.append(word(Span(source, symbol[1], symbol[2], symbol[4], symbol[5]), symbol[0]))
-                    elif part == _NODE:
-                        parts.append(symbol[0])
-                        height = symbol[3] if symbol[3] > height else height
-                    elif part == _SPLICED:
-                        if parts:
-                            parts += symbol[0]
-                        else:  # A long list grows in place.
-                            parts = symbol[0]
-                        height = symbol[3] if symbol[3] > height else height
-                    else:
-                        parts.append(None)
-                _, from_line, from_column = symbols[0][:3] if size else (None, 1, 1)
-                value: Any = parts
+                origin, size, pick, name, optional = reductions[~action]
+                parts = pick(values)
+                # The rule's value takes the place of its first symbol.
+                if size > 1:
+                    heights[-size] = max(heights[-size:])
+                    rest = slice(1 - size, None)
+                    del states[rest], values[rest], begins[rest], heights[rest]
+                elif not size:
+                    states.append(state)
+                    values.append(None)
+                    begins.append((1, 1))
+                    heights.append(0)
                 if optional and len(parts) == 1:
                     value = parts[0]
-                elif name:
-                    height += 1
-                    if height > most_nesting and origin != start:
-                        raise _too_deep(Span(source, from_line, from_column, end_line, end_column))
+                else:
+                    from_line, from_column = begins[-1]
+                    if name:
+                        heights[-1] += 1
+                        if heights[-1] > most_nesting and origin != start:
+                            raise _too_deep(Span(source, from_line, from_column, end_line, end_column))
                     if make := makers[name]:
                         value = make(Span(source, from_line, from_column, end_line, end_column), *parts)
-                state = actions[states[-1]][origin]
+                    else:
+                        value = parts if type(parts) is list else list(parts)
+                values[-1] = value
+                key = (states[-2], origin, kind)
+                state = states[-1] = shortcuts.get(key) or self._shortcut(key)
                 if state == last_state and kind == _END:
                     return value
-                states.append(state)
-                values.append((value, from_line, from_column, height))
             if action is None:
                 raise Unexpected(written, line, column, self._accepted(states))
 
@@ -111,14 +139,17 @@ class Driver:
                 end_line, end_column = line + written.count("\n"), len(written) - written.rfind("\n")
             state = action
             states.append(state)
-            values.append((written, line, column, 0, end_line, end_column))
+            values.append(word(Span(source, line, column, end_line, end_column), written) if kind in words else None)
+            begins.append((line, column))
+            heights.append(0)
             if len(states) > deepest:
                 raise _too_deep(Span(source, line, column, end_line, end_column))
 
-    def _shortcut(self, key: tuple[int, int, str]) -> int:
-        below, state, kind = key
+    def _shortcut(self, key: tuple[int, str, str]) -> int:
+        below, symbol, kind = key
         actions = self._tables.actions
-        while (action := actions[state].get(kind, 0)) < 0 and self._only_renames[~action]:
+        state = actions[below][symbol]
+        while (action := actions[state].get(kind, 0)) < 0 and self._tables.rules[~action].only_renames:
             state = actions[below][self._tables.rules[~action].origin]
         self._shortcuts[key] = state
         return state
@@ -126,6 +157,8 @@ class Driver:
     def _stray(self, text: str, position: int) -> str:
         """The token, or else the character, that has no place here."""
         found = self._lexer(len(self._tables.lexers) - 1)[0](text, position)
+        if found and found.lastgroup == NUMBER:
+            found = self._number(text, position)
         return str(found[0]) if found else text[position]
 
     def _accepted(self, states: list[int]) -> set[str]:

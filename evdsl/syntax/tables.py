@@ -7,6 +7,8 @@ from enum import IntEnum
 from typing import Any, NamedTuple
 
 STARTS = ["start", "value"]
+# This terminal's pattern is slow to compile, so the lexers only see where one begins, and share the pattern.
+NUMBER, _BEFORE_NUMBER = "NUMBER", r"(?=\.?[0-9])"
 
 
 class Part(IntEnum):
@@ -36,20 +38,28 @@ class Rule(NamedTuple):
 
 
 class Lexer(NamedTuple):
-    """The `pattern` has a group named after each terminal. `keywords` tell other terminals among a group's matches."""
+    """In the `pattern`, an empty group named after each terminal follows it: in front, it would slow the search.
+
+    `keywords` tell other terminals among a terminal's matches.
+    """
 
     pattern: str
     keywords: dict[str, dict[str, str]]
 
 
 class Tables(NamedTuple):
-    """`actions[state][symbol]` is the next state, or `~k` to apply rule k. The last lexer knows every terminal."""
+    """`actions[state][symbol]` is the next state, or `~k` to apply rule k. The last lexer knows every terminal.
+
+    `words` are the terminals that some rule keeps.
+    """
 
     actions: list[dict[str, int]]
     rules: list[Rule]
     lexers: list[Lexer]
     lexer_of_state: list[int]
     ignored: str
+    number: str
+    words: frozenset[str]
     ends: dict[str, tuple[int, int]]
 
 
@@ -72,6 +82,10 @@ def tables_of(grammar: str) -> Tables:
         [_lexer(lexer) for lexer in lexers],
         [lexers.index(contextual.lexers[state]) for state in range(len(actions))],
         f"(?:{ignored})*+",
+        lark.get_terminal(NUMBER).pattern.to_regexp(),
+        frozenset(
+            str(rule.expansion[place].name) for rule in lark.rules for place, part in _parts(rule) if part == Part.WORD
+        ),
         {start: (table.start_states[start], table.end_states[start]) for start in STARTS},
     )
 
@@ -101,4 +115,5 @@ def _lexer(lexer: Any) -> Lexer:
         str(name): {str(word.pattern.value): str(word.name) for word in unless.scanner.terminals}
         for name, unless in lexer.callback.items()
     }
-    return Lexer("|".join(f"(?P<{one.name}>{one.pattern.to_regexp()})" for one in terminals) or "(?!)", keywords)
+    patterns = {one.name: _BEFORE_NUMBER if one.name == NUMBER else one.pattern.to_regexp() for one in terminals}
+    return Lexer("|".join(f"(?:{pattern})(?P<{name}>)" for name, pattern in patterns.items()) or "(?!)", keywords)

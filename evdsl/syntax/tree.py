@@ -39,7 +39,7 @@ class Reference(Node):
 
     @property
     def name(self) -> str:
-        return ".".join(word.text for word in self.path)
+        return self.path[0].text if len(self.path) == 1 else ".".join(word.text for word in self.path)
 
 
 @dataclass(eq=False)
