@@ -10,19 +10,36 @@ from typing import Any
 
 import numpy as np
 
-from evdsl.ir.arrays import NO_FLOATS, NO_INTS, Array, Bools, Floats, Ints, flagged, is_everything, offsets, runs, total
+from evdsl.ir.arrays import (
+    NO_FLOATS,
+    NO_INTS,
+    Array,
+    Bools,
+    Floats,
+    Ints,
+    flagged,
+    is_everything,
+    offsets,
+    repeated,
+    runs,
+    total,
+)
 from evdsl.ir.lazy import lazy
 from evdsl.ir.records import record
 
 # Two numbers that were worked out in different ways may differ by this share through rounding alone.
 _CANCELLED = 1e-12
+_STRETCH = 1 << 13
+# With many entries of a few terms each, strides are quicker than an index of the terms.
+_MANY, _FEW = 1_000, 4
 
 
 @record
 class Affine:
     """Entry r is `constant[r]` plus `value[k] * x[column[k]]` over all k with `row[k] == r`.
 
-    `starts` is set once the terms are tidy: sorted by row and column, merged, and free of zeros.
+    `starts` is set once the terms are tidy: sorted by row and column, merged, and free of zeros. `row` then follows
+    from it, and may be worked out only when it is asked for.
     """
 
     row: Ints
@@ -30,6 +47,13 @@ class Affine:
     value: Floats
     constant: Floats
     starts: Ints | None = None
+
+    @classmethod
+    def of_starts(cls, starts: Ints, column: Ints, value: Floats, constant: Floats) -> Affine:
+        """From tidy terms. Most finished rows never need `row`, which is a third of their memory."""
+        affine = cls(NO_INTS, column, value, constant, starts)
+        del vars(affine)["row"]
+        return affine
 
     @classmethod
     def of_constants(cls, constant: Array) -> Affine:
@@ -51,13 +75,12 @@ class Affine:
     @classmethod
     def interleaved(cls, parts: Sequence[Affine], constant: Floats) -> Affine:
         """Like `joined`, for a result that will be tidied. If each part is one variable, that needs no sorting."""
-        parts = sorted((part for part in parts if len(part.row)), key=lambda part: part.column[0])
+        parts = sorted([part for part in parts if len(part.column)], key=lambda part: part.column[0])
         is_simple = len(parts) > 1 and all(part._single for part in parts)
         if not is_simple or not all((one.column < other.column).all() for one, other in pairwise(parts)):
             return cls.joined(parts, constant) if parts else cls.of_constants(constant)
-        column, value = (np.stack(terms, 1).ravel() for terms in zip(*((part.column, part.value) for part in parts)))
-        starts = np.arange(0, len(column) + 1, len(parts))
-        return cls(parts[0].row.repeat(len(parts)), column, value, constant, starts)
+        column, value = _woven([part.column for part in parts]), _woven([part.value for part in parts])
+        return cls.of_starts(np.arange(0, len(column) + 1, len(parts)), column, value, constant)
 
     @classmethod
     def stack(cls, parts: Sequence[Affine]) -> Affine:
@@ -80,18 +103,23 @@ class Affine:
     @classmethod
     def joined(cls, parts: Sequence[Affine], constant: Floats) -> Affine:
         """The terms of all the parts, with new constants."""
-        parts = [part for part in parts if len(part.row)] or parts[:1]
+        parts = [part for part in parts if len(part.column)] or parts[:1]
         if len(parts) == 1:
             return parts[0].with_constant(constant)
         return cls(
-            np.concatenate([NO_INTS, *(part.row for part in parts)]),
-            np.concatenate([NO_INTS, *(part.column for part in parts)]),
-            np.concatenate([NO_FLOATS, *(part.value for part in parts)]),
+            np.concatenate([NO_INTS, *[part.row for part in parts]]),
+            np.concatenate([NO_INTS, *[part.column for part in parts]]),
+            np.concatenate([NO_FLOATS, *[part.value for part in parts]]),
             constant,
         )
 
     def with_constant(self, constant: Floats) -> Affine:
-        return Affine(self.row, self.column, self.value, constant, self.starts)
+        return self._with(self.value, constant)
+
+    def _with(self, value: Floats, constant: Floats) -> Affine:
+        if self.starts is None or "row" in vars(self):
+            return Affine(self.row, self.column, value, constant, self.starts)
+        return Affine.of_starts(self.starts, self.column, value, constant)
 
     def __len__(self) -> int:
         return len(self.constant)
@@ -105,7 +133,7 @@ class Affine:
         return self + -other
 
     def __neg__(self) -> Affine:
-        return Affine(self.row, self.column, -self.value, -self.constant, self.starts)
+        return self._with(-self.value, -self.constant)
 
     def __mul__(self, factor: Array | float) -> Affine:
         """Scale each entry."""
@@ -113,10 +141,11 @@ class Affine:
             return self
         per_term = factor[self.row] if isinstance(factor, np.ndarray) and not self._single else factor
         value = self.value * per_term
-        starts = self.starts if self.starts is not None and value.all() else None
-        if starts is None and not value.any():
+        if self.starts is not None and value.all():
+            return self._with(value, self.constant * factor)
+        if not value.any():
             return Affine.of_constants(self.constant * factor)
-        return Affine(self.row, self.column, value, self.constant * factor, starts)
+        return Affine(self.row, self.column, value, self.constant * factor)
 
     def less(self, other: Affine) -> Affine:
         """The difference, without the terms and constants that cancel but for rounding."""
@@ -171,7 +200,7 @@ class Affine:
         if not value.all():
             keep = value != 0
             row, column, value = row[keep], column[keep], value[keep]
-        return Affine(row, column, value, self.constant, offsets(row, len(self)))
+        return Affine.of_starts(offsets(row, len(self)), column, value, self.constant)
 
     def between(self, first: int, last: int) -> Affine:
         """The entries from `first` up to `last`, without copying their terms."""
@@ -179,12 +208,7 @@ class Affine:
         assert tidy.starts is not None
         starts = tidy.starts[first : last + 1]
         terms = slice(starts[0], starts[-1])
-        parts = tidy.column[terms], tidy.value[terms], tidy.constant[first:last]
-        return (
-            Affine(tidy.row[terms] - first, *parts, starts - starts[0])
-            if first
-            else Affine(tidy.row[terms], *parts, starts)
-        )
+        return Affine.of_starts(starts - starts[0], tidy.column[terms], tidy.value[terms], tidy.constant[first:last])
 
     def counts(self) -> Ints:
         """The number of variables in each entry."""
@@ -195,13 +219,33 @@ class Affine:
     @lazy
     def _single(self) -> bool:
         """Whether it is tidy with one term in each entry, as most operands are. Then term k belongs to entry k."""
-        if self.starts is None or len(self.row) != len(self):
+        if self.starts is None or len(self.column) != len(self):
             return False
-        return self.row.base is self.starts or bool(self.counts().all())
+        return ("row" in vars(self) and self.row.base is self.starts) or bool(self.counts().all())
+
+    @lazy
+    def _terms_each(self) -> int:
+        """The number of terms in each entry, if it is tidy, has many entries and they all have the same few; else 0."""
+        if self.starts is None or len(self) < _MANY or len(self.column) > _FEW * len(self):
+            return 0
+        each = len(self.column) // len(self)
+        return each if (self.counts() == each).all() else 0
+
+    def sums(self, per_term: Floats) -> Floats:
+        """For each entry, the sum of its terms' numbers, added in order."""
+        if each := self._terms_each:
+            return reduce(np.add, (per_term[place::each] for place in range(each)), np.zeros(len(self)))
+        return total(self.row, per_term, len(self))
+
+    def for_terms(self, per_entry: Floats) -> Floats:
+        """For each term, the number of its entry."""
+        if len(self) == 1:
+            return repeated(per_entry, len(self.column))
+        return per_entry.repeat(self._terms_each) if self._terms_each else per_entry[self.row]
 
     def _by_entry(self, per_term: Floats) -> Floats:
         """`per_term` is overwritten."""
-        sums = per_term if self._single else total(self.row, per_term, len(self))
+        sums = per_term if self._single else self.sums(per_term)
         sums += self.constant
         return sums
 
@@ -258,25 +302,46 @@ class Affine:
         return csr_array((tidy.value, tidy.column, tidy.starts), shape=(len(self), width))
 
 
+def row(tidy: Affine) -> Ints:
+    assert tidy.starts is not None
+    return tidy.starts[:-1] if tidy._single else np.arange(len(tidy)).repeat(tidy.counts())
+
+
+# Set here, or the dataclass would take it for the field's default.
+setattr(Affine, "row", lazy(row))  # noqa: B010
+
+
+def _woven(parts: Sequence[Array]) -> Array:
+    """The first of each part, then the second of each, and so on. Each stretch is filled while it is in the cache."""
+    woven = np.empty((len(parts[0]), len(parts)), np.result_type(*parts))
+    for first in range(0, len(woven), _STRETCH):
+        for place, part in enumerate(parts):
+            woven[first : first + _STRETCH, place] = part[first : first + _STRETCH]
+    return woven.ravel()
+
+
 def _merged(row: Ints, column: Ints, value: Floats, size: int) -> tuple[Ints, Ints, Floats]:
     if size == 1 and (column[1:] > column[:-1]).all():
         return row, column, value
-    width = int(column.max()) + 1
-    if size * width < 1 << 63:
-        packed = row * width
-        packed += column
+    bits = int(column.max()).bit_length()
+    if size << bits < 1 << 63:
+        packed = np.left_shift(row, bits, dtype=np.int64)
+        packed |= column
         if (packed[1:] > packed[:-1]).all():
             return row, column, value
         # Terms arrive as a few sorted runs, which the stable sort merges in linear time.
-        order = np.argsort(packed, kind="stable")
-        del packed
+        order = packed.argsort(kind="stable")
+        column, value = packed[order], value[order]
+        fresh = column[1:] != column[:-1]
+        row = np.right_shift(column, bits, out=packed)
+        column &= (1 << bits) - 1
     else:
         order = np.lexsort((column, row))
-    row, column, value = row[order], column[order], value[order]
-    fresh = np.append(True, (column[1:] != column[:-1]) | (row[1:] != row[:-1]))
+        row, column, value = row[order], column[order], value[order]
+        fresh = (column[1:] != column[:-1]) | (row[1:] != row[:-1])
     if fresh.all():
         return row, column, value
-    firsts = np.flatnonzero(fresh)
+    firsts = np.flatnonzero(np.append(True, fresh))
     sums = np.add.reduceat(value, firsts)
     # What is left of 0.1 x + 0.2 x - 0.3 x is rounding, not a coefficient.
     sums[np.abs(sums) < 4e-16 * np.add.reduceat(np.abs(value), firsts)] = 0

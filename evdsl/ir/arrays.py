@@ -34,7 +34,7 @@ def runs(starts: Array, counts: Array) -> tuple[Ints, Ints]:
 def offsets(owner: Array, size: int) -> Ints:
     """Where each owner's entries start once sorted by owner, with the total at the end."""
     starts = np.zeros(size + 1, np.int64)
-    np.cumsum(np.bincount(owner, minlength=size), out=starts[1:])
+    np.add.accumulate(np.bincount(owner, minlength=size), out=starts[1:])
     return starts
 
 
@@ -56,8 +56,25 @@ def smallest(owner: Array, values: Array, size: int, empty: float = np.inf) -> F
 
 
 def repeated(values: Array, size: int) -> Array:
-    """`np.broadcast_to`, which is slow to do nothing."""
-    return values.reshape(size) if values.size == size else np.broadcast_to(values, size)
+    """`np.broadcast_to`, which takes several times as long, even to do nothing."""
+    if values.size == size:
+        return values.reshape(size)
+    view = np.ndarray(size, values.dtype, values.reshape(1), 0, (0,))
+    view.setflags(write=False)
+    return view
+
+
+def spread(values: Array, shape: tuple[int, ...]) -> Array:
+    """Values that broadcast to a shape, as one flat array. Repeating is quicker than copying a broadcast view."""
+    for dimension in reversed(range(len(shape))):
+        if values.shape[dimension] < shape[dimension]:
+            values = values.repeat(shape[dimension], dimension)
+    return values.ravel()
+
+
+def along(values: Array, dimension: int, shape: tuple[int, ...]) -> Array:
+    """One value for each place along a dimension, as a flat array for the whole shape."""
+    return spread(values.reshape([size if k == dimension else 1 for k, size in enumerate(shape)]), shape)
 
 
 def unrepeated(values: Array) -> Array:

@@ -180,7 +180,8 @@ class Draft:
 def require_finite(body: Affine, origin: Origin, constant_too: bool = False) -> Affine:
     """Give back `body`, or raise the user's error if a coefficient is infinite or anything is NaN."""
     faulty = ~np.isfinite(body.constant) if constant_too else np.isnan(body.constant)
-    faulty[body.row[~np.isfinite(body.value)]] = True
+    if not (finite := np.isfinite(body.value)).all():
+        faulty[body.row[~finite]] = True
     if faulty.any():
         where = origin.labels.where(int(np.argmax(faulty)))
         hint = "`inf` can be a bound or one side of a comparison, but not a coefficient"

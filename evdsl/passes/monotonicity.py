@@ -67,6 +67,9 @@ class _Needs:
 
     def on(self, body: Affine, epigraph: Bools | bool, hypograph: Bools | bool) -> None:
         """Note that `body` must not be understated where `epigraph` is set, nor overstated where `hypograph` is."""
+        if np.all(epigraph) and np.all(hypograph):
+            self.epigraph[body.column] = self.hypograph[body.column] = True
+            return
         epi, hypo = (side[body.row] if isinstance(side, np.ndarray) else side for side in (epigraph, hypograph))
         rising = body.value > 0
         self.epigraph[body.column[(rising & epi) | (~rising & hypo)]] = True

@@ -94,7 +94,7 @@ class Rewrite:
         if len(body):
             origin = self.atom.origin if owner is None else self.atom.origin.take(owner)
             rows, kept = self.draft.add_rows(f"{origin.statement}.{role}".rstrip("."), origin, body, sense, priced)
-            self._pieces.append(Piece(rows, self._owned(owner)[kept]))
+            self._pieces.append(Piece(rows, kept if owner is None else owner[kept]))
 
     def guarded(self, body: Affine, guard: Affine, owner: Ints) -> None:
         """Rows `body <= 0` that hold wherever their guard is 0."""

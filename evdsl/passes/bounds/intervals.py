@@ -4,7 +4,7 @@ A `limit` array holds every column's upper bound and then every column's negated
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -26,6 +26,8 @@ from evdsl.ir.keys import Keys
 from evdsl.ir.problem import Box, Problem
 
 Range = tuple[Floats, Floats]
+# Places in `limit`, their new bounds, and the row that gave each.
+Tightened = tuple[Ints, Floats, Ints]
 
 # The relative error of a sum, and the ratio of one term to the others past which that error matters to them.
 _ROUNDING, _DWARFS = 1e-15, 1e5
@@ -34,39 +36,49 @@ _NEAR = 1e-9
 BLOCK = 1 << 14
 
 
-def tightened_by_rows(rows: Affine, sign: int, limit: Floats, moved: Bools | None) -> tuple[Ints, Floats, Ints]:
-    """Like `implied_by_rows` on `sign * rows`, but only the bounds that improve on `limit`, each with its row.
+def tightened_by_rows(rows: Affine, signs: Sequence[int], limit: Floats, moved: Bools | None) -> list[Tightened]:
+    """Like `implied_by_rows` on `sign * rows` for each sign, but only the bounds that improve on `limit`.
 
     Rows without a column that has `moved` may be passed over.
     """
     rows = rows.tidy()
     assert rows.starts is not None
-    cuts = distinct(np.append(np.searchsorted(rows.starts, np.arange(0, len(rows.row), BLOCK)), len(rows)))
-    found = [(NO_INTS, NO_FLOATS, NO_INTS)]
+    cuts = distinct(np.append(np.searchsorted(rows.starts, np.arange(0, len(rows.column), BLOCK)), len(rows)))
+    found: list[list[Tightened]] = [[] for _ in signs]
     for first, last in pairwise(cuts.tolist()):
         if moved is not None and not moved[rows.column[rows.starts[first] : rows.starts[last]]].any():
             continue
-        block = rows.between(first, last) * sign
-        if len(block.row) < BLOCK // 8 or _may_tighten(block, limit):
-            places, bounds = implied_by_rows(block, limit)
+        block = rows.between(first, last)
+        hopeful = [True] * len(signs) if len(block.column) < BLOCK // 8 else _may_tighten(block, signs, limit)
+        for sign, parts in compress(zip(signs, found), hopeful):
+            places, bounds = implied_by_rows(block * sign, limit)
             better = np.flatnonzero(bounds < limit[places])
-            found.append((places[better], bounds[better], block.row[better] + first))
-    places, bounds, sources = map(np.concatenate, zip(*found))
+            parts.append((places[better], bounds[better], block.row[better] + first))
+    return [end_to_end(parts) for parts in found]
+
+
+def end_to_end(parts: Sequence[Tightened]) -> Tightened:
+    places, bounds, sources = map(np.concatenate, zip((NO_INTS, NO_FLOATS, NO_INTS), *parts))
     return places, bounds, sources
 
 
-def _may_tighten(rows: Affine, limit: Floats) -> bool:
+def _may_tighten(rows: Affine, signs: Sequence[int], limit: Floats) -> Iterator[bool]:
     """A quick test. A row bounds a term only if that alone has no least value, or its range exceeds the row's slack."""
     width = len(limit) // 2
     ends = rows.value * limit[rows.column], -rows.value * limit[width:][rows.column]
-    least, most = np.minimum(*ends), np.maximum(*ends)
-    endless = np.isinf(least)
-    least[endless] = 0
-    if (is_open := endless.any()) and ((open_ends := np.bincount(rows.row[endless], minlength=len(rows))) > 1).all():
-        return False
-    slack = -(total(rows.row, least, len(rows)) + rows.constant)
-    exceeds = most - least > slack[rows.row]
-    return bool((exceeds & (open_ends[rows.row] == endless)).any() if is_open else exceeds.any())
+    low, high = np.minimum(*ends), np.maximum(*ends)
+    reach = high - low
+    is_closed = np.isfinite(reach).all()
+    for sign in signs:
+        least, most = (low, high) if sign > 0 else (high, low)
+        if is_closed:
+            slack = -sign * (rows.sums(least) + rows.constant)
+            yield bool((reach > rows.for_terms(slack)).any())
+            continue
+        endless = np.isinf(least)
+        others_endless = rows.for_terms(rows.sums(endless.astype(float))) > endless
+        slack = -sign * (rows.sums(np.where(endless, 0, least)) + rows.constant)
+        yield bool(((np.where(endless, sign * most, reach) > rows.for_terms(slack)) & ~others_endless).any())
 
 
 def implied_by_rows(rows: Affine, limit: Floats) -> tuple[Ints, Floats]:
@@ -78,9 +90,9 @@ def implied_by_rows(rows: Affine, limit: Floats) -> tuple[Ints, Floats]:
     least = -size * limit[rows.column + width - shift]
     endless = np.isinf(least)
     least[endless] = 0
-    rest = (total(rows.row, least, len(rows)) + rows.constant)[rows.row] - least
+    rest = rows.for_terms(rows.sums(least) + rows.constant) - least
     sizes = np.abs(least)
-    others = (total(rows.row, sizes, len(rows)) + np.abs(rows.constant))[rows.row] - sizes
+    others = rows.for_terms(rows.sums(sizes) + np.abs(rows.constant)) - sizes
     # Terms that cancel leave rounding behind, which is no bound.
     rest[np.abs(rest) < _ROUNDING * others] = 0
     # So does taking a large term back out of the sum, and that must not cut off a feasible point.
@@ -89,7 +101,7 @@ def implied_by_rows(rows: Affine, limit: Floats) -> tuple[Ints, Floats]:
         rest[large] -= _ROUNDING * sizes[large] * company
     bounds = -rest / size
     if endless.any():
-        bounds[np.bincount(rows.row[endless], minlength=len(rows))[rows.row] > endless] = np.inf
+        bounds[rows.for_terms(rows.sums(endless.astype(float))) > endless] = np.inf
     return places, bounds
 
 

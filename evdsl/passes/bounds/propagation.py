@@ -17,6 +17,8 @@ from evdsl.ir.atoms import Conditional, Function, Origin
 from evdsl.ir.problem import Box, Problem
 from evdsl.passes.bounds.intervals import (
     BLOCK,
+    Tightened,
+    end_to_end,
     implied_by_rows,
     implied_by_switches,
     operand_limits,
@@ -73,7 +75,7 @@ class _Propagation:
         self._seen: dict[Function, int] = {}
         sides = [(rows, sign) for rows in problem.rows if rows.propagate for sign in rows.signs]
         self.sides = [(rows.body, sign) for rows, sign in sides]
-        self.terms = sum(len(body.row) for body, _ in self.sides)
+        self.terms = sum(len(body.column) for body, _ in self.sides)
         # The reasons of the rows are numbered in order from `first_reason`, and `row_ends` tells them apart.
         self.first_reason = len(self.reasons)
         self.reasons += [rows.origin for rows, _ in sides]
@@ -116,15 +118,15 @@ class _Propagation:
                 sources = active[rows.row]
             moved = self._tighten(places, values, self.first_reason + np.searchsorted(self.row_ends, sources, "right"))
 
-    def _scanned(self, moved: Bools | None) -> tuple[Ints, Floats, Ints]:
+    def _scanned(self, moved: Bools | None) -> Tightened:
         """Large families are read where they are, which spares a copy of them all."""
         if self.terms <= BLOCK * len(self.sides):
-            return tightened_by_rows(self.rows, 1, self.limit, moved)
-        found = [tightened_by_rows(body, sign, self.limit, moved) for body, sign in self.sides]
+            return tightened_by_rows(self.rows, [1], self.limit, moved)[0]
+        families = [rows for rows in self.problem.rows if rows.propagate]
+        found = [side for rows in families for side in tightened_by_rows(rows.body, rows.signs, self.limit, moved)]
         for (_, _, sources), first in zip(found[1:], self.row_ends):
             sources += first
-        places, values, sources = map(np.concatenate, zip(*found))
-        return places, values, sources
+        return end_to_end(found)
 
     def _rows_of(self, columns: Ints) -> Ints:
         if self._by_column is None:
@@ -175,8 +177,8 @@ class _Propagation:
         better = np.flatnonzero((values < self.limit[places]) & (np.abs(values) < _NO_BOUND))
         if not len(better):
             return NO_INTS
-        places = places[better]
-        values = values[better]
+        if len(better) < len(places):
+            places, values = places[better], values[better]
         values = np.where(self.integral[places], np.floor(values + 1e-6), np.where(np.abs(values) < _ZERO, 0, values))
         # Crossing bounds mean that there is no feasible point, which the solver will find for itself.
         opposite = np.where(places < width, places + width, places - width)

@@ -33,7 +33,9 @@ def keep_factors_in_range(problem: Problem) -> Problem:
     box = box_of(problem)
 
     def narrowed(own: Floats, derived: Floats, place: slice) -> Floats:
-        return np.where(is_factor[place], derived[place], own)
+        if is_factor[place].all():
+            return derived[place]
+        return np.where(is_factor[place], derived[place], own) if is_factor[place].any() else own
 
     columns = (
         replace(f, lower=narrowed(f.lower, box.lower, f.place), upper=narrowed(f.upper, box.upper, f.place))
