@@ -214,13 +214,17 @@ class Spec:
         with job.compiler.timed():
             problem = built.unscaled
             program = assemble(problem, problem.goals[0])
+        size, reformulations, contradictions = built.size, built.reformulations, problem.contradictions
+        # The backend can then use the memory of all that the program doesn't hold.
+        job.compiler.built = None
+        del built, problem
         session = job.open(program)
-        warnings = (*self.model.warnings, *problem.contradictions, *job.evaluator.warnings, *job.evaluator.shortlists)
+        warnings = (*self.model.warnings, *contradictions, *job.evaluator.warnings, *job.evaluator.shortlists)
         warnings += self.stage_notices
         if job is not full:
             warnings += (Diagnostic("this model has one member for each class of equal ones; `-o` writes them all"),)
         used, seconds = job.solvers, {"compile": job.compiler.seconds}
-        return Compiled(session, built.size, built.reformulations, used.backend, used.solver, seconds, warnings)
+        return Compiled(session, size, reformulations, used.backend, used.solver, seconds, warnings)
 
     def to_linopy(self) -> Any:
         """The `linopy.Model`, with the spec's names and labels."""

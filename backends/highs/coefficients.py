@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from evdsl.diagnostics import SolverError, SpecError
 from evdsl.ir.arrays import Floats, largest, smallest
 from evdsl.ir.program import RowBlock
+from evdsl.ir.records import record
 
 USUAL_SMALLEST = 1e-9
 SMALLEST = 1e-12
@@ -19,7 +20,7 @@ _FAINT = 1e-5
 _STRETCH = 1 << 16
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class FittedRows:
     """The same rows, each multiplied by a power of two. `factors` is None where all are 1."""
 

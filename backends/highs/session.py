@@ -24,10 +24,11 @@ _DEVEX = 1
 class HighsSession(Session):
     def __init__(self, program: Program) -> None:
         super().__init__(program, "highs")
-        # Callers may change their arrays in place, so edits are found by comparing with copies.
+        self._load(program)
+        # Callers may change their arrays in place, so edits are found by comparing with copies. Made now, these fill
+        # the memory that HiGHS has just let go of.
         self._lower, self._upper = program.lower.copy(), program.upper.copy()
         self._cost, self._integer = program.cost.copy(), program.integer.copy()
-        self._load()
 
     @property
     def native(self) -> highspy.Highs:
@@ -36,20 +37,21 @@ class HighsSession(Session):
     @property
     def _runner(self) -> Runner:
         if self._loaded.abandoned:
-            self._load()
+            self._load(
+                replace(self.program, lower=self._lower, upper=self._upper, cost=self._cost, integer=self._integer)
+            )
         return self._loaded
 
     @property
     def _highs(self) -> highspy.Highs:
         return self._runner.highs
 
-    def _load(self) -> None:
+    def _load(self, program: Program) -> None:
         self._loaded: Runner = Runner()
         self._row_factors: list[tuple[slice, Floats]] = []
         self._greatest = 1.0
         # By default HiGHS reads 1e20 as infinity.
         self._runner.set(infinite_bound=math.inf, infinite_cost=math.inf)
-        program = replace(self.program, lower=self._lower, upper=self._upper, cost=self._cost, integer=self._integer)
         _require_numbers(program.cost, program.lower, program.upper)
         firsts = np.cumsum([0, *map(len, program.rows)])
         blocks = [self._fitted(block, int(first)) for block, first in zip(program.rows, firsts)]

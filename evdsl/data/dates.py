@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import date
+from functools import cache
 
 from evdsl.data.grid import CellError
 from evdsl.data.numbers import hours_on_clock
@@ -10,7 +11,7 @@ from evdsl.data.numbers import hours_on_clock
 _NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:size]: number for number, name in enumerate(_NAMES.split(), 1) for size in (3, 4, 9)}
 _SPELLINGS = [
-    re.compile(rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{day}(?:(?:T|,? )(?P<time>\d.*))?", re.IGNORECASE)
+    rf"(?i)(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{day}(?:(?:T|,? )(?P<time>\d.*))?"
     for day in (
         r"(?P<year>[12]\d{3})(?P<mark>[-/.])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)",
         r"(?P<day>\d\d?)(?P<either>[-/])(?P<month>\d\d?)(?P=either)(?P<year>[12]\d{3})",
@@ -42,9 +43,15 @@ def iso_dates(texts: Sequence[str]) -> list[str] | None:
     return [reading.get(text, "") for text in texts] if reading else None
 
 
+@cache
+def _patterns() -> list[re.Pattern[str]]:
+    """Compiled on first use, as most runs read no date."""
+    return list(map(re.compile, _SPELLINGS))
+
+
 def match_date(text: str) -> re.Match[str] | None:
     """A date in any of the spellings, with whatever follows it in the group `time`."""
-    return next(filter(None, (spelling.fullmatch(text) for spelling in _SPELLINGS)), None)
+    return next(filter(None, (spelling.fullmatch(text) for spelling in _patterns())), None)
 
 
 def day_in(match: re.Match[str], month_first: bool) -> date | None:

@@ -3,7 +3,6 @@
 import csv
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress, zip_longest
 
@@ -13,6 +12,7 @@ from evdsl.data.grid import Grid, RawColumn, TextColumn, tidy
 from evdsl.data.headers import ROWS_SEARCHED, find_header
 from evdsl.diagnostics import Source, Span, SpecError, counted
 from evdsl.ir.arrays import Ints
+from evdsl.ir.records import record
 
 # Above this many characters, Polars repays the time that importing it takes.
 LARGE = 3_000_000
@@ -27,7 +27,7 @@ _QUOTED = r' *"(?:[^"]|"")*+" *'
 _QUOTE_HELP = 'close the quote; a quote inside a quoted cell is written twice, as `""`'
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class _Body:
     """Delimited text that starts with its header, at line `first_line` of `source`."""
 

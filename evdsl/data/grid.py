@@ -10,6 +10,7 @@ import numpy as np
 
 from evdsl.diagnostics import Span
 from evdsl.ir.arrays import Floats, Ints
+from evdsl.ir.records import record
 
 
 class StoredNumber(str):
@@ -29,7 +30,7 @@ class RawColumn(Protocol):
         """Plain integers, none missing."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class TextColumn:
     """A `RawColumn` of Python strings."""
 
@@ -52,7 +53,7 @@ class TextColumn:
         return None
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Provenance:
     """Where a grid's columns come from, whatever a reader has renamed them to.
 

@@ -4,7 +4,6 @@ import math
 import numbers
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence, Set
-from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
 
@@ -14,9 +13,10 @@ from evdsl.data.grid import Grid, RawColumn, StoredNumber, TextColumn
 from evdsl.diagnostics import Span, SpecError, counted
 from evdsl.ir.arrays import Array, Floats, Ints
 from evdsl.ir.members import LARGEST_INTEGER
+from evdsl.ir.records import record
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class ArrayColumn:
     """A `RawColumn` over a NumPy array of any type."""
 
@@ -58,7 +58,7 @@ class ArrayColumn:
         return cells.astype(np.int64)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class ZonedColumn(ArrayColumn):
     """Times that their file stores with a zone. As text they are wall times, and `stamps` has their offsets too."""
 

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone, tzinfo
 
 import numpy as np
@@ -13,6 +12,7 @@ from evdsl.data.grid import CellError
 from evdsl.data.numbers import hours_on_clock
 from evdsl.ir import times
 from evdsl.ir.arrays import Bools, Ints
+from evdsl.ir.records import record
 
 _ISO_START = re.compile(r"[12]\d{3}-?\d\d-?\d\d[T ]\d\d:?\d\d(?::?\d\d(?:[.,]\d+)?)?(?:Z|[-+]\d\d(?::?[0-5]\d)?)?")
 _WITH_ZONE = re.compile(
@@ -35,7 +35,7 @@ class RowError(Exception):
         self.help = help
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Stamps:
     """A stamp for each row, in microseconds: what the clock showed, and its offset from UTC where that is `stated`."""
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,12 +20,13 @@ from evdsl.ir.arrays import (
 )
 from evdsl.ir.expressions import Aggregate, Apply, Expr
 from evdsl.ir.magnitudes import resolution
+from evdsl.ir.records import record
 
 if TYPE_CHECKING:
     from evdsl.ground.evaluator import Evaluator
 
 
-@dataclass(frozen=True)
+@record
 class Curve:
     """One curve for each row of a frame. Point k belongs to row `owner[k]`, and row r's points begin at `starts[r]`."""
 

@@ -17,7 +17,8 @@ from evdsl.ground import instants, sets, tables
 from evdsl.ground.conversion import as_codes, as_numbers
 from evdsl.ground.defaults import Lookups
 from evdsl.ground.definitions import values_of
-from evdsl.ground.frame import SCALAR, Frame, labels_of
+from evdsl.ground.factored_sums import expand_by_factor
+from evdsl.ground.frame import SCALAR, Frame, Grid, labels_of
 from evdsl.ground.loops import Within, expand
 from evdsl.ground.memo import Memo
 from evdsl.ground.operators import aggregate, apply, last_period, sparse_factor
@@ -32,9 +33,11 @@ from evdsl.ir.arrays import (
     Bools,
     Floats,
     Ints,
+    repeated,
     runs,
+    spread,
 )
-from evdsl.ir.expressions import Aggregate, Apply, Expr, Index, Literal, Ref, Symbol
+from evdsl.ir.expressions import Aggregate, Apply, Expr, Index, Literal, Ref, Symbol, any_varies
 from evdsl.ir.keys import Keys, Labels
 from evdsl.ir.model import Column, Definition, Model, Random, Table, Variable
 from evdsl.ir.times import Stamp, zone_named
@@ -42,6 +45,9 @@ from evdsl.ir.traversal import reached
 from evdsl.limits import require_size
 
 _ONE_ENTRY = Keys.of()
+_FIRST_ROW = np.zeros(1, np.int64)
+# A sum may visit this many times as many tuples as its sparse factor has entries, to stay a grid.
+_MOST_IN_VAIN = 4
 
 
 class Evaluator:
@@ -63,6 +69,8 @@ class Evaluator:
         self.extensions: dict[str, Callable[[Evaluator, Apply, Frame], Array]] = {"now": last_period}
         # Readers that fill a table from the Model itself, by name.
         self.readers: dict[str, Callable[[Evaluator, Table, TableSpec], TableData]] = {}
+        # Ranges between two numbers, so that every `1..24` is the same tuples, which are indexed once.
+        self._ranges: dict[tuple[object, ...], Keys] = {}
         self.lookups = Lookups()
         # Warnings about data that was put right.
         self.remarks: list[Diagnostic] = []
@@ -123,7 +131,7 @@ class Evaluator:
             return self.table(symbol.table).keys
         if not symbol.loop.generators and not symbol.loop.conditions:
             return _ONE_ENTRY
-        varies = any(part.varies for part in symbol.loop.parts)
+        varies = any_varies(symbol.loop.parts)
         return self.memo.once("domain", symbol, lambda: expand(self, symbol.loop, SCALAR)[0].keys(symbol.axes), varies)
 
     def frame(self, symbol: Symbol) -> Frame:
@@ -153,6 +161,12 @@ class Evaluator:
             return self.table(expr.symbol).keys
         if isinstance(expr, Ref) and not expr.indices:
             return self.named_sets(expr.symbol)[1]
+        if isinstance(expr, Apply) and expr.operator == "..":
+            low, high = expr.operands
+            if isinstance(low, Literal) and isinstance(high, Literal):
+                if (ends := (low.value, high.value)) not in self._ranges:
+                    self._ranges[ends] = members_of(self, expr, SCALAR)[1]
+                return self._ranges[ends]
         return self.memo.once("keys", expr, lambda: members_of(self, expr, SCALAR)[1], expr.varies)
 
     def members(self, expr: Expr, frame: Frame) -> sets.Members:
@@ -163,6 +177,8 @@ class Evaluator:
             return members_of(self, expr, frame)
         keys = self.keys(expr)
         require_size(keys.size * frame.size, expr.span)
+        if frame.size == 1:
+            return np.zeros(keys.size, np.int64), keys
         owner, rows = runs(np.zeros(frame.size, np.int64), np.full(frame.size, keys.size))
         return owner, keys.take(rows)
 
@@ -170,14 +186,20 @@ class Evaluator:
         """An expression's value for each row of the frame."""
         if frame.size == 0:
             return np.zeros(0, {"logic": bool, "number": float}.get(expr.type.kind, np.int64))
-        if frame.size > 1 and not expr.free:
-            return np.broadcast_to(self.value(expr, frame.take(np.zeros(1, np.int64))), frame.size)
         if isinstance(expr, Index):
             return frame[expr.axis]
         if isinstance(expr, Literal):
-            value = expr.value
-            return np.array([instants.literal_code(self, value, expr) if isinstance(value, str) else value])
-        if not expr.varies and (narrow := frame.narrowed(expr.free, frame.size // 2)):
+            value = instants.literal_code(self, expr.value, expr) if isinstance(expr.value, str) else expr.value
+            return repeated(np.array([value]), frame.size)
+        if frame.size > 1 and not expr.free:
+            return repeated(self.value(expr, frame.take(_FIRST_ROW)), frame.size)
+        if not expr.varies and isinstance(frame, Grid):
+            part, shape = frame.part(expr.free)
+            if part.size < frame.size:
+                # A fault is met again below, where it is named by the whole tuple.
+                with suppress(SpecError):
+                    return spread(self.value(expr, part).reshape(shape), frame.shape)
+        elif not expr.varies and (narrow := frame.narrowed(expr.free, frame.size // 2)):
             # The smaller frame may have rows that ours leaves out, so a fault counts only if it recurs below.
             with suppress(SpecError):
                 return self.value(expr, narrow[0])[narrow[1]]
@@ -192,6 +214,8 @@ class Evaluator:
             return apply(self, expr, frame)
 
     def numbers(self, expr: Expr, frame: Frame) -> Floats:
+        if isinstance(expr, Literal) and type(expr.value) is float:
+            return repeated(np.array([expr.value]), frame.size)
         return as_numbers(self.value(expr, frame), expr, frame)
 
     def codes(self, expr: Expr, frame: Frame) -> Ints:
@@ -212,3 +236,9 @@ class Evaluator:
         if sparse and not terms[0].size:
             self.lookups.note_empty_sum(self, sparse, expr, frame)
         return terms
+
+    def summands_by_factor(self, expr: Aggregate, frame: Grid) -> tuple[Frame, Ints] | None:
+        """The tuples of a sum as a grid, in any order; or None if `summands` is the better way."""
+        terms = expand_by_factor(self, expr.loop, frame)
+        sparse = sparse_factor(expr.operands[0])
+        return None if terms and sparse and terms[0].size > _MOST_IN_VAIN * self.domain(sparse.symbol).size else terms

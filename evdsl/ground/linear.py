@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
 
@@ -12,7 +13,8 @@ from evdsl.ground.arithmetic import ROUNDING
 from evdsl.ground.conditions import choose, indicator
 from evdsl.ground.curves import curve_of
 from evdsl.ground.evaluator import Evaluator
-from evdsl.ground.frame import SCALAR, Frame
+from evdsl.ground.factored_sums import makes_no_columns
+from evdsl.ground.frame import SCALAR, Frame, Grid
 from evdsl.ground.functions import Functions
 from evdsl.ground.loops import expand
 from evdsl.ground.operators import branches, require_entries
@@ -61,17 +63,17 @@ class Linear:
             return self._apply(expr, frame)
 
     def difference(self, comparison: Apply, frame: Frame) -> Affine:
-        left, right = (self._addends(side, frame) for side in comparison.operands)
+        left, right = [self._addends(side, frame) for side in comparison.operands]
         with np.errstate(invalid="ignore"):
-            first, second = (reduce(np.add, (part.constant for part in side)) for side in (left, right))
+            first, second = [reduce(np.add, [part.constant for part in side]) for side in (left, right)]
             constant = first - second
-        body = Affine.interleaved([*left, *(-part for part in right if len(part.row))], constant)
+        body = Affine.interleaved([*left, *[-part for part in right if len(part.column)]], constant)
         if not constant.any():
             return body
         # Equal sides may differ by rounding, and that must not decide a row without variables.
-        size = reduce(np.maximum, (np.abs(part.constant) for part in (*left, *right)))
+        size = reduce(np.maximum, [np.abs(part.constant) for part in (*left, *right)])
         size[~np.isfinite(size)] = 0
-        if len(near := np.flatnonzero((constant != 0) & (np.abs(constant) <= self.slack(size)))):
+        if len(near := ((constant != 0) & (np.abs(constant) <= self.slack(size))).nonzero()[0]):
             decided = body.counts()[near] == 0
             constant[near[decided | (np.abs(constant[near]) < ROUNDING * size[near])]] = 0
         return body
@@ -161,7 +163,7 @@ class Linear:
     def _choose(self, expr: Apply, frame: Frame) -> Affine:
         parts = []
         constant = np.zeros(frame.size)
-        for option, rows, found in branches(self.evaluator, expr, frame):
+        for option, rows, found in branches(self.evaluator, expr, frame, zeros=False):
             if isinstance(option, Ref) and found is not None and option.symbol in self.starts:
                 found += self.starts[option.symbol]
                 parts.append(Affine(rows, found, np.ones(len(rows)), constant))
@@ -200,6 +202,11 @@ class Linear:
     def _aggregate(self, expr: Aggregate, frame: Frame) -> Affine:
         if expr.operator == "prob":
             raise _not_for_variables(expr, "prob")
+        if expr.operator == "sum" and isinstance(frame, Grid) and makes_no_columns(expr):
+            # A fault is met again below, where the tuples are in order and the first faulty one is named.
+            with suppress(SpecError):
+                if terms := self.evaluator.summands_by_factor(expr, frame):
+                    return self.affine(expr.operands[0], terms[0]).gathered(terms[1], frame.size)
         inner, owner = self.evaluator.summands(expr, frame)
         entries = self.affine(expr.operands[0], inner)
         if expr.operator == "sum":

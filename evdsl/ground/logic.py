@@ -7,7 +7,7 @@ of A is `1 - x`. Alternatives that can't be counted like that get a new binary e
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -25,12 +25,13 @@ from evdsl.ir.arrays import Array
 from evdsl.ir.draft import require_finite
 from evdsl.ir.expressions import COMPARISONS, LOGIC, Aggregate, Apply, Expr, Ref
 from evdsl.ir.model import Definition, is_probability
+from evdsl.ir.records import record
 from evdsl.limits import limit, located_at, refusal
 
 OPPOSITE = {"<": ">=", "<=": ">", "==": "!=", "!=": "==", ">=": "<", ">": "<="}
 
 
-@dataclass(frozen=True)
+@record
 class Place:
     """Where a formula is required: at each row of `frame` whose `guard` is 0.
 

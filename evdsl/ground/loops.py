@@ -12,11 +12,12 @@ import numpy as np
 
 from evdsl.diagnostics import Span, SpecError
 from evdsl.ground import instants
-from evdsl.ground.frame import Frame
+from evdsl.ground.frame import SCALAR, Frame
 from evdsl.ir import members, times
 from evdsl.ir.arrays import NO_INTS, Floats, Ints, offsets, runs
 from evdsl.ir.expressions import Apply, Axis, Expr, Generator, Index, Loop
 from evdsl.ir.keys import Keys
+from evdsl.ir.records import record
 from evdsl.limits import TooLarge, require_size
 
 if TYPE_CHECKING:
@@ -30,10 +31,14 @@ _SMALL = 50_000
 _SPARSE = 4
 # Pairs that face a filter are never all in memory, so there may be this many times the size limit of them.
 _FILTERED_EXCESS = 20
+# A filtered product is held as its factors if at least one in this many of its tuples is left.
+_DENSE = 4
+# Fewer inner rows than this are quicker to try than to search.
+_SHORT = 16
 _MIRRORED = {"<": ">", "<=": ">=", "==": "==", ">=": "<=", ">": "<"}
 
 
-@dataclass(frozen=True)
+@record
 class Within:
     """Only tuples whose `parts` are among `keys` matter."""
 
@@ -70,6 +75,12 @@ def matching(inner: Keys, outer: Keys) -> _Pairs:
 
 def expand(evaluator: Evaluator, loop: Loop, frame: Frame, within: Within | None = None) -> tuple[Frame, Ints]:
     """The tuples of a loop for each row of `frame`, in the order of nested loops, and the row that each is for."""
+    if frame is SCALAR and len(loop.generators) == 1 and not loop.conditions and not within:
+        generator = loop.generators[0]
+        if len(generator.binds) == len(generator.pattern):
+            keys = evaluator.keys(generator.source)
+            require_size(keys.size, generator.source.span)
+            return Frame.of(generator.binds, keys), np.zeros(keys.size, np.int64)
     if not loop.conditions and not within and frame.size:
         _refuse_huge_product(evaluator, loop, frame)
     try:
@@ -115,12 +126,15 @@ def _expand(
         return taken
 
     owner = None
+    is_single = frame.size == 1
     if conditions := ready():
         frame, owner = filtered(evaluator, frame, conditions)
     for generator in loop.generators:
         unbound -= set(generator.binds)
         frame, rows = _Join(evaluator, generator, frame, ready(), pending, unbound, within).run()
-        owner = rows if owner is None else owner[rows]
+        owner = rows if owner is None or is_single else owner[rows]
+    if is_single:
+        return frame, np.zeros(frame.size, np.int64)
     return frame, np.arange(frame.size) if owner is None else owner
 
 
@@ -152,20 +166,26 @@ class _Join:
             keys = self.evaluator.keys(source)
             theirs = []
             ours = []
-        columns = list(zip(generator.pattern, keys.columns))
-        bound = {place: column for place, column in columns if isinstance(place, Axis)}
-        implied = {place.axis: column for place, column in columns if isinstance(place, Index)}
-        inner = Frame(keys.size, bound, implied=implied)
-        for place, column in columns:
-            if isinstance(place, Expr):
-                theirs.append(column)
-                ours.append(self.evaluator.codes(place, outer))
+        if len(generator.binds) == len(generator.pattern):
+            inner = Frame.of(generator.binds, keys)
+        else:
+            columns = list(zip(generator.pattern, keys.columns))
+            bound = {place: column for place, column in columns if isinstance(place, Axis)}
+            implied = {place.axis: column for place, column in columns if isinstance(place, Index)}
+            inner = Frame(keys.size, bound, implied=implied)
+            for place, column in columns:
+                if isinstance(place, Expr):
+                    theirs.append(column)
+                    ours.append(self.evaluator.codes(place, outer))
 
-        inner, kept = filtered(self.evaluator, inner, [c for c in self.conditions if self._is_inner(c)])
-        theirs = [column[kept] for column in theirs]
+        if own := [c for c in self.conditions if self._is_inner(c)]:
+            inner, kept = filtered(self.evaluator, inner, own)
+            theirs = [column[kept] for column in theirs]
         conditions = [c for c in self.conditions if not self._is_inner(c)]
         conditions = [c for c in conditions if not self._as_key(c, inner, theirs, ours)]
-        return self._batches(self._pairs(inner, theirs, ours, conditions), inner, conditions, source.span)
+        if pairs := self._pairs(inner, theirs, ours, conditions):
+            return self._batches(pairs, inner, conditions, source.span)
+        return self._product(inner, conditions, source.span)
 
     def _is_inner(self, expr: Expr) -> bool:
         return bool(expr.free) and expr.free <= set(self.generator.binds)
@@ -196,20 +216,21 @@ class _Join:
         ours.append(values[1].astype(np.int64))
         return True
 
-    def _pairs(self, inner: Frame, theirs: list[Ints], ours: list[Ints], conditions: list[Expr]) -> _Pairs:
-        size = self.outer.size
-        if theirs:
-            pairs = matching(Keys.of(*theirs), Keys.of(*ours))
-        else:
-            pairs = _Pairs(np.zeros(size, np.int64), np.full(size, inner.size))
-        count = int(pairs.counts.sum())
+    def _pairs(self, inner: Frame, theirs: list[Ints], ours: list[Ints], conditions: list[Expr]) -> _Pairs | None:
+        """The pairs that may meet the conditions, or None if that is all of them."""
+        if not inner.size:
+            return _Pairs(*np.zeros((2, self.outer.size), np.int64))
+        pairs = matching(Keys.of(*theirs), Keys.of(*ours)) if theirs else None
+        count = int(pairs.counts.sum()) if pairs else self.outer.size * inner.size
         if count <= _SMALL:
             return pairs
         for within in self._memberships(conditions):
             if count > _SPARSE * within.keys.size and (narrowed := self._through(within, inner, theirs, ours, count)):
                 return narrowed
-        band = self._band(inner, conditions) if not theirs else None
-        return band or pairs
+        if theirs or inner.size < _SHORT:
+            return pairs
+        band = self._band(inner, conditions)
+        return band if band and _DENSE * band.counts.sum() < count else None
 
     def _memberships(self, conditions: list[Expr]) -> list[Within]:
         tests = [c for c in (*conditions, *self.later) if isinstance(c, Apply) and c.operator == "in"]
@@ -263,6 +284,24 @@ class _Join:
         if not members.has_text(values):
             return values.astype(float)
         return times.counts_of(values) / times.HOUR if values.min() >= times.FIRST_INSTANT else None
+
+    def _product(self, inner: Frame, conditions: list[Expr], span: Span) -> tuple[Frame, Ints]:
+        outer = self.outer
+        count = outer.size * inner.size
+        require_size(count / (_FILTERED_EXCESS if conditions else 1), span)
+        if not conditions:
+            return outer.times(inner), np.arange(outer.size).repeat(inner.size)
+        step = max(_BATCH // inner.size, 1)
+        parts = []
+        for first in range(0, outer.size, step):
+            batch = outer.subset(np.arange(first, min(first + step, outer.size)))
+            parts.append(filtered(self.evaluator, batch.times(inner), conditions)[1] + first * inner.size)
+            require_size(sum(map(len, parts)), span)
+        kept = np.concatenate(parts)
+        owner = kept // inner.size
+        if _DENSE * len(kept) >= count:
+            return outer.times(inner).selected(kept), owner
+        return Frame(len(kept), sources=[(outer, owner), (inner, kept - owner * inner.size)]), owner
 
     def _batches(self, pairs: _Pairs, inner: Frame, conditions: list[Expr], span: Span) -> tuple[Frame, Ints]:
         def joined(owner: Ints, rows: Ints) -> Frame:

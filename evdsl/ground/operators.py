@@ -36,6 +36,9 @@ from evdsl.ir.keys import Keys
 if TYPE_CHECKING:
     from evdsl.ground.evaluator import Evaluator
 
+# Plain Python looks through fewer numbers than this sooner than NumPy starts to.
+_FEW = 32
+
 
 def apply(evaluator: Evaluator, expr: Apply, frame: Frame) -> Array:
     """The value of an operator or function."""
@@ -127,8 +130,13 @@ def aggregate(evaluator: Evaluator, expr: Aggregate, frame: Frame) -> Array:
     return result
 
 
-def branches(evaluator: Evaluator, choice: Apply, frame: Frame) -> Iterator[tuple[Expr, Ints, Ints | None]]:
-    """Each option of `if` or `??`, the rows that take it, and for a guarded reference the entries found."""
+def branches(
+    evaluator: Evaluator, choice: Apply, frame: Frame, zeros: bool = True
+) -> Iterator[tuple[Expr, Ints, Ints | None]]:
+    """Each option of `if` or `??`, the rows that take it, and for a guarded reference the entries found.
+
+    Without `zeros`, a last option that is a written 0 is left out.
+    """
     first = choice.operands[0]
     found = None
     if isinstance(first, Ref) and choice.operator == "??":
@@ -139,12 +147,13 @@ def branches(evaluator: Evaluator, choice: Apply, frame: Frame) -> Iterator[tupl
         chosen = np.ones(frame.size, bool) if kept is None else flagged(kept, frame.size)
     else:
         chosen = evaluator.truth(first, frame)
-    rows = np.flatnonzero(chosen)
+    rows = chosen.nonzero()[0]
     if isinstance(first, Ref) and found is not None:
         evaluator.lookups.note(evaluator, first, frame.size, len(rows))
         evaluator.lookups.note_next(evaluator, first, choice.operands[-1], frame)
     yield choice.operands[-2], rows, None if found is None else found[rows]
-    yield choice.operands[-1], np.flatnonzero(~chosen), None
+    if zeros or not (isinstance(last := choice.operands[-1], Literal) and last.value == 0):
+        yield choice.operands[-1], np.flatnonzero(~chosen), None
 
 
 def require_entries(expr: Aggregate, frame: Frame, owner: Ints) -> None:
@@ -238,5 +247,8 @@ def _position(evaluator: Evaluator, expr: Apply, frame: Frame) -> Ints:
 
 
 def _is_small_integers(values: Array) -> bool:
-    values = unrepeated(values)
-    return bool(values.dtype == np.int64 and max(values.max(), -values.min()) < SMALL_INTEGER)
+    if values.dtype != np.int64:
+        return False
+    if len(values := unrepeated(values)) < _FEW:
+        return bool(max(map(abs, values.tolist())) < SMALL_INTEGER)
+    return bool(max(values.max(), -values.min()) < SMALL_INTEGER)

@@ -115,8 +115,9 @@ class Grounding:
         if (values := self.evaluator.held.get(variable)) is not None:
             origin = Origin(variable.name, variable.span, self.evaluator.labels(variable))
             columns = self.draft.add_columns(variable.name, origin, values, values, variable.binary, variable=variable)
-        elif not variable.loop.generators and (bounds := self.scalars.bounds(variable)):
-            origin = Origin(variable.name, variable.span, _NO_INDEX)
+        elif bounds := self.scalars.bounds(variable):
+            labels = self.evaluator.labels(variable) if variable.loop.generators else _NO_INDEX
+            origin = Origin(variable.name, variable.span, labels)
             columns = self.draft.add_columns(variable.name, origin, *bounds, variable.integer, variable=variable)
         else:
             columns = self.columns_for(variable, self.evaluator.frame(variable))

@@ -9,13 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from evdsl.diagnostics import SpecError, nearest
-from evdsl.ground.frame import Frame
-from evdsl.ground.instants import has_times, require_alike
+from evdsl.ground.frame import Frame, Grid
+from evdsl.ground.instants import require_alike
 from evdsl.ground.order import within_ends
-from evdsl.ir import members
-from evdsl.ir.arrays import (
-    Ints,
-)
+from evdsl.ir import members, times
+from evdsl.ir.arrays import Ints, spread
 from evdsl.ir.expressions import Aggregate, Apply, Expr, Ref, Symbol
 from evdsl.ir.keys import Keys
 from evdsl.ir.lookup import BLOCK
@@ -49,32 +47,51 @@ def _present(evaluator: Evaluator, ref: Ref, frame: Frame) -> Ints:
 def positions(evaluator: Evaluator, ref: Ref, frame: Frame) -> Ints:
     """Like `locate`, but every entry must exist."""
     rows = _present(evaluator, ref, frame)
-    if len(rows) and rows.min() < 0:
+    if len(rows) and rows[rows.argmin()] < 0:
         raise _missing_entry(evaluator, ref, frame, np.flatnonzero(rows < 0))
     return rows
 
 
 def _keys(evaluator: Evaluator, indices: Sequence[Expr], frame: Frame) -> Keys:
-    return Keys(tuple(evaluator.codes(index, frame) for index in indices), frame.size)
+    return Keys(tuple([evaluator.codes(index, frame) for index in indices]), frame.size)
 
 
 def _find(evaluator: Evaluator, ref: Ref, frame: Frame) -> Ints:
     domain = evaluator.domain(ref.symbol)
     if not ref.indices:
         return np.full(frame.size, domain.size - 1)
-    parts = (part for index in ref.indices for part in index.walk())
-    if frame.size > BLOCK and not any(isinstance(part, Aggregate) or part.varies for part in parts):
-        # Index columns are made and dropped a block at a time. A fault is met again below, and counted in full.
+    if frame.size and max(domain.first, default=0) >= times.FIRST_WALL:
+        _require_alike_times(evaluator, ref, frame, domain)
+    # A fault on either of these ways is met again below, where it is named by the whole tuple and counted in full.
+    if isinstance(frame, Grid) and not any(index.varies for index in ref.indices):
         with suppress(SpecError):
-            rows, rest = _prefixes(evaluator, ref, frame)
-            for span, block in frame.blocks(BLOCK):
-                rows[span] = domain.find(_keys(evaluator, rest, block), rows[span])
-            return rows
-    wanted = _keys(evaluator, ref.indices, frame)
-    for ours, theirs in zip(wanted.columns, domain.columns):
-        if has_times(ours[:1]) and has_times(theirs[:1]):
-            require_alike([ours[:1], theirs[:1]], ref)
-    return domain.find(wanted)
+            parts = [(index, *frame.part(index.free)) for index in ref.indices]
+            columns = [evaluator.codes(index, part).reshape(shape) for index, part, shape in parts]
+            return spread(domain.find_across(columns), frame.shape)
+    elif frame.size > BLOCK and not any(isinstance(p, Aggregate) or p.varies for i in ref.indices for p in i.walk()):
+        with suppress(SpecError):
+            return _in_blocks(evaluator, ref, frame, domain)
+    return domain.find(_keys(evaluator, ref.indices, frame))
+
+
+def _require_alike_times(evaluator: Evaluator, ref: Ref, frame: Frame, domain: Keys) -> None:
+    """The first tuple of each side stands for the rest."""
+    try:
+        wanted = _keys(evaluator, ref.indices, frame.subset(np.zeros(1, np.int64)))
+    except SpecError:
+        wanted = _keys(evaluator, ref.indices, frame)
+    for pair in zip(wanted.first, domain.first):
+        if min(pair) >= times.FIRST_WALL:
+            require_alike([np.array(pair)], ref)
+
+
+def _in_blocks(evaluator: Evaluator, ref: Ref, frame: Frame, domain: Keys) -> Ints:
+    """Index columns are made and dropped a block at a time."""
+    rows, rest = _prefixes(evaluator, ref, frame)
+    is_packed = len(rest) < len(ref.indices)
+    for span, block in frame.blocks(BLOCK):
+        rows[span] = domain.find(_keys(evaluator, rest, block), rows[span] if is_packed else None)
+    return rows
 
 
 def _prefixes(evaluator: Evaluator, ref: Ref, frame: Frame) -> tuple[Ints, Sequence[Expr]]:

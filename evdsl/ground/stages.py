@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterable, Set
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -34,13 +34,14 @@ from evdsl.ir.model import (
     Table,
     Variable,
 )
+from evdsl.ir.records import record
 
 READER = "from_plan"
 # Variables, and tables that are read from the plan.
 Needed = frozenset[Symbol]
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Stages:
     """The two models, the `tables` that come between them, and the variables of the first that the second must keep."""
 

@@ -17,7 +17,7 @@ from evdsl.diagnostics import SpecError
 from evdsl.ground.arithmetic import PLAN_TOLERANCE
 from evdsl.ground.chance import require_probability
 from evdsl.ground.evaluator import Evaluator
-from evdsl.ground.frame import SCALAR, Frame
+from evdsl.ground.frame import SCALAR, Frame, Grid
 from evdsl.ground.linear import Linear
 from evdsl.ground.logic import Logic, Place
 from evdsl.ground.loops import expand
@@ -132,6 +132,9 @@ class _WindowEvaluator(Evaluator):
         # An extreme needs at least one entry.
         kept = np.flatnonzero(early | (~flagged(owner[early], frame.size)[owner] & (expr.operator != "sum")))
         return inner.subset(kept), owner[kept]
+
+    def summands_by_factor(self, expr: Aggregate, frame: Grid) -> tuple[Frame, Ints] | None:
+        return None if self.in_objective else super().summands_by_factor(expr, frame)
 
 
 class _WindowLinear(Linear):

@@ -103,17 +103,25 @@ class Lookup:
             found[span][absent] = -1
         return found
 
+    def find_across(self, columns: Sequence[Ints]) -> Ints:
+        """Like `find`, for columns that broadcast together. Leading columns are packed before they are broadcast."""
+        if self._last is None:
+            return np.full(np.broadcast(*columns).shape, -1)
+        packed, absent = self._pack(np.zeros(1, np.int64), columns, 0)
+        found = self._last.find(packed)
+        found[absent] = -1
+        return found
+
     def _pack(self, packed: Ints, columns: Sequence[Ints], skipped: int) -> tuple[Ints, Bools]:
-        """Extend `packed`, which is overwritten, by these columns. Also says which tuples can't be ours."""
+        """Extend `packed` by these columns. Also says which tuples can't be ours."""
         absent = packed < 0
         for column, (before, within, low, width) in zip(columns, self._steps[skipped:]):
             if before is not None:
                 packed = before.find(packed)
                 absent |= packed < 0
             digit = within.find(column) if within else column - low if low else column
-            absent |= digit.view(np.uint64) >= width
-            packed *= width
-            packed += digit
+            absent = absent | (digit.view(np.uint64) >= width)
+            packed = packed * width + digit
         return packed, absent
 
     def first_rows(self) -> Ints:

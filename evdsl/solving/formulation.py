@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +19,7 @@ from evdsl.ir.backend import Monitor
 from evdsl.ir.model import Variable
 from evdsl.ir.problem import Problem
 from evdsl.ir.program import Size
+from evdsl.ir.records import record
 from evdsl.ir.result import Applied
 from evdsl.passes.chain import OPTIONAL_CONES, PASSES, applied, reformulate
 from evdsl.passes.compaction import compact
@@ -26,7 +27,7 @@ from evdsl.solving.scaling.estimate import Estimate
 from evdsl.solving.scaling.units import scaled
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Formulation:
     """A Problem as it was `grounded`, as the passes left it with their records, and as a solver gets it.
 
