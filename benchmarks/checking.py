@@ -40,7 +40,9 @@ def refusal_seconds(path: Path) -> float:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=7, help="runs of each short command; the quickest counts")
-    repeats = parser.parse_args().repeats
+    parser.add_argument("--against", type=Path, help="a checkout of another version, to time the long specs there too")
+    flags = parser.parse_args()
+    repeats, ratios = flags.repeats, []
     like_for_like()
     shuttle = [EVDSL, "check", ROOT / "specs/shuttle_routing.ev"]
     with TemporaryDirectory() as folder:
@@ -54,9 +56,14 @@ def main() -> int:
         for title, lines in LONG_SPECS.items():
             path.write_text("\n".join(line for k in range(STATEMENTS // len(lines(0))) for line in lines(k)))
             rows[f"{STATEMENTS:,} {title}"] = measure([EVDSL, "check", path], 1).seconds
+            if flags.against:
+                theirs = measure([sys.executable, flags.against / "cli.py", "check", path], 1).seconds
+                ratios.append([title, f"{theirs:.2f}", f"{theirs / rows[f'{STATEMENTS:,} {title}']:.2f}"])
         path.write_text("report r = " + "(" * 50_000 + "1" + ")" * 50_000)
         rows["100 kB of brackets, refused"] = refusal_seconds(path)
     print(table(["Whole process", "Seconds"], [[name, f"{seconds:.2f}"] for name, seconds in rows.items()]))
+    if ratios:
+        print("", table(["The other version", "Seconds", "Times ours"], ratios), sep="\n")
     print(f"\nThe shuttle spec takes {ours / baseline:.2f} times the imports; the goal is at most {GOAL}.")
     return 0 if ours <= GOAL * baseline else 1
 

@@ -25,7 +25,11 @@ _recursion_limits: list[int] = []
 
 
 class TooLarge(SpecError):
-    pass
+    def locate(self, span: Span) -> None:
+        """Give a place to a refusal from code that knows none."""
+        self.diagnostics = tuple(
+            fault if fault.span else replace(fault, span=span).for_user() for fault in self.diagnostics
+        )
 
 
 def limit(name: str) -> int:
@@ -44,18 +48,6 @@ def require_size(count: float, span: Span | None) -> None:
     """Refuse before the memory is spent."""
     if count > limit("SIZE"):
         raise refusal("SIZE", f"this is too large: it has {int(count):,} entries", span, "use smaller or sparser sets")
-
-
-@contextmanager
-def located_at(span: Span) -> Iterator[None]:
-    """Gives a place to a refusal from code that knows none."""
-    try:
-        yield
-    except TooLarge as error:
-        error.diagnostics = tuple(
-            fault if fault.span else replace(fault, span=span).for_user() for fault in error.diagnostics
-        )
-        raise
 
 
 def require_bytes(count: int, subject: str, span: Span | None) -> None:

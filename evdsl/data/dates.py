@@ -51,6 +51,8 @@ def _patterns() -> list[re.Pattern[str]]:
 
 def match_date(text: str) -> re.Match[str] | None:
     """A date in any of the spellings, with whatever follows it in the group `time`."""
+    if len(text) < len("1.1.2024"):
+        return None
     return next(filter(None, (spelling.fullmatch(text) for spelling in _patterns())), None)
 
 

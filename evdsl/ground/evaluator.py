@@ -214,8 +214,8 @@ class Evaluator:
             return apply(self, expr, frame)
 
     def numbers(self, expr: Expr, frame: Frame) -> Floats:
-        if isinstance(expr, Literal) and type(expr.value) is float:
-            return repeated(np.array([expr.value]), frame.size)
+        if isinstance(expr, Literal) and not isinstance(expr.value, str):
+            return repeated(np.array([float(expr.value)]), frame.size)
         return as_numbers(self.value(expr, frame), expr, frame)
 
     def codes(self, expr: Expr, frame: Frame) -> Ints:

@@ -26,7 +26,7 @@ from evdsl.ir.draft import require_finite
 from evdsl.ir.expressions import COMPARISONS, LOGIC, Aggregate, Apply, Expr, Ref
 from evdsl.ir.model import Definition, is_probability
 from evdsl.ir.records import record
-from evdsl.limits import limit, located_at, refusal
+from evdsl.limits import TooLarge, limit, refusal
 
 OPPOSITE = {"<": ">=", "<=": ">", "==": "!=", "!=": "==", ">=": "<", ">": "<="}
 
@@ -66,8 +66,10 @@ class Logic:
             self._unfoldings = 0
         self._depth += 1
         try:
-            with located_at(formula.span):
-                self._require(formula, place, holds)
+            self._require(formula, place, holds)
+        except TooLarge as error:
+            error.locate(formula.span)
+            raise
         finally:
             self._depth -= 1
 

@@ -323,7 +323,7 @@ def _woven(parts: Sequence[Array]) -> Array:
 def _merged(row: Ints, column: Ints, value: Floats, size: int) -> tuple[Ints, Ints, Floats]:
     if size == 1 and (column[1:] > column[:-1]).all():
         return row, column, value
-    bits = int(column.max()).bit_length()
+    bits = int(column[column.argmax()]).bit_length()
     if size << bits < 1 << 63:
         packed = np.left_shift(row, bits, dtype=np.int64)
         packed |= column

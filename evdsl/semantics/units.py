@@ -77,6 +77,8 @@ def _converted(result: Expr, size: float) -> Expr:
 
 
 def scaled(value: Expr, factor: float, shown: Type) -> Expr:
+    if factor == 1 and isinstance(value, Literal):
+        return Literal(value.span, shown, value.value, value.bare)
     if factor == 1:
         return value if value.type is shown or value.type == shown else replace(value, type=shown)
     if isinstance(value, Literal) and not isinstance(value.value, str):

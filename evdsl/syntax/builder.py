@@ -29,8 +29,7 @@ _DECLARATIONS = {
     "field": ("clause", "value"),
     "term": ("value",),
 }
-# A rule like `_x` has no name.
-_LISTS = {"", "start", "body", "terms", "fields", "path", "table_keys", "table_columns"}
+_LISTS = {"start", "body", "terms", "fields", "path", "table_keys", "table_columns"}
 
 
 class Builder:

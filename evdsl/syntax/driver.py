@@ -10,7 +10,7 @@ import re
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 from evdsl.diagnostics import Source, Span
 from evdsl.limits import TooLarge, limit, refusal
@@ -24,25 +24,13 @@ _END = "$END"
 _LONGEST_RULE = 16
 
 
-class _Reduction(NamedTuple):
-    """A rule as the driver applies it. `pick` takes its parts from the stack of values, whose first is None."""
-
-    origin: str
-    size: int
-    pick: Callable[[list[Any]], Sequence[Any]]
-    name: str
-    optional: bool
-
-    @classmethod
-    def of(cls, rule: Rule) -> _Reduction:
-        places = [0 if part == Part.ABSENT else place - rule.size for place, part in rule.parts]
-        spliced = [part == Part.SPLICED for _, part in rule.parts]
-        pick: Callable[[list[Any]], Sequence[Any]]
-        if any(spliced) or not places:
-            pick = partial(_spliced, list(zip(places, spliced)))
-        else:
-            pick = itemgetter(*places) if len(places) > 1 else itemgetter(slice(places[0], places[0] + 1 or None))
-        return cls(rule.origin, rule.size, pick, rule.name, rule.optional)
+def _picker(rule: Rule) -> Callable[[list[Any]], Sequence[Any]]:
+    """The function that takes a rule's parts from the stack of values, whose first is None."""
+    places = [0 if part == Part.ABSENT else place - rule.size for place, part in rule.parts]
+    spliced = [part == Part.SPLICED for _, part in rule.parts]
+    if any(spliced) or not places:
+        return partial(_spliced, list(zip(places, spliced)))
+    return itemgetter(*places) if len(places) > 1 else itemgetter(slice(places[0], places[0] + 1 or None))
 
 
 def _spliced(places: list[tuple[int, bool]], values: list[Any]) -> list[Any]:
@@ -60,7 +48,7 @@ def _spliced(places: list[tuple[int, bool]], values: list[Any]) -> list[Any]:
 class Driver:
     def __init__(self, tables: Tables) -> None:
         self._tables = tables
-        self._reductions = list(map(_Reduction.of, tables.rules))
+        self._reductions = [(rule.origin, rule.size, _picker(rule), rule.name, rule.optional) for rule in tables.rules]
         # The state after a new symbol and all its renamings, by the state before, the symbol and the next terminal.
         self._shortcuts: dict[tuple[int, str, str], int] = {}
         self._skip = re.compile(tables.ignored).match
@@ -84,6 +72,8 @@ class Driver:
         values: list[Any] = [None]
         position, line_start, line_end = 0, 1 - column, _line_end(text, 0)
         end_line, end_column = line, column
+        # The latest span, and which entry of `begins` it is for. A name and its reference share one.
+        span, spanned = Span(source, line, column, line, column), None
         while True:
             match, keywords = lexer(lexer_of_state[state])
             if found := match(text, position):
@@ -116,16 +106,16 @@ class Driver:
                     heights.append(0)
                 if optional and len(parts) == 1:
                     value = parts[0]
+                elif not name:
+                    value = parts if type(parts) is list else list(parts)
                 else:
-                    from_line, from_column = begins[-1]
-                    if name:
-                        heights[-1] += 1
-                        if heights[-1] > most_nesting and origin != start:
-                            raise _too_deep(Span(source, from_line, from_column, end_line, end_column))
-                    if make := makers[name]:
-                        value = make(Span(source, from_line, from_column, end_line, end_column), *parts)
-                    else:
-                        value = parts if type(parts) is list else list(parts)
+                    if begins[-1] is not spanned:
+                        from_line, from_column = spanned = begins[-1]
+                        span = Span(source, from_line, from_column, end_line, end_column)
+                    heights[-1] = height = heights[-1] + 1
+                    if height > most_nesting and origin != start:
+                        raise _too_deep(span)
+                    value = make(span, *parts) if (make := makers[name]) else list(parts)
                 values[-1] = value
                 key = (states[-2], origin, kind)
                 state = states[-1] = shortcuts.get(key) or self._shortcut(key)
@@ -139,8 +129,13 @@ class Driver:
                 end_line, end_column = line + written.count("\n"), len(written) - written.rfind("\n")
             state = action
             states.append(state)
-            values.append(word(Span(source, line, column, end_line, end_column), written) if kind in words else None)
             begins.append((line, column))
+            if kind in words:
+                span, spanned = Span(source, line, column, end_line, end_column), begins[-1]
+                values.append(word(span, written))
+            else:
+                spanned = None
+                values.append(None)
             heights.append(0)
             if len(states) > deepest:
                 raise _too_deep(Span(source, line, column, end_line, end_column))
