@@ -18,7 +18,7 @@ CUTS = np.array([cut for cut in product(range(8), repeat=4) if 0 < WIDTHS @ cut 
 
 
 class Cutting:
-    is_integral = True
+    is_integral, smoothing = True, (0.8, 0.8)
 
     def __init__(self, rolls):
         self.rolls, none = rolls, np.zeros(0)

@@ -35,7 +35,7 @@ class BlockPricing:
     Its costs are in a `unit` of the spec's, and without the `constant` that every plan pays.
     """
 
-    is_integral = False
+    is_integral, smoothing = False, (0.6, 0.0)
 
     def __init__(self, labelling: Labelling, prices: Prices, fewest: int) -> None:
         self.labelling, self.prices, self.fewest = labelling, prices, fewest
@@ -53,7 +53,7 @@ class BlockPricing:
         rows = np.append(np.arange(size), np.full(size, len(lower) - 1))
         body = Affine(rows, np.tile(np.arange(size), 2), np.ones(2 * size), np.zeros(len(lower)))
         cost = ones * _UNCOVERED * (np.abs(self.bus).max() + size + 1)
-        shared = Program(0 * ones, ones, ones < 0, cost, -self.bus.min() * fewest, self.unit)
+        shared = Program(0 * ones, ones * np.inf, ones < 0, cost, -self.bus.min() * fewest, self.unit)
         self.master = RestrictedMaster[Block](shared.with_rows(RowBlock.between("trips", body, lower, upper)), size)
 
     def columns(self, blocks: Sequence[Block]) -> Columns[Block]:
@@ -103,7 +103,12 @@ class Relaxation:
             fewest = self.fewest
             generation, root, least = self._root(prices, limits, for_bound)
             bound = max(bound, least)
-            if root and root.counts.sum() - 1e-6 > fewest == self.fewest and prices.charges_empty_runs:
+            if (
+                root
+                and root.counts.sum() - 1e-6 > fewest == self.fewest
+                and prices.charges_empty_runs
+                and not for_bound.over
+            ):
                 # Duals that have no other costs in them may prove that the further buses are needed.
                 free = np.zeros(self.case.pools.size)
                 by_count = replace(prices, bus=free + 1, per_km=free, per_hour=free, trip=0 * prices.trip)

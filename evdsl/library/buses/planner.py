@@ -135,7 +135,7 @@ class Planner:
         """The least that any plan costs, which is infinite if the fleet is too small."""
         least = self._plain_bound(prices, limits)
         is_plain = not prices.charges_empty_runs and np.ptp(prices.bus) == 0 and not np.ptp(prices.trip, axis=0).any()
-        if self._relaxation and math.isfinite(least) and not is_plain:
+        if self._relaxation and math.isfinite(least) and not is_plain and not limits.over:
             least = max(least, self._relaxation.solve(prices, limits)[0] + prices.fixed)
         return least
 

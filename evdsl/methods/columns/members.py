@@ -31,6 +31,8 @@ class MemberPlan:
 class MemberPricing:
     """`empty_block` is one that was found to have no plan, even on its own."""
 
+    smoothing = 0.8, 0.8
+
     def __init__(self, parts: Decomposition, pricers: Sequence[Pricer]) -> None:
         self.parts, self.pricers = parts, pricers
         self.counts = np.array([block.count for block in parts.blocks], float)

@@ -16,8 +16,6 @@ from evdsl.ir.arrays import NO_INTS, Floats, total
 from evdsl.ir.backend import Ending, Limits, is_closed, with_grace
 from evdsl.solving.columns.master import NEGLIGIBLE, Columns, MasterSolution, Plan, RestrictedMaster, Settled
 
-# The weight of the best prices so far, against the master's.
-_SMOOTHING = 0.8
 # Links that must be missed by more than this in all have no solution.
 _BROKEN = 1e-6
 # Rounds of pricing after each step of a dive, which gives up after so many infeasible steps.
@@ -35,10 +33,16 @@ class Unbounded(Exception):
 
 
 class Pricing(Protocol[Plan]):
-    """The part that differs from one problem to another. `is_integral` says that every solution's cost is whole."""
+    """The part that differs from one problem to another.
+
+    Attributes:
+        is_integral: Whether every solution's cost is whole.
+        smoothing: The weight of the best prices so far, against the master's: at the root, and in a dive.
+    """
 
     master: RestrictedMaster[Plan]
     is_integral: bool
+    smoothing: tuple[float, float]
 
     def price(
         self, duals: Floats, costed: bool, settled: Settled, limits: Limits
@@ -133,6 +137,7 @@ class Generation(Generic[Plan]):
     ) -> tuple[MasterSolution | Ending, float]:
         """The master's last solution, and the bound that the prices prove."""
         master, is_root, last = self.master, costed and not settled, self._rounds + rounds
+        smoothing = self.pricing.smoothing[bool(settled)]
         bound, centre, at_centre = self.bound if costed else 0.0, None, -math.inf
         while True:
             solution = master.relax(settled, costed, with_grace(limits))
@@ -147,7 +152,7 @@ class Generation(Generic[Plan]):
                 return solution, bound
             self._rounds += 1
             improves, recalled = False, master.review(solution, costed)
-            for share in (0.0,) if centre is None else (_SMOOTHING, _SMOOTHING / 2, 0.0):
+            for share in (0.0,) if centre is None or not smoothing else (smoothing, smoothing / 2, 0.0):
                 trial = solution.duals if centre is None else share * centre + (1 - share) * solution.duals
                 reached, improves = self._price(trial, solution, settled, costed, limits)
                 if reached > at_centre:
