@@ -13,7 +13,7 @@ from typing import Generic, Protocol
 import numpy as np
 
 from evdsl.ir.arrays import NO_INTS, Floats, total
-from evdsl.ir.backend import Ending, Limits, is_closed, with_grace
+from evdsl.ir.backend import WIDE_GAP, Ending, Limits, is_closed, with_grace
 from evdsl.solving.columns.master import NEGLIGIBLE, Columns, MasterSolution, Plan, RestrictedMaster, Settled
 
 # Links that must be missed by more than this in all have no solution.
@@ -93,7 +93,8 @@ class Generation(Generic[Plan]):
             yield None
             yield self._kept(self._dive(root, 0, limits.share(0.7)))
         generator, fruitless = np.random.default_rng(limits.seed), 0
-        among = limits.share(0.7)
+        # Without the time to finish the bound, what is left is better spent on the MILP.
+        among = limits.share(0.7 if is_closed(root.value, self.bound, WIDE_GAP) else 0.0)
         while fruitless < _FRUITLESS_DIVES and not among.over:
             before = self.best
             yield self._kept(self._dive(root, 0, among, generator))
