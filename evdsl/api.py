@@ -213,11 +213,12 @@ class Spec:
         built = job.formulation
         with job.compiler.timed():
             problem = built.unscaled
+            size, reformulations, contradictions = built.size, built.reformulations, problem.contradictions
+            # Fresh memory is slow to come by, so each step lets go of what the next one doesn't need.
+            problem, job.compiler.built = replace(problem, box=None), None
+            del built
             program = assemble(problem, problem.goals[0])
-        size, reformulations, contradictions = built.size, built.reformulations, problem.contradictions
-        # The backend can then use the memory of all that the program doesn't hold.
-        job.compiler.built = None
-        del built, problem
+            del problem
         session = job.open(program)
         warnings = (*self.model.warnings, *contradictions, *job.evaluator.warnings, *job.evaluator.shortlists)
         warnings += self.stage_notices

@@ -138,8 +138,9 @@ def _add_rows(model: linopy.Model, block: RowBlock, labels: Ints | None) -> None
     sign = _SIGNS[kinds] if (kinds != kinds[:1]).any() else str(_SIGNS[kinds.max(initial=0)])
     width = max((variable.range[1] for _, variable in model.variables.items()), default=0)
     index = np.int32 if max(width, len(block.values)) < 2**31 else np.int64
-    columns = block.columns if labels is None else labels[block.columns]
-    terms = block.values.copy(), columns.astype(index), block.starts.astype(index)
+    # linopy copies a frozen constraint before it changes it. But SciPy sorts in place, if the columns are out of order.
+    columns, values = (block.columns, block.values) if labels is None else (labels[block.columns], block.values.copy())
+    terms = values, columns.astype(index), block.starts.astype(index)
     matrix = csr_array(terms, shape=(len(block), width))
     side = np.where(at_most, block.upper, block.lower)
     rows = CSRConstraint(matrix, np.arange(len(block)), side, sign, _grid(block.name, block.labels), model)

@@ -55,13 +55,17 @@ class Scalars:
         self._evaluator = linear.evaluator
         # The lets that have been tried, with None for the unusual ones.
         self.lets: dict[Symbol, _Sum | None] = {}
+        # The params without indices that have been worked out here.
+        self._params: dict[Symbol, float] = {}
         self._uses = Counter[Symbol]()
         self._positions: dict[Symbol, dict[tuple[int, ...], int]] = {}
 
     @_or_none
     def stored(self, param: Definition) -> Stored:
         value = self._number(param.body)
-        return Stored(_SCALAR, np.array([int(value) if value.is_integer() else value]))
+        held = int(value) if value.is_integer() else value
+        self._params[param] = float(held)
+        return Stored(_SCALAR, np.array([held]))
 
     @_or_none
     def bounds(self, variable: Variable) -> tuple[float, float]:
@@ -125,6 +129,8 @@ class Scalars:
             raise _Unusual
         if isinstance(expr, Literal):
             value = float(expr.value)
+        elif isinstance(expr, Ref) and expr.symbol in self._params:
+            return self._params[expr.symbol]
         elif isinstance(expr, Ref) and (stored := self._evaluator.stored(expr.symbol)).present is None:
             value = float(stored.values[self._position(expr)])
         elif isinstance(expr, Apply) and expr.operator == "+":

@@ -47,11 +47,8 @@ def sum_of(span: Span, terms: Sequence[tuple[Expr, bool]]) -> Expr | None:
 
     Only the data can tell what a set's member is, so it counts as a time where it stands beside one or a duration.
     """
-    is_named = is_timed = False
-    for term, _ in terms:
-        is_named = is_named or term.type.kind in ("text", "member")
-        is_timed = is_timed or term.type.instant or is_duration(term.type.unit)
-    if not (is_named and is_timed):
+    named = [term for term, _ in terms if term.type.kind in ("text", "member")]
+    if not named or not any(term.type.instant or is_duration(term.type.unit) for term, _ in terms):
         return None
     operands, balance = [], 0
     for term, subtracted in terms:

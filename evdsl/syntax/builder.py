@@ -194,7 +194,7 @@ class _Makers(dict[str, Callable[..., Any] | None]):
 
 def _declaration(keyword: str, span: Span, name: tree.Word, *parts: Any) -> tree.Node:
     if len(parts) == 3:
-        return tree.Declaration(span, keyword, name, *parts)
+        return tree.Declaration(span, keyword, name, parts[0], parts[1], parts[2])
     return tree.Declaration(span, keyword, name, **dict(zip(_DECLARATIONS[keyword], parts)))
 
 

@@ -28,9 +28,17 @@ def _picker(rule: Rule) -> Callable[[list[Any]], Sequence[Any]]:
     """The function that takes a rule's parts from the stack of values, whose first is None."""
     places = [0 if part == Part.ABSENT else place - rule.size for place, part in rule.parts]
     spliced = [part == Part.SPLICED for _, part in rule.parts]
+    if spliced == [True, False]:
+        return partial(_appended, *places)
     if any(spliced) or not places:
         return partial(_spliced, list(zip(places, spliced)))
     return itemgetter(*places) if len(places) > 1 else itemgetter(slice(places[0], places[0] + 1 or None))
+
+
+def _appended(to: int, place: int, values: list[Any]) -> list[Any]:
+    parts: list[Any] = values[to]
+    parts.append(values[place])
+    return parts
 
 
 def _spliced(places: list[tuple[int, bool]], values: list[Any]) -> list[Any]:
@@ -54,15 +62,20 @@ class Driver:
         self._skip = re.compile(tables.ignored).match
         self._number: Any = re.compile(tables.number).match
         self._lexer = cache(self._compiled)
+        self._lexers_by_state: list[Any] = [None] * len(tables.actions)
 
     def _compiled(self, number: int) -> tuple[Any, dict[str, dict[str, str]]]:
         pattern, keywords = self._tables.lexers[number]
         return re.compile(f"{self._tables.ignored}()(?:{pattern})").match, keywords
 
+    def _lexer_in(self, state: int) -> Any:
+        self._lexers_by_state[state] = self._lexer(self._tables.lexer_of_state[state])
+        return self._lexers_by_state[state]
+
     def run(self, source: Source, text: str, start: str, line: int = 1, column: int = 1) -> Any:
         """The tree of a text that begins at a line and column of the source. Raises `Unexpected` at a syntax error."""
-        actions, _, _, lexer_of_state, _, _, words, ends = self._tables
-        lexer, number, reductions, shortcuts = self._lexer, self._number, self._reductions, self._shortcuts
+        actions, words, ends = self._tables.actions, self._tables.words, self._tables.ends
+        lexers, number, reductions, shortcuts = self._lexers_by_state, self._number, self._reductions, self._shortcuts
         builder, most_nesting = Builder(source), limit("NESTING")
         makers, deepest = builder.makers, _LONGEST_RULE * (most_nesting + 2)
         word = tree.Word if text.isascii() else builder.word
@@ -75,7 +88,7 @@ class Driver:
         # The latest span, and which entry of `begins` it is for. A name and its reference share one.
         span, spanned = Span(source, line, column, line, column), None
         while True:
-            match, keywords = lexer(lexer_of_state[state])
+            match, keywords = lexers[state] or self._lexer_in(state)
             if found := match(text, position):
                 kind = found.lastgroup
                 first = found.end(1)
@@ -95,7 +108,11 @@ class Driver:
                 origin, size, pick, name, optional = reductions[~action]
                 parts = pick(values)
                 # The rule's value takes the place of its first symbol.
-                if size > 1:
+                if size == 2:
+                    del states[-1], values[-1], begins[-1]
+                    if (height := heights.pop()) > heights[-1]:
+                        heights[-1] = height
+                elif size > 2:
                     heights[-size] = max(heights[-size:])
                     rest = slice(1 - size, None)
                     del states[rest], values[rest], begins[rest], heights[rest]
