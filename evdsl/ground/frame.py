@@ -110,6 +110,10 @@ class Frame:
             return self._keys
         return Keys(tuple([self[axis] for axis in axes]), self.size)
 
+    def is_over(self, keys: Keys) -> bool:
+        """Whether it is known to have exactly these tuples."""
+        return self._keys is keys
+
     def labels(self) -> Labels:
         return labels_of(self.axes, self.keys(self.axes))
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -12,9 +12,10 @@ from evdsl.diagnostics import SpecError, nearest
 from evdsl.ground.frame import Frame, Grid
 from evdsl.ground.instants import require_alike
 from evdsl.ground.order import within_ends
+from evdsl.ground.stored import SMALL_INTEGER
 from evdsl.ir import members, times
 from evdsl.ir.arrays import Ints, spread
-from evdsl.ir.expressions import Aggregate, Apply, Expr, Ref, Symbol
+from evdsl.ir.expressions import Aggregate, Apply, Axis, Expr, Index, Literal, Ref, Symbol
 from evdsl.ir.keys import Keys
 from evdsl.ir.lookup import BLOCK
 from evdsl.ir.model import Column, Definition
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 
 # A misspelt member is compared with at most this many known ones, so that the error stays quick.
 _MOST_CANDIDATES = 5_000
+# Many statements over one short set ask for the same shifts of it, so those are kept.
+_SHORT = 1_000
 
 
 def locate(evaluator: Evaluator, ref: Ref, frame: Frame) -> Ints:
@@ -60,6 +63,10 @@ def _find(evaluator: Evaluator, ref: Ref, frame: Frame) -> Ints:
     domain = evaluator.domain(ref.symbol)
     if not ref.indices:
         return np.full(frame.size, domain.size - 1)
+    if frame.size <= _SHORT and frame.is_over(domain) and domain.largest < SMALL_INTEGER:
+        steps = tuple(map(_step, ref.indices, frame.axes))
+        if None not in steps:
+            return domain.shifted(cast("tuple[int, ...]", steps))
     if frame.size and max(domain.first, default=0) >= times.FIRST_WALL:
         _require_alike_times(evaluator, ref, frame, domain)
     # A fault on either of these ways is met again below, where it is named by the whole tuple and counted in full.
@@ -72,6 +79,16 @@ def _find(evaluator: Evaluator, ref: Ref, frame: Frame) -> Ints:
         with suppress(SpecError):
             return _in_blocks(evaluator, ref, frame, domain)
     return domain.find(_keys(evaluator, ref.indices, frame))
+
+
+def _step(index: Expr, axis: Axis) -> int | None:
+    """0 for the index `t` itself, -1 for `t - 1`, and so on. None for anything else."""
+    step: object = 0
+    if isinstance(index, Apply) and index.operator == "+" and len(index.operands) == 2:
+        index, added = index.operands
+        step = added.value if isinstance(added, Literal) else None
+    is_own = isinstance(index, Index) and index.axis is axis
+    return step if is_own and isinstance(step, int) and abs(step) < SMALL_INTEGER else None
 
 
 def _require_alike_times(evaluator: Evaluator, ref: Ref, frame: Frame, domain: Keys) -> None:

@@ -179,10 +179,11 @@ class Draft:
 
 def require_finite(body: Affine, origin: Origin, constant_too: bool = False) -> Affine:
     """Give back `body`, or raise the user's error if a coefficient is infinite or anything is NaN."""
+    finite = np.isfinite(body.value)
     faulty = ~np.isfinite(body.constant) if constant_too else np.isnan(body.constant)
-    if not (finite := np.isfinite(body.value)).all():
+    if np.count_nonzero(finite) < len(finite):
         faulty[body.row[~finite]] = True
-    if faulty.any():
+    if np.count_nonzero(faulty):
         where = origin.labels.where(int(np.argmax(faulty)))
         hint = "`inf` can be a bound or one side of a comparison, but not a coefficient"
         raise SpecError(f"`{origin.span.brief}` has a number that is infinite or NaN{where}", origin.span, hint)

@@ -76,6 +76,21 @@ class Keys:
         numbers = self.lookup.find_across(columns)
         return numbers if self.lookup.in_order else self._first_rows[numbers]
 
+    def shifted(self, steps: tuple[int, ...]) -> Ints:
+        """The position of each tuple once these steps are added to its parts, or -1. It is worked out only once."""
+        if steps not in self._shifts:
+            self._shifts[steps] = self.find(Keys.of(*(column + step for column, step in zip(self.columns, steps))))
+        return self._shifts[steps].copy()
+
+    @lazy
+    def _shifts(self) -> dict[tuple[int, ...], Ints]:
+        return {}
+
+    @lazy
+    def largest(self) -> int:
+        """The greatest magnitude of any code."""
+        return max((int(np.abs(column).max(initial=0)) for column in self.columns), default=0)
+
     def first_occurrence(self) -> Ints:
         """For each tuple, the position of the first one equal to it."""
         return self._first_rows[self.lookup.ids]

@@ -118,6 +118,8 @@ def flattened(value: Expr | Items) -> list[Expr]:
 def common_type(options: Sequence[Expr], span: Span) -> Type:
     """The type of a value that is one of several."""
     found = {option.type.kind for option in options}
+    if found == {"number"}:
+        return Type("number", common_unit(options, "chooses between", span))
     if found == {"logic"} or found == {"text"}:
         return options[0].type
     if options and all(option.type.instant for option in options):

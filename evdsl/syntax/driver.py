@@ -29,7 +29,7 @@ def _picker(rule: Rule) -> Callable[[list[Any]], Sequence[Any]]:
     places = [0 if part == Part.ABSENT else place - rule.size for place, part in rule.parts]
     spliced = [part == Part.SPLICED for _, part in rule.parts]
     if spliced == [True, False]:
-        return partial(_appended, *places)
+        return partial(_appended, places[0], places[1])
     if any(spliced) or not places:
         return partial(_spliced, list(zip(places, spliced)))
     return itemgetter(*places) if len(places) > 1 else itemgetter(slice(places[0], places[0] + 1 or None))

@@ -12,7 +12,7 @@ from support.generate import specs
 from support.render import Renderer
 
 import evdsl
-from evdsl.ground import loops
+from evdsl.ground import loops, references
 from evdsl.ground.evaluator import Evaluator
 from evdsl.ground.frame import Frame
 from evdsl.ir.keys import Keys, ProductKeys
@@ -111,6 +111,22 @@ TERMS = [
 def test_sums_over_a_network_compile_the_same(arcs, condition, clause, term, loop):
     parts = {"arcs": str(arcs)[1:-1], "clause": ", ".join(clause)}
     assert_same_without_grids(NETWORK.format(**parts, condition=condition, term=term, loop=loop))
+
+
+@settings(max_examples=25)
+@given(
+    st.lists(st.tuples(MEMBERS, MEMBERS | st.just("a")), min_size=1, max_size=9, unique=True),
+    st.sampled_from(["i, j", "j, i", "i - 1, j", "i + 2, j - 1", "i, j + 0", "i + 0.5, j", "i + 1 - 2, j", "i, i + 1"]),
+    st.sampled_from(["", " ?? 0"]),
+)
+def test_shifts_within_one_set_are_those_of_a_search(pairs, indices, guard):
+    members = str(pairs)[1:-1].replace("'", '"')
+    text = f"set S = {{{members}}}\nvar x[S]\n"
+    text += "".join(f"constraint c{k}[(i, j) in S]: (x[{indices}]{guard}) <= {k}\n" for k in (1, 2))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(references, "_SHORT", 0)
+        expected = outcome(text)
+    assert outcome(text) == expected
 
 
 def test_a_sum_over_arcs_is_joined_once_for_each_node(monkeypatch):
