@@ -94,8 +94,8 @@ class Generation(Generic[Plan]):
             yield self._kept(self._dive(root, 0, limits.share(0.7)))
         generator, fruitless = np.random.default_rng(limits.seed), 0
         # Without the time to finish the bound, what is left is better spent on the MILP.
-        among = limits.share(0.7 if is_closed(root.value, self.bound, WIDE_GAP) else 0.0)
-        while fruitless < _FRUITLESS_DIVES and not among.over:
+        among, is_finished = limits.share(0.7), is_closed(root.value, self.bound, WIDE_GAP)
+        while is_finished and fruitless < _FRUITLESS_DIVES and not among.over:
             before = self.best
             yield self._kept(self._dive(root, 0, among, generator))
             fruitless = fruitless + 1 if self.best is before else 0
