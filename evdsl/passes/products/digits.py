@@ -6,7 +6,6 @@ After:   n = a + sum 2^k z_k, once;  w_j = a y_j + sum 2^k w_jk, with each w_jk 
 
 import numpy as np
 
-from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import NO_INTS
 from evdsl.ir.atoms import Product
 from evdsl.ir.draft import Draft
@@ -14,7 +13,7 @@ from evdsl.ir.problem import Problem
 from evdsl.passes.bounds.propagation import propagate
 from evdsl.passes.monotonicity import find_monotonicity
 from evdsl.passes.products.spelling import Spelling
-from evdsl.passes.rewrite import Rewrite, box_of
+from evdsl.passes.rewrite import box_of
 
 
 def run(problem: Problem) -> Problem:
@@ -39,16 +38,5 @@ def run(problem: Problem) -> Problem:
         if not split.all():
             draft.atoms.append(atom.take(np.flatnonzero(~split)))
         if split.any():
-            _split(draft, atom.take(np.flatnonzero(split)), digits)
+            digits.multiply_out(atom.take(np.flatnonzero(split)))
     return find_monotonicity(propagate(draft.problem()))
-
-
-def _split(draft: Draft, atom: Product, digits: Spelling) -> None:
-    rewrite = Rewrite(draft, atom, "digits", restates=True)
-    column = atom.left.leading()[0]
-    entry, place, digit = digits.use(rewrite, column)
-    parts = rewrite.columns("part", entry, integral=atom.right.is_integral(draft.base.integral)[entry])
-    rewrite.made(Product(atom.origin.take(entry), parts.column, digit, atom.right.take(entry)), entry)
-    summed = (parts * 2.0**place).gathered(entry, len(atom)) + atom.right * box_of(draft.base).lower[column]
-    rewrite.rows("parts", Affine.of_columns(atom.result) - summed, "==")
-    rewrite.finish()

@@ -46,11 +46,17 @@ def run(problem: Problem) -> Problem:
         if not isinstance(atom, Product):
             draft.atoms.append(atom)
             continue
-        chosen = judged[atom][0] & stepped[turned[atom].left.leading()[0]]
-        if not chosen.all():
-            draft.atoms.append(atom.take(np.flatnonzero(~chosen)))
-        if chosen.any():
-            _divide(draft, turned[atom].take(np.flatnonzero(chosen)), steps)
+        product = turned[atom]
+        spelt = _is_one_integer(problem, product.left) & stepped[product.left.leading()[0]]
+        divided = spelt & judged[atom][0]
+        # With two integers, the other one may be the better to spell.
+        multiplied = spelt & ~divided & ~product.right.only_uses(problem.integral)
+        if not (divided | multiplied).all():
+            draft.atoms.append(atom.take(np.flatnonzero(~(divided | multiplied))))
+        if divided.any():
+            _divide(draft, product.take(np.flatnonzero(divided)), steps)
+        if multiplied.any():
+            steps.multiply_out(product.take(np.flatnonzero(multiplied)))
     return find_monotonicity(propagate(draft.problem()))
 
 

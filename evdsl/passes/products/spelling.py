@@ -10,6 +10,7 @@ import numpy as np
 
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Ints, offsets, runs
+from evdsl.ir.atoms import Product
 from evdsl.ir.draft import Draft
 from evdsl.ir.problem import Rows
 from evdsl.passes.rewrite import Rewrite, box_of
@@ -23,7 +24,7 @@ class Spelling:
         owner, place = runs(np.zeros(problem.width, np.int64), counts)
         starts = offsets(owner, problem.width)
         worth = 2.0**place if role == "digit" else np.ones(len(place))
-        self.counts = counts
+        self.counts, self._draft, self._base = counts, draft, 2.0 if role == "digit" else 1.0
         self._first = draft.width + starts
         # Each new family of rows, with the column that each of its rows is about.
         self._rows: list[tuple[Rows, Ints]] = []
@@ -50,3 +51,16 @@ class Spelling:
             rewrite.shares(rows, about, column)
         entry, place = runs(np.zeros(len(column), np.int64), self.counts[column])
         return entry, place, Affine.of_columns(self._first[column[entry]] + place)
+
+    def multiply_out(self, atom: Product) -> None:
+        """Restate products whose left factor is one of the spelt columns as sums of products with its binaries."""
+        problem = self._draft.base
+        rewrite = Rewrite(self._draft, atom, "digits", restates=True)
+        column, slope = atom.left.leading()
+        entry, place, binary = self.use(rewrite, column)
+        parts = rewrite.columns("part", entry, integral=atom.right.is_integral(problem.integral)[entry])
+        rewrite.made(Product(atom.origin.take(entry), parts.column, binary, atom.right.take(entry)), entry)
+        least = atom.left.constant + slope * box_of(problem).lower[column]
+        summed = (parts * (slope[entry] * self._base**place)).gathered(entry, len(atom)) + atom.right * least
+        rewrite.rows("parts", Affine.of_columns(atom.result) - summed, "==")
+        rewrite.finish()
