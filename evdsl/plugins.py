@@ -91,12 +91,15 @@ class Method:
             builds the whole problem.
         priced_up_to: If its plan is a point of the whole model: the most columns for which shadow prices are worth a
             further solve of that whole.
+        outlines_cones: It puts planes around cones as it goes, so a model that is corrected by such planes is given
+            to it with the cones themselves.
     """
 
     solve: Callable[[Job], Answer]
     check: Callable[[Job], Problem] | None = None
     reduced: Callable[[Job], Job] | None = None
     priced_up_to: float = -1
+    outlines_cones: bool = False
 
 
 @dataclass(frozen=True)

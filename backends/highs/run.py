@@ -37,7 +37,9 @@ _LP_EVENTS = (_Event.kCallbackSimplexInterrupt, _Event.kCallbackIpmInterrupt)
 _MIP_EVENTS = (_Event.kCallbackMipInterrupt, _Event.kCallbackMipImprovingSolution)
 _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 # An LP with fewer nonzeros ends too soon to be worth a thread and a callback per iteration.
-_BRIEF_LP = 5_000
+_BRIEF_LP = 30_000
+# So does one of up to this many whose last solve took no longer than this.
+_RESOLVED_LP, _BRIEF_SECONDS = 500_000, 0.2
 # One with more is worth reading the log for, to tell of its progress this often.
 _LONG_LP, _STAGE_SECONDS = 50_000, 0.5
 _POLL_SECONDS = 0.05
@@ -95,7 +97,7 @@ class Runner:
         self.highs = highspy.Highs()  # type: ignore[no-untyped-call]
         self._options: dict[str, bool | float] = {}
         self._jobs: SimpleQueue[_Run | None] | None = None
-        self.abandoned = False
+        self.abandoned = self._was_brief = False
         self.set(output_flag=False, log_to_console=False)
 
     def set(self, **options: bool | float) -> None:
@@ -126,10 +128,14 @@ class Runner:
         highs, limits = self.highs, watch.limits
         # For an LP, HiGHS compares the limit with the time of all its runs so far.
         self.set(time_limit=limits.seconds + (0.0 if integer else highs.getRunTime()))
-        if integer or limits.monitor.log or highs.getNumNz() > _BRIEF_LP:
+        began = time.monotonic()
+        if integer or limits.monitor.log or (highs.getNumNz() > _BRIEF_LP and not self._was_brief):
             self._run_watched(watch, _MIP_EVENTS if integer else _LP_EVENTS)
         else:
             highs.run()
+        self._was_brief = (
+            not self.abandoned and highs.getNumNz() < _RESOLVED_LP and time.monotonic() - began < _BRIEF_SECONDS
+        )
         return _Status.kInterrupt if self.abandoned else highs.getModelStatus()
 
     def _run_watched(self, watch: _Callback, events: tuple[_Event, ...]) -> None:

@@ -121,6 +121,31 @@ class HighsSession(Session):
             self._lower[changed], self._upper[changed] = low, high
         super().set_bounds(lower, upper)
 
+    def set_sides(self, lower: Floats, upper: Floats) -> None:
+        self._runner.set(simplex_dual_edge_weight_strategy=_DEVEX)
+        rows = self.program.all_rows()
+        changed = np.flatnonzero((lower != rows.lower) | (upper != rows.upper)).astype(np.int32)
+        if len(changed):
+            low, high = (self._fitted_alike(side)[changed] for side in (lower, upper))
+            _require_numbers(NO_FLOATS, low, high)
+            status = self._highs.changeRowsBounds(len(changed), changed, low, high)  # type: ignore[attr-defined]
+            _accepted(status, "the rows' sides")
+        self.program = replace(self.program, rows=(replace(rows, lower=lower, upper=upper),))
+
+    def keep_rows(self, kept: Bools) -> None:
+        dropped = np.flatnonzero(~kept).astype(np.int32)
+        _accepted(self._highs.deleteRows(len(dropped), dropped), "to delete rows")
+        if self._row_factors:
+            self._row_factors = [(slice(0, int(kept.sum())), self._fitted_alike(np.ones(len(kept)))[kept])]
+        super().keep_rows(kept)
+
+    def _fitted_alike(self, by_row: Floats) -> Floats:
+        """Multiplied as the rows were when they were loaded."""
+        by_row = by_row.copy()
+        for rows, factors in self._row_factors:
+            by_row[rows] *= factors
+        return by_row
+
     def set_integer(self, integer: Bools) -> None:
         changed = np.flatnonzero(integer != self._integer).astype(np.int32)
         if len(changed):
@@ -152,10 +177,7 @@ class HighsSession(Session):
         outcome = self._runner.solve(limits, integer, self.program.scale)
         if outcome.duals is None or not self._row_factors:
             return outcome
-        duals = outcome.duals.copy()
-        for rows, factors in self._row_factors:
-            duals[rows] *= factors
-        return replace(outcome, duals=duals)
+        return replace(outcome, duals=self._fitted_alike(outcome.duals))
 
     def _integrality_tolerance(self) -> float:
         if self._greatest * LOOSEST_INTEGRALITY <= LEAK:

@@ -56,6 +56,10 @@ class Correction(ABC):
     def at(self, plan: View) -> Correction:
         """Run the real system at a plan of this model, and correct the model there."""
 
+    def curved(self) -> Correction:
+        """The same model with the cones that its planes stand for, which saves the rounds that would find those."""
+        return self
+
     def undamped(self) -> Correction:
         """The same model without move limits."""
         return self

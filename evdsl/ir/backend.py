@@ -11,6 +11,8 @@ from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Literal, Protocol
 
+import numpy as np
+
 from evdsl.ir.arrays import Bools, Floats, Ints
 from evdsl.ir.program import Program, RowBlock
 
@@ -162,6 +164,16 @@ class Session(ABC):
 
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
         self.program = replace(self.program, lower=lower, upper=upper)
+
+    def set_sides(self, lower: Floats, upper: Floats) -> None:
+        """Of all rows, which become one block."""
+        self.program = replace(self.program, rows=(replace(self.program.all_rows(), lower=lower, upper=upper),))
+
+    def keep_rows(self, kept: Bools) -> None:
+        """Delete the other rows. The rest become one block."""
+        rows, chosen = self.program.all_rows(), np.flatnonzero(kept)
+        block = RowBlock.between("rows", rows.left_side().take(chosen), rows.lower[chosen], rows.upper[chosen])
+        self.program = replace(self.program, rows=(block,))
 
     def set_integer(self, integer: Bools) -> None:
         self.program = replace(self.program, integer=integer)

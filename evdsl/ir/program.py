@@ -172,6 +172,8 @@ class Program:
 
     def all_rows(self) -> RowBlock:
         """Every row in one block, which may mix kinds."""
+        if len(self.rows) == 1 and self.rows[0].name == "rows":
+            return self.rows[0]
         firsts = np.cumsum([0, *(len(block.values) for block in self.rows)])
         starts = np.concatenate([[0], *(block.starts[1:] + first for block, first in zip(self.rows, firsts))])
         return RowBlock(

@@ -107,6 +107,9 @@ class _Loop:
         limits = self.first.limits.share(share)
         if self.rounds:
             limits.monitor.progress(f"correcting the model: round {self.rounds + 1}")
+        elif self.first.method.outlines_cones:
+            self.corrections = {one.name: correction_of(self.job.evaluator, one).curved() for one in self.instances}
+        if self.corrections:
             evaluator = corrected(self.job.evaluator, self.corrections)
             self.job = Job.of(evaluator, self.first.options, limits, self.job.compiler.seconds)
         else:

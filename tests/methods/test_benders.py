@@ -127,6 +127,40 @@ def test_feasibility_cuts_size_the_depots_for_every_day(rest):
     assert assert_agrees(evdsl.loads(DEPOTS + rest)).status == "optimal"
 
 
+@pytest.mark.parametrize(
+    "rest",
+    [
+        "constraint circle[d in Days]: norm(sent[1, 1, d], sent[2, 2, d]) <= 9",
+        "constraint linked[s in Sites, d in Days]: norm(sent[s, z, d] for z in Sites) <= 0.4 * size[s]",
+        "constraint mixed[d in Days]: norm(sent[2, 2, d], size[2] - 5) <= 4",
+        "var tired[Days] >= 0 constraint wear[d in Days]: driving[d]^2 <= 20 * tired[d]",
+    ],
+)
+def test_cones_in_the_scenarios_agree_with_scip(rest):
+    extra = " + expect(tired[d] for d in Days)" if "tired" in rest else ""
+    text = f"{DEPOTS.replace('1..26', '1..5')}{rest}\nminimize cost: building + expect(driving[d] for d in Days){extra}"
+    split, whole = decomposed(evdsl.loads(text), gap=1e-6), evdsl.loads(text).solve(backend="scip", gap=1e-6)
+    without = evdsl.loads(CHEAPEST.replace("1..26", "1..5")).solve(backend="highs")
+    assert split.status == whole.status == "optimal" and split.check.passed
+    assert split.objective == pytest.approx(whole.objective, rel=1e-5)
+    assert split.objective > without.objective + 0.01
+
+
+def test_a_scenario_that_only_its_cone_bounds_is_not_called_unbounded():
+    text = """
+    set S = 1..2 scenarios S
+    var fixed in [0, 1] var x[S] var y[S] var h[S]
+    constraint round[s in S]: norm(x[s], y[s]) <= h[s] + fixed
+    minimize cost: 3 * fixed + expect(1.5 * h[s] - x[s] - y[s] for s in S)
+    """
+    result = evdsl.loads(text).solve(method="benders")
+    assert result.status == "optimal" and result.objective == pytest.approx(0, abs=1e-5)
+
+
+def test_many_scenarios_are_solved_in_groups_and_agree_with_the_extensive_form():
+    assert assert_agrees(evdsl.loads(CHEAPEST.replace("1..26", "1..110"))).status == "optimal"
+
+
 def test_a_milp_solver_finishes_what_the_tree_leaves(monkeypatch):
     monkeypatch.setattr(benders, "_MOST_NODES", 1)
     assert assert_agrees(evdsl.loads(CHEAPEST)).status == "optimal"
@@ -176,7 +210,7 @@ def test_a_stop_keeps_the_best_plan_and_a_true_bound():
         ("var vans[Days]: integer in [0, 3]", ["`vans`", "integer"]),
         ("constraint fuel: sum(driving[d] for d in Days) <= 900", ["`fuel`", "joins scenarios of `Days`"]),
         ("constraint ramp[d in 2..26]: sent[1, 1, d] <= sent[1, 1, d - 1]", ["`ramp`", "joins scenarios"]),
-        ("constraint circle[d in Days]: norm(sent[1, 1, d], sent[1, 2, d]) <= 9", ["`circle`", "cone"]),
+        ("constraint circle: norm(sent[1, 1, 1], sent[1, 1, 2]) <= 9", ["`circle`", "joins scenarios"]),
         ("constraint area[d in Days]: size[1] * sent[1, 1, d] <= 9", ["`area`", "product"]),
         ("minimize drive: expect(driving[d] for d in Days) then minimize cost: building", ["objective", "join"]),
     ],
@@ -199,8 +233,8 @@ def test_a_cluster_gives_the_same_optimum_though_a_worker_is_lost():
     spec, held = evdsl.loads(CHEAPEST), []
 
     def warm_batches(dask_worker):
-        batches = [item for item in dask_worker.data.values() if hasattr(item, "_models")]
-        return sum("session" in vars(batch._models[0]) for batch in batches)
+        batches = [item for item in dask_worker.data.values() if hasattr(item, "_elastic")]
+        return sum("_models" in vars(batch) for batch in batches)
 
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, scheduler_kwargs=http, **local) as cluster,

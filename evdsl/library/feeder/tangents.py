@@ -54,6 +54,8 @@ class Tangents(Correction):
     settings: Floats
     limits: MoveLimits
     pinned: Bools
+    # Whether the periods that are not pinned have their cones.
+    cones: bool = False
     # The newest comes first.
     points: tuple[_Point, ...] = ()
     plans: int = 0
@@ -68,7 +70,7 @@ class Tangents(Correction):
             grid.keys("lines"), grid.keys("roots"), sites, np.zeros(len(sites)), MoveLimits.none(len(sites)), pinned
         )
         if grid.scalar("flow") == "socp":
-            return start
+            return start.curved()
         flow = radial.own_flow(grid)
         return replace(start, points=(_point(grid, flow.entering, flow.sending, flow.drawn, ~pinned),))
 
@@ -79,6 +81,9 @@ class Tangents(Correction):
     @property
     def damped(self) -> bool:
         return self.limits.active
+
+    def curved(self) -> Tangents:
+        return replace(self, cones=True)
 
     def undamped(self) -> Tangents:
         return replace(self, limits=MoveLimits.none(len(self.sites)))
@@ -114,7 +119,7 @@ class Tangents(Correction):
 
         survey = radial.survey(plan, flow)
         is_cone = plan.scalar("flow") == "socp"
-        lacking = not is_cone and (slack[:, ~self.pinned] < -AGREED).any()
+        lacking = not self.cones and (slack[:, ~self.pinned] < -AGREED).any()
         patience = 0 if not lacking else _MOST_PATIENCE if _overloaded(survey) else _PATIENCE
         pinned = self.pinned | ((slack > AGREED).any(axis=0) & (self.plans >= patience))
         # A plan at a point that has no solution must fail its check, which a slack current would pass.
@@ -149,8 +154,9 @@ class Tangents(Correction):
     def table(self, name: str, spec: TableSpec) -> TableData:
         if name == "site":
             return self.sites.table(spec, self.settings, self.limits.reach)
-        if name == "pinned":
-            return table(spec, [np.flatnonzero(self.pinned) + 1], {})
+        if name in ("pinned", "curved"):
+            periods = self.pinned if name == "pinned" else ~self.pinned & self.cones
+            return table(spec, [np.flatnonzero(periods) + 1], {})
         keys = self.lines if name == "tangent" else self.roots
 
         def stacked(part: str, rows: int = keys.size) -> Array:

@@ -13,17 +13,19 @@ from functools import partial
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from evdsl.diagnostics import Diagnostic
-from evdsl.ir.arrays import Floats
+from evdsl.ir.arrays import Floats, Ints
 from evdsl.ir.assembly import assemble
 from evdsl.ir.backend import Limits, Outcome
 from evdsl.ir.problem import Goal, Problem
 from evdsl.methods.benders.batches import Batches, BatchesOnCluster
 from evdsl.methods.benders.branching import Tree
-from evdsl.methods.benders.master import UnboundedMaster
+from evdsl.methods.benders.master import Unbounded
 from evdsl.methods.benders.recourse import Batch
 from evdsl.methods.benders.rounds import Ended, Rounds
-from evdsl.methods.benders.stages import Stages, scenario_of_columns, split
+from evdsl.methods.benders.stages import FIRST, Stages, scenario_of_columns, split
 from evdsl.plugins import Method
 from evdsl.solving.answer import Answer
 from evdsl.solving.backends import open_quick
@@ -36,11 +38,9 @@ if TYPE_CHECKING:
     from distributed import Client
 
 # More batches take fewer rounds but a larger master, which pays only where a round is dear.
-_FEWEST_BATCHES, _MOST_BATCHES, _BATCH_SIZE = 24, 64, 4
+_FEWEST_BATCHES, _MOST_BATCHES, _GROUP_SIZE = 24, 64, 4
 # The relaxation gets at most this many rounds, and is solved to this gap, before any branching.
-# The relaxation gets at most this many rounds, and is solved to this gap, before any branching.
-_ROOT_ROUNDS, _ROOT_GAP = 100, 1e-3
-# Past this many nodes, a MILP solver takes over the master.
+_ROOT_ROUNDS, _ROOT_GAP = 100, 2e-2
 # Past this many nodes, a MILP solver takes over the master.
 _MOST_NODES = 5_000
 
@@ -52,7 +52,7 @@ def check(job: Job) -> Problem:
 
 def solve(job: Job) -> Answer:
     scenario_of_columns(job.evaluator, job.problem)
-    notes = list(job.solvers.only_quick(job.formulation.size))
+    notes = list(job.solvers.only_quick(replace(job.formulation.size, cones=0)))
     with connected(job.options.workers, job.options.scheduler) as client:
         outcome = solve_in_order(job.problem, partial(_solve_goal, job, client, notes), job.limits)
     return Answer.of(job.formulation, outcome, job.limits).noting(*notes)
@@ -69,7 +69,7 @@ def _solve_goal(
 ) -> Outcome:
     with job.compiler.timed():
         whole = assemble(problem, goal)
-        stages = split(problem, scenario_of_columns(job.evaluator, problem), whole)
+        stages = split(problem, _in_groups(scenario_of_columns(job.evaluator, problem)), whole)
     reason = "no variable is decided per scenario"
     if stages.scenarios:
         parts = _batched(stages)
@@ -80,17 +80,23 @@ def _solve_goal(
             if outcome.ending != "stopped" or limits.over:
                 return outcome
             reason = "its cuts no longer moved the bound"
-        except UnboundedMaster:
-            reason = "its cuts put no bound on the first stage"
+        except Unbounded:
+            reason = "its cuts put no bound on a stage"
         start = start if rounds.best is None else rounds.best
     notes.append(Diagnostic(f"`benders` solved the model whole, as {reason}"))
     return solve_goal(open_quick, problem, goal, limits, start)
 
 
+def _in_groups(scenario: Ints) -> Ints:
+    """Neighbours are solved as one program, which saves calls. They tend to be alike, so their one cut loses least."""
+    size = int(scenario.max(initial=0)) + 1
+    count = min(size, max(_FEWEST_BATCHES, size // _GROUP_SIZE))
+    return np.where(scenario == FIRST, FIRST, scenario * count // max(size, 1))
+
+
 def _batched(stages: Stages) -> list[Batch]:
-    """Neighbours share a batch, as they tend to be alike, and then their one cut loses least."""
     size = len(stages.scenarios)
-    count = min(size, max(_FEWEST_BATCHES, size // _BATCH_SIZE), _MOST_BATCHES)
+    count = min(size, _MOST_BATCHES)
     ends = [size * part // count for part in range(count + 1)]
     return [Batch(stages.scenarios[begin:end], len(stages.first)) for begin, end in pairwise(ends)]
 
@@ -126,4 +132,4 @@ def _search(rounds: Rounds) -> None:
             return
 
 
-METHOD = Method(solve, check)
+METHOD = Method(solve, check, outlines_cones=True)

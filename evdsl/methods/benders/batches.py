@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import warnings
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import cycle
 from typing import TYPE_CHECKING, TypeVar
@@ -17,16 +19,27 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 _POLL_SECONDS = 0.25
+# About a third of the work is in Python, so more threads would only wait.
+_MOST_THREADS = 4
 
 
 class Batches:
+    """HiGHS lets go of Python's lock while it solves, so a few threads share the batches. That changes no answer."""
+
     def __init__(self, batches: Sequence[Batch]) -> None:
         self.batches = batches
+        self._threads = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS), "benders")
 
-    def ask(self, question: Callable[..., T], limits: Limits, *arguments: object) -> list[T] | None:
-        """Each batch's `question(*arguments, limits)`. None if the run ends first."""
-        answers = [question(batch, *arguments, limits) for batch in self.batches if not limits.over]
-        return answers if len(answers) == len(self.batches) else None
+    def ask(
+        self, question: Callable[..., T], among: Sequence[int], limits: Limits, *arguments: object
+    ) -> list[T] | None:
+        """`question(*arguments, limits)` of each batch in `among`. None if the run ends first."""
+
+        def answer(one: int) -> list[T]:
+            return [] if limits.over else [question(self.batches[one], *arguments, limits)]
+
+        answers = [found for some in self._threads.map(answer, among) for found in some]
+        return answers if len(answers) == len(among) else None
 
 
 class BatchesOnCluster(Batches):
@@ -46,13 +59,15 @@ class BatchesOnCluster(Batches):
                 for batch, home in zip(batches, cycle(homes))
             ]
 
-    def ask(self, question: Callable[..., T], limits: Limits, *arguments: object) -> list[T] | None:
+    def ask(
+        self, question: Callable[..., T], among: Sequence[int], limits: Limits, *arguments: object
+    ) -> list[T] | None:
         from distributed import wait
 
         # A deadline is on this machine's clock, so workers get the time that is left.
         answer = partial(_answer, question, arguments, limits.seconds, limits.seed)
         try:
-            futures = self.client.map(answer, self.held, pure=False)
+            futures = self.client.map(answer, [self.held[one] for one in among], pure=False)
             while not limits.over:
                 try:
                     with self.client.as_current():

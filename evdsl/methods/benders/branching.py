@@ -15,6 +15,12 @@ from evdsl.methods.benders.rounds import Rounds
 _INTEGRALITY = 1e-6
 # Strong branching tries at most this many columns at a node.
 _MOST_PROBES = 8
+# A whole point is probed up to this many times, which may well rule it out, before all scenarios are asked.
+_TRIES = 3
+# The search goes on to a child whose bound is within this share of the gap above the least, as its LPs are warm.
+_PLUNGE = 0.1
+# A dive starts after this many nodes, or a third of those so far. It rounds fractions below the second figure down.
+_NODES_PER_DIVE, _NEGLIGIBLE = 10, 0.25
 
 
 @dataclass(order=True, frozen=True)
@@ -30,15 +36,18 @@ class Tree:
     def __init__(self, rounds: Rounds) -> None:
         self.rounds, self.program = rounds, rounds.master.program
         self.waiting = [_Node(rounds.bound, self.program.lower, self.program.upper)]
-        self.settled = math.inf
+        self.settled, self.next_dive = math.inf, 0
         # For each side of each column: the bound's total rise per unit moved, and the number of times it was seen.
         self.rise, self.seen = np.zeros((2, len(self.program.cost))), np.zeros((2, len(self.program.cost)))
         self.completed: set[bytes] = set()
 
     def search(self, most_nodes: int) -> None:
         """Take the node with the least bound, and follow its better child for as long as that looks promising."""
-        rounds, node = self.rounds, None
-        for _ in range(most_nodes):
+        rounds, node, next_dive = self.rounds, None, 0
+        for count in range(most_nodes):
+            if node is None and (count >= next_dive or rounds.hurried):
+                next_dive = count + max(_NODES_PER_DIVE, count // 3)
+                self._dive(self.waiting[0])
             children = self._visit(node or heapq.heappop(self.waiting))
             node = children[0] if children else None
             for child in children[1:]:
@@ -47,25 +56,38 @@ class Tree:
             rounds.bound = max(rounds.bound, min(least, self.settled))
             if not self.waiting or rounds.closes(rounds.bound):
                 return
-            if node and node.bound > (least + rounds.value) / 2:
+            if node and node.bound > least + _PLUNGE * (rounds.value - least):
                 heapq.heappush(self.waiting, node)
                 node = None
 
+    def _dive(self, node: _Node) -> None:
+        """Look for a plan on the master alone: round up the integer that is nearest to that, until all are whole."""
+        rounds, lower, upper, tries = self.rounds, node.lower.copy(), node.upper.copy(), 0
+        while (outcome := rounds.relaxed(lower, upper)).point is not None and not rounds.closes(outcome.bound):
+            point = np.clip(outcome.point, lower, upper)
+            part = np.where(self._off(point) > _INTEGRALITY, point % 1, 0)
+            if part.max() >= _NEGLIGIBLE:
+                lower[np.argmax(part)] = np.ceil(point[np.argmax(part)])
+            elif part.any():
+                upper[part > 0] = np.floor(point[part > 0])
+            elif self._settles(point, outcome.bound, tries := tries + 1):
+                return
+
     def _visit(self, node: _Node) -> list[_Node]:
         """The node's children, the more promising first."""
-        rounds, asked = self.rounds, False
+        rounds, probed, tries = self.rounds, False, 0
         outcome = Outcome("optimal", None, node.bound)
         if not rounds.closes(node.bound):
             outcome = rounds.relaxed(node.lower, node.upper)
         while outcome.point is not None and not rounds.closes(outcome.bound):
             point = np.clip(outcome.point, node.lower, node.upper)
-            off = np.abs(point - np.rint(point)) * self.program.integer
-            if off.max() <= _INTEGRALITY and (key := self._key(point)) not in self.completed:
-                self.completed.add(key)
-                rounds.complete(point)
-            elif off.max() > _INTEGRALITY and not asked and not rounds.hurried:
-                asked = True
-                rounds.ask(point[: rounds.master.size], point)
+            off = self._off(point)
+            if off.max() <= _INTEGRALITY and self._key(point) not in self.completed:
+                self._settles(point, outcome.bound, tries := tries + 1)
+            elif off.max() > _INTEGRALITY and not probed and not rounds.hurried:
+                probed = True
+                if not rounds.probe(point, outcome.bound):
+                    continue
             elif off.any():
                 self._learn(node, outcome.bound)
                 # An integer that is only a little off can still let much through a large coefficient.
@@ -76,6 +98,18 @@ class Tree:
         self._learn(node, outcome.bound)
         self.settled = min(self.settled, max(outcome.bound, node.bound))
         return []
+
+    def _settles(self, point: Floats, bound: float, attempt: int) -> bool:
+        """Cut off a whole point by a probe, or else settle what its integers are worth."""
+        if (key := self._key(point)) not in self.completed:
+            if attempt <= _TRIES and not self.rounds.hurried and self.rounds.probe(point, bound):
+                return False
+            self.completed.add(key)
+            self.rounds.complete(point)
+        return True
+
+    def _off(self, point: Floats) -> Floats:
+        return np.where(self.program.integer, np.abs(point - np.rint(point)), 0)
 
     def _key(self, point: Floats) -> bytes:
         return (np.rint(point[self.program.integer]) + 0.0).tobytes()

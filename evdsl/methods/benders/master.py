@@ -5,15 +5,15 @@ The LP holds only the cuts that were tight of late. The others wait in the pool 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import NO_INTS, Bools, Floats, Ints
 from evdsl.ir.backend import Limits, Outcome
 from evdsl.ir.program import Program, RowBlock
+from evdsl.methods.benders.pool import Pool
 from evdsl.methods.benders.recourse import Reply
 from evdsl.solving.backends import open_quick
 from evdsl.solving.integrality import solve_exactly
@@ -24,8 +24,8 @@ _WIDEST_BOX = 1e9
 _TIGHT = 1e-7
 
 
-class UnboundedMaster(Exception):
-    """The first stage runs off without end, which only the whole model can confirm."""
+class Unbounded(Exception):
+    """A stage runs off without end within its cuts or planes, which only the whole model can confirm."""
 
 
 class Master:
@@ -38,10 +38,9 @@ class Master:
             integer=np.append(first.integer, np.zeros(count, bool)),
             cost=np.append(first.cost, np.ones(count)),
         )
-        self.pool = Affine.stack([]).tidy()
-        self.matrix = self.pool.matrix(len(self.program.cost))
+        self.pool = Pool(self.size, count)
         self.last_tight: Ints = NO_INTS
-        self.solves, self.box, self.room = 0, 1e3, 4 * count + self.size
+        self.solves, self.box, self.room = 0, 1e3, 3 * count + self.size
         self._load(np.zeros(0, bool))
 
     def _load(self, chosen: Bools) -> None:
@@ -52,29 +51,31 @@ class Master:
     def _rows(self, cuts: Ints) -> RowBlock:
         return RowBlock.of("benders.cut", self.pool.take(cuts), "<=")
 
-    def _excess(self, point: Floats) -> Floats:
-        """By how much a point breaks each cut, beyond rounding."""
-        excess: Floats = self.matrix @ point + self.pool.constant
-        return excess - 1e-10 * np.abs(self.pool.constant)
+    def estimates(self, first: Floats) -> Floats:
+        """What each batch costs at least, as far as is known."""
+        return np.maximum(self.pool.estimates(first), self.program.lower[self.size :])
 
-    def add_cuts(self, trial: Floats, replies: Sequence[Reply], point: Floats) -> bool:
+    def add_cuts(self, trial: Floats, replies: Mapping[int, Reply], point: Floats) -> bool:
         """Whether any of the replies to `trial` cuts off the master's `point`."""
-        parts = []
-        for position, reply in enumerate(replies):
+        known = len(self.pool)
+        for batch, reply in replies.items():
             for value, slope in reply.breaches:
-                parts.append(_plane(value, slope, trial) * (1 / max(np.abs(slope).max(initial=0), 1e-9)))
+                size = max(np.abs(slope).max(initial=0), 1e-9)
+                self._add(None, value / size, slope / size, trial, point[: self.size], 0.0)
             if reply.slope is not None:
-                estimate = Affine.of_columns(np.array([self.size + position]))
-                parts.append(_plane(reply.value, reply.slope, trial) - estimate)
-        cuts = Affine.stack(parts).tidy()
-        useful = np.flatnonzero(cuts.at(point) > 2 * _TIGHT + 1e-9 * np.abs(cuts.constant))
-        if len(useful):
-            self.pool = Affine.stack([self.pool, cuts.take(useful)]).tidy()
-            self.matrix = self.pool.matrix(len(point))
-            self.loaded = np.append(self.loaded, np.ones(len(useful), bool))
-            self.last_tight = np.append(self.last_tight, np.full(len(useful), self.solves))
-            self.session.add_rows(self._rows(np.arange(len(self.pool) - len(useful), len(self.pool))))
-        return bool(len(useful))
+                self._add(batch, reply.value, reply.slope, trial, point[: self.size], point[self.size + batch])
+        new = np.arange(known, len(self.pool))
+        if len(new):
+            self.loaded = np.append(self.loaded, np.ones(len(new), bool))
+            self.last_tight = np.append(self.last_tight, np.full(len(new), self.solves))
+            self.session.add_rows(self._rows(new))
+        return bool(len(new))
+
+    def _add(self, batch: int | None, value: float, slope: Floats, trial: Floats, at: Floats, estimate: float) -> None:
+        slope = np.where(np.abs(slope) > 1e-12 * np.abs(slope).max(initial=0), slope, 0)
+        constant = value - float(slope @ trial)
+        if constant + slope @ at - estimate > 2 * _TIGHT + 1e-9 * abs(constant):
+            self.pool.add(batch, constant, slope)
 
     def solve_relaxed(self, lower: Floats, upper: Floats, limits: Limits) -> Outcome:
         """Within these bounds, without integrality."""
@@ -85,10 +86,10 @@ class Master:
             outcome = self._solve_bounded(lower, upper, limits)
             if outcome.point is None:
                 return outcome
-            excess = self._excess(outcome.point)
+            excess = self.pool.excess(outcome.point)
             broken = np.flatnonzero((excess > _TIGHT) & ~self.loaded)
             if not len(broken):
-                self.last_tight[excess > -_TIGHT - 1e-8 * np.abs(self.pool.constant)] = self.solves
+                self.last_tight[excess > -_TIGHT - 1e-8 * np.abs(self.pool.constants)] = self.solves
                 return outcome
             broken = broken[np.argsort(-excess[broken], kind="stable")[: self.room // 4 + 1]]
             self.loaded[broken] = True
@@ -100,7 +101,7 @@ class Master:
         while outcome.ending in ("unbounded", "infeasible_or_unbounded"):
             # Too few cuts yet. A point from within a box gives more, but no bound.
             if self.box > _WIDEST_BOX:
-                raise UnboundedMaster
+                raise Unbounded
             self.session.set_bounds(
                 np.where(np.isinf(lower), np.minimum(upper, 0) - self.box, lower),
                 np.where(np.isinf(upper), np.maximum(lower, 0) + self.box, upper),
@@ -116,13 +117,5 @@ class Master:
         program = self.program.with_rows(self._rows(np.arange(len(self.pool))))
         outcome = solve_exactly(open_quick(program), limits, start)
         if outcome.ending in ("unbounded", "infeasible_or_unbounded"):
-            raise UnboundedMaster
+            raise Unbounded
         return outcome
-
-
-def _plane(value: float, slope: Floats, at: Floats) -> Affine:
-    """`value + slope @ (x - at)`."""
-    columns = np.flatnonzero(np.abs(slope) > 1e-12 * np.abs(slope).max(initial=0))
-    return Affine(
-        np.zeros(len(columns), np.int64), columns, slope[columns], np.array([value - slope[columns] @ at[columns]])
-    )

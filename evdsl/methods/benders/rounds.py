@@ -3,16 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from evdsl.ir.arrays import Floats
 from evdsl.ir.backend import Ending, Limits, Outcome, is_closed, relative_gap
 from evdsl.methods.benders.batches import Batches
-from evdsl.methods.benders.master import Master
+from evdsl.methods.benders.master import Master, Unbounded
 from evdsl.methods.benders.recourse import Batch, Reply
 from evdsl.methods.benders.stages import Stages
+
+# A batch is probed if the bound would gain this many times what it lacks, were all batches as far off as it has been.
+_WORTH = 3.0
+# While the plans are poor, a bound is taken to lack at most this share of itself.
+_MOST_LACKING = 0.03
+# A batch's record of being off grows by this factor whenever it is passed over, so that none is forgotten.
+_AGEING = 1.1
 
 
 class Ended(Exception):
@@ -28,7 +35,11 @@ class Rounds:
     def __init__(self, stages: Stages, batches: Batches, limits: Limits) -> None:
         self.stages, self.batches, self.limits, self.quiet = stages, batches, limits, limits.quiet()
         self._early = self.quiet.share(0.5)
-        floors = batches.ask(Batch.floor, self.quiet) or [-math.inf] * len(batches.batches)
+        self._all = range(len(batches.batches))
+        self._curved = any(len(scenario.program.cones) for scenario in stages.scenarios)
+        # How far each batch's cost has been above the master's estimate of late.
+        self._off = np.zeros(len(self._all))
+        floors = batches.ask(Batch.floor, self._all, self.quiet) or [-math.inf] * len(self._all)
         self.master = Master(stages.master, np.array(floors))
         self.best: Floats | None = None
         self.start: Floats | None = None
@@ -50,55 +61,85 @@ class Rounds:
             raise Ended("stopped")
         return outcome if outcome.point is not None else Outcome("infeasible", None, math.inf)
 
-    def converge(self, lower: Floats, upper: Floats, gap: float, most: float = math.inf) -> Outcome:
+    def converge(self, lower: Floats, upper: Floats, gap: float, most: float = math.inf) -> None:
         """Add cuts until the master's LP is right to within `gap` in these bounds, or can't beat the best plan.
 
-        Cuts are taken halfway between the master's point and the last good one, which damps the swings.
+        Where the bounds fix every integer, that gives a plan. Cones are met exactly only once it has nearly settled.
+        """
+        plans = bool((lower == upper)[self.master.program.integer].all())
+        centre = self._settle(lower, upper, gap, self.count + most, plans and not self._curved)
+        if plans and self._curved and centre is not None:
+            self._settle(lower, upper, gap, self.count + most, True, centre)
+
+    def _settle(
+        self, lower: Floats, upper: Floats, gap: float, last: float, exact: bool, centre: Floats | None = None
+    ) -> Floats | None:
+        """Cuts are taken halfway between the master's point and the last good one, which damps the swings.
+
+        Gives that good one, unless the best plan is as good as any in these bounds.
         """
         program, size = self.master.program, self.master.size
         everywhere = lower is program.lower and upper is program.upper
         plans = bool((lower == upper)[program.integer].all())
-        value, centre, last, seen = math.inf, None, self.count + most, None
+        value, seen, trials = math.inf, None, [] if centre is None else [centre]
         while True:
             outcome = self.relaxed(lower, upper)
             if everywhere:
                 self.bound = max(self.bound, outcome.bound)
             point = outcome.point
-            if point is None or is_closed(value, outcome.bound, gap) or is_closed(self.value, outcome.bound, gap):
-                return outcome
+            if point is None or self.closes(outcome.bound):
+                return None
             # A cut that is within the solver's tolerance doesn't move the point.
-            if self.count >= last or (self.hurried and not plans) or (seen is not None and np.array_equal(point, seen)):
-                return outcome
+            stalled = seen is not None and np.array_equal(point, seen)
+            if is_closed(value, outcome.bound, gap) or stalled or self.count >= last or (self.hurried and not plans):
+                return centre
             first, seen = np.clip(point, lower, upper)[:size], point
-            for trial in [first] if centre is None else [(centre + first) / 2, first]:
-                cost, gained = self.ask(trial, point, plans)
+            for trial in [*(trials or ([] if centre is None else [(centre + first) / 2])), first]:
+                cost, gained = self._ask(trial, point, exact)
                 if math.isfinite(cost):
                     centre = trial if cost < value or centre is None else (centre + trial) / 2
                     value = min(value, cost)
-                if gained:
+                if gained or is_closed(value, outcome.bound, gap):
                     break
+            trials = []
 
-    def complete(self, point: Floats) -> Outcome:
+    def complete(self, point: Floats) -> None:
         """Look for the best plan with this point's integers, rounded."""
         fixed = self.master.program.with_integers_fixed(point)
-        return self.converge(fixed.lower, fixed.upper, self.limits.gap / 10)
+        self.converge(fixed.lower, fixed.upper, self.limits.gap / 2)
 
-    def ask(self, trial: Floats, point: Floats, is_plan: bool = False) -> tuple[float, bool]:
-        """One round. Gives the trial's cost, and whether the master's `point` was cut off."""
-        replies = self.batches.ask(Batch.reply, self.quiet, trial, is_plan) or [Reply("stopped")]
+    def probe(self, point: Floats, bound: float) -> bool:
+        """A round of only those batches that may well lift this bound. True if the master's point was cut off."""
+        lacking = min(self.value - bound, _MOST_LACKING * abs(bound))
+        among = np.flatnonzero(self._off * len(self._off) >= _WORTH * lacking).tolist()
+        self._off *= _AGEING
+        trial = point[: self.master.size]
+        return bool(among) and self.master.add_cuts(trial, self._replies(among, trial, False), point)
+
+    def _ask(self, trial: Floats, point: Floats, is_plan: bool) -> tuple[float, bool]:
+        """A round of all batches. Gives the trial's cost, and whether the master's `point` was cut off."""
+        replies = self._replies(self._all, trial, is_plan)
+        cost = self.stages.master.value(trial) + sum(reply.value for reply in replies.values())
+        if cost < self.value and all(reply.points for reply in replies.values()):
+            self._record(trial, list(replies.values()), cost)
+            self.tell()
+        return cost, self.master.add_cuts(trial, replies, point)
+
+    def _replies(self, among: Sequence[int], trial: Floats, is_plan: bool) -> Mapping[int, Reply]:
+        replies = self.batches.ask(Batch.reply, among, self.quiet, trial, is_plan) or [Reply("stopped")]
         endings = {reply.ending for reply in replies}
         if "infeasible" in endings:
             raise Ended("infeasible")
         if "stopped" in endings:
             raise Ended("stopped")
         if "unbounded" in endings and "breached" not in endings:
-            raise Ended("infeasible_or_unbounded")
+            raise Unbounded if self._curved else Ended("infeasible_or_unbounded")
+        with np.errstate(invalid="ignore"):
+            off = np.maximum([reply.value for reply in replies] - self.master.estimates(trial)[among], 0)
+        self._off[among] = np.where(np.isfinite(self._off[among]), (self._off[among] + off) / 2, off)
         self.count += 1
-        cost = self.stages.master.value(trial) + sum(r.value for r in replies) if endings == {"optimal"} else math.inf
-        if is_plan and cost < self.value:
-            self._record(trial, replies, cost)
         self.tell()
-        return cost, self.master.add_cuts(trial, replies, point)
+        return dict(zip(among, replies))
 
     def _record(self, first: Floats, replies: Sequence[Reply], cost: float) -> None:
         point = np.zeros(self.stages.width)

@@ -1,4 +1,4 @@
-"""Splitting a Problem into a first stage and one linear program per scenario."""
+"""Splitting a Problem into a first stage and one linear or cone program per scenario."""
 
 from __future__ import annotations
 
@@ -10,11 +10,11 @@ import numpy as np
 from evdsl.diagnostics import SpecError
 from evdsl.ground.evaluator import Evaluator
 from evdsl.ir.affine import Affine
-from evdsl.ir.arrays import Bools, Floats, Ints, flagged, largest, offsets, smallest
+from evdsl.ir.arrays import Array, Bools, Floats, Ints, flagged, largest, offsets, runs, smallest
 from evdsl.ir.expressions import Ref, Symbol
-from evdsl.ir.keys import Keys, unlabelled
+from evdsl.ir.keys import Keys
 from evdsl.ir.problem import Problem
-from evdsl.ir.program import Program, RowBlock
+from evdsl.ir.program import ConeBlock, Program, RowBlock
 from evdsl.ir.traversal import Along
 
 FIRST = -1
@@ -34,7 +34,7 @@ def scenario_set(evaluator: Evaluator) -> Symbol:
 
 
 def scenario_of_columns(evaluator: Evaluator, problem: Problem) -> Ints:
-    """Each column's scenario, or FIRST. Raises where the second stage is not linear, continuous and separate."""
+    """Each column's scenario, or FIRST. Raises where the second stage is not convex, continuous and separate."""
     members = scenario_set(evaluator)
     along, keys = Along(evaluator.model, members), evaluator.keys(Ref(members.span, members.type, members))
     stated, open_columns = np.full(problem.width, FIRST), ~problem.integer
@@ -50,9 +50,19 @@ def scenario_of_columns(evaluator: Evaluator, problem: Problem) -> Ints:
                 message = f"`benders` needs a continuous second stage, but `{family.name}` is an integer in it"
                 raise SpecError(message, family.origin.span, f"make it continuous, or {_DIRECT}")
             stated[family.place] = keys.find(Keys.of(*columns[: len(keys.columns)]))
-    scenario = _spread(Affine.stack([rows.body for rows in problem.rows]), stated, open_columns)
+    bodies = [*(rows.body for rows in problem.rows), *(_by_cone(cones.block) for cones in problem.cones)]
+    scenario = _spread(Affine.stack(bodies), stated, open_columns)
     _refuse_what_joins(problem, scenario, members)
     return scenario
+
+
+def _by_cone(cones: ConeBlock) -> Affine:
+    """An entry for each cone with all of its columns. Only their presence counts, so none may cancel."""
+    row, column = (
+        np.append(cones.head.row, cones.owner[cones.body.row]),
+        np.append(cones.head.column, cones.body.column),
+    )
+    return Affine(row, column, np.ones(len(row)), np.zeros(len(cones)))
 
 
 def extent(body: Affine, scenario: Ints) -> tuple[Floats, Floats]:
@@ -96,25 +106,59 @@ def _refuse_what_joins(problem: Problem, scenario: Ints, members: Symbol) -> Non
             )
             raise SpecError(message, rows.origin.span, f"state it per scenario, move it to the objective, or {_DIRECT}")
     for cones in problem.cones:
-        origin = cones.origin
-        if (scenario[np.append(cones.block.head.column, cones.block.body.column)] != FIRST).any():
-            raise SpecError(
-                f"`benders` needs a linear second stage, but `{origin.statement}` has a cone in it",
-                origin.span,
-                _DIRECT,
-            )
+        low, high = extent(_by_cone(cones.block), stated)
+        if (low < high).any():
+            message = f"`{cones.origin.statement}` joins scenarios of `{members.name}`, which `benders` must split"
+            raise SpecError(message, cones.origin.span, f"state it per scenario, or {_DIRECT}")
     for atom in problem.atoms:
-        message = f"`benders` needs linear stages, but `{atom.origin.statement}` has a product of continuous variables"
+        message = f"`benders` needs convex stages, but `{atom.origin.statement}` has a product of continuous variables"
         raise SpecError(message, atom.origin.span, _DIRECT)
 
 
 @dataclass(frozen=True, eq=False)
 class Recourse:
-    """One scenario. The program's columns are `own`, then the first-stage columns `links`, which cost nothing here."""
+    """One scenario. The program's columns begin with `own`, and end with the first-stage columns `links`.
+
+    Links cost nothing here, and are in no cone.
+    """
 
     program: Program
     own: Ints
     links: Ints
+
+    @property
+    def width(self) -> int:
+        """The number of columns before the links."""
+        return len(self.program.cost) - len(self.links)
+
+    def with_columns(self, lower: Floats, upper: Floats, cost: Floats) -> Recourse:
+        """With further columns just before the links."""
+        program, width, rows = self.program, self.width, self.program.all_rows()
+        widened = Program(
+            np.insert(program.lower, width, lower),
+            np.insert(program.upper, width, upper),
+            np.zeros(len(program.cost) + len(cost), bool),
+            np.insert(program.cost, width, cost),
+            rows=(replace(rows, columns=np.where(rows.columns < width, rows.columns, rows.columns + len(cost))),),
+            cones=program.cones,
+        )
+        return replace(self, program=widened)
+
+    def with_cones_on_copies(self) -> Recourse:
+        """Each link that is in a cone gets a copy, which takes its place there."""
+        cones, width = self.program.cones, self.width
+        used = np.unique(np.append(cones.head.column, cones.body.column))
+        used = used[used >= width]
+        if not len(used):
+            return self
+        free = np.full(len(used), np.inf)
+        widened, position = self.with_columns(-free, free, np.zeros(len(used))), np.arange(len(self.program.cost))
+        position[used] = width + np.arange(len(used))
+        same = RowBlock.of("copy", Affine.of_columns(position[used]) - Affine.of_columns(used + len(used)), "==")
+        head, body = (_renumbered(side, position) for side in (cones.head, cones.body))
+        return replace(
+            widened, program=replace(widened.program.with_rows(same), cones=ConeBlock(head, body, cones.owner))
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,57 +202,52 @@ def split(problem: Problem, scenario: Ints, whole: Program) -> Stages:
     offset += float(cost[implied] @ definitions.constant)
     np.add.at(cost, definitions.column, cost[implied][definitions.row] * definitions.value)
     cost[implied] = 0
-    # In any other row across scenarios, the generated columns are decided in the first stage.
-    kept = ~flagged(moved, len(rows))
-    scenario[body.column[((low < high) & kept)[body.row] & ~problem.stated[body.column]]] = FIRST
-    scenario[implied] = FIRST
-    of_row = np.where(kept, extent(body, scenario)[1], np.inf)
-
-    def part(chosen: Ints, columns: Ints, position: Ints) -> Program:
-        position[columns] = np.arange(len(columns))
-        taken = body.take(chosen)
-        taken = Affine(taken.row, position[taken.column], taken.value, taken.constant).tidy()
-        assert taken.starts is not None
-        block = RowBlock(
-            "rows",
-            unlabelled(len(chosen)),
-            taken.starts,
-            taken.column,
-            taken.value,
-            rows.lower[chosen],
-            rows.upper[chosen],
-        )
-        return Program(whole.lower[columns], whole.upper[columns], whole.integer[columns], cost[columns]).with_rows(
-            block
-        )
-
-    first, in_master, scratch = (
-        np.flatnonzero(scenario == FIRST),
-        np.zeros(len(cost), np.int64),
-        np.zeros(len(cost), np.int64),
+    # In any other row or cone across scenarios, the generated columns are decided in the first stage.
+    kept, cones = ~flagged(moved, len(rows)), _by_cone(whole.cones)
+    across = np.append(
+        body.column[((low < high) & kept)[body.row]], cones.column[np.less(*extent(cones, scenario))[cones.row]]
     )
-    master = part(np.flatnonzero(of_row == FIRST), first, in_master)
-    head, entries = (replace(side, column=in_master[side.column]) for side in (whole.cones.head, whole.cones.body))
-    master = replace(master, offset=offset, scale=whole.scale, cones=replace(whole.cones, head=head, body=entries))
+    scenario[across[~problem.stated[across]]] = FIRST
+    scenario[implied] = FIRST
+    of_row, of_cone = np.where(kept, extent(body, scenario)[1], np.inf), extent(cones, scenario)[1]
+    cone_starts = offsets(whole.cones.owner, len(cones))
 
-    count, scenarios = int(scenario.max(initial=FIRST)) + 1, []
-    second_rows, second_columns = np.flatnonzero((of_row != FIRST) & kept), np.flatnonzero(scenario != FIRST)
-    groups = [
-        _grouped(second_rows, of_row[second_rows].astype(np.int64), count),
-        _grouped(second_columns, scenario[second_columns], count),
-    ]
-    for chosen, own in zip(*groups):
+    def part(chosen: Ints, chosen_cones: Ints, columns: Ints, position: Ints) -> Program:
+        position[columns] = np.arange(len(columns))
+        block = RowBlock.between(
+            "rows", _renumbered(body.take(chosen), position), rows.lower[chosen], rows.upper[chosen]
+        )
+        owner, entries = runs(cone_starts[chosen_cones], np.diff(cone_starts)[chosen_cones])
+        head, inside = whole.cones.head.take(chosen_cones), whole.cones.body.take(entries)
+        own_cones = ConeBlock(_renumbered(head, position), _renumbered(inside, position), owner)
+        program = Program(whole.lower[columns], whole.upper[columns], whole.integer[columns], cost[columns])
+        return replace(program.with_rows(block), cones=own_cones)
+
+    first = np.flatnonzero(scenario == FIRST)
+    in_master, scratch = np.zeros((2, len(cost)), np.int64)
+    master = part(np.flatnonzero(of_row == FIRST), np.flatnonzero(of_cone == FIRST), first, in_master)
+    master = replace(master, offset=offset, scale=whole.scale)
+
+    count, scenarios, cones = int(scenario.max(initial=FIRST)) + 1, [], cones.tidy()
+    for chosen, chosen_cones, own in zip(*(_grouped(one, count) for one in (of_row, of_cone, scenario))):
         if len(own):
-            used = np.unique(body.take(chosen).column)
+            used = np.union1d(body.take(chosen).column, cones.take(chosen_cones).column)
             links = used[scenario[used] == FIRST]
-            program = part(chosen, np.append(own, links), scratch)
+            program = part(chosen, chosen_cones, np.append(own, links), scratch)
             program = replace(
                 program, cost=np.append(cost[own], np.zeros(len(links))), integer=np.zeros(len(program.cost), bool)
             )
-            scenarios.append(Recourse(program, own, in_master[links]))
+            scenarios.append(Recourse(program, own, in_master[links]).with_cones_on_copies())
     return Stages(master, first, scenarios, implied, definitions, problem.width)
 
 
-def _grouped(items: Ints, group: Ints, count: int) -> list[Ints]:
+def _renumbered(body: Affine, position: Ints) -> Affine:
+    return Affine(body.row, position[body.column], body.value, body.constant).tidy()
+
+
+def _grouped(scenario: Array, count: int) -> list[Ints]:
+    """The positions that belong to each scenario."""
+    items = np.flatnonzero((scenario != FIRST) & (scenario < count))
+    group = scenario[items].astype(np.int64)
     ordered = items[np.argsort(group, kind="stable")]
     return [ordered[start:end] for start, end in pairwise(offsets(group, count))]

@@ -13,13 +13,11 @@ from dataclasses import replace
 import numpy as np
 
 from evdsl.diagnostics import SolverError
-from evdsl.ir.affine import Affine
-from evdsl.ir.arrays import NO_INTS, Floats, Ints, total
+from evdsl.ir.arrays import Floats
 from evdsl.ir.backend import Limits, Outcome, Session, is_closed, with_grace
-from evdsl.ir.program import NO_CONES, ConeBlock, Program, RowBlock
+from evdsl.ir.program import NO_CONES, Program, RowBlock
+from evdsl.solving.cones.outline import Outline
 
-# A longer cone is split into one small cone per entry, which takes far fewer planes to outline.
-_LONGEST = 3
 _VIOLATED = 1e-7
 # A value this near an integer counts as one, and rounding the others may take this share of the time.
 _WHOLE, _ROUNDING_SHARE = 1e-6, 0.5
@@ -43,7 +41,7 @@ class CutSession(Session):
     ) -> None:
         self._load_conic, self._width = load_conic, len(program.cost)
         self.cut_points: list[Floats] = []
-        self._outline = _Outline(program.cones, self._width)
+        self._outline = Outline(program.cones, self._width)
         self._linear = load_linear(
             replace(
                 program,
@@ -174,43 +172,3 @@ class CutSession(Session):
         outcome = self._cut_rounds(fixed, limits, _EXCLUDING_ROUNDS)
         found = None if outcome.point is None else outcome.point[: self._width]
         return found if found is not None and fixed.violation(found) <= 10 * _VIOLATED else None
-
-
-class _Outline:
-    """The cones, with each long one split: `b_j^2 <= h s_j` for every entry, and `sum s_j <= h`."""
-
-    def __init__(self, cones: ConeBlock, width: int) -> None:
-        is_long = np.bincount(cones.owner, minlength=len(cones)) > _LONGEST
-        split, whole = np.flatnonzero(is_long[cones.owner]), np.flatnonzero(~is_long[cones.owner])
-        self.extra = len(split)
-        self._heads, self._entries = cones.head.take(cones.owner[split]), cones.body.take(split)
-        shares = Affine.of_columns(width + np.arange(self.extra))
-        self._sums = (shares.gathered(cones.owner[split], len(cones)) - cones.head).take(np.flatnonzero(is_long))
-        short = np.flatnonzero(~is_long)
-        self.head = Affine.stack([cones.head.take(short), (self._heads + shares) * 0.5]).tidy()
-        self.body = Affine.stack([cones.body.take(whole), (self._heads - shares) * 0.5, self._entries]).tidy()
-        own = len(short) + np.arange(self.extra)
-        self.owner: Ints = np.concatenate([NO_INTS, np.searchsorted(short, cones.owner[whole]), own, own])
-
-    def extended(self, point: Floats) -> Floats:
-        heads = self._heads.at(point)
-        return np.append(point, np.where(heads > 1e-12, self._entries.at(point) ** 2 / np.maximum(heads, 1e-12), 0))
-
-    def first_planes(self) -> Affine:
-        heads = self.head.take(self.owner)
-        return _with_variables(Affine.stack([self._sums, self.body - heads, -self.body - heads]))
-
-    def planes(self, point: Floats, least_violation: float) -> Affine:
-        entries, size = self.body.at(point), len(self.head)
-        norms = np.sqrt(total(self.owner, entries**2, size))
-        chosen = (norms - self.head.at(point) > least_violation * np.maximum(norms, 1)) & (norms > 1e-9)
-        direction = np.where(chosen[self.owner], entries / np.maximum(norms, 1e-9)[self.owner], 0)
-        direction[np.abs(direction) < 1e-9] = 0
-        return _with_variables(
-            ((self.body * direction).gathered(self.owner, size) - self.head).take(np.flatnonzero(chosen))
-        )
-
-
-def _with_variables(rows: Affine) -> Affine:
-    rows = rows.tidy()
-    return rows.take(np.flatnonzero(rows.counts() > 0))
