@@ -1,4 +1,4 @@
-"""Plan stations in Sioux Falls by Benders decomposition and by the extensive form, to a proven gap of 1 %."""
+"""Time station planning to a gap of 0.1 %: by Benders decomposition, by SCIP in its place, and as one model."""
 
 from __future__ import annotations
 
@@ -8,31 +8,42 @@ import math
 import re
 import sys
 import time
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from harness import measure, result, shared, table
+from harness import measure, result, table
 
 SPEC = Path(__file__).resolve().parents[1] / "specs/station_planning.ev"
-FILES = {"roads": "net", "trips": "trips"}
-METHODS = ("benders", "direct")
+METHODS = ("benders", "lazy_cuts", "scip_benders", "direct")
 HEADER = ("Scenarios", "Rows", "Method", "Status", "Objective, kUSD", "Gap", "Seconds", "Rounds", "Per round, s", "MB")
 
 
-def solve(days: int, method: str, seconds: float, workers: int | None) -> dict[str, Any]:
+def solve(flags: argparse.Namespace, days: int, method: str) -> dict[str, Any]:
     import evdsl
     from evdsl.ir.backend import Monitor
 
-    files = {name: str(shared(f"data/tntp/SiouxFalls/SiouxFalls_{part}.tntp")) for name, part in FILES.items()}
     rounds: dict[int, float] = {}
 
     def hear(news: str) -> None:
         if found := re.match(r"benders round (\d+)", news):
             rounds.setdefault(int(found[1]), time.perf_counter())
 
-    answer = evdsl.load(SPEC, {"days": days, "flow": "lindistflow", **files}).solve(
-        method=method, backend="highs", gap=0.01, time_limit=seconds, workers=workers, monitor=Monitor(hear)
-    )
+    spec, way = evdsl.load(flags.spec, {"days": days} | ({"flow": flags.flow} if flags.flow else {})), nullcontext()
+    if method not in ("benders", "direct"):
+        import benders_peers
+
+        way = getattr(benders_peers, method)()
+    with way:
+        answer = spec.solve(
+            method="direct" if method == "direct" else "benders",
+            backend="highs",
+            gap=0.001,
+            time_limit=flags.time_limit,
+            workers=flags.workers if method == "benders" else None,
+            monitor=Monitor(hear),
+            brief=True,
+        )
     pace = (max(rounds.values()) - min(rounds.values())) / (len(rounds) - 1) if len(rounds) > 1 else None
     facts = {name: getattr(answer, name) for name in ("status", "objective", "bound", "gap")}
     return {**facts, "rows": answer.size.rows, "rounds": len(rounds) or None, "pace": pace}
@@ -54,25 +65,23 @@ def row(days: int, method: str, answer: dict[str, Any], seconds: float, megabyte
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--days", type=int, action="append", help="by default, 12, 108 and 1080")
-    parser.add_argument("--method", choices=METHODS, action="append", help="by default, both")
-    parser.add_argument("--time-limit", type=float, help="by default, 120 s up to 108 scenarios and 240 s beyond")
+    parser.add_argument("--spec", type=Path, default=SPEC, help="such as an earlier release's, with its data beside it")
+    parser.add_argument("--flow", choices=("ac", "lindistflow"), help="SCIP's own Benders needs lindistflow")
+    parser.add_argument("--days", type=int, nargs="+", default=[12, 108])
+    parser.add_argument("--method", choices=METHODS, nargs="+", default=["benders", "direct"])
+    parser.add_argument("--time-limit", type=float, default=120)
     parser.add_argument("--workers", type=int, help="for Benders; their memory is not counted")
-    parser.add_argument("--one", action="store_true", help=argparse.SUPPRESS)
+    parser.add_argument("--one", nargs=2, help=argparse.SUPPRESS)
     flags = parser.parse_args()
     if flags.one:
-        workers = flags.workers if flags.method == ["benders"] else None
-        print(json.dumps(solve(flags.days[0], flags.method[0], flags.time_limit, workers)))
+        print(json.dumps(solve(flags, int(flags.one[0]), flags.one[1])))
         return 0
-    shared("data/tntp/SiouxFalls")
     print(table(HEADER, []), flush=True)
     failed = False
-    for days in flags.days or (12, 108, 1080):
-        limit, best, bound = flags.time_limit or (120 if days <= 108 else 240), math.inf, -math.inf
-        for method in flags.method or METHODS:
-            options = [f"--days={days}", f"--method={method}", f"--time-limit={limit}"]
-            options += [f"--workers={flags.workers}"] if flags.workers else []
-            run = measure([sys.executable, __file__, "--one", *options], repeats=1)
+    for days in flags.days:
+        best, bound = math.inf, -math.inf
+        for method in flags.method:
+            run = measure([sys.executable, *sys.argv, "--one", str(days), method], repeats=1)
             answer = result(run)
             print(f"| {' | '.join(row(days, method, answer, run.seconds, run.megabytes))} |", flush=True)
             best = min(best, math.inf if answer["objective"] is None else answer["objective"])

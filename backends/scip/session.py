@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import replace
 from itertools import pairwise
@@ -16,8 +16,8 @@ from pyscipopt.scip import Expr, ExprCons, Term
 
 from evdsl.diagnostics import SolverError, SpecError
 from evdsl.ir.affine import Affine
-from evdsl.ir.arrays import Floats, offsets
-from evdsl.ir.backend import Ending, Limits, Outcome, Session
+from evdsl.ir.arrays import Floats, Ints, offsets
+from evdsl.ir.backend import ABSOLUTE_GAP, Ending, Limits, Outcome, Session
 from evdsl.ir.program import Program
 
 from ..common.background import run_watched
@@ -89,6 +89,12 @@ class _Loaded:
             self.model.addCons(ExprCons(Expr({**terms, Term(variable): -1.0}), -constant, -constant))
         return variables
 
+    def add_products(self, products: Sequence[tuple[int, int, int]]) -> None:
+        for result, left, right in products:
+            self.model.addCons(self.columns[result] == self.columns[left] * self.columns[right])
+            # Spatial branching only approaches an optimum of 0, which no relative gap would accept.
+            self.model.setParam("limits/absgap", ABSOLUTE_GAP / 2)
+
     def suggest(self, start: Floats) -> None:
         solution, cones = self.model.createSol(), self.program.cones
         values = np.concatenate([start, cones.head.at(start), cones.body.at(start)])
@@ -143,11 +149,18 @@ class ScipSession(Session):
             message = f"the backend `scip` has no solver `{solver}`; its only solver is `scip`"
             raise SpecError(message, help="use `--backend linopy` or `cvxpy` for other solvers")
         super().__init__(program, "scip")
+        self._products: list[tuple[int, int, int]] = []
         self._loaded: _Loaded | None = _Loaded(program)
+
+    def add_products(self, result: Ints, left: Ints, right: Ints) -> None:
+        added = list(zip(result.tolist(), left.tolist(), right.tolist()))
+        self._current().add_products(added)
+        self._products += added
 
     def _current(self) -> _Loaded:
         if self._loaded is None or self._loaded.program is not self.program:
             self._loaded = _Loaded(self.program)
+            self._loaded.add_products(self._products)
         return self._loaded
 
     @property

@@ -13,6 +13,7 @@ from typing import Literal, Protocol
 
 import numpy as np
 
+from evdsl.diagnostics import SolverError
 from evdsl.ir.arrays import Bools, Floats, Ints
 from evdsl.ir.program import Program, RowBlock
 
@@ -164,6 +165,10 @@ class Session(ABC):
 
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
         self.program = replace(self.program, lower=lower, upper=upper)
+
+    def add_products(self, result: Ints, left: Ints, right: Ints) -> None:
+        """Make each `result` column the product of two others. Only a global solver can."""
+        raise SolverError(f"{self.solver} can't solve products of continuous variables")
 
     def set_sides(self, lower: Floats, upper: Floats) -> None:
         """Of all rows, which become one block."""

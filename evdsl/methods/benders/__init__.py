@@ -120,7 +120,12 @@ def _search(rounds: Rounds) -> None:
         rounds.converge(program.lower, program.upper, gap)
         return
     rounds.converge(program.lower, program.upper, max(gap / 4, _ROOT_GAP), _ROOT_ROUNDS)
-    if not len(program.cones):
+    _branch(rounds)
+
+
+def _branch(rounds: Rounds) -> None:
+    gap = rounds.limits.gap
+    if not len(rounds.master.program.cones):
         Tree(rounds).search(_MOST_NODES)
     while not rounds.closes(rounds.bound):
         cuts = len(rounds.master.pool)

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from evdsl.ir.arrays import Floats
-from evdsl.ir.backend import Ending, Limits, Outcome, is_closed, relative_gap
+from evdsl.ir.backend import Ending, Limits, Outcome, is_closed, standing
 from evdsl.methods.benders.batches import Batches
 from evdsl.methods.benders.master import Master, Unbounded
 from evdsl.methods.benders.recourse import Batch, Reply
@@ -151,10 +151,5 @@ class Rounds:
         self.best, self.value, self.start = point, cost, np.append(first, [reply.value for reply in replies])
 
     def tell(self) -> None:
-        scale, bound = self.stages.master.scale, min(self.bound, self.value)
-        parts = [f"best {self.value * scale:.8g}" if self.best is not None else "no plan yet"]
-        if math.isfinite(bound):
-            parts.append(f"bound {bound * scale:.8g}")
-        if math.isfinite(self.value - bound):
-            parts.append(f"gap {relative_gap(self.value, bound):.2%}")
-        self.limits.monitor.progress(f"benders round {self.count}: {', '.join(parts)}")
+        news = standing(self.value, min(self.bound, self.value), self.stages.master.scale)
+        self.limits.monitor.progress(f"benders round {self.count}: {news}")

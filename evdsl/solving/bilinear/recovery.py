@@ -19,7 +19,7 @@ from evdsl.ir.arrays import Bools, Floats, flagged
 from evdsl.ir.backend import Limits
 from evdsl.ir.program import Program, RowBlock
 from evdsl.solving.backends import open_quick
-from evdsl.solving.bilinear.partitions import Products
+from evdsl.solving.bilinear.products import Products
 from evdsl.solving.integrality import solve_exactly
 
 # A product's relative error counts as none below the first figure, and passes the check below the second.

@@ -1,4 +1,8 @@
-"""Continuous products to proven optimality: relax, recover a true plan, narrow the factors, partition, repeat."""
+"""Continuous products to proven optimality.
+
+The relaxation gives a bound, and a true plan is recovered from it. Planes on the products' convex sides tighten it for
+as long as they gain. SCIP's spatial branch and bound then closes what is left.
+"""
 
 from __future__ import annotations
 
@@ -8,24 +12,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from evdsl.diagnostics import SolverError
+from evdsl import plugins
 from evdsl.ir.arrays import Floats
 from evdsl.ir.assembly import assemble
-from evdsl.ir.backend import Limits, Outcome, is_closed, with_grace
+from evdsl.ir.backend import Limits, Outcome, is_closed, standing, with_grace
 from evdsl.ir.problem import Goal, Problem
-from evdsl.ir.program import NO_CONES, RowBlock
-from evdsl.solving.backends import open_quick
-from evdsl.solving.bilinear.partitions import Partition, with_factor_columns
+from evdsl.solving.bilinear.products import with_factor_columns
 from evdsl.solving.bilinear.recovery import EXACT, recover
-from evdsl.solving.bilinear.spatial import Boxes
 from evdsl.solving.bilinear.tangents import Tangents
 
-# Narrowing costs two linear programs per factor, so it is for models with few.
-_MOST_NARROWED = 400
-# Rounds of narrowing between two relaxations; each must gain a fifth of some range.
-_NARROWINGS = 8
-# A product with a smaller relative error isn't worth a finer partition.
-_WRONG = 1e-8
+# The backend that solves products as they are.
+_GLOBAL = "scip"
+# Rounds of planes go on while each leaves at most this share of the gap.
+_LEFT = 0.7
 
 
 def refine(
@@ -36,80 +35,79 @@ def refine(
     solve: Callable[[Problem, Goal, Limits], Outcome],
 ) -> Outcome:
     """`solve` minimises a goal over rows and cones. `start`, if given, satisfies the true products."""
-    width = problem.width
-    problem, products, sums = with_factor_columns(problem)
-    program, grid, quiet = assemble(problem, goal), Partition(problem, products), limits.quiet()
-    best = None if start is None else np.append(start, sums.at(start))
-    if best is not None and (products.errors(best).max() > 1e-6 or program.violation(best) > 1e-5):
-        best = None
-    value, bound = math.inf if best is None else float(goal.body.at(best)[0]), -math.inf
-    tangents, finished = Tangents(problem, products), False
-    boxes = Boxes(assemble(tangents.added_to(problem), goal), grid)
-
-    def improve_from(point: Floats) -> None:
-        nonlocal best, value
-        hurry = with_grace(quiet) if best is None else quiet
-        is_plan = products.errors(point).max() <= EXACT
-        for plan in [point] if is_plan else recover(program, products, point, grid.high - grid.low, hurry):
-            if goal.body.at(plan)[0] < value:
-                best, value = plan, float(goal.body.at(plan)[0])
-                tangents.cut_at(plan, touching=True)
-
-    while not finished and not is_closed(value, bound, limits.gap):
+    search, quiet = _Search(problem, goal, limits), limits.quiet()
+    if start is not None:
+        search.begin_with(start)
+    gains = True
+    while gains:
         # The first rounds need only a rough answer, and must leave time to find a plan.
-        distance = (value - bound) / max(abs(value), 1e-9) if math.isfinite(value - bound) else 0.0
+        before = search.value - search.bound
+        distance = before / max(abs(search.value), 1e-9) if math.isfinite(before) else 0.0
         gap = max(limits.gap / 2, min(distance / 10, 0.01))
-        outcome = solve(tangents.added_to(grid.relaxation()), goal, replace(quiet, gap=gap).share(0.8))
-        if outcome.ending == "infeasible" and best is not None:
-            bound = value
+        part = replace(quiet, gap=gap).share(0.8)
+        outcome = solve(search.relaxation(), goal, part)
+        if ended := search.learn(outcome):
+            return ended
+        gains = outcome.point is not None and bool(search.tangents.cut_at(outcome.point).any())
+        gains &= search.value - search.bound <= _LEFT * before and math.isfinite(search.value)
+        # Where even the relaxation takes all the time, the model itself would get nowhere.
+        gains |= outcome.ending == "stopped" and part.over
+
+    products = search.products
+    session = plugins.backend(_GLOBAL).load(assemble(search.relaxation(), goal))
+    session.add_products(products.result, products.factors[products.left], products.factors[products.right])
+    limits.monitor.progress(f"branching on the products with {_GLOBAL}")
+    outcome = session.solve(replace(limits, gap=limits.gap / 2).share(0.95), search.best)
+    return search.learn(outcome) or search.outcome
+
+
+class _Search:
+    """The best true plan, with its `value`, and a `bound`."""
+
+    def __init__(self, problem: Problem, goal: Goal, limits: Limits) -> None:
+        self._width, self._goal, self._limits = problem.width, goal, limits
+        self._problem, self.products, self._sums = with_factor_columns(problem)
+        self._program = assemble(self._problem, goal)
+        self.tangents = Tangents(self._problem, self.products)
+        self.best: Floats | None = None
+        self.value, self.bound = math.inf, -math.inf
+
+    def begin_with(self, start: Floats) -> None:
+        plan = np.append(start, self._sums.at(start))
+        if self.products.errors(plan).max() <= 1e-6 and self._program.violation(plan) <= 1e-5:
+            self.best, self.value = plan, self._program.value(plan)
+
+    def relaxation(self) -> Problem:
+        return self.tangents.added_to(self._problem)
+
+    def learn(self, outcome: Outcome) -> Outcome | None:
+        """Take a solve's bound, and the plans near its point. Gives the final outcome, if that is known by now."""
+        if outcome.ending == "infeasible" and self.best is not None:
+            self.bound = self.value
         elif outcome.point is None and outcome.ending != "stopped":
             return Outcome(outcome.ending)
-        bound = max(bound, min(outcome.bound, value))
-        if outcome.point is None:
-            break
-        point = outcome.point[: problem.width]
-        errors = products.errors(point)
-        improve_from(point)
-        limits.monitor.progress(f"refining products: best {value * goal.scale:.6g}, bound {bound * goal.scale:.6g}")
-        if is_closed(value, bound, limits.gap) or limits.over:
-            break
-        cut = tangents.cut_at(point)
-        for _ in range(_NARROWINGS):
-            if not _narrow(grid, tangents, goal, value, quiet.share(0.1)):
-                break
-        searched, promising = boxes.search(value, quiet.share(0.5))
-        if searched == math.inf:
-            return Outcome("infeasible")
-        bound = max(bound, searched)
-        if promising is not None and not is_closed(value, bound, limits.gap):
-            improve_from(promising)
-        wrong = np.flatnonzero((errors > max(_WRONG, 1e-3 * errors.max())) & ~cut)
-        finished = not grid.refine(point, wrong) and not cut.any() and gap <= limits.gap / 2
-    ending = "optimal" if is_closed(value, bound, limits.gap) else "stopped"
-    return Outcome(ending, None if best is None else best[:width], min(bound, value))  # type: ignore[arg-type]
+        self.bound = max(self.bound, min(outcome.bound, self.value))
+        if outcome.point is not None and not self._closed:
+            self._improve_from(outcome.point)
+        scale = self._goal.scale
+        self._limits.monitor.progress(f"refining products: {standing(self.value, self.bound, scale)}")
+        return self.outcome if self._closed or self._limits.over else None
 
+    def _improve_from(self, point: Floats) -> None:
+        products, program, quiet = self.products, self._program, self._limits.quiet()
+        widths = (program.upper - program.lower)[products.factors]
+        hurry = with_grace(quiet) if self.best is None else quiet
+        is_plan = products.errors(point).max() <= EXACT and not (point[program.integer] % 1).any()
+        for plan in [point] if is_plan else recover(program, products, point, widths, hurry):
+            if program.value(plan) < self.value:
+                self.best, self.value = plan, program.value(plan)
+                self.tangents.cut_at(plan, touching=True)
 
-def _narrow(grid: Partition, tangents: Tangents, goal: Goal, cutoff: float, limits: Limits) -> bool:
-    """Shrink each factor's range to what a plan at least as good as `cutoff` can use. True if much was gained."""
-    columns = grid.products.factors
-    if len(columns) > _MOST_NARROWED:
-        return False
-    program = assemble(tangents.added_to(grid.enveloped().problem()), goal)
-    program = replace(program, integer=np.zeros_like(program.integer), cones=NO_CONES)
-    if math.isfinite(cutoff) and goal.body.counts()[0]:
-        program = program.with_rows(RowBlock.of("cutoff", goal.body - (cutoff + 1e-7 * max(abs(cutoff), 1e-3)), "<="))
-    session, before = open_quick(program), grid.high - grid.low
-    for sign, ends in ((1.0, grid.low), (-1.0, grid.high)):
-        for position, column in enumerate(columns):
-            cost = np.zeros(len(program.cost))
-            cost[column] = sign
-            session.set_cost(cost)
-            try:
-                outcome = session.solve(limits)
-            except SolverError:
-                return False
-            if outcome.ending != "optimal":
-                return False
-            reached = sign * (outcome.bound - 1e-6 * max(abs(outcome.bound), 1))
-            ends[position] = np.clip(reached, grid.low[position], grid.high[position])
-    return bool((grid.high - grid.low < 0.8 * before).any())
+    @property
+    def _closed(self) -> bool:
+        return is_closed(self.value, self.bound, self._limits.gap)
+
+    @property
+    def outcome(self) -> Outcome:
+        point = None if self.best is None else self.best[: self._width]
+        return Outcome("optimal" if self._closed else "stopped", point, min(self.bound, self.value))

@@ -13,7 +13,7 @@ from evdsl.ir.arrays import Bools, Floats
 from evdsl.ir.draft import Draft
 from evdsl.ir.problem import Problem
 from evdsl.passes.bounds.propagation import implied_bounds
-from evdsl.solving.bilinear.partitions import Products
+from evdsl.solving.bilinear.products import Products
 
 # Each curve starts with this many tangents, spread over its range.
 _FIRST_PLANES = 8
