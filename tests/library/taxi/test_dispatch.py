@@ -97,3 +97,9 @@ def test_the_metric_is_neutral_with_charge_to_spare_or_equal_charges():
     wanted = np.array([1.0, 2.0])
     assert (charge_metric(np.array([0.3, 0.6, 0.6, 0.9]), 0, 0.1, wanted, np.zeros(2), 10).by_group == 1).all()
     assert (charge_metric(np.full(4, 0.3), 0, 0.25, 4 * wanted, np.zeros(2), 10).by_group == 1).all()
+
+
+def test_the_metric_is_neutral_where_the_fleet_will_run_out_whoever_works():
+    charge, recharged = np.array([0.25, 0.25, 0.55, 0.55]), np.zeros(2)
+    enough, short = (charge_metric(charge, 0, 0.25, np.array([3.0, work]), recharged, 10) for work in (6, 7))
+    assert enough.by_group.max() > 1 and short.by_group.max() == 1

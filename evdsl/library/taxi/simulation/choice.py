@@ -37,7 +37,8 @@ def charge_metric(
     """
     endurance = np.floor((charge - reserve) / max(drain, 1e-9))
     charge, endurance = charge[endurance >= 1], endurance[endurance >= 1]
-    if not len(charge):
+    # The weights accept longer drives to keep more taxis going. A fleet that will run out anyway only loses by those.
+    if not len(charge) or (endurance.sum() + recharged < wanted).any():
         return NEUTRAL
     steps = np.arange(1, len(wanted) + 1)
     members = charge >= _floors(groups)[:, None]
