@@ -46,8 +46,8 @@ FORECASTS = {
     "Busier morning": {"day.morning_error": "30 %", "day.evening_error": "-30 %", "day.noise": "10 %"},
     "Busier evening": {"day.morning_error": "-30 %", "day.evening_error": "30 %", "day.noise": "10 %"},
     "Half expected, one plan": HALF | {"day.plan_every": "24 h"},
-    "Half expected, new plans": HALF | {"day.learn": False},
-    "Half expected, new forecasts": HALF,
+    "Half expected, new plans": HALF,
+    "Half expected, new forecasts": HALF | {"day.learn": True},
 }
 TABLE_4_6 = {
     "accepted_share": (0.554, 0.634, 0.625, 0.725, 0.530),
