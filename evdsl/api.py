@@ -279,7 +279,18 @@ class Spec:
             workers=workers,
             scheduler=scheduler,
         )
-        return run(job, diagnose=not brief)
+        return self._titled(run(job, diagnose=not brief))
+
+    def _titled(self, result: Result) -> Result:
+        from evdsl.output.titles import opening
+
+        file, (title, description) = Path(self.source.name).name, opening(self.source.text)
+        replaced = ", ".join(
+            f"{name} = {value}" if isinstance(value, str | int | float) else f"{name} replaced"
+            for name, value in self.values.items()
+        )
+        origin = f"{file}, with {replaced}" if replaced else file
+        return replace(result, title=title or file, description=description, origin=origin)
 
     @deep_stack()
     def simulate(
@@ -311,7 +322,7 @@ class Spec:
             workers=workers,
             scheduler=scheduler,
         )
-        return simulation.simulate(job)
+        return self._titled(simulation.simulate(job))
 
     @deep_stack()
     def explain(self, name: str | None = None, seed: int | None = None) -> tuple[Explanation, ...]:

@@ -56,6 +56,8 @@ def run_with_answer(job: Job, diagnose: bool = False) -> tuple[Result, Answer]:
         bound=answer.bound,
         reformulations=answer.formulation.reformulations,
         notes=(*answer.notes, *margins(answer.formulation.reformulated)),
+        levels=tuple(tuple(level.terms) for level in objectives),
+        internal=frozenset(one.name for one in job.evaluator.model.variables if one.span.source.library),
     )
     if checked is not None:
         result = _with_plan(result, job, answer, checked)
@@ -193,6 +195,7 @@ def _with_plan(result: Result, job: Job, answer: Answer, checked: Checked) -> Re
         replay_headline=findings.headline,
         replayed=frozenset(findings.reports),
         figures=tuple(findings.figures),
+        baselines=tuple(findings.baselines),
         risks=(*(one for one in stated if not is_simulated(one.name, findings.risks)), *findings.risks),
     )
     result = with_local_times(result, plan, findings.starts)

@@ -30,7 +30,9 @@ class Flags:
     workers: Annotated[int | None, Option(metavar="N", help="Solve parts in N local processes.")] = None
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Solve parts on this Dask cluster.")] = None
     json: Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")] = False
-    verbose: Annotated[bool, Option("--verbose", "-v", help="Show solver logs on standard error.")] = False
+    verbose: Annotated[
+        bool, Option("--verbose", "-v", help="Show the model's size, the library's variables and the solver's log.")
+    ] = False
 
     def values(self) -> dict[str, str]:
         values = {}

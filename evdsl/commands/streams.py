@@ -10,6 +10,9 @@ class Stream:
 
     def __init__(self, descriptor: int, encoding: str | None) -> None:
         self.descriptor = descriptor
+        # For a Windows console, `open` gives Python's own console stream, which takes UTF-8 and shows any character.
+        # Bytes written straight to the descriptor would be read in the console's code page.
+        self._raw = open(descriptor, "wb", buffering=0, closefd=False)  # noqa: SIM115
         self.encoding = encoding or "utf-8"
         self.is_terminal = os.isatty(descriptor) and os.environ.get("TERM") != "dumb"
         self.colour = self.is_terminal and not os.environ.get("NO_COLOR")
@@ -18,10 +21,11 @@ class Stream:
         left = memoryview(text.encode(encoding or self.encoding, "backslashreplace"))
         with suppress(BrokenPipeError):
             while left:
-                try:
-                    left = left[os.write(self.descriptor, left) :]
-                except BlockingIOError:
+                written: int | None = self._raw.write(left)
+                if written is None:
                     os.set_blocking(self.descriptor, True)
+                else:
+                    left = left[written:]
 
     def tell(self, text: str) -> None:
         """Write text whose loss must not fail the run."""

@@ -9,7 +9,7 @@ from typer import Option
 from evdsl.commands.flags import Flags
 from evdsl.commands.response import Code, Response
 from evdsl.commands.run import Run
-from evdsl.commands.solve import require_folder
+from evdsl.commands.solve import is_workbook, require_usable
 from evdsl.diagnostics import Diagnostic, SpecError
 
 _QUOTED_OR_MARK = re.compile(r'"(?:[^"\\]|\\.)*"|[][(){},]')
@@ -22,25 +22,35 @@ def command(
         list[str] | None, Option("--vary", metavar="NAME=a,b,c", help="A param or field, and its values. Repeatable.")
     ] = None,
     output: Annotated[
-        str | None, Option("--output", "-o", metavar="DIR", help="Save each run here, with the table and its charts.")
+        str | None,
+        Option(
+            "--output",
+            "-o",
+            metavar="DIR|FILE.xlsx",
+            help="Save each run in a folder, with the table and its charts, or write the table as a workbook.",
+        ),
     ] = None,
 ) -> Response:
     """Solve every combination into one table."""
-    require_folder(output)
+    require_usable(*() if output is None else [output])
+    folder = None if output and is_workbook(output) else output
     varied, values = _varied(vary or []), flags.values()
-    from evdsl.sweeps.output import sweep_document, sweep_view, write_sweep
+    from evdsl.sweeps.output import sweep_document, sweep_view, write_sweep, write_sweep_workbook
     from evdsl.sweeps.study import sweep
 
-    done = sweep(flags.spec, varied, values, output, monitor=run.monitor(stoppable=True), **flags.options())
+    done = sweep(flags.spec, varied, values, folder, monitor=run.monitor(stoppable=True), **flags.options())
     code, errors, notes = Code.DONE if done.complete else Code.NO_PLAN, [], list(done.notes)
     if output:
         run.progress.hear(f"writing {output}")
         try:
-            write_sweep(done, Path(output), Path(flags.spec).name)
+            if folder:
+                write_sweep(done, Path(folder), Path(flags.spec).name)
+            else:
+                notes += write_sweep_workbook(done, Path(output))
         except SpecError as error:
             code, errors = Code.BAD_INPUT, list(error.diagnostics)
     if any(row.status == "not_run" for row in done.rows):
-        hint = "the same command goes on from here" if output else "with `-o DIR`, a sweep can be resumed"
+        hint = "the same command goes on from here" if folder else "with `-o DIR`, a sweep can be resumed"
         notes.append(Diagnostic("the sweep was interrupted", help=hint))
     return Response(code, lambda: sweep_document(done), lambda: sweep_view(done), errors, notes)
 

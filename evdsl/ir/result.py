@@ -48,6 +48,7 @@ class Series:
         unit: The unit of the values, or "" for none.
         timing: The times of its periods, if an index runs over those of a calendar.
         aside: Says that another column of its table shows the same to people, so that only the files need this one.
+        title: What the report calls it, if its name would not be understood.
     """
 
     labels: Labels
@@ -55,6 +56,7 @@ class Series:
     unit: str = ""
     timing: Timing | None = None
     aside: bool = False
+    title: str = ""
 
     def starts(self) -> Array | None:
         """The time at which each entry's period begins, as ISO 8601 text. None if it has no such index."""
@@ -171,6 +173,25 @@ class Risk:
 
 
 @dataclass(frozen=True, eq=False)
+class Baseline:
+    """What would happen without the plan, to be shown beside it.
+
+    Attributes:
+        name: A word or two for the other way of working, such as "unmanaged".
+        measures: By name, the plan's value, the baseline's value, and their unit.
+        note: A sentence that says what the baseline assumes.
+        covers: The names of tables that hold the same figures, which people then need not see.
+        instance: The component instance that it is of. A replay leaves it empty.
+    """
+
+    name: str
+    measures: dict[str, tuple[float, float, str]]
+    note: str = ""
+    covers: tuple[str, ...] = ()
+    instance: str = ""
+
+
+@dataclass(frozen=True, eq=False)
 class Result:
     """The outcome of a run.
 
@@ -202,6 +223,12 @@ class Result:
         conflict: For an infeasible spec, constraints and bounds that can't all hold.
         runaway: For an unbounded spec, the variables that move along an unbounded ray.
         figures: Maps, schedules and charts of the plan, for the report.
+        baselines: What would happen without the plan, where a component can say.
+        levels: The names of the objective's terms, for each priority from the highest down.
+        internal: The names of the variables that library components declare.
+        title: The first sentence or line of the spec's opening comment, or else its file's name.
+        description: The rest of that comment, with a line for each paragraph.
+        origin: The spec's file name, and the values that were replaced in it.
     """
 
     status: Status
@@ -231,6 +258,12 @@ class Result:
     runaway: tuple[Culprit, ...] = ()
     figures: tuple[Figure, ...] = ()
     replay_headline: str = ""
+    baselines: tuple[Baseline, ...] = ()
+    levels: tuple[tuple[str, ...], ...] = ()
+    internal: frozenset[str] = frozenset()
+    title: str = "Results"
+    description: str = ""
+    origin: str = ""
 
     @property
     def has_plan(self) -> bool:

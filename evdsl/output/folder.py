@@ -13,7 +13,7 @@ from evdsl.diagnostics import Diagnostic, SpecError
 from evdsl.ir.result import Result, Series
 from evdsl.output.atomic import SWAPPING, replacing
 from evdsl.output.documents import dumps, result_document
-from evdsl.output.rows import with_starts, without_zeros
+from evdsl.output.rows import named_tables
 from evdsl.output.sheets import has_header, header, write_sheet
 
 RESULT = "result.json"
@@ -22,7 +22,7 @@ _OUR_PAGE = b'<meta name="generator" content="evdsl">'
 _DEVICE = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\.|$)")
 
 
-def require_usable(folder: Path) -> None:
+def require_usable(folder: Path, /) -> None:
     """Refuse a folder that results can't be written to, without creating it."""
     try:
         existing = next(path for path in (folder, *folder.parents) if path.exists() or path.is_symlink())
@@ -35,11 +35,11 @@ def require_usable(folder: Path) -> None:
         raise _unusable(folder, error.strerror or str(error)) from error
 
 
-def write_folder(result: Result, folder: Path, title: str = "Results") -> tuple[Diagnostic, ...]:
+def write_folder(result: Result, folder: Path, /) -> tuple[Diagnostic, ...]:
     """Write every file, then replace the earlier results. Returns a warning for each file under an unusual name."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        return _write(result, folder, title)
+        return _write(result, folder)
     except OSError as error:
         raise _unusable(folder, error.strerror or str(error)) from error
 
@@ -48,7 +48,7 @@ def _unusable(folder: Path, reason: str) -> SpecError:
     return SpecError(f"can't write results to `{folder}`: {reason}", help="give -o a folder that you can write to")
 
 
-def _write(result: Result, folder: Path, title: str) -> tuple[Diagnostic, ...]:
+def _write(result: Result, folder: Path) -> tuple[Diagnostic, ...]:
     earlier = _earlier_files(folder)
     others = {_folded(name): folder / name for name in os.listdir(folder) if name not in earlier}
     files: dict[str, dict[str, str]] = {"variables": {}, "reports": {}, "tables": {}}
@@ -57,7 +57,7 @@ def _write(result: Result, folder: Path, title: str) -> tuple[Diagnostic, ...]:
     with ExitStack() as drafts:
         # The stack unwinds backwards: result.json, which lists the others, is swapped in last.
         listing = drafts.enter_context(replacing(folder / RESULT))
-        for kind, name, table in _sheets(result):
+        for kind, name, table in named_tables(result):
             file = _file_name(name, table, taken, others)
             files[kind][name] = taken[_folded(file)] = file
             write_sheet(drafts.enter_context(replacing(folder / file)), table)
@@ -66,7 +66,7 @@ def _write(result: Result, folder: Path, title: str) -> tuple[Diagnostic, ...]:
         page = report_path(folder)
         if page.name != REPORT:
             warnings.append(Diagnostic(f"the report is in `{page.name}`, because `{REPORT}` is not one of evdsl's"))
-        warnings += _write_report(result, title, drafts.enter_context(replacing(page)))
+        warnings += _write_report(result, drafts.enter_context(replacing(page)))
         listing.write_text(dumps({**result_document(result), "files": files}), encoding="utf-8")
         with SWAPPING:
             # Before the swap, since an old name may be a new one on a disk that ignores case.
@@ -92,30 +92,19 @@ def report_path(folder: Path) -> Path:
     return next(filter(is_free, itertools.chain([folder / REPORT], others)))
 
 
-def _write_report(result: Result, title: str, path: Path) -> list[Diagnostic]:
+def _write_report(result: Result, path: Path) -> list[Diagnostic]:
     from evdsl.output.report.page import Messages, Section, page
     from evdsl.output.report.result import report
 
     faults = []
     try:
-        text = report(result, title)
+        text = report(result)
     except Exception as error:
         # The plan may have taken hours. It is not lost over a chart, nor left beside an earlier plan's report.
         faults.append(Diagnostic(f"`{REPORT}` could not be drawn: {error!r}", help=f"`{RESULT}` has all the results"))
-        text = page(title, [Section("", [Messages(faults, "bad")])])
+        text = page(result.title, [Section("", [Messages(faults, "bad")])])
     path.write_text(text, encoding="utf-8")
     return faults
-
-
-def _sheets(result: Result) -> list[tuple[str, str, dict[str, Series]]]:
-    # A CSV file carries no status, so a point that failed its check stays in result.json alone.
-    if not result.has_plan:
-        return []
-    sheets = [("variables", name, without_zeros(s) if s.labels.names else s) for name, s in result.variables.items()]
-    sheets += [("reports", name, series) for name, series in result.reports.items()]
-    tables = [("tables", name, table) for name, table in result.tables.items()]
-    tables = [(kind, name, {name: series}) for kind, name, series in sheets] + tables
-    return [(kind, name, with_starts(table)) for kind, name, table in tables]
 
 
 def _file_name(name: str, table: dict[str, Series], taken: dict[str, str], others: dict[str, Path]) -> str:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from evdsl.ir.arrays import Array
-from evdsl.ir.result import Series
+from evdsl.ir.result import Result, Series
 
 
 def take(series: Series, rows: Array) -> Series:
@@ -16,6 +16,14 @@ def take(series: Series, rows: Array) -> Series:
 
 def without_zeros(series: Series) -> Series:
     return take(series, np.flatnonzero(series.values != 0))
+
+
+def without_rounding(values: Array) -> Array:
+    """Show as 0 any tiny value that is twelve orders of magnitude below the largest, since it is rounding error."""
+    if values.dtype.kind != "f":
+        return values
+    largest = np.abs(values[np.isfinite(values)]).max(initial=0)
+    return np.where(np.abs(values) < min(1e-12 * largest, 1e-9), 0.0, values)
 
 
 def columns(series: Series) -> list[Array]:
@@ -51,3 +59,15 @@ def with_starts(table: Mapping[str, Series]) -> dict[str, Series]:
 def table_columns(table: Mapping[str, Series]) -> list[Array]:
     """The index that the series share, and then the values of each."""
     return [*columns(next(iter(table.values())))[:-1], *(columns(series)[-1] for series in table.values())]
+
+
+def named_tables(result: Result) -> list[tuple[str, str, dict[str, Series]]]:
+    """The kind, the name and the columns of each variable, report and table that is written to a file."""
+    # Such a table carries no status, so a point that failed its check is left out.
+    if not result.has_plan:
+        return []
+    sheets = [("variables", name, without_zeros(s) if s.labels.names else s) for name, s in result.variables.items()]
+    sheets += [("reports", name, series) for name, series in result.reports.items()]
+    tables = [("tables", name, table) for name, table in result.tables.items()]
+    tables = [(kind, name, {name: series}) for kind, name, series in sheets] + tables
+    return [(kind, name, with_starts(table)) for kind, name, table in tables]

@@ -9,16 +9,16 @@ from rich.table import Table
 from rich.text import Text
 
 from evdsl.diagnostics import counted
-from evdsl.ir.arrays import Array
 from evdsl.ir.problem import Contradiction
 from evdsl.ir.program import Size
-from evdsl.ir.result import Applied, Result, Series
+from evdsl.ir.result import Applied, Baseline, Result, Series
 from evdsl.ir.times import Stamp
+from evdsl.output.answer import bound_of, change, gap_of, key_figures, levels, meaning, own_variables
 from evdsl.output.causes import conflict_items, ray_item
 from evdsl.output.messages import messages
 from evdsl.output.render import plain
-from evdsl.output.rows import with_starts, without_zeros
-from evdsl.output.text import heading, number, quantity
+from evdsl.output.rows import with_starts, without_rounding, without_zeros
+from evdsl.output.text import amount, exact, heading, number, rounded
 
 # The most that the terminal shows. `-o DIR` writes everything.
 MOST_ROWS = 50
@@ -27,34 +27,31 @@ _MOST_TABLE_ROWS = 200
 _LONGEST_CELL = 60
 _SIDE_BY_SIDE = 5
 _FOR_FILES_ONLY = ("rolling.windows",)
-_MEANINGS = {
-    "feasible": "a plan, not proven to be the best",
-    "infeasible": "no plan meets every constraint",
-    "unbounded": "the objective can improve without end",
-    "no_solution": "stopped before a plan was found",
-}
 
 
-def result_view(result: Result) -> Iterator[RenderableType]:
-    """The summary, the tables and the messages of a result, in the order in which they are printed."""
-    yield _summary(result)
+def result_view(result: Result, verbose: bool = False) -> Iterator[RenderableType]:
+    """The answer, then any fault, then the plan. `verbose` adds the model's size and the library's internals."""
+    yield _summary(result, verbose)
     if result.has_plan:
         if result.terms:
             yield Text()
             yield _scalars({name: (value, result.term_units.get(name, "")) for name, value in result.terms.items()})
-        tables = {name: table for name, table in result.tables.items() if name not in _FOR_FILES_ONLY}
-        for name, table in tables.items():
-            yield from (Text(), plain(name, "bold"))
-            yield from _columns(table) if len(table) > 1 else _indexed(table)
-        stated = {name: series for name, series in result.reports.items() if name not in result.replayed}
-        yield from _all_series(stated if stated or tables else result.variables, is_report=bool(stated or tables))
-        yield from _ranges(
-            {name: series for name, series in result.reports.items() if name in result.replayed and not series.aside}
-        )
-        yield from _prices(result)
-    elif not result.check and (decided := {name: one for name, one in result.variables.items() if len(one.values)}):
-        yield from (Text(), plain("decided so far, and not checked", "bold"))
-        yield from _all_series(decided, is_report=False)
+        figures = key_figures(result)
+        yield from _all_series({name: one for name, one in figures.items() if name in result.variables}, False)
+        yield from _all_series({name: one for name, one in figures.items() if name not in result.variables}, True)
+        for baseline in result.baselines:
+            yield from (Text(), _beside(baseline))
+    yield from _faults(result)
+    if result.has_plan:
+        yield from _plan(result, verbose)
+    elif not result.check:
+        shown = result.variables if verbose else own_variables(result)
+        if decided := {name: one for name, one in shown.items() if len(one.values)}:
+            yield from (Text(), plain("decided so far, and not checked", "bold"))
+            yield from _all_series(decided, is_report=False)
+
+
+def _faults(result: Result) -> Iterator[RenderableType]:
     violations = result.check.violations if result.check else ()
     notes = list(result.notes)
     conflict = list(conflict_items(result.conflict))
@@ -62,16 +59,41 @@ def result_view(result: Result) -> Iterator[RenderableType]:
         # The first note already names the contradiction, so it only takes over the conflict's hint.
         notes[0] = replace(notes[0], help=conflict[0].help)
         conflict = []
-    for severity, found in (("error", violations), ("note", notes), ("warning", result.warnings)):
+    if conflict:
+        yield from (Text(), Text("These can't all hold:", "bold"))
+    ray = [ray_item(result.runaway)] if result.runaway else []
+    kinds = {"error": violations, "conflict": conflict, "unbounded": ray, "warning": result.warnings, "note": notes}
+    for severity, found in kinds.items():
         if found:
             yield Text()
             yield from messages(found, severity)
-    if conflict:
-        yield from (Text(), Text("These can't all hold:", "bold"), Text())
-        yield from messages(conflict, "conflict")
-    if result.runaway:
-        yield Text()
-        yield from messages([ray_item(result.runaway)], "unbounded")
+
+
+def _plan(result: Result, verbose: bool) -> Iterator[RenderableType]:
+    left_out = {*_FOR_FILES_ONLY, *(name for baseline in result.baselines for name in baseline.covers)}
+    tables = {name: table for name, table in result.tables.items() if name not in left_out}
+    for name, table in tables.items():
+        yield from (Text(), plain(name, "bold"))
+        yield from _columns(table, verbose) if len(table) > 1 else _indexed(table)
+    figures = key_figures(result)
+    stated = {name: series for name, series in result.reports.items() if name not in result.replayed}
+    yield from _all_series({name: series for name, series in stated.items() if name not in figures}, is_report=True)
+    variables = result.variables if verbose else {} if stated or tables else own_variables(result)
+    yield from _all_series({name: one for name, one in variables.items() if name not in figures}, is_report=False)
+    if verbose:
+        replayed = {name: one for name, one in result.reports.items() if name in result.replayed}
+        yield from _ranges({name: one for name, one in replayed.items() if not one.aside and name not in figures})
+    yield from _prices(result)
+    if result.internal and not (verbose or stated or tables or variables):
+        yield from (Text(), Text("-v shows the library's variables, and -o DIR writes a report", "dim"))
+
+
+def _beside(baseline: Baseline) -> Table:
+    table = table_of([baseline.instance], "plan", baseline.name, "change")
+    for name, (planned, other, unit) in baseline.measures.items():
+        cells = heading(name, unit), exact(planned, unit), exact(other, unit), change(planned, other)
+        table.add_row(*map(plain, cells))
+    return table
 
 
 def _ranges(replayed: Mapping[str, Series]) -> Iterator[RenderableType]:
@@ -120,40 +142,36 @@ def fact_table(facts: Sequence[tuple[str, str | Text]]) -> Table:
     return table
 
 
-def _summary(result: Result) -> Table:
-    status = Text.assemble(
-        (result.status, "bold green" if result.has_plan and not result.replay_faults else "bold red")
-    )
-    simulated = result.method == "simulation"
-    if (result.status, result.method) == ("no_solution", "relaxation"):
-        status.append(": a relaxation gives a bound, and no plan")
-    elif result.status in _MEANINGS and not simulated:
-        status.append(f": {_MEANINGS[result.status]}")
+def _summary(result: Result, verbose: bool) -> Table:
+    style = "bold green" if result.has_plan and not result.replay_faults else "bold red"
+    status = Text.assemble((result.status, style))
     if result.replay_headline:
         status.append(f", but {result.replay_headline}", "bold red")
+    else:
+        status.append(f": {meaning(result)}")
     facts: list[tuple[str, str | Text]] = [("status", status)]
-    if result.has_plan and result.objective is not None:
-        facts.append(("objective", quantity(result.objective, result.unit)))
-    bound = "" if result.bound is None or np.isinf(result.bound) else quantity(result.bound, result.unit)
-    if result.has_plan and result.gap is not None and np.isfinite(result.gap):
-        percent = round(100 * result.gap, 4)
-        facts.append(("gap", quantity(percent, "%") + (f" (bound {bound})" if bound and percent else "")))
-    elif bound:
+    if len(priorities := levels(result)) > 1:
+        totals = (f"{amount(level.total, level.unit)} ({' + '.join(level.terms)})" for level in priorities)
+        facts.append(("objective", ", then ".join(totals)))
+    elif priorities and result.objective is not None:
+        facts.append(("objective", amount(result.objective, result.unit)))
+    gap, bound = gap_of(result), bound_of(result)
+    if gap is not None and priorities:
+        facts.append(("gap", f"{rounded(gap)} %" + (f" (bound {bound})" if bound and gap else "")))
+    elif bound and gap is None:
         facts.append(("bound", bound))
-    if result.check:
+    simulated = result.method == "simulation"
+    if check := result.check:
         verdict = (
-            "passed"
-            if result.check.passed
-            else "FAILED"
-            if simulated
-            else "FAILED, so the solver's answer is not a plan"
+            "passed" if check.passed else "FAILED" if simulated else "FAILED, so the solver's answer is not a plan"
         )
-        facts.append(("check", f"{verdict} (largest violation {result.check.max_violation:.2g})"))
-    if not simulated:
+        detail = f" (largest violation {check.max_violation:.2g})" if verbose or not check.passed else ""
+        facts.append(("check", verdict + detail))
+    if verbose and not simulated:
         facts += model_facts(result.size, result.reformulations)
     tools = [("method", result.method), ("backend", result.backend), ("solver", result.solver)]
-    run = [*(f"{kind} {name}" for kind, name in tools if name), f"{sum(result.seconds.values()):.2f} s"]
-    return fact_table([*facts, ("run", ", ".join(run))])
+    run = [f"{kind} {name}" for kind, name in tools if name and verbose]
+    return fact_table([*facts, ("run", ", ".join([*run, f"{sum(result.seconds.values()):.2f} s"]))])
 
 
 def _all_series(named: Mapping[str, Series], is_report: bool) -> Iterator[RenderableType]:
@@ -186,7 +204,7 @@ def _scalars(values: Mapping[str, tuple[object, str]], title: str = "term") -> T
     table = table_of([title], "value")
     table.add_column()
     for name, (value, unit) in values.items():
-        table.add_row(plain(name), plain(_text(value)), plain(unit))
+        table.add_row(plain(name), plain(_text(value, unit)), plain(unit))
     return table
 
 
@@ -200,10 +218,11 @@ def _indexed(columns: Mapping[str, Series], zeros: int = 0) -> Iterator[Renderab
     columns = with_starts(columns)
     shown = count if count <= MOST_ROWS else _ROWS_WHEN_SHORTENED
     table = table_of(first.labels.names, *(heading(name, series.unit) for name, series in columns.items()))
+    units = [series.unit for series in columns.values()]
     for row, values in enumerate(
         zip(*(without_rounding(series.values[:shown]).tolist() for series in columns.values()))
     ):
-        table.add_row(*map(cell, (*first.labels.keys.at(row), *values)))
+        table.add_row(*map(cell, first.labels.keys.at(row)), *map(cell, values, units))
     yield table
     if count > shown:
         yield Text(f"... and {counted(count - shown, 'more row')}; -o DIR writes them all", "dim")
@@ -211,15 +230,7 @@ def _indexed(columns: Mapping[str, Series], zeros: int = 0) -> Iterator[Renderab
         yield Text(f"({counted(zeros, 'zero')} left out)", "dim")
 
 
-def without_rounding(values: Array) -> Array:
-    """Show as 0 any tiny value that is twelve orders of magnitude below the largest, since it is rounding error."""
-    if values.dtype.kind != "f":
-        return values
-    largest = np.abs(values[np.isfinite(values)]).max(initial=0)
-    return np.where(np.abs(values) < min(1e-12 * largest, 1e-9), 0.0, values)
-
-
-def _columns(columns: Mapping[str, Series]) -> Iterator[RenderableType]:
+def _columns(columns: Mapping[str, Series], verbose: bool) -> Iterator[RenderableType]:
     columns = {name: series for name, series in with_starts(columns).items() if not series.aside}
     labels = next(iter(columns.values())).labels
     table = Table(box=None, pad_edge=False)
@@ -228,13 +239,15 @@ def _columns(columns: Mapping[str, Series]) -> Iterator[RenderableType]:
     for name, series in columns.items():
         title = Text("\n").join([plain(name), plain(f"[{series.unit}]" if series.unit else "")])
         table.add_column(title, justify="right" if series.values.dtype.kind == "f" else "left")
-    for row in range(min(len(labels), _MOST_TABLE_ROWS)):
+    shown = min(len(labels), _MOST_TABLE_ROWS) if verbose or len(labels) <= MOST_ROWS else _ROWS_WHEN_SHORTENED
+    units = [""] * len(labels.names) + [series.unit for series in columns.values()]
+    for row in range(shown):
         values = (series.values[row] for series in columns.values())
         cells = (*labels.keys.at(row), *(round(float(v), 2) + 0.0 if isinstance(v, float) else v for v in values))
-        table.add_row(*map(cell, cells))
+        table.add_row(*map(cell, cells, units))
     yield table
-    if len(labels) > _MOST_TABLE_ROWS:
-        yield Text(f"... and {counted(len(labels) - _MOST_TABLE_ROWS, 'more row')}; -o DIR writes them all", "dim")
+    if len(labels) > shown:
+        yield Text(f"... and {counted(len(labels) - shown, 'more row')}; -o DIR writes them all", "dim")
 
 
 def table_of(index: Sequence[str], *values: str) -> Table:
@@ -247,14 +260,14 @@ def table_of(index: Sequence[str], *values: str) -> Table:
     return table
 
 
-def _text(value: object) -> str:
+def _text(value: object, unit: str) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, Stamp):
         return value.brief
-    return number(value) if isinstance(value, float) else str(value)
+    return exact(value, unit) if isinstance(value, float) else str(value)
 
 
-def cell(value: object) -> Text:
-    text = _text(value)
+def cell(value: object, unit: str = "") -> Text:
+    text = _text(value, unit)
     return plain(text if len(text) <= _LONGEST_CELL else f"{text[: _LONGEST_CELL - 3]}...")

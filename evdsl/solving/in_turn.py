@@ -73,12 +73,17 @@ def _parts(variables: Iterable[Symbol]) -> str:
     return f"{', '.join(quoted[:-1])} and {quoted[-1]} together" if len(quoted) > 1 else "".join(quoted) or "the rest"
 
 
+def _figure(value: float) -> str:
+    """A large amount, such as a cost, is written out in full."""
+    return f"{value:,.2f}".removesuffix(".00") if abs(value) >= 1000 else f"{value + 0.0:.6g}"
+
+
 def _outcome(answer: Answer, plan: Evaluator) -> str:
     if not plan.model.objectives:
         return "with no objective of its own"
     values = []
     for level in plan.model.objectives:
         value = sum(float(plan.numbers(term, SCALAR)[0]) for term in level.terms.values()) / level.unit.factor
-        values.append(f"{' + '.join(level.terms)} = {value:.6g} {level.unit}".rstrip())
-    proof = "not proven" if answer.bound is None else f"bound {answer.bound + 0.0:.6g}"
+        values.append(f"{' + '.join(level.terms)} = {_figure(value)} {level.unit}".rstrip())
+    proof = "not proven" if answer.bound is None else f"bound {_figure(answer.bound)}"
     return f"for {', then '.join(values)} ({'optimal' if answer.status == 'optimal' else proof})"

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from rich.console import RenderableType
 
-from evdsl.diagnostics import SpecError, counted
+from evdsl.diagnostics import Diagnostic, SpecError, counted
 from evdsl.output.atomic import SWAPPING, replacing
 from evdsl.output.documents import Document, diagnostics, dumps
 from evdsl.output.folder import report_path
@@ -78,6 +78,16 @@ def write_sweep(sweep: Sweep, folder: Path, title: str) -> None:
                 drafts.close()
     except OSError as error:
         raise SpecError(f"can't write results to `{folder}`: {error.strerror or error}") from error
+
+
+def write_sweep_workbook(sweep: Sweep, path: Path) -> tuple[Diagnostic, ...]:
+    from evdsl.output.workbook import Column, Sheet, write_workbook
+
+    def as_number(value: object) -> object:
+        return float(value) if isinstance(value, str) and re.fullmatch(r"-?(0|[1-9]\d{0,14})(\.\d+)?", value) else value
+
+    columns = [Column(column.title, list(map(as_number, column.cells))) for column in sweep.columns()]
+    return write_workbook(path, [Sheet("Runs", columns)])
 
 
 def _write_table(sweep: Sweep, path: Path) -> None:

@@ -4,6 +4,7 @@ import json
 import random
 import signal
 
+import fastexcel
 import pytest
 
 SPEC = """param need: kWh = 30 kWh
@@ -41,8 +42,22 @@ def test_solve_gives_the_plan_as_json_and_as_files(evdsl):
 
 def test_set_changes_the_plan_and_logs_stay_off_standard_output(evdsl):
     code, out, err = evdsl("solve", "a.ev", *HIGHS, "--set", "need=0.05 MWh", "--set", "plug=25", "--verbose")
-    assert code == 0 and "objective  7.5 USD" in out
+    assert code == 0 and "objective  7.50 USD" in out
     assert "HiGHS" in err and "HiGHS" not in out
+
+
+def test_a_workbook_is_written_beside_the_folder(evdsl):
+    code, out, _ = evdsl("solve", "a.ev", *HIGHS, "-o", "out", "-o", "deep/Plan.XLSX")
+    assert code == 0 and out.endswith("results are in out and deep/Plan.XLSX\n")
+    book = fastexcel.read_excel(evdsl.folder / "deep/Plan.XLSX")
+    assert book.load_sheet("draw").to_polars().rows() == [(1, 0), (2, 20), (3, 10)]
+    assert "<h1>a.ev</h1>" in (evdsl.folder / "out/report.html").read_text("utf-8")
+
+
+def test_a_sweep_can_be_written_as_a_workbook(evdsl):
+    assert evdsl("sweep", "a.ev", *HIGHS, "--vary", "plug=10,30", "-o", "runs.xlsx")[0] == 0
+    rows = fastexcel.read_excel(evdsl.folder / "runs.xlsx").load_sheet("Runs").to_polars().rows()
+    assert [row[:3] for row in rows] == [(10, "optimal", pytest.approx(6)), (30, "optimal", pytest.approx(3))]
 
 
 def test_no_plan_is_exit_code_1(evdsl):

@@ -91,7 +91,7 @@ def test_a_reader_that_has_left_is_no_error(evdsl):
 
 
 def test_a_terminal_without_unicode(evdsl):
-    spec = stand_in("return result('optimal', objective=2.0, unit='\\u20ac')")
+    spec = stand_in("return result('optimal', objective=2.0, terms={'cost': 2.0}, unit='\\u20ac')")
     code, out, _ = evdsl("solve", "a.ev", **spec, env={**os.environ, "PYTHONIOENCODING": "ascii"})
     assert code == 0 and "2 \\u20ac" in out
 

@@ -13,7 +13,7 @@ import pytest
 import evdsl
 from evdsl.diagnostics import Diagnostic
 from evdsl.ir.figures import Activity, Chart, Line, Map, Places, Schedule, Shades
-from evdsl.ir.result import Check
+from evdsl.ir.result import Baseline, Check
 from evdsl.output.report.charts import thinned
 from evdsl.output.report.page import Section, page
 from evdsl.output.report.result import report
@@ -43,29 +43,73 @@ class Read(HTMLParser):
 
 def test_a_part_appears_only_when_the_result_has_it():
     plain = Read(report(evdsl.loads("var x in [1, 2]\nminimize cost: x").solve(backend="highs")))
-    assert plain.texts["h2"] == ["Objective", "Decisions", "Model"] and "svg" not in plain.tags
+    assert "h2" not in plain.tags and "x" in plain.texts["dt"] and "svg" not in plain.tags
     risky = Read(report(evdsl.load(SPECS / "depot_uncertain.ev").solve(backend="highs")))
-    assert {"Objective", "Charts", "Risk", "Shadow prices"} <= set(risky.texts["h2"])
-    assert {"mean_draw", "overload", "level"} <= set(risky.texts["h3"])
+    assert {"Charts", "Risk"} <= set(risky.texts["h2"]) and "Shadow prices" in risky.texts["summary"]
+    assert {"Mean draw", "Overload", "Level"} <= set(risky.texts["h3"])
     promise = risky.texts["td"].index(next(cell for cell in risky.texts["td"] if cell.startswith("within_connection[")))
     assert risky.texts["td"][promise + 1 : promise + 3] == ["99.5", "99.5"]
 
 
 def test_a_conflict_and_a_runaway_are_named():
     text = report(evdsl.loads("var p: kW in [0, 10]\nconstraint need: p >= 14 kW").solve(backend="highs"))
-    assert "Conflict" in Read(text).texts["h2"] and all(part in text for part in ("`need`", "spec.ev:2", "4 kW"))
-    assert "`p` rises without end" in report(evdsl.loads("var p >= 0\nmaximize gain: p").solve(backend="highs"))
+    assert "all hold" in text and all(part in text for part in ("<code>need</code>", "spec.ev:2", "4 kW"))
+    assert "<code>p</code> rises without end" in report(
+        evdsl.loads("var p >= 0\nmaximize gain: p").solve(backend="highs")
+    )
 
 
 def test_a_point_that_failed_its_check_is_not_shown_as_a_plan(result, series):
     check = Check(False, 0.5, (Diagnostic("`limit` is broken"),))
     text = report(result("error", check=check, objective=987.0, terms={"cost": 987.0}, reports={"r": series([654.0])}))
-    assert "`limit` is broken" in text and "987" not in text and "654" not in text
+    assert "<code>limit</code> is broken" in text and "987" not in text and "654" not in text
 
 
 def test_shares_are_of_one_objective_only(result):
     assert "75.0 %" in report(result(objective=4.0, terms={"a": 3.0, "b": 1.0}))
-    assert "75.0 %" not in report(result(objective=1.0, terms={"a": 3.0, "b": 1.0}))
+    assert "75.0 %" not in report(result(objective=1.0, terms={"a": 3.0, "b": 1.0}, levels=(("a",), ("b",))))
+
+
+def test_the_page_leads_with_the_specs_title_and_its_answer_in_money():
+    text = """
+        # New plant for <Acme>. It runs on `gas`.
+        var size: MW in [21.6143, 30]
+        var staff in [12, 20]
+        minimize crew: staff
+        then minimize { building: 1500 USD/kW * size, permit: 99.5 USD }
+        report daily_cost: USD = 1234.5 USD
+    """
+    page = report(evdsl.loads(text).solve(backend="highs"))
+    read = Read(page)
+    assert read.texts["h1"] == read.texts["title"] == ["New plant for <Acme>"] and "on <code>gas</code>." in page
+    assert read.texts["dt"] == ["Status", "Objective 1: crew", "Objective 2: total", "Check", "Daily cost"]
+    assert {"Optimal plan", "12", "32,421,550 USD", "1,234.50 USD"} <= set(read.texts["dd"]) and "e+0" not in page
+    assert page.index("<details") < page.index(" columns, ")
+
+
+def test_faults_come_before_the_figures_and_helper_variables_are_folded(result, series):
+    fault, doubt = Diagnostic("it overheats"), Diagnostic("a column is unread")
+    variables = {"own": series([1.0]), "part.inner": series([2.0])}
+    page = report(
+        result(
+            reports={"peak": series([60.0], "kW")},
+            variables=variables,
+            internal=frozenset({"part.inner"}),
+            replay_faults=(fault,),
+            replay_headline="it is too hot",
+            warnings=(doubt, fault),
+        )
+    )
+    order = ["would not work", "it overheats", "a column is unread", "60 kW", "Helper variables", "Inner (part)"]
+    assert sorted(order, key=page.index) == order and page.count("it overheats") == 1
+    assert '<details class="part"><summary>Helper variables' in page
+
+
+def test_a_baseline_stands_beside_the_plan(result):
+    measures = {"cost": (750.0, 1000.0, "EUR"), "energy": (5.0, 5.0 + 1e-9, "kWh"), "net": (-5.0, -20.0, "EUR")}
+    read = Read(report(result(baselines=(Baseline("as usual", measures, instance="site"),))))
+    assert {"250.00 EUR less", "-25 % against as usual", "The same", "15.00 EUR more"} <= set(read.texts["dd"])
+    assert read.texts["span"][:4] == ["plan", "750.00 EUR", "as usual", "1,000.00 EUR"]
 
 
 def test_the_chart_follows_the_shape(series):
@@ -90,8 +134,9 @@ def test_users_text_stays_text(result, series):
         Schedule(MARKUP, rows=tuple(AWKWARD), activities=(Activity(0, 0, 1, MARKUP, "$x_$"),), x_label="$x_$"),
     )
     reports = {MARKUP: series(list(x), "$", **{"$i_$": AWKWARD}), "word": series([MARKUP])}
+    texts = {"title": MARKUP, "description": MARKUP, "origin": MARKUP}
     with matplotlib.rc_context({"text.usetex": True}):
-        text = report(result(reports=reports, figures=figures, warnings=(Diagnostic(MARKUP),)), MARKUP)
+        text = report(result(reports=reports, figures=figures, warnings=(Diagnostic(f"`{MARKUP}`"),), **texts))
     read = Read(text)
     assert "img" not in read.tags and read.tags.count("svg") == 3 and text.encode()
     assert "\x00" not in text and "\u202e" not in text
@@ -161,5 +206,5 @@ def test_the_shuttle_report_in_a_phones_browser(tmp_path):
     overflow, fetched, clipped, narrowest, smallest, *titles = html.unescape(found[1]).split("|")
     assert (overflow, fetched, clipped) == ("0", "0", "0")
     assert float(narrowest) > 300 and float(smallest) >= 6
-    wanted = {"Objective", "Map (tours)", "Schedule (tours)", "Charge over time (tours)", "Voltage at each bus (grid)"}
-    assert wanted | {"Risk", "Model"} <= set(titles)
+    wanted = {"Map (tours)", "Schedule (tours)", "Charge over time (tours)", "Voltage at each bus (grid)"}
+    assert wanted | {"Risk", "Tables"} <= set(titles)

@@ -55,6 +55,7 @@ def test_the_depot_gives_the_buses_all_that_they_use():
     assert result.series("chargers").values[0] < result.terms["size"]
     titles = " ".join(figure.title for figure in result.figures)
     assert all(word in titles for word in ("Map (work)", "Blocks (work)", "Charge over the day (work)", "(yard)"))
+    assert list(dict.fromkeys(figure.topic for figure in result.figures))[:2] == ["Blocks", "Depot"]
     assert "Missing figures" not in {figure.topic for figure in result.figures}
 
 

@@ -17,5 +17,6 @@ def test_the_plan_keeps_to_its_plugs_and_its_connection_and_beats_unmanaged_char
     assert compared["peak"][0] <= 60 + 1e-6 < free.tables["yard.comparison"]["peak"].values[0]
     assert free.objective < result.objective < 0.8 * compared["cost"][1]
     page = report(result)
+    assert all(f"{cost:,.2f} EUR" in page[: page.index("<svg")] for cost in compared["cost"])
     assert all(title in page for title in ("Load (yard)", "Price (yard)", "Sessions by plug", "Bill by month"))
     assert "could not be drawn" not in page

@@ -12,11 +12,12 @@ from evdsl.ir import members, times
 from evdsl.ir.arrays import Array
 from evdsl.ir.keys import Keys, Labels
 from evdsl.ir.model import Table
-from evdsl.ir.result import Series
-from evdsl.library.buses.agency import agency_of, has_blocks
+from evdsl.ir.result import Baseline, Series
+from evdsl.library.buses.agency import Agency, agency_of, has_blocks
 from evdsl.library.buses.case import BY_DEPOT, DIRECT, FIRST_STATION, ROUNDING
 from evdsl.library.buses.duties import Duties
 from evdsl.library.buses.links import ends_of
+from evdsl.library.buses.places import UNREACHABLE
 from evdsl.verify.replays import Findings
 
 # An energy in kWh below this is the solver's noise.
@@ -31,7 +32,8 @@ def duties_of(blocks: View) -> Duties:
 def replay(blocks: View) -> Findings:
     """The tables `blocks` and `agency_blocks`, and the reports `vehicles_used` and `fleet_bound`."""
     findings = Findings(tables={"blocks": _events(duties_of(blocks))})
-    findings.reports = {name: _single(blocks.scalar(name)) for name in ("vehicles_used", "fleet_bound")}
+    titles = {"vehicles_used": "buses used", "fleet_bound": "lower bound on buses"}
+    findings.reports = {name: replace(_single(blocks.scalar(name)), title=title) for name, title in titles.items()}
     if blocks.has("battery") and has_blocks(blocks.part("task")):
         _screen(blocks, findings)
     for instance in blocks.evaluator.model.instances:
@@ -123,6 +125,8 @@ def _screen(blocks: View, findings: Findings) -> None:
     findings.reports["electric_blocks"] = replace(_single((lacks <= ROUNDING).sum()), aside=not is_kept)
     if is_kept:
         _warn_of_idle_buses(blocks, findings)
+    else:
+        findings.baselines.append(_baseline(findings, agency))
     if is_kept and (left_out := ~agency.drivable).any():
         message = (
             f"no bus of the fleet can drive {int(left_out.sum()):,} of the agency's {counted(len(every), 'block')}, "
@@ -132,6 +136,17 @@ def _screen(blocks: View, findings: Findings) -> None:
             f"the table `{blocks.instance.name}.agency_blocks` says which; add a kind without a battery to drive them"
         )
         findings.warnings.append(Diagnostic(message, blocks.instance.span, hint))
+
+
+def _baseline(findings: Findings, agency: Agency) -> Baseline:
+    measures = {"blocks": (float(findings.reports["vehicles_used"].values[0]), float(agency.plan.buses), "")}
+    if (distances := agency.distance.min(axis=0)).max(initial=0) < UNREACHABLE:
+        measures["distance"] = (float(findings.tables["blocks"]["distance"].values.sum()), float(distances.sum()), "km")
+    note = (
+        "The agency's own blocks, each from its nearest depot and with no charging. "
+        "The agency may give a bus several blocks."
+    )
+    return Baseline("agency", measures, note)
 
 
 def _warn_of_idle_buses(blocks: View, findings: Findings) -> None:

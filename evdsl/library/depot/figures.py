@@ -83,6 +83,7 @@ def _schedule(view: View, found: Findings, calendar: Calendar, start: float, end
     return Schedule(
         f"Sessions by plug ({view.instance.name})",
         _TOPIC,
+        covers=(f"{view.instance.name}.sessions",),
         time=calendar.axis,
         rows=tuple(map(str, range(1, plugs.max(initial=0) + 1))),
         activities=tuple(

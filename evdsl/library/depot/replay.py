@@ -10,7 +10,7 @@ from evdsl.ir import members
 from evdsl.ir.arrays import Floats, Ints, total
 from evdsl.ir.keys import Keys, Labels
 from evdsl.ir.model import Variable
-from evdsl.ir.result import Series
+from evdsl.ir.result import Baseline, Series
 from evdsl.library.depot.periods import instant_series
 from evdsl.library.depot.unmanaged import unmanaged
 from evdsl.library.depot.yard import Yard
@@ -99,6 +99,9 @@ def _compare(view: View, yard: Yard, findings: Findings) -> None:
     findings.tables["comparison"] = {
         name: Series(labels, np.array(both), unit) for name, (both, unit) in columns.items()
     }
+    measures = {name: (float(planned), float(other), unit) for name, ((planned, other), unit) in columns.items()}
+    note = "Unmanaged, each vehicle charges at full power as soon as a plug is free, whatever the price or connection."
+    findings.baselines.append(Baseline("unmanaged", measures, note, (f"{view.instance.name}.comparison",)))
     for name, (both, unit) in columns.items():
         findings.reports[f"unmanaged_{name}"] = Series(Labels((), Keys.of()), np.array(both[1:]), unit, aside=True)
     findings.reports["unmanaged_load"] = Series(view.evaluator.labels(view.symbol("load")), load, "kW", aside=True)

@@ -61,8 +61,8 @@ def _reports(survey: Survey) -> dict[str, Series]:
     ends = ("tail", "head")
     voltage = values["voltage"]
     reports = {
-        "ac_min_voltage": Series(unlabelled(1), np.array([voltage.min()]), "pu"),
-        "ac_max_voltage": Series(unlabelled(1), np.array([voltage.max()]), "pu"),
+        "ac_min_voltage": Series(unlabelled(1), np.array([voltage.min()]), "pu", title="lowest voltage"),
+        "ac_max_voltage": Series(unlabelled(1), np.array([voltage.max()]), "pu", title="highest voltage"),
         "ac_losses": series((), Keys.of(), values["losses"], "kW"),
         "ac_voltage": series(("bus",), buses, -_greatest(-voltage, owner["voltage"], buses.size), "pu"),
         "ac_supply": series(("bus",), roots, values["supply"], "kW"),

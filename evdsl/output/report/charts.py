@@ -48,6 +48,8 @@ def chart(figure: Chart) -> Canvas:
                 marker="o" if marked.any() else "",
                 markevery=marked.tolist(),
                 markersize=3.5,
+                # The first line is the main one, so it lies on top.
+                zorder=2 + (position == 0) / 10,
             )
         if named and (len(lines) > 1 or figure.limits):
             canvas.key("■" if bars else "●" if figure.style == "points" else "━", shade, line.name)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -17,30 +18,8 @@ from evdsl.output.text import number, printable
 
 MOST_ROWS = 200
 _LONGEST_TEXT = 600
+_LONGEST_PARAGRAPH = 3000
 Tone = Literal["plain", "good", "warn", "bad"]
-
-
-@dataclass(frozen=True)
-class Fact:
-    name: str
-    value: str
-    detail: str = ""
-    tone: Tone = "plain"
-
-
-@dataclass(frozen=True)
-class Facts:
-    """Headline figures, as a row of cards."""
-
-    facts: Sequence[Fact]
-
-
-@dataclass(frozen=True)
-class Marked:
-    """A cell in colour."""
-
-    text: str
-    tone: Tone
 
 
 @dataclass(frozen=True)
@@ -52,10 +31,42 @@ class Share:
 
 
 @dataclass(frozen=True)
+class Fact:
+    """`bars` set values side by side, each under its name. `source` is what the spec calls the fact."""
+
+    name: str
+    value: str
+    detail: str = ""
+    tone: Tone = "plain"
+    bars: Sequence[tuple[str, Share]] = ()
+    source: str = ""
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Headline figures, as a row of cards."""
+
+    facts: Sequence[Fact]
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Marked:
+    """A cell in colour."""
+
+    text: str
+    tone: Tone
+
+
+class Numeral(str):
+    """A cell with a number that is already written out."""
+
+
+@dataclass(frozen=True)
 class PageTable:
     """Cells are text, numbers, None, `Marked` or `Share`. `total` counts the rows, where only the first are given.
 
-    A `folded` table shows only its title until that is clicked.
+    A `folded` table shows only its title until that is clicked. `source` is a remark beside the title.
     """
 
     header: Sequence[str]
@@ -64,6 +75,7 @@ class PageTable:
     note: str = ""
     total: int = 0
     folded: bool = False
+    source: str = ""
 
 
 @dataclass(frozen=True)
@@ -79,11 +91,13 @@ Block = Facts | PageTable | Messages | Figure | str
 class Section:
     title: str
     blocks: Sequence[Block]
+    folded: bool = False
 
 
-def page(title: str, sections: Sequence[Section], subtitle: str = "") -> str:
-    """The HTML of a page. Sections without blocks are left out."""
-    return _template().render(title=title, subtitle=subtitle, sections=[one for one in sections if one.blocks])
+def page(title: str, sections: Sequence[Section], subtitle: str = "", footer: str = "") -> str:
+    """The HTML of a page. Sections without blocks are left out. Each line of `subtitle` is a paragraph."""
+    filled = [one for one in sections if one.blocks]
+    return _template().render(title=title, paragraphs=subtitle.splitlines(), sections=filled, footer=footer)
 
 
 @cache
@@ -93,6 +107,7 @@ def _template() -> jinja2.Template:
     )
     environment.tests["figure"] = lambda block: isinstance(block, Figure)
     environment.filters.update(kind=lambda block: type(block).__name__, drawn=_drawn, numeric=_numeric_columns)
+    environment.filters.update(coded=_coded)
     folder = files(__package__)
     style = Markup((folder / "page.css").read_text("utf-8"))
     return environment.from_string((folder / "page.html").read_text("utf-8"), {"style": style, "MOST_ROWS": MOST_ROWS})
@@ -107,7 +122,15 @@ def _drawn(figure: Figure) -> object:
 
 def _numeric_columns(table: PageTable) -> list[bool]:
     columns = zip(*table.rows[:MOST_ROWS])
-    return [any(isinstance(cell, float) for cell in column) for column in columns] or [False] * len(table.header)
+    return [any(isinstance(cell, float | Numeral) for cell in column) for column in columns] or [False] * len(
+        table.header
+    )
+
+
+def _coded(text: str) -> Markup:
+    """Set what stands between backticks as code."""
+    parts = re.split(r"`([^`]+)`", printable(text[:_LONGEST_PARAGRAPH]) + "…" * (len(text) > _LONGEST_PARAGRAPH))
+    return Markup().join(Markup("<code>{}</code>").format(part) if k % 2 else part for k, part in enumerate(parts))
 
 
 def _shown(value: object) -> object:

@@ -124,6 +124,14 @@ def test_the_agencys_blocks_are_screened_and_can_be_kept():
     assert all(kept.frame("work.agency_blocks").electric) and kept.terms["size"] == 2
 
 
+def test_the_agencys_blocks_are_the_baseline_of_a_free_plan():
+    large = ELECTRIC.replace("100", "200")
+    free, kept = solved(fleet=large), solved("agency_blocks = true", large)
+    (baseline,) = free.baselines
+    driven = [pytest.approx(one.frame("work.blocks").distance.sum()) for one in (free, kept)]
+    assert baseline.measures == {"blocks": (1, 2, ""), "distance": (*driven, "km")} and not kept.baselines
+
+
 def test_it_tells_where_one_bus_could_drive_two_of_the_agencys_blocks():
     text = town("agency_blocks = true").replace("40,long\n4", "40,short\n4")
     assert (
