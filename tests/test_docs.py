@@ -28,6 +28,7 @@ def blocks(page, tag):
 SPECS = [
     pytest.param(page, code, id=f"{page.relative_to(ROOT)}:{line}")
     for page in PAGES
+    if page.parent.name != "recipes"  # test_recipes.py runs those, with their files
     for line, code in blocks(page, "ev")
 ]
 SPECS_WITH_VALUES = [case for case in SPECS if STATED_VALUE.search(case.values[1])]
