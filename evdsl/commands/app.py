@@ -16,7 +16,10 @@ from evdsl.commands.run import Run
 from evdsl.diagnostics import SpecError
 
 # Each names a module of this package with a function `command(run, [flags,] its own options) -> Response`.
-COMMANDS = ("solve", "check", "compile", "validate", "explain", "sweep", "simulate", "new", "source", "fmt", "lsp")
+COMMANDS = (
+    *("solve", "check", "compile", "validate", "explain", "sweep", "simulate"),
+    *("new", "help", "source", "fmt", "lsp"),
+)
 _SETTINGS: dict[str, Any] = {"help_option_names": ["-h", "--help"]}
 
 

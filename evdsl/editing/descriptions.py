@@ -1,7 +1,7 @@
 """What is said of a name, under the pointer or in a list of completions."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,21 +20,21 @@ def signature(name: Name) -> str:
     match node := name.statement:
         case tree.Declaration():
             head = f"{name.kind} {name.text}{'?' * (node.keyword == 'optional')}"
-            head += _code(node.clause.span) if node.clause else ""
+            head += code(node.clause.span) if node.clause else ""
             if name.kind == "column" and name.owner and isinstance(table := name.owner.statement, tree.Table):
                 head = (
                     f"column {table.name.text}.{name.text}[{', '.join(key.name.text for key in table.keys) or 'row'}]"
                 )
             head += f": {node.annotation.text}" if node.annotation else ""
-            whole = _code(node.span)
+            whole = code(node.span)
             return whole if whole.startswith(f"{name.kind} ") and len(whole) - len(head) <= _LONGEST_VALUE else head
         case tree.Table():
             keys = f" key ({', '.join(key.name.text for key in node.keys)})" if node.keys else ""
-            return f"table {name.text}{keys} {{ {', '.join(_code(column.span) for column in node.columns)} }}"
+            return f"table {name.text}{keys} {{ {', '.join(code(column.span) for column in node.columns)} }}"
         case tree.Instance():
             return f"{node.component.text} {name.text}"
         case tree.Generator():
-            return _code(node.span)
+            return code(node.span)
     return f"component {name.text}"
 
 
@@ -44,17 +44,22 @@ def comment(name: Name, index: Index) -> str:
     if name.kind == "index":
         return ""
     lines = index.sources.get(span.source.name, span.source).lines
+    return " ".join(line.lstrip("# ") for line in comment_lines(span, lines, name.kind in ("column", "key")))
+
+
+def comment_lines(span: Span, lines: Sequence[str], shares_line: bool = False) -> list[str]:
+    """Each starts with its `#`. With `shares_line`, the comment beside it counts only if it starts its line."""
     first = span.line - 1
     starts_line = not lines[first][: span.column - 1].strip()
     while starts_line and first > 0 and lines[first - 1].lstrip().startswith("#"):
         first -= 1
-    found = lines[first : span.line - 1]
+    found = list(lines[first : span.line - 1])
     after = lines[span.end_line - 1][span.end_column - 1 :].lstrip(" \t,")
-    if after.startswith("#") and (starts_line or name.kind not in ("column", "key")):
+    if after.startswith("#") and (starts_line or not shares_line):
         found.append(after)
     elif span.end_line > span.line and starts_line:
         found += re.findall(r'^[^"#]*(#.*)', lines[span.line - 1])
-    return " ".join(line.strip().lstrip("# ") for line in found)
+    return [line.strip() for line in found]
 
 
 def hover(mention: Mention, index: Index, units: Units) -> str:
@@ -77,7 +82,7 @@ def hover(mention: Mention, index: Index, units: Units) -> str:
     return "\n\n".join(filter(None, parts))
 
 
-def _code(span: Span) -> str:
+def code(span: Span) -> str:
     """A span's text on one line, without its comments."""
     if not any("#" in line for line in span.source.lines[span.line - 1 : span.end_line]):
         return span.text

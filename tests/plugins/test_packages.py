@@ -5,6 +5,7 @@ from support import ROOT, entries, expect_error
 
 import evdsl
 from evdsl import plugins
+from evdsl.commands.help import command as help_command
 
 PICK = """component pick {
   var take[1..3]: binary
@@ -62,6 +63,17 @@ def test_the_example_adds_a_component_with_its_reader_replay_and_figure(yard):
     ]
     assert [figure.title for figure in result.figures] == ["Winding temperature (bank)"]
     assert not evdsl.load(yard, {"bank.hottest": 112}).solve(backend="highs").replay_faults
+
+
+def test_help_describes_the_examples_component(yard):
+    found = help_command(None, "transformer").document()
+    assert [(one["name"], one["unit"], one["default"]) for one in found["fields"]] == [
+        ("weather", "text", None),
+        ("rating", "kW", None),
+        ("hottest", "", "110"),
+    ]
+    assert [one["name"] for one in found["offers"]] == ["air", "load", "units"]
+    assert "transformer" in help_command(None).document()["components"]
 
 
 def test_the_example_adds_a_method(yard):
