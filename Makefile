@@ -3,31 +3,49 @@ PYTHON ?= python3 python3.13 python3.12 python3.11 python3.14 python3.15 python
 VENV := .venv
 BIN := $(VENV)/bin
 RECENT := -c 'import sys; sys.exit(sys.version_info < (3, 11))'
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt
+# pip would byte-compile on one core, and each dependency's own tests too. A file that fails here is compiled on import.
+COMPILE := $(BIN)/python -m compileall -qq -j 0 -x '/tests?/' $(VENV)/lib evdsl backends || true
+DEMO := out/demo
 
-.PHONY: install demo test test-slow lint
+.PHONY: venv install demo test test-slow lint
 
-install: $(VENV)/installed
-
-$(VENV)/installed: pyproject.toml constraints.txt
+venv:
 	@$(BIN)/python -m pip --version >/dev/null 2>&1 || { \
 	  for python in $(PYTHON); do \
 	    $$python $(RECENT) 2>/dev/null && $$python -m venv $(VENV) && exit 0; \
 	  done; \
 	  echo "evdsl needs Python 3.11 or later, with its venv module: try make PYTHON=/path/to/python" >&2; exit 1; }
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
-	$(BIN)/python -m compileall -q evdsl backends
+
+# Each of these three installs includes those before it.
+$(VENV)/installed-core: pyproject.toml constraints.txt | venv
+	$(PIP) -e .
+	$(COMPILE)
 	@touch $@
 
-demo: install
-	$(BIN)/evdsl solve specs/shuttle_routing.ev
+$(VENV)/installed: pyproject.toml constraints.txt | venv
+	$(PIP) -e '.[opendss,pandapower]'
+	$(COMPILE)
+	@touch $(VENV)/installed-core $@
 
-test: install
+$(VENV)/installed-dev: pyproject.toml constraints.txt | venv
+	$(PIP) -e '.[opendss,pandapower,dev]'
+	$(COMPILE)
+	@touch $(VENV)/installed-core $(VENV)/installed $@
+
+install: $(VENV)/installed
+
+demo: $(VENV)/installed-core
+	$(BIN)/evdsl solve specs/smart_depot.ev -o $(DEMO)
+	@echo "Open $(DEMO)/report.html in a browser to see the plan."
+
+test: $(VENV)/installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
 
-test-slow: install
+test-slow: $(VENV)/installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
-lint: install
+lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/evdsl fmt --check specs evdsl/library
