@@ -23,7 +23,7 @@ _ENDINGS = {
 }
 _ENDINGS |= {"pu": "pu", "pct": "%", "percent": "%", "ohms": "ohm", "sec": "s", "kmh": "km/h", "kph": "km/h"}
 _ENDINGS |= {f"{name}s": name for name in ("second", "minute", "hour", "meter", "metre", "mile")}
-_ENDINGS |= {"wh": "Wh", "lb": "lb", "lbs": "lb", "mins": "min"}
+_ENDINGS |= {"wh": "Wh", "lb": "lb", "lbs": "lb", "mins": "min", "ka": "kA"}
 _CENTS = ("c", "cent", "cents")
 _MONEY = (*HUNDREDTHS, *_CENTS, "€", "£", "$")
 _RATIO = re.compile(r"([^\s_/]+)(?:(\s*/\s*|[\s_]per[\s_])|[\s_])(100)?[\s_]?([a-z]+)")

@@ -232,3 +232,10 @@ def test_every_plans_figures_are_pandapowers(tmp_path, flow, case):
 
 
 empty_network = functools.cache(pandapower.create_empty_network)
+
+
+def test_a_current_limit_may_be_headed_as_in_pandapower(tmp_path):
+    (tmp_path / "lines.csv").write_text("from,to,r,x,max_i_ka\n1,2,1,1,0.25\n")
+    text = """feeder grid { file = "lines.csv", nominal_voltage = 10 kV }
+        report limit: A = grid.line.current_limit[1, 2]"""
+    assert evdsl.loads(text, folder=tmp_path).solve().series("limit").values.item() == pytest.approx(250)
