@@ -1,3 +1,6 @@
+import pytest
+
+
 def by_name(items):
     return {item["name"]: item for item in items}
 
@@ -26,6 +29,7 @@ def test_the_json_has_the_same(evdsl):
     assert by_name(found["offers"])["load"]["indices"] == ["sites", "periods"]
 
 
+@pytest.mark.slow
 def test_without_a_name_the_components_are_listed(evdsl):
     code, out, _ = evdsl("help")
     assert code == 0 and "\nrouting " in out and "routing_task" not in out and "evdsl --help" in out
@@ -36,6 +40,7 @@ def test_an_inner_part_is_marked(evdsl):
     assert "inner part" in evdsl("help", "routing_legs")[1]
 
 
+@pytest.mark.slow
 def test_a_commands_name_gives_its_help(evdsl):
     assert evdsl("help", "fmt") == evdsl("fmt", "--help")
 
