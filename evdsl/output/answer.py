@@ -7,7 +7,7 @@ from evdsl.ir.result import Result, Series
 from evdsl.output.text import amount, rounded
 
 MEANINGS = {
-    "optimal": "the best plan, proven to within the gap",
+    "optimal": "proven to be the best plan, within the gap allowed",
     "feasible": "a plan, not proven to be the best",
     "infeasible": "no plan meets every constraint",
     "unbounded": "the objective can improve without end",

@@ -8,7 +8,7 @@ from evdsl.output.titles import opening
 
 _WITHOUT_CENTS = frozenset({"CLP", "IDR", "IRR", "ISK", "JPY", "KRW", "RWF", "UGX", "VND", "XAF", "XOF"})
 # From this amount of money on, cents are only in the way.
-_LARGE_SUM = 1e6
+_LARGE_SUM = 1e5
 
 
 def printable(text: str) -> str:

@@ -75,7 +75,7 @@ def _parts(variables: Iterable[Symbol]) -> str:
 
 def _figure(value: float) -> str:
     """A large amount, such as a cost, is written out in full."""
-    return f"{value:,.2f}".removesuffix(".00") if abs(value) >= 1000 else f"{value + 0.0:.6g}"
+    return f"{value:,.2f}".removesuffix(".00") if abs(value) >= 100 else f"{value + 0.0:.6g}"
 
 
 def _outcome(answer: Answer, plan: Evaluator) -> str:

@@ -125,6 +125,23 @@ def test_the_chart_follows_the_shape(series):
     assert [(one.start, one.end, one.kind) for one in modes.activities] == [(4, 6, "drive"), (6, 7, "charge")]
 
 
+def test_a_letter_gives_way_to_the_name_of_its_set():
+    text = """
+        set Sites = {"north", "south"}
+        set Trucks = 1..2
+        var x[s in Sites] in [position(s, Sites), 9]
+        minimize cost: sum(x[s] for s in Sites)
+        report load[t in Trucks] = t
+        report price[t in 1..2] = t
+    """
+    plan = evdsl.loads(text).solve(backend="highs")
+    assert [figure_of("", plan.series(name)).x_label for name in ("x", "load", "price")] == [
+        "sites",
+        "trucks",
+        "period",
+    ]
+
+
 def test_users_text_stays_text(result, series):
     x = np.arange(len(AWKWARD), dtype=float)
     figures = (

@@ -38,11 +38,14 @@ def replay(tariff: View) -> Findings:
 
 def figures(tariff: View, found: Findings) -> Iterator[Figure]:
     bills = found.tables["bills"]
+    lines = tuple(Line.of(title, bills[name].values) for name, title in _PARTS.items() if np.any(bills[name].values))
+    if len(lines) <= 1 and len(bills["total"].values) == 1:
+        return  # A single bar says nothing.
     yield Chart(
         f"Bill by month ({tariff.instance.name})",
         "Bill",
         covers=(f"{tariff.instance.name}.bills",),
-        lines=tuple(Line.of(title, bills[name].values) for name, title in _PARTS.items() if np.any(bills[name].values)),
+        lines=lines,
         ticks=captions(bills["total"].labels.keys),
         y_label=bills["total"].unit,
         style="bars",

@@ -59,6 +59,7 @@ def replay(tours: View) -> Findings:
         return Series(labels, members.decode(codes).astype(object))
 
     table = {"kind": named(tours.values("fleet.kind", Keys.of(vehicles))), "place": named(column("place"))}
+    table["kind"] = replace(table["kind"], aside=tours.keys("fleet.kinds").size == 1)
     table["event"] = Series(labels, column("event"))
     if (column("stop") != column("place")).any():
         table["stop"] = named(column("stop"))

@@ -57,6 +57,8 @@ def _classes(values: Floats, falling: bool) -> list[tuple[str, str, Ints]]:
         return []
     signed = values[known] * (-1 if falling else 1)
     rank = np.minimum((signed - signed.min()) / (np.ptp(signed) or 1) * len(_SHADES), len(_SHADES) - 1).astype(int)
+    # Where all values are equal, the palest shade would hardly show.
+    rank += np.ptp(signed) == 0
     groups = [(shade, known[rank == k]) for k, shade in enumerate(_SHADES)]
     return [(shade, _range(values[rows]), rows) for shade, rows in groups if len(rows)]
 

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import html
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 
 import numpy as np
 
+from evdsl.diagnostics import counted
 from evdsl.ir.figures import Chart, Figure, Line, Map, captions
 from evdsl.ir.result import Result, Risk, Series
 from evdsl.output.answer import key_figures, own_variables
 from evdsl.output.report.lead import lead
 from evdsl.output.report.page import Block, Marked, PageTable, Section, Tone, page
-from evdsl.output.report.series import figure_of, time_position
+from evdsl.output.report.series import figure_of, index_title, time_position
 from evdsl.output.report.tables import MOST_TABLES, listed, table_of
 from evdsl.output.rows import without_zeros
 from evdsl.output.terminal import model_facts
@@ -24,6 +24,8 @@ _MOST_FIGURES = 40
 _MOST_VARIABLE_FIGURES = 8
 _MOST_OPEN_TABLES = 3
 _ROWS_WHEN_OPEN = 8
+_LEADING_CHARTS = 2
+Tables = dict[str, dict[str, Series]]
 _KINDS: dict[str, tuple[str, Tone]] = {
     "exact": ("keeps the meaning", "good"),
     "safe": ("keeps every plan valid, but may miss the best", "warn"),
@@ -47,59 +49,73 @@ def framed_report(result: Result) -> str:
 
 
 def _plan(result: Result) -> Iterator[Section]:
-    figures = result.figures[:_MOST_FIGURES]
-    for topic in dict.fromkeys(figure.topic for figure in figures):
-        alike = [figure for figure in figures if figure.topic == topic]
-        yield Section(topic, sorted(alike, key=lambda figure: not isinstance(figure, Map)))
-    yield Section("Charts", list(_charts(result)))
-    yield Section("Risk", list(_risks(result.risks)))
-
-    covered = {name for baseline in result.baselines for name in baseline.covers}
-    tables = {name: table for name, table in result.tables.items() if name not in covered}
-    blocks: list[Block] = [table_of(name, table, len(tables) > _MOST_OPEN_TABLES) for name, table in tables.items()]
+    left_out = {name for baseline in result.baselines for name in baseline.covers} | _method_tables(result).keys()
+    tables = {name: table for name, table in result.tables.items() if name not in left_out}
     reports = {name: series for name, series in result.reports.items() if series.labels.names}
     stated = {name: series for name, series in reports.items() if name not in result.replayed}
+
+    charts = Section("Charts", list(_charts(_uncovered(result, reports, tables), _MOST_FIGURES)))
+    # A chart or two of the spec's own are its answer. More would push the components' figures out of sight.
+    yield from (charts, *_topics(result)) if len(charts.blocks) <= _LEADING_CHARTS else (*_topics(result), charts)
+    yield Section("Risk", list(_risks(result.risks)))
+    blocks: list[Block] = [table_of(name, table, len(tables) > _MOST_OPEN_TABLES) for name, table in tables.items()]
     yield Section("Tables", [*blocks[:MOST_TABLES], *listed(stated, open_up_to=_ROWS_WHEN_OPEN)])
 
-    zeros, led = "Entries that are zero are left out.", key_figures(result)
+    led = key_figures(result)
     own = {name: series for name, series in own_variables(result).items() if name not in led}
-    yield Section("Decisions", listed(_nonzero(own), zeros), folded=bool(stated or tables))
+    yield Section("Decisions", _variables(own, charted=True), folded=bool(stated or tables))
     yield Section("Shadow prices", _prices(result), folded=True)
     replayed = {name: series for name, series in reports.items() if name not in stated}
     yield Section("Further results of the components", listed(replayed), folded=True)
     internal = {name: series for name, series in result.variables.items() if name in result.internal}
-    yield Section("Helper variables of the library", listed(_nonzero(internal), zeros), folded=True)
+    # Components that bring figures show their variables better than a general chart could.
+    yield Section("Helper variables of the library", _variables(internal, charted=not result.figures), folded=True)
 
 
-def _nonzero(named: Mapping[str, Series]) -> dict[str, Series]:
+def _topics(result: Result) -> Iterator[Section]:
+    figures = result.figures[:_MOST_FIGURES]
+    for topic in dict.fromkeys(figure.topic for figure in figures):
+        alike = [figure for figure in figures if figure.topic == topic]
+        yield Section(topic, sorted(alike, key=lambda figure: not isinstance(figure, Map)))
+    yield Section("", _too_many(len(result.figures) - len(figures)))
+
+
+def _too_many(count: int) -> list[Block]:
+    return [f"To keep this page small, it leaves out {counted(count, 'more chart')}."] if count else []
+
+
+def _method_tables(result: Result) -> Tables:
+    """A method's tables say how it worked, and belong with the run."""
+    return {name: table for name, table in result.tables.items() if name.startswith(f"{result.method}.")}
+
+
+def _variables(named: Mapping[str, Series], charted: bool) -> list[Block]:
+    used = {words(name): series for name, series in named.items() if charted and series.values.any()}
     kept = {name: without_zeros(series) if series.labels.names else series for name, series in named.items()}
-    return {name: series for name, series in kept.items() if len(series.values)}
+    kept = {name: series for name, series in kept.items() if len(series.values)}
+    return [*_charts(used, _MOST_VARIABLE_FIGURES), *listed(kept, "Entries that are zero are left out.")]
 
 
-def _charts(result: Result) -> Iterator[Block]:
+def _uncovered(result: Result, reports: Mapping[str, Series], tables: Tables) -> dict[str, Series]:
+    """By title, the reports and the columns over time that no component's figure shows."""
     covered = {name for figure in result.figures for name in figure.covers}
-    reports = [(name, series) for name, series in result.reports.items() if name not in covered]
-    reports += [
-        (f"{words(name)}: {column}", series)
-        for name, table in result.tables.items()
+    return {words(name, series.title): series for name, series in reports.items() if name not in covered} | {
+        f"{words(name)}: {column}": series
+        for name, table in tables.items()
         for column, series in table.items()
         if name not in covered and len(series.labels.names) == 1 and time_position(series.labels) == 0
-    ]
-    # Components that bring figures show their variables better than a general chart could.
-    variables = list((own_variables(result) if result.figures else result.variables).items())
-    left_out = max(0, len(result.figures) - _MOST_FIGURES)
-    for named, room in (
-        (reports, _MOST_FIGURES),
-        ([one for one in variables if one[1].values.any()], _MOST_VARIABLE_FIGURES),
-    ):
-        for name, series in sorted(named, key=lambda one: time_position(one[1].labels) is None):
-            if not room:
-                left_out += bool(series.labels.names)
-            elif figure := figure_of(name, series):
-                room -= 1
-                yield replace(figure, title=words(name, series.title))
-    if left_out:
-        yield f"To keep this page small, {left_out:,} more charts are left out."
+    }
+
+
+def _charts(titled: Mapping[str, Series], room: int) -> Iterator[Block]:
+    left_out = 0
+    for title, series in sorted(titled.items(), key=lambda one: time_position(one[1].labels) is None):
+        if not room:
+            left_out += bool(series.labels.names)
+        elif figure := figure_of(title, series):
+            room -= 1
+            yield figure
+    yield from _too_many(left_out)
 
 
 def _risks(risks: tuple[Risk, ...]) -> Iterator[Block]:
@@ -118,16 +134,16 @@ def _risks(risks: tuple[Risk, ...]) -> Iterator[Block]:
         figures = [round(float(values[worst]), 4) for values in (promised, reached)]
         rows.append([labels.show(risk.name, worst), *figures, verdict, len(promised), risk.span.user_span.place])
         if len(promised) > 1 and len(charts) < _MOST_VARIABLE_FIGURES:
-            lines, limits = (Line.of("the plan's", 100 - reached),), (Line.of("allowed", 100 - promised),)
-            title = f"Risk of breaking {risk.name}"
-            index = ", ".join(labels.names)
+            lines, limits = (Line.of("risk of the plan", 100 - reached),), (Line.of("allowed", 100 - promised),)
+            title = f"{words(risk.name)}: risk that it fails"
+            index = ", ".join(index_title(labels, position) for position in range(len(labels.names)))
             ticks = captions(labels.keys)
             charts.append(
                 Chart(title, lines=lines, limits=limits, ticks=ticks, x_label=index, y_label="%", style="bars")
             )
     if rows:
-        header = ["Closest entry", "Promised [%]", "Reached [%]", "Promise", "Entries", "Line"]
-        note = "Of the event as written. Where it holds an auxiliary variable, the real margin may be wider."
+        header = ["tightest case", "promised [%]", "reached [%]", "promise", "cases", "line"]
+        note = "This is for each constraint as the spec states it. The real margin may be wider."
         yield PageTable(header, rows, "The probability that each chance constraint holds", note)
         yield from charts
 
@@ -153,6 +169,7 @@ def _model(result: Result) -> Iterator[Block]:
         rows.append(("Check", f"largest violation {result.check.max_violation:.2g}"))
     rows.append(("Time", ", ".join(f"{name} {seconds:.2f} s" for name, seconds in result.seconds.items())))
     yield PageTable([], rows, "The run")
+    yield from (table_of(name, table, True) for name, table in _method_tables(result).items() if result.has_plan)
     if result.reformulations:
         applied = [
             [one.name, Marked(one.kind, _KINDS[one.kind][1]), one.source, float(one.count)]

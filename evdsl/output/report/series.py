@@ -36,6 +36,17 @@ def time_position(labels: Labels) -> int | None:
     return None
 
 
+def index_title(labels: Labels, position: int) -> str:
+    """A letter such as `b` says nothing to a reader, so the name of its set takes its place."""
+    name = labels.names[position]
+    origins = getattr(labels.axes[position], "origins", ()) if labels.axes else ()
+    sets = {word for origin in origins if len(word := origin.name.rpartition(".")[2]) > 1}
+    # `t` may as well stand for a trip or a truck.
+    if name in ("t", "T") and (not sets or any(map(_TIME.fullmatch, sets))):
+        return "period"
+    return min(sorted(sets), key=len).lower() if len(name) == 1 and sets else name
+
+
 def figure_of(name: str, series: Series) -> Figure | None:
     """A chart, heat map or schedule for a series. None where there is nothing to see, as in a single value or a set."""
     labels = series.labels
@@ -64,10 +75,10 @@ def figure_of(name: str, series: Series) -> Figure | None:
         note += f"The first {count:,} of {rows.size:,} rows."
     kept = np.flatnonzero((row >= 0) & (row < count))
     names = captions(rows.take(np.arange(count))) or ("",)
-    x_label = labels.names[across]
+    x_label = index_title(labels, across)
     stamps = _stamps(series, across, columns)
     hours = np.array([times.count_of(stamp.moment) for stamp in stamps]) / times.HOUR
-    y_label = ", ".join(labels.names[position] for position in others)
+    y_label = ", ".join(index_title(labels, position) for position in others)
 
     if series.values.dtype == object:
         kinds, codes = np.unique(series.values[kept].astype(str), return_inverse=True)

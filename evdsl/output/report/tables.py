@@ -7,6 +7,7 @@ import numpy as np
 from evdsl.diagnostics import counted
 from evdsl.ir.result import Series
 from evdsl.output.report.page import MOST_ROWS, Block, Numeral, PageTable
+from evdsl.output.report.series import index_title
 from evdsl.output.rows import table_columns, take, with_starts, without_rounding
 from evdsl.output.text import decimals_for, heading, rounded, words
 
@@ -51,10 +52,11 @@ def table_of(name: str, table: Mapping[str, Series], folded: bool) -> PageTable:
     first = np.arange(min(len(labels), _ROWS_WHEN_FOLDED if folded else MOST_ROWS))
     shown = {column: series for column, series in table.items() if not series.aside} or table
     table = with_starts({column: take(series, first) for column, series in shown.items()})
+    index = [index_title(labels, position) for position in range(len(labels.names))]
+    # Two indices over one set need their own names.
+    index = index if len({*index}) == len(index) else list(labels.names)
     units = [""] * len(labels.names) + [series.unit for series in table.values()]
-    header = [
-        heading(title.rpartition(".")[2].replace("_", " "), unit) for title, unit in zip([*labels.names, *table], units)
-    ]
+    header = [heading(title.rpartition(".")[2].replace("_", " "), unit) for title, unit in zip([*index, *table], units)]
     columns = [cells(without_rounding(column).tolist(), unit) for column, unit in zip(table_columns(table), units)]
     source = f"{name}, {counted(len(labels), 'row')}"
     return PageTable(header, list(zip(*columns)), words(name), total=len(labels), folded=folded, source=source)

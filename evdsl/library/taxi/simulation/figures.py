@@ -5,25 +5,29 @@ from collections.abc import Mapping
 from evdsl.ir.figures import Chart, Figure, Line
 from evdsl.ir.result import Series
 
-# A title, what is counted, and the series that are drawn together.
+# A title, what is counted, and the series that are drawn together, with their names in the legend.
 _CHARTS = (
-    ("Requests", "requests", ("requested_in", "accepted_in")),
-    ("State of charge", "%", ("mean_charge", "lowest_charge")),
-    ("Slow chargers", "taxis", ("slow_charging", "slow_planned")),
-    ("Fast chargers", "taxis", ("fast_charging", "fast_planned")),
-    ("Driving and queueing", "taxis", ("driving", "queueing")),
+    ("Requests", "requests", {"requested_in": "made", "accepted_in": "accepted"}),
+    ("State of charge", "%", {"mean_charge": "mean of the fleet", "lowest_charge": "emptiest taxi"}),
+    ("Slow chargers", "taxis", {"slow_charging": "charging", "slow_planned": "planned"}),
+    ("Fast chargers", "taxis", {"fast_charging": "charging", "fast_planned": "planned"}),
+    ("Driving and queueing", "taxis", {"driving": "driving", "queueing": "queueing for a plug"}),
 )
 
 
-def charts(series: Mapping[str, Series]) -> tuple[Figure, ...]:
-    lines = {name: Line(name, one.labels.keys.columns[0].astype(float), one.values) for name, one in series.items()}
+def charts(series: Mapping[str, Series], step: float) -> tuple[Figure, ...]:
+    """`step` is in hours. Each value is drawn at the end of its step."""
     return tuple(
         Chart(
             title,
             "The day",
-            covers=names,
-            lines=tuple(lines[name] for name in names if name in lines),
-            x_label="step",
+            covers=tuple(names),
+            lines=tuple(
+                Line(label, step * series[name].labels.keys.columns[0], series[name].values)
+                for name, label in names.items()
+                if name in series
+            ),
+            x_label="hours since the day began",
             y_label=counted,
         )
         for title, counted, names in _CHARTS
