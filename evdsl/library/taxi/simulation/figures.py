@@ -23,7 +23,7 @@ def charts(series: Mapping[str, Series], step: float) -> tuple[Figure, ...]:
             "The day",
             covers=tuple(names),
             lines=tuple(
-                Line(label, step * series[name].labels.keys.columns[0], series[name].values)
+                Line(label, step * series[name].labels.keys.columns[0].astype(float), series[name].values)
                 for name, label in names.items()
                 if name in series
             ),
