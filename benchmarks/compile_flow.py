@@ -1,4 +1,4 @@
-"""Compile ../shared/bench/flow/flow.ev beside the same model written by hand in NumPy, linopy and Pyomo."""
+"""Compile a flow model of 1.7 million columns beside the same model written by hand in NumPy, linopy and Pyomo."""
 
 from __future__ import annotations
 

@@ -13,7 +13,7 @@ PLUGS = 2
 
 
 def arguments() -> argparse.Namespace:
-    parser = argparse.ArgumentParser(description="Build the model of ../shared/bench/flow/flow.ev.")
+    parser = argparse.ArgumentParser(description="Build the flow model by hand.")
     parser.add_argument("--horizon", type=int, default=48)
     parser.add_argument("--solve", action="store_true", help="also solve it; horizon 4 gives -9150.89239")
     parser.set_defaults(roads=shared("bench/flow/roads.csv"))

@@ -13,7 +13,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+# The public data, which is not part of the project. docs/performance.md names its sources.
+SHARED = Path(os.environ.get("EVDSL_BENCHMARK_DATA") or Path(__file__).resolve().parents[2] / "shared")
 SPECS = Path(__file__).with_name("specs")
 EVDSL = Path(sys.executable).with_name("evdsl")
 
@@ -61,9 +62,9 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
 
 
 def shared(name: str) -> Path:
-    """A file of the shared folder. Without it the benchmark is skipped."""
+    """A file of the public data. Without it the benchmark is skipped."""
     path = SHARED / name
     if not path.exists():
-        print(f"skipped: ../shared/{name} is absent", file=sys.stderr)
+        print(f"skipped: {name} is not in {SHARED}; set EVDSL_BENCHMARK_DATA to the folder that has it", file=sys.stderr)
         raise SystemExit(0)
     return path

@@ -1,4 +1,4 @@
-"""Solve the public routing instances in ../shared with the shipped specs, and set each beside the published result."""
+"""Solve the public routing instances with the shipped specs, and set each beside the published result."""
 
 from __future__ import annotations
 
