@@ -65,6 +65,8 @@ def shared(name: str) -> Path:
     """A file of the public data. Without it the benchmark is skipped."""
     path = SHARED / name
     if not path.exists():
-        print(f"skipped: {name} is not in {SHARED}; set EVDSL_BENCHMARK_DATA to the folder that has it", file=sys.stderr)
+        print(
+            f"skipped: {name} is not in {SHARED}; set EVDSL_BENCHMARK_DATA to the folder that has it", file=sys.stderr
+        )
         raise SystemExit(0)
     return path

@@ -38,3 +38,15 @@ def test_the_relaxation_keeps_the_drop_above_its_least_true_value():
 
 def test_validation_accepts_it():
     assert evdsl.loads(divider("1 + n")).validate(backend="highs").passed
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_integer_with_steps_uses_them_for_its_other_products(sign):
+    result = evdsl.loads(f"""
+    var n: integer in [1, 4]
+    var u in [-50, 50] var v in [-50, 50] var w in [-2, 3]
+    constraint drop: (1 + n) * (u - v) == 12
+    minimize cost: {sign} * (2 * n - 3) * w + 1.5 * (u - v) + n
+    """).solve()
+    best = min(sign * (2 * n - 3) * w + 18 / (1 + n) + n for n in range(1, 5) for w in (-2, 3))
+    assert result.objective == pytest.approx(best) and result.size.integers == 1 + 3

@@ -35,7 +35,7 @@ def test_stations_planned_without_the_feeder_cost_more_once_it_must_carry_them(t
 @pytest.mark.slow
 def test_the_default_flow_holds_where_the_papers_does_not():
     spec = evdsl.load(SPEC, {"days": 3})
-    true, lossless = spec.solve(brief=True), spec.with_values(flow="lindistflow").solve(brief=True)
+    true, lossless = (spec.with_values(flow=flow).solve(time_limit=900, brief=True) for flow in ("ac", "lindistflow"))
     assert true.status == "optimal" and not true.replay_faults and lossless.replay_faults
     assert lossless.objective < true.objective
 
