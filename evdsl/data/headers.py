@@ -13,6 +13,8 @@ from evdsl.data.grid import tidy
 ROWS_SEARCHED = 100
 _WITH_UNIT = re.compile(r"([^\[(]+)(?:\[([^\[\]]*)\]|\((.*)\))", re.DOTALL)
 _BEFORE_UNIT = re.compile(r"(?<=[^\s_,/])(?:[\s_]+in[\s_]+|\s*[,/]\s*|[\s_]+)")
+# No name can hold these, and none of them is a unit, as `%` or `$` would be.
+_MARKS = str.maketrans("", "", "#?:*'’.")
 _BRACKETS = str.maketrans("（）［］【】", "()[][]")
 
 
@@ -31,7 +33,8 @@ def folded(name: str) -> str:
 def positions(header: Sequence[str], name: str) -> list[int]:
     """Find a column by name, ignoring case, spaces, hyphens, underscores and a unit in brackets.
 
-    An exact spelling wins over all others, so that `p` and `P` can both be columns.
+    Failing that, marks such as the `#` of `Unit #` are ignored too. An exact spelling wins over all others,
+    so that `p` and `P` can both be columns.
 
     Args:
         header: The headings, as in `Grid.header` or from `tables.header_of`.
@@ -42,7 +45,8 @@ def positions(header: Sequence[str], name: str) -> list[int]:
     """
     names = [split_unit(heading)[0] for heading in header]
     exact = [k for k, own in enumerate(names) if own == name]
-    return exact or [k for k, own in enumerate(names) if folded(own) == folded(name)]
+    alike = exact or [k for k, own in enumerate(names) if folded(own) == folded(name)]
+    return alike or [k for k, own in enumerate(names) if folded(own.translate(_MARKS)) == folded(name)]
 
 
 def _endings(heading: str) -> Iterator[tuple[str, str]]:

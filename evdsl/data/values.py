@@ -94,6 +94,8 @@ class _Reader:
             elif not column.optional or column in spec.keys:
                 listed = ", ".join(f"`{name[:40]}`" for name in names[:12]) + (", ..." if len(names) > 12 else "")
                 help = nearest(column.name, set(names) - exact) or f"its columns are {listed or 'none'}"
+                if (odd := [name for name in names if f"`{name}`" in help and "/" in name]) and len(names) > 1:
+                    help += f". No name can match `{odd[0][:40]}`, so head that column like `name [unit]`"
                 if len(names) == 1 and column.name.lower() in re.split(r"\W+", names[0].lower()):
                     help = f"its one column is `{names[0][:60]}`; separate columns with commas, semicolons or tabs"
                 if grid.legacy and not column.name.isascii():

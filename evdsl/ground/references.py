@@ -18,13 +18,14 @@ from evdsl.ir.arrays import Ints, spread
 from evdsl.ir.expressions import Aggregate, Apply, Axis, Expr, Index, Literal, Ref, Symbol
 from evdsl.ir.keys import Keys
 from evdsl.ir.lookup import BLOCK
-from evdsl.ir.model import Column, Definition
+from evdsl.ir.model import Column, Definition, Port
 
 if TYPE_CHECKING:
     from evdsl.ground.evaluator import Evaluator
 
 
 # A misspelt member is compared with at most this many known ones, so that the error stays quick.
+_MOST_LISTED = 8
 _MOST_CANDIDATES = 5_000
 # Many statements over one short set ask for the same shifts of it, so those are kept.
 _SHORT = 1_000
@@ -133,10 +134,15 @@ def _missing_entry(evaluator: Evaluator, ref: Ref, frame: Frame, rows: Ints) -> 
     fallback = f"write `{ref.span.brief} ?? 0` to use a default there"
     row = int(domain.find(wanted)[0])
     if row < 0:
+        # What is added to a port can't take a default.
+        fallback = "" if isinstance(symbol, Port) else fallback
         for column, member in zip(domain.columns, wanted.at(0)):
             known = [str(other) for other in members.decode(np.unique(column)[:_MOST_CANDIDATES])]
             if isinstance(member, str) and member not in known and (close := nearest(member, known)):
-                fallback = f"{close} Or {fallback}"
+                fallback = f"{close} Or {fallback}" if fallback else close
+            elif str(member) not in known and known and not fallback:
+                fallback = f"in the place of {member}, it has {', '.join(known[:_MOST_LISTED])}"
+                fallback += ", ..." * (len(known) > _MOST_LISTED)
         return SpecError(f"{entry} is outside the indices of `{symbol.name}`{where}", ref.span, fallback)
     if remedy := _remedy(evaluator, symbol):
         return SpecError(f"{entry} is not known{first.where(0)}", ref.span, remedy)

@@ -47,6 +47,12 @@ _DIMENSION_NAMES = {
     "kV": "a voltage",
     "kWh/km": "an energy per distance",
 }
+# Types of other languages, which people declare columns with.
+_NOT_UNITS = {
+    **dict.fromkeys(("time", "clock", "duration"), "declare a clock time or a duration as `h`"),
+    **dict.fromkeys(("bool", "boolean", "string", "str"), "declare a column of words, such as yes and no, as `text`"),
+    **dict.fromkeys(("number", "float", "int"), "a plain number needs no declaration"),
+}
 _FACTOR = re.compile(r"([*/]?)(?:\(([^()]+)\)|([^*/^()]+))(?:\^(-?\d{1,2}(?:\.\d)?))?")
 
 
@@ -84,6 +90,8 @@ def describe(unit: Unit) -> str:
 def _hint(name: str, text: str) -> str:
     if name != text:
         return f"a unit has no spaces inside; if `{name}` is a value of yours, put spaces around the operator before it"
+    if name.lower() in _NOT_UNITS:
+        return _NOT_UNITS[name.lower()]
     close = nearest(name, [*COMMON, *CURRENCIES, "kvar"])
     return close or f"a word right after a number is read as its unit; to multiply, write `* {name}`"
 

@@ -14,11 +14,12 @@ _MOST_DESCRIBED = 3
 
 def conflict_items(conflict: Sequence[Culprit]) -> Iterator[Diagnostic]:
     """One message for each statement in the conflict, which lists its entries."""
-    for _, same in groupby(conflict, lambda culprit: (culprit.name, culprit.kind, culprit.span)):
-        first, *others = same
+    groups = [list(same) for _, same in groupby(conflict, lambda culprit: (culprit.name, culprit.kind, culprit.span))]
+    # What would give a plan by itself is the most use, so it comes first.
+    for first, *others in sorted(groups, key=lambda same: not same[0].enough):
         subject = f"`{first.name}`" if first.kind == "constraint" else f"the {first.kind} of `{first.name}`"
         effect = "there is a plan" if first.enough else "this conflict ends"
-        hint = "" if first.move is None else f"{effect} if it gives way by {quantity(first.move, first.unit)}"
+        hint = "" if not first.move else f"{effect} if it gives way by {quantity(first.move, first.unit)}"
         if first.description:
             yield Diagnostic(_described([first, *others]), first.span.user_span, hint)
         else:

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from support import solve
 
+import evdsl
 from evdsl.data import delimited
 from evdsl.data.sheet import ColumnSpec, TableSpec
 from evdsl.data.tables import header_of, read_columns, read_inline, read_table
@@ -286,3 +287,11 @@ def test_a_very_long_cell_without_quotes_is_read():
 def test_rates_per_hundred_and_in_hundredths(heading, cell, unit, expected):
     text = f'table t {{ x: {unit} }} = """\n{heading}\n{cell}\n"""\nreport x = t.x[1]'
     assert solve(text).reports["x"].values.item() == pytest.approx(expected)
+
+
+def test_marks_in_a_heading_are_ignored_unless_another_heading_fits_without(tmp_path):
+    (tmp_path / "vans.csv").write_text("Unit #,Seats?,Seats,In use?\nT-1,9,4,yes\n")
+    spec = """table van key (unit) { seats, in_use: text } = "vans.csv"
+    report a = van.seats["T-1"] report b = van.in_use["T-1"]"""
+    found = evdsl.loads(spec, folder=tmp_path).solve().reports
+    assert (found["a"].values.item(), found["b"].values.item()) == (4, "yes")

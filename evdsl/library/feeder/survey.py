@@ -22,6 +22,8 @@ QUANTITIES = {
 # A limit counts as broken beyond these, which lie above the solvers' own tolerances.
 _VOLTAGE_MARGIN = 1e-5
 _SHARE_MARGIN = 1e-4
+# A figure is at its limit within this many margins.
+_NEAR = 2
 # A power limit near 0 gets the margin of one that is this share of the base power.
 _SMALLEST_LIMIT = 0.01
 # A plan may lie right at the voltage collapse, where iterations stall. It is then replayed with a hair less load.
@@ -78,6 +80,21 @@ class Survey:
                         f"{'above' if side > 0 else 'below'} its limit of {limit:.6g} {unit}"
                     )
                     yield what, broken
+
+    def at_limit(self) -> dict[int, str]:
+        """For each period in which a figure is at a limit or beyond: the worst of each kind, in words."""
+        found: dict[int, list[str]] = {}
+        for name, (quantity, unit) in QUANTITIES.items():
+            for side, limits in ((-1, self.lower), (1, self.upper)):
+                if name not in limits or not self.values[name].size:
+                    continue
+                bounds = np.broadcast_to(limits[name], self.values[name].shape)
+                excess = np.where(np.isfinite(bounds + self.values[name]), self.excess(name, side), -np.inf)
+                for period in np.flatnonzero(excess.max(axis=0) > -_NEAR).tolist():
+                    row = int(excess[:, period].argmax())
+                    what = f"{quantity} {self.place(name, row)}, {'at most' if side > 0 else 'at least'}"
+                    found.setdefault(period, []).append(f"{what} {bounds[row, period]:.6g} {unit}")
+        return {period: "; ".join(found[period]) for period in sorted(found)}
 
     def faults(self, remedy: str) -> Iterator[Diagnostic]:
         for period, detail in list(self.collapses.items())[:1]:

@@ -36,7 +36,7 @@ _CAPACITIES = ("capacity", "load_capacity", "vehicle_capacity", "cargo_capacity"
 # In the order in which they are matched: an `efficiency` in kWh/km is a consumption.
 _VEHICLE_HEADINGS = {
     "kind": ("name", "type", "model", "vehicle", "id"),
-    "count": ("number", "quantity", "num_vehicles", "number_of_vehicles", "num_available", "fleet_size"),
+    "count": ("number", "quantity", "qty", "num_vehicles", "number_of_vehicles", "num_available", "fleet_size"),
     "seats": ("passengers", "max_passengers", "seat_capacity", "seating_capacity", "passenger_capacity"),
     "payload": ("max_payload", "payload_capacity", "weight_capacity", *(f"{name} [kg]" for name in _CAPACITIES)),
     "battery": (
@@ -45,6 +45,7 @@ _VEHICLE_HEADINGS = {
     ),
     "reserve": ("min_soc", "soc_min", "reserve_soc"),
     "start": ("start_soc", "soc_start", "initial_soc"),
+    "distance_per_energy": tuple(f"{name} [km/kWh]" for name in ("efficiency", "economy", "consumption")),
     "consumption": ("energy_consumption", "consumption_rate", "energy_use [kWh/km]", "efficiency [kWh/km]"),
     "efficiency": ("charging_efficiency",),
     "max_power": ("max_charging_power", "max_charge_power", "charging_power", "charge_power", "max_charge_rate [kW]"),
@@ -92,7 +93,7 @@ def _with_bare_headings(grid: Grid, load: bool = False, battery: bool = False, c
     grid = replace(grid, header=header)
     load |= sources.has(grid, "seats") or sources.has(grid, "payload")
     battery |= sources.has(grid, "battery")
-    consumption |= sources.has(grid, "consumption") or sources.has(grid, "power_use")
+    consumption |= any(sources.has(grid, name) for name in ("consumption", "distance_per_energy", "power_use"))
     bare = [k for name in _CAPACITIES for k in headers.positions(header, name) if not headers.split_unit(header[k])[1]]
     if bare and not load and (battery or not consumption):
         header[bare[0]] = "seats"

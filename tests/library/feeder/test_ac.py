@@ -239,3 +239,17 @@ def test_a_current_limit_may_be_headed_as_in_pandapower(tmp_path):
     text = """feeder grid { file = "lines.csv", nominal_voltage = 10 kV }
         report limit: A = grid.line.current_limit[1, 2]"""
     assert evdsl.loads(text, folder=tmp_path).solve().series("limit").values.item() == pytest.approx(250)
+
+
+def test_the_limit_that_stops_a_load_is_named():
+    rest = "var drawn: kW >= 0 grid.load[2, 1] += drawn maximize most: drawn"
+    fields = 'flow = "ac", voltage = [0.9, 1.1]'
+    (weak,), (thin,) = (wire(fields, rest, rating=rating).reports["grid.ac_at_limit"].values for rating in ("", 500))
+    assert (weak, thin) == ("the voltage at bus 2, at least 0.9 p.u.", "the flow on line 1-2, at most 500 kVA")
+    assert "grid.ac_at_limit" not in wire(fields, "", load=100).reports
+
+
+def test_a_load_on_an_unknown_bus_lists_the_buses():
+    with pytest.raises(evdsl.SpecError) as caught:
+        wire('flow = "ac"', 'grid.load["Main Street", 1] += 5 kW')
+    assert caught.value.diagnostics[0].help == "in the place of Main Street, it has 1, 2"

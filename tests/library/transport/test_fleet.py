@@ -73,3 +73,13 @@ def test_effort_is_the_integral_of_the_curve(curve):
 def test_bad_input_is_told_at_the_users_line(tmp_path, fields, word):
     folder_with(tmp_path, negative="kind,seats\na,4\nb,-4\n", fraction="kind,efficiency\na,0.9\n")
     expect_error(f"\nfleet f {{ {fields} }}", 2, word, folder=tmp_path)
+
+
+@pytest.mark.parametrize("heading", ["Efficiency (mi/kWh)", "Consumption [mile/kWh]", "economy (miles per kWh)"])
+def test_miles_per_kwh_are_read_as_a_consumption(tmp_path, heading):
+    folder_with(tmp_path, kinds=f"Vehicle,Qty,Battery (kWh),{heading}\nvan,3,68,2\n")
+    found = reports(
+        'fleet f { file = "kinds.csv" } report vans = count(f.vehicles) report use = f.per_distance["van"] * 10 mile',
+        tmp_path,
+    )
+    assert (found["vans"], found["use"], found["warnings"]) == (3, pytest.approx(5), "")
