@@ -15,6 +15,8 @@ from evdsl.output.folder import write_folder
 SPEC = Path(__file__).resolve().parents[1] / "specs/station_planning.ev"
 HEADER = ("Case", "Satisfied", "Unsatisfied", "Score", "Road cost", "Grid cost", "Sites", "Lines", "Objective")
 PAPER = ("The paper's default", "384", "84", "5,015", "4,977", "4,564", "", "", "")
+# Plans with a dozen lines or more take far longer with losses.
+LOSSLESS = {"flow": "lindistflow"}
 STUDIES = {
     "Autonomous drivers": {"drivers": "autonomous"},
     "alpha = 0.5": {"alpha": 0.5},
@@ -23,8 +25,8 @@ STUDIES = {
     "beta = 4": {"beta": 4},
     "K = 0": {"K": 0},
     "K = 1": {"K": 1},
-    "Voltage within 5 %": {"voltage": "[0.95, 1.05]"},
-    "LinDistFlow": {"flow": "lindistflow"},
+    "LinDistFlow": LOSSLESS,
+    "LinDistFlow, voltage within 5 %": LOSSLESS | {"voltage": "[0.95, 1.05]"},
 }
 
 
@@ -64,7 +66,8 @@ def main() -> int:
         show(case, days=flags.days, **values)
     with TemporaryDirectory() as folder:
         write_folder(show("Without the feeder", days=flags.days, connected=False), Path(folder))
-        show("The same stations, then the feeder", days=flags.days, promised=str(Path(folder, "served.csv")))
+        served = str(Path(folder, "served.csv"))
+        show("The same stations, then a LinDistFlow feeder", days=flags.days, promised=served, **LOSSLESS)
     print(
         f"\n{default.frame('capacity').round().to_string(index=False)}\n\n{default.frame('lines').to_string(index=False)}"
     )
