@@ -17,21 +17,16 @@ venv:
 	  done; \
 	  echo "evdsl needs Python 3.11 or later, with its venv module: try make PYTHON=/path/to/python" >&2; exit 1; }
 
-# Each of these three installs includes those before it.
+# The demo does without the test tools and the readers of OpenDSS and pandapower files.
 $(VENV)/installed-core: pyproject.toml constraints.txt | venv
 	$(PIP) -e .
 	$(COMPILE)
 	@touch $@
 
 $(VENV)/installed: pyproject.toml constraints.txt | venv
-	$(PIP) -e '.[opendss,pandapower]'
-	$(COMPILE)
-	@touch $(VENV)/installed-core $@
-
-$(VENV)/installed-dev: pyproject.toml constraints.txt | venv
 	$(PIP) -e '.[opendss,pandapower,dev]'
 	$(COMPILE)
-	@touch $(VENV)/installed-core $(VENV)/installed $@
+	@touch $(VENV)/installed-core $@
 
 install: $(VENV)/installed
 
@@ -39,13 +34,13 @@ demo: $(VENV)/installed-core
 	$(BIN)/evdsl solve specs/smart_depot.ev -o $(DEMO)
 	@echo "Open $(DEMO)/report.html in a browser to see the plan."
 
-test: $(VENV)/installed-dev
+test: install
 	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
 
-test-slow: $(VENV)/installed-dev
+test-slow: install
 	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
-lint: $(VENV)/installed-dev
+lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/evdsl fmt --check specs evdsl/library
