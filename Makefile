@@ -24,7 +24,7 @@ $(VENV)/installed-core: pyproject.toml constraints.txt | venv
 	@touch $@
 
 $(VENV)/installed: pyproject.toml constraints.txt | venv
-	$(PIP) -e '.[opendss,pandapower,dev]'
+	$(PIP) -e '.[dev]'
 	$(COMPILE)
 	@touch $(VENV)/installed-core $@
 

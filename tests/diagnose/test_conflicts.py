@@ -123,6 +123,7 @@ def test_brief_and_feasible_results_have_none():
     assert result_document(evdsl.loads("var x in [0, 1]").solve(backend="highs"))["conflict"] is None
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(strategies.randoms(use_true_random=True))
 def test_a_conflict_has_no_point_and_nothing_to_spare(random):

@@ -108,6 +108,7 @@ def test_a_name_gives_that_statement_alone():
         latex(model, "secnod")
 
 
+@pytest.mark.slow
 @needs_tex
 @pytest.mark.parametrize("spec", sorted((ROOT / "specs").glob("*.ev")), ids=lambda path: path.stem)
 def test_shipped_specs_compile_within_the_margins(spec, tmp_path):
@@ -119,6 +120,7 @@ def test_shipped_specs_compile_within_the_margins(spec, tmp_path):
     assert "Overfull" not in compiled(text, tmp_path)
 
 
+@pytest.mark.slow
 @needs_tex
 def test_conformance_specs_compile(tmp_path):
     specs = [path for path in sorted((ROOT / "tests/conformance").rglob("*.ev")) if "errors" not in path.parts]
