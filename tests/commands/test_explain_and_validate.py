@@ -18,6 +18,7 @@ def test_explain_needs_no_solver(evdsl):
     assert evdsl("explain", "a.ev", "idel")[0] == 2
 
 
+@pytest.mark.slow
 def test_validate_exits_1_with_a_counterexample(evdsl):
     (evdsl.folder / "a.ev").write_text(SPEC)
     code, document = evdsl.json("validate", "a.ev", "--seed", "3", "--time-limit", "60", "--set", "most=60 kW")

@@ -127,6 +127,7 @@ def test_feasibility_cuts_size_the_depots_for_every_day(rest):
     assert assert_agrees(evdsl.loads(DEPOTS + rest)).status == "optimal"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rest",
     [
@@ -157,6 +158,7 @@ def test_a_scenario_that_only_its_cone_bounds_is_not_called_unbounded():
     assert result.status == "optimal" and result.objective == pytest.approx(0, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_many_scenarios_are_solved_in_groups_and_agree_with_the_extensive_form():
     assert assert_agrees(evdsl.loads(CHEAPEST.replace("1..26", "1..110"))).status == "optimal"
 

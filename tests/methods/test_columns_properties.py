@@ -130,6 +130,7 @@ def flows(draw):
     return nodes, {(1, 2): (1, 1), (nodes - 1, nodes): (1, 1), **arcs}, budget, draw(st.booleans())
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(flows())
 def test_both_pricers_find_the_cheapest_path(case):

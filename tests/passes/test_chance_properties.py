@@ -62,6 +62,7 @@ def least_room(terms, level, event="{total} <= room"):
     return result
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CONTINUOUS)
 @few
 @given(data=st.data(), factor=factors, level=levels)
@@ -130,6 +131,7 @@ def test_a_split_risk_has_at_least_the_promised_probability(law, factor, level):
     assert law.at_most(factor, room) + law.at_most(-factor, room) - 1 >= level - 1e-9
 
 
+@pytest.mark.slow
 @few
 @given(st.lists(st.tuples(factors, laws(*KNOWN, "moments")), min_size=1, max_size=3), levels, levels)
 def test_raising_the_probability_never_improves_the_objective(terms, one, other):

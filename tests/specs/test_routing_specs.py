@@ -74,6 +74,7 @@ def test_field_charging_makes_location_routing_cheaper():
     assert results[0].objective < results[1].objective and len(routes_of(results[0])) < len(routes_of(results[1]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["evrptw", "vrp"])
 def test_the_default_instances_are_solved(name):
     assert evdsl.load(SPECS / f"{name}.ev").solve("highs").status == "optimal"

@@ -51,6 +51,7 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.slow
 def test_a_sweep_that_loses_a_worker_gives_the_serial_table(cluster, monkeypatch):
     address, workers = cluster
     monkeypatch.chdir(ROOT)
