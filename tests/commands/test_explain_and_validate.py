@@ -1,3 +1,5 @@
+import pytest
+
 SPEC = """param most = 40 kW
 var on: binary
 var power: kW in [0, most]

@@ -76,7 +76,7 @@ def _reports(survey: Survey) -> dict[str, Series]:
     if len(limited := limited[limited >= 0]):
         loading = np.fmax(*(_greatest(values[name] / ratings[name], owner[name], lines.size) for name in ratings))
         reports["ac_loading"] = series(ends, lines.take(limited), 100 * loading[limited], "%")
-    if at_limit := survey.at_limit():
-        labels = Labels(period, periods.take(np.array([*at_limit])), grid.symbol("profile").axes)
-        reports["ac_at_limit"] = Series(labels, np.array([*at_limit.values()], object), "", title="limits reached")
+    at_limit = survey.at_limit()
+    labels = Labels(period, periods.take(np.array([*at_limit], np.int64)), grid.symbol("profile").axes)
+    reports["ac_at_limit"] = Series(labels, np.array([*at_limit.values()], object), "", title="limits reached")
     return reports

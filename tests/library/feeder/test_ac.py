@@ -246,7 +246,7 @@ def test_the_limit_that_stops_a_load_is_named():
     fields = 'flow = "ac", voltage = [0.9, 1.1]'
     (weak,), (thin,) = (wire(fields, rest, rating=rating).reports["grid.ac_at_limit"].values for rating in ("", 500))
     assert (weak, thin) == ("the voltage at bus 2, at least 0.9 p.u.", "the flow on line 1-2, at most 500 kVA")
-    assert "grid.ac_at_limit" not in wire(fields, "", load=100).reports
+    assert not len(wire(fields, "", load=100).reports["grid.ac_at_limit"].values)
 
 
 def test_a_load_on_an_unknown_bus_lists_the_buses():
