@@ -4,15 +4,13 @@ import shutil
 import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Annotated
-
-from typer import Argument, Option
+from typing import TYPE_CHECKING
 
 from evdsl import plugins
 from evdsl.commands.app import COMMANDS, dispatch
 from evdsl.commands.response import Code, Response
 from evdsl.commands.run import Run
-from evdsl.commands.source import listing
+from evdsl.commands.source import ComponentName, Json, listing
 from evdsl.output.text import printable
 
 if TYPE_CHECKING:
@@ -24,11 +22,7 @@ _COMMON = (
 )
 
 
-def command(
-    run: Run,
-    component: Annotated[str | None, Argument(metavar="[COMPONENT]", help="Its name; none lists them.")] = None,
-    json: Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")] = False,
-) -> Response:
+def command(run: Run, component: ComponentName = None, json: Json = False) -> Response:
     """Describe a library component: its fields, columns and offers. With no name, list the components."""
     if component is None:
         return listing("describe one: evdsl help NAME", "for the commands: evdsl --help, or evdsl COMMAND --help")

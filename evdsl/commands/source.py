@@ -9,12 +9,11 @@ from evdsl.commands.response import Code, Response
 from evdsl.commands.run import Run
 from evdsl.output.text import opening_sentence, printable
 
+ComponentName = Annotated[str | None, Argument(metavar="[COMPONENT]", help="Its name; none lists them.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 
-def command(
-    run: Run,
-    component: Annotated[str | None, Argument(metavar="[COMPONENT]", help="Its name; none lists them.")] = None,
-    json: Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")] = False,
-) -> Response:
+
+def command(run: Run, component: ComponentName = None, json: Json = False) -> Response:
     """Print a library component's source, to read or to copy. With no name, list the components."""
     if component is None:
         return listing("print one: evdsl source NAME")

@@ -91,7 +91,7 @@ def _in_groups(scenario: Ints) -> Ints:
     """Neighbours are solved as one program, which saves calls. They tend to be alike, so their one cut loses least."""
     size = int(scenario.max(initial=0)) + 1
     count = min(size, max(_FEWEST_BATCHES, size // _GROUP_SIZE))
-    return np.where(scenario == FIRST, FIRST, scenario * count // max(size, 1))
+    return np.where(scenario == FIRST, FIRST, scenario * count // size)
 
 
 def _batched(stages: Stages) -> list[Batch]:

@@ -36,7 +36,7 @@ class Tree:
     def __init__(self, rounds: Rounds) -> None:
         self.rounds, self.program = rounds, rounds.master.program
         self.waiting = [_Node(rounds.bound, self.program.lower, self.program.upper)]
-        self.settled, self.next_dive = math.inf, 0
+        self.settled = math.inf
         # For each side of each column: the bound's total rise per unit moved, and the number of times it was seen.
         self.rise, self.seen = np.zeros((2, len(self.program.cost))), np.zeros((2, len(self.program.cost)))
         self.completed: set[bytes] = set()
