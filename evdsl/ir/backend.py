@@ -25,6 +25,10 @@ WIDE_GAP = 0.01
 _GRACE_SECONDS = 3.0
 
 
+class Unbounded(Exception):
+    """A part of a decomposed model runs off without end, which only the whole model can confirm."""
+
+
 def is_closed(value: float, bound: float, gap: float) -> bool:
     """Whether a lower bound proves a value to within a relative gap."""
     return value < math.inf and value - bound <= max(gap * abs(value) * (1 + 1e-9), ABSOLUTE_GAP)
@@ -36,11 +40,16 @@ def relative_gap(value: float, bound: float) -> float:
     return (value - bound) / max(abs(value), ABSOLUTE_GAP)
 
 
+def spelled(value: float) -> str:
+    """A value for a progress message: a large one in full, without an exponent."""
+    return f"{value:,.0f}" if 1e6 <= abs(value) < 1e15 else f"{value + 0.0:.7g}"
+
+
 def standing(best: float, bound: float, scale: float) -> str:
     """The best value so far, its lower bound and their gap, for a progress message. Either may be infinite."""
-    parts = [f"best {scale * best + 0.0:.8g}" if math.isfinite(best) else "no plan yet"]
+    parts = [f"best {spelled(scale * best)}" if math.isfinite(best) else "no plan yet"]
     if math.isfinite(bound):
-        parts.append(f"bound {scale * bound + 0.0:.8g}")
+        parts.append(f"bound {spelled(scale * bound)}")
         if math.isfinite(best) and best != 0 and best - bound < abs(best):
             parts.append(f"gap {max(0.0, best - bound) / abs(best):.2%}")
     return ", ".join(parts)

@@ -19,7 +19,7 @@ from evdsl.diagnostics import Diagnostic
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Bools, Floats, flagged
 from evdsl.ir.assembly import assemble
-from evdsl.ir.backend import WIDE_GAP, Limits, Outcome, is_closed, standing, with_grace
+from evdsl.ir.backend import WIDE_GAP, Limits, Outcome, is_closed, spelled, standing, with_grace
 from evdsl.ir.problem import Goal, Problem
 from evdsl.plugins import Method
 from evdsl.solving.answer import Answer
@@ -277,7 +277,7 @@ class _Search:
     def _standing(self, problem: Problem, best: Floats) -> str:
         if problem is self.problem and len(problem.goals) == 1:
             return standing(float(problem.goals[0].body.at(best)[0]), self.bound, problem.goals[0].scale)
-        values = " then ".join(f"{one.body.at(best)[0] * one.scale:.6g}" for one in problem.goals)
+        values = " then ".join(spelled(one.body.at(best)[0] * one.scale) for one in problem.goals)
         return f"best {values}" if problem is self.problem else f"breaking constraints by {values}"
 
 

@@ -18,11 +18,10 @@ import numpy as np
 from evdsl.diagnostics import Diagnostic
 from evdsl.ir.arrays import Floats, Ints
 from evdsl.ir.assembly import assemble
-from evdsl.ir.backend import Limits, Outcome
+from evdsl.ir.backend import Limits, Outcome, Unbounded
 from evdsl.ir.problem import Goal, Problem
 from evdsl.methods.benders.batches import Batches, BatchesOnCluster
 from evdsl.methods.benders.branching import Tree
-from evdsl.methods.benders.master import Unbounded
 from evdsl.methods.benders.recourse import Batch
 from evdsl.methods.benders.rounds import Ended, Rounds
 from evdsl.methods.benders.stages import FIRST, Stages, scenario_of_columns, split

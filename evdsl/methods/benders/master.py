@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from evdsl.ir.arrays import NO_INTS, Bools, Floats, Ints
-from evdsl.ir.backend import Limits, Outcome
+from evdsl.ir.backend import Limits, Outcome, Unbounded
 from evdsl.ir.program import Program, RowBlock
 from evdsl.methods.benders.pool import Pool
 from evdsl.methods.benders.recourse import Reply
@@ -22,10 +22,6 @@ from evdsl.solving.integrality import solve_exactly
 _WIDEST_BOX = 1e9
 # A cut is tight, or broken, within this distance.
 _TIGHT = 1e-7
-
-
-class Unbounded(Exception):
-    """A stage runs off without end within its cuts or planes, which only the whole model can confirm."""
 
 
 class Master:

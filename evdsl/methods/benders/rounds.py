@@ -8,9 +8,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from evdsl.ir.arrays import Floats
-from evdsl.ir.backend import Ending, Limits, Outcome, is_closed, standing
+from evdsl.ir.backend import Ending, Limits, Outcome, Unbounded, is_closed, standing
 from evdsl.methods.benders.batches import Batches
-from evdsl.methods.benders.master import Master, Unbounded
+from evdsl.methods.benders.master import Master
 from evdsl.methods.benders.recourse import Batch, Reply
 from evdsl.methods.benders.stages import Stages
 

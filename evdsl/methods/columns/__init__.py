@@ -16,7 +16,7 @@ from evdsl.ground.problem import ground
 from evdsl.ground.symmetry import Asymmetric, asymmetric_reports, classes_of
 from evdsl.ir.arrays import Floats, Ints
 from evdsl.ir.assembly import assemble
-from evdsl.ir.backend import Outcome, is_closed, with_grace
+from evdsl.ir.backend import Outcome, Unbounded, is_closed, with_grace
 from evdsl.ir.expressions import Ref
 from evdsl.ir.model import Definition
 from evdsl.ir.problem import Problem
@@ -28,7 +28,7 @@ from evdsl.methods.columns.members import MemberPricing
 from evdsl.methods.columns.pricing import pricer_for
 from evdsl.plugins import Method
 from evdsl.solving.answer import Answer
-from evdsl.solving.columns.generation import Generation, Unbounded
+from evdsl.solving.columns.generation import Generation
 from evdsl.solving.columns.master import MasterSolution
 from evdsl.solving.formulation import Formulation
 from evdsl.solving.job import Job

@@ -10,11 +10,10 @@ import numpy as np
 
 from evdsl.ir.affine import Affine
 from evdsl.ir.arrays import Floats, total
-from evdsl.ir.backend import Limits
+from evdsl.ir.backend import Limits, Unbounded
 from evdsl.ir.program import RowBlock
 from evdsl.methods.columns.blocks import Decomposition
 from evdsl.methods.columns.pricing import Pricer, ProgramPricer, Sparse
-from evdsl.solving.columns.generation import Unbounded
 from evdsl.solving.columns.master import NEGLIGIBLE, Columns, RestrictedMaster, Settled
 
 # Asked of a single block; with more blocks, each is asked for fewer.

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from evdsl.ir.arrays import Bools, Floats
-from evdsl.ir.backend import Limits, Outcome, is_closed, with_grace
+from evdsl.ir.backend import Limits, Outcome, is_closed, spelled, with_grace
 from evdsl.ir.expressions import Symbol
 from evdsl.ir.problem import Problem
 from evdsl.methods.split.integers import Sweep, completed, relaxed
@@ -51,7 +51,7 @@ class Search:
         self.best = point
         if math.isinf(self.limits.deadline):
             self.limits = self.limits.within(_SEARCH_SECONDS)
-        self.limits.monitor.progress(f"split: best {value(point) * self.timed.program.scale:.6g}")
+        self.limits.monitor.progress(f"split: best {spelled(value(point) * self.timed.program.scale)}")
         return gains
 
     def relax(self) -> Outcome:

@@ -13,7 +13,7 @@ from typing import Generic, Protocol
 import numpy as np
 
 from evdsl.ir.arrays import NO_INTS, Floats, total
-from evdsl.ir.backend import WIDE_GAP, Ending, Limits, is_closed, with_grace
+from evdsl.ir.backend import WIDE_GAP, Ending, Limits, Unbounded, is_closed, spelled, with_grace
 from evdsl.solving.columns.master import NEGLIGIBLE, Columns, MasterSolution, Plan, RestrictedMaster, Settled
 
 # Links that must be missed by more than this in all have no solution.
@@ -26,10 +26,6 @@ _FINISH_SECONDS = 8.0
 _FINISH_PLANS_PER_ROW = 8
 # Further dives weigh each fraction by a random number from this up to 1. They end after so many without a gain.
 _LEAST_WEIGHT, _FRUITLESS_DIVES = 0.5, 6
-
-
-class Unbounded(Exception):
-    """The cost of a plan or of a shared column can fall without end, so plans are not enough to describe it."""
 
 
 class Pricing(Protocol[Plan]):
@@ -145,10 +141,8 @@ class Generation(Generic[Plan]):
             if not isinstance(solution, MasterSolution) or self._rounds >= last or limits.over:
                 return solution, bound
             if is_root:
-                value, proven = (number * master.shared.scale for number in (solution.value, bound))
-                self._tell(
-                    f"round {self._rounds}, {len(master.plans):,} plans, relaxed {value:.7g}, bound {proven:.7g}"
-                )
+                value, proven = (spelled(number * master.shared.scale) for number in (solution.value, bound))
+                self._tell(f"round {self._rounds}, {len(master.plans):,} plans, relaxed {value}, bound {proven}")
             if is_closed(solution.value, bound, gap) if costed else solution.value < 1e-9 or bound > _BROKEN:
                 return solution, bound
             self._rounds += 1

@@ -14,7 +14,7 @@ import numpy as np
 
 from evdsl.diagnostics import SolverError
 from evdsl.ir.arrays import Floats
-from evdsl.ir.backend import Limits, Outcome, Session, is_closed, with_grace
+from evdsl.ir.backend import Limits, Outcome, Session, is_closed, standing, with_grace
 from evdsl.ir.program import NO_CONES, Program, RowBlock
 from evdsl.solving.cones.outline import Outline
 
@@ -125,7 +125,7 @@ class CutSession(Session):
                 plan = self._with_integers_of(outcome.point[: self._width], quiet)
                 if plan is not None and program.value(plan) < value:
                     best, value = plan, program.value(plan)
-            limits.monitor.progress(f"cone cuts: best {value * program.scale:.6g}, bound {bound * program.scale:.6g}")
+            limits.monitor.progress(f"cone cuts: {standing(value, bound, program.scale)}")
         return Outcome("optimal" if is_closed(value, bound, limits.gap) else "stopped", best, min(bound, value))
 
     def _rounded(self, point: Floats, limits: Limits) -> Floats | None:
