@@ -282,15 +282,9 @@ class Spec:
         return self._titled(run(job, diagnose=not brief))
 
     def _titled(self, result: Result) -> Result:
-        from evdsl.output.titles import opening
+        from evdsl.output.titles import titled
 
-        file, (title, description) = Path(self.source.name).name, opening(self.source.text)
-        replaced = ", ".join(
-            f"{name} = {value}" if isinstance(value, str | int | float) else f"{name} replaced"
-            for name, value in self.values.items()
-        )
-        origin = f"{file}, with {replaced}" if replaced else file
-        return replace(result, title=title or file, description=description, origin=origin)
+        return titled(result, self.source, self.values)
 
     @deep_stack()
     def simulate(
