@@ -14,12 +14,13 @@ from evdsl.ir.result import Result
 def reworded(result: Result, evaluator: Evaluator) -> Result:
     conflict, warnings = list(result.conflict), list[Diagnostic]()
     for instance in evaluator.model.instances:
-        own = [culprit for culprit in conflict if culprit.name.rpartition(".")[0] == instance.name]
+        prefix = f"{instance.name}."
+        own = [culprit for culprit in conflict if culprit.name.startswith(prefix)]
         if own and (hook := plugins.hook(instance.original, "conflict")):
             with told_if_lost(instance, "conflict", warnings.append):
                 told = list(hook(View(evaluator, instance), own))
                 at = conflict.index(own[0])
-                conflict[at:] = [*told, *(one for one in conflict[at:] if one.name.rpartition(".")[0] != instance.name)]
+                conflict[at:] = [*told, *(one for one in conflict[at:] if not one.name.startswith(prefix))]
     notes = result.notes
     if any(culprit.description for culprit in conflict):
         # Such a note names the same row, in the component's own terms.

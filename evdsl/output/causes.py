@@ -15,15 +15,18 @@ _MOST_DESCRIBED = 3
 def conflict_items(conflict: Sequence[Culprit]) -> Iterator[Diagnostic]:
     """One message for each statement in the conflict, which lists its entries."""
     groups = [list(same) for _, same in groupby(conflict, lambda culprit: (culprit.name, culprit.kind, culprit.span))]
+    told = set()
     # What would give a plan by itself is the most use, so it comes first.
     for first, *others in sorted(groups, key=lambda same: not same[0].enough):
         subject = f"`{first.name}`" if first.kind == "constraint" else f"the {first.kind} of `{first.name}`"
         effect = "there is a plan" if first.enough else "this conflict ends"
         hint = "" if not first.move else f"{effect} if it gives way by {quantity(first.move, first.unit)}"
-        if first.description:
-            yield Diagnostic(_described([first, *others]), first.span.user_span, hint)
-        else:
+        if not first.description:
             yield Diagnostic(subject + _entries([first, *others]), first.span, hint).for_user()
+        elif (message := _described([first, *others]), first.span.user_span.place) not in told:
+            # Several statements of a component may stand for one rule.
+            told.add((message, first.span.user_span.place))
+            yield Diagnostic(message, first.span.user_span, hint)
 
 
 def ray_item(ray: Sequence[Culprit]) -> Diagnostic:
@@ -45,8 +48,9 @@ def _values(culprit: Culprit) -> str:
 
 
 def _described(same: Sequence[Culprit]) -> str:
-    more = f"; and {len(same) - _MOST_DESCRIBED:,} more" if len(same) > _MOST_DESCRIBED else ""
-    return "; ".join(culprit.description for culprit in same[:_MOST_DESCRIBED]) + more
+    texts = list(dict.fromkeys(culprit.description for culprit in same))
+    more = f"; and {len(texts) - _MOST_DESCRIBED:,} more" if len(texts) > _MOST_DESCRIBED else ""
+    return "; ".join(texts[:_MOST_DESCRIBED]) + more
 
 
 def _entries(same: Sequence[Culprit]) -> str:

@@ -12,6 +12,7 @@ FAMILY = Family(
             guide=f"{__name__}.guide:RoutingGuide",
             figures=f"{__name__}.figures:figures",
             preferences=f"{__name__}.timing:preferences",
+            conflict=f"{__name__}.conflict:reworded",
         ),
     },
     readers={
