@@ -93,6 +93,8 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Sequence[str]) -> tuple[i
     best = max(found, key=found.__getitem__)
     if not found[best]:
         usual = Counter(reversed(filled.values())).most_common(1)[0][0]
-        best = next(k for k, count in filled.items() if count >= usual or count > max(2, usual / 2))
+        # The empty corner of a matrix counts as a heading.
+        widths = {k: count + (count > 1 and not tidy(rows[k][0])) for k, count in filled.items()}
+        best = next(k for k, count in filled.items() if widths[k] >= usual or count > max(2, usual / 2))
     alike = sum(len(rows[k]) == len(rows[best]) for k in filled if k >= best)
     return best, (found[best], alike * (len(rows[best]) - 1))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from evdsl.data import column_use, headers
+from evdsl.data import column_use, delimited, headers
 from evdsl.data.cell_units import fits
 from evdsl.data.grid import Grid, RawColumn
 from evdsl.data.memory import ArrayColumn
@@ -90,19 +90,27 @@ def optional_number(arguments: Arguments, position: int) -> float | None:
 
 
 def path_of(arguments: Arguments) -> Path | None:
-    """The file that the first argument names, or None for a table."""
+    """The file that the first argument names, or None for a table or for CSV between triple quotes."""
     given = arguments[0]
     if given.declared is None and not (isinstance(given.value, str) and given.value):
         hint = "give a path in quotes, or the name of a table; `rows(...)` makes a table from a set"
         raise SpecError("a file or a table is needed here", None, hint)
-    return None if given.declared else arguments.path(0)
+    return None if given.declared or "\n" in str(given.value) else arguments.path(0)
+
+
+def written_grid(given: Argument, wanted: Sequence[str]) -> Grid:
+    """The cells of a source that is no file: a table of the spec, or CSV between triple quotes."""
+    if given.declared:
+        return table_grid(given)
+    grid = delimited.split(given.span.source, column_use.expected(wanted), given.span, str(given.value))
+    return column_use.opened(grid, (given.span.source.name, given.span.line))
 
 
 def grid_from(arguments: Arguments, headings: Headings) -> Grid:
     """The cells of the first argument, a file or a table, with each accepted heading renamed to the declared one."""
     path = path_of(arguments)
     if path is None:
-        return renamed(table_grid(arguments[0]), headings)
+        return renamed(written_grid(arguments[0], every_heading(headings)), headings)
     grid = _file_grid(path, hash(read_bytes(path)), column_use.expected(every_heading(headings)))
     return renamed(opened_file(grid, path), headings)
 

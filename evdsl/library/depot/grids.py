@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from evdsl.data import column_use, delimited
 from evdsl.data.grid import Grid, TextColumn, tidy
 from evdsl.data.memory import grid_of, with_offsets
 from evdsl.data.readers import Argument, Arguments
@@ -26,11 +25,7 @@ _JSON_START = re.compile(rb"(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*(?:\{|\[\s*[\[
 
 def path_in(given: Argument) -> Path | None:
     """The file that an argument names, or None for a table or for CSV between triple quotes."""
-    return None if _is_inline(given) else sources.path_of(Arguments(given.span, [given]))
-
-
-def _is_inline(given: Argument) -> bool:
-    return isinstance(given.value, str) and "\n" in given.value
+    return sources.path_of(Arguments(given.span, [given]))
 
 
 def json_in(path: Path) -> Any:
@@ -53,11 +48,8 @@ def json_in(path: Path) -> Any:
 
 def cells_in(given: Argument, wanted: Sequence[str] = ()) -> Grid:
     """A source's header and cells. The sheets of a workbook that have the same header are joined."""
-    if _is_inline(given):
-        grid = delimited.split(given.span.source, column_use.expected(wanted), given.span, str(given.value))
-        return column_use.opened(grid, (given.span.source.name, given.span.line))
     if (path := path_in(given)) is None:
-        return sources.table_grid(given)
+        return sources.written_grid(given, wanted)
     if (document := json_in(path)) is None:
         return read_grid(path, None, wanted, every_sheet=True)
     lists = [document] if isinstance(document, list) else [one for one in document.values() if isinstance(one, list)]

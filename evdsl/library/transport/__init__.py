@@ -17,6 +17,7 @@ FAMILY = Family(
         "central_places": f"{__name__}.centres:central_places",
     },
     helpers={
+        "all_places": f"{__name__}.coordinates:all_places",
         "charging_curve": f"{__name__}.equipment:charging_curve",
         "coordinates": f"{__name__}.coordinates:coordinates",
         "declared_columns": "evdsl.library.sources:declared_columns",

@@ -88,6 +88,45 @@ def coordinates(spec: TableSpec, arguments: Arguments) -> TableData:
     return replace(table, columns=derived | table.columns)
 
 
+@Signature(
+    takes={"file": ANY, "more": ANY, "unit": POSITIVE_OR_NONE, "degrees": ANY},
+    keys=("name",),
+    numbers=("x", "y", "latitude", "longitude"),
+)
+def all_places(spec: TableSpec, arguments: Arguments) -> TableData:
+    """The `coordinates` of one source or two. A name that is in both must stand at the same place."""
+
+    def read(position: int) -> TableData:
+        return coordinates(spec, replace(arguments, given=(arguments[position], arguments[2], arguments[3])))
+
+    first = read(0)
+    if arguments[1].declared is None and arguments[1].value == "":
+        return first
+    more, field = read(1), arguments[1].span.user_span
+    on_globe = bool(first.columns["latitude"].present.all())
+    if on_globe != more.columns["latitude"].present.all():
+        message = "one of `stops` and `more_stops` has latitudes and longitudes, and the other `x` and `y`"
+        raise SpecError(message, field, "give both in the same form")
+    names = ("longitude", "latitude") if on_globe else ("x", "y")
+    earlier = first.keys.find(more.keys)
+    moved = [~np.isclose(first.columns[name].values[earlier], more.columns[name].values, 0, 1e-6) for name in names]
+    if (clashes := (earlier >= 0) & np.any(moved, axis=0)).any():
+        row = int(clashes.argmax())
+        message = f"{more.keys.show(row)} is in both `stops` and `more_stops`, at different places"
+        labels = [(place, "here") for place in (more.locate(row, "name"),) if place]
+        raise SpecError(message, field, "rename one of them", labels)
+    new = np.flatnonzero(earlier < 0)
+    values = {name: np.append(numbers(first.columns[name]), numbers(more.columns[name])[new]) for name in first.columns}
+    values |= projected(values["longitude"], values["latitude"]) if on_globe else {}
+    size = first.keys.size
+    return TableData(
+        Keys.of(np.append(first.keys.columns[0], more.keys.columns[0][new])),
+        {name: cells_of(column) for name, column in values.items()},
+        lambda row, name: first.locate(row, name) if row < size else more.locate(int(new[row - size]), name),
+        first.warnings + more.warnings,
+    )
+
+
 def _grid(arguments: Arguments) -> Grid:
     path = sources.path_of(arguments)
     if document := tntp.document_at(path):

@@ -179,3 +179,8 @@ def test_bad_input_is_told_at_the_users_line(tmp_path, fields, data, words):
 def test_no_unit_or_speed_is_made_up(tmp_path, fields, use, word):
     folder_with(tmp_path, links=LINKS, s="name,x,y\n1,0,0\n2,1,1\n")
     expect_error(f"network n {{ {fields} }}\nreport r = n.{use}[1, 2]", 2, word, folder=tmp_path)
+
+
+def test_a_matrix_of_two_stops_may_have_an_empty_corner_and_stand_in_the_spec():
+    found = reports('network n { matrix = """\n,a,b\na,0,3\nb,4,0\n""" }' + DISTANCES, ".")
+    assert (found["distance"]["a", "b"], found["distance"]["b", "a"]) == (3, 4)
