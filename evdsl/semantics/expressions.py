@@ -157,6 +157,10 @@ class Expressions:
                 wanted = counted(len(target.axes), "index", "indices")
                 shape = f"[{', '.join(axis.name for axis in target.axes)}]" if target.axes else ""
                 hint = f"it is declared as `{node.name}{shape}`"
+                is_report = any(node.name in one.weak for one in scope.chain())
+                if not indices and is_report and isinstance(getattr(target, "body", None), Literal):
+                    hint = "a report shows its set as a table, so write the set's loop and condition out again here"
+                    raise SpecError(f"`{node.name}` is a report, which can't be used as a set", span, hint)
                 raise SpecError(f"`{node.name}` takes {wanted}, but has {len(indices)} here", span, hint)
             read = [instants.as_instant(one) if axis.instant else one for one, axis in zip(indices, target.axes)]
             return Ref(span, target.type, target, tuple(read))

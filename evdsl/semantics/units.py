@@ -39,7 +39,7 @@ def _remedy(first: Expr, second: Expr) -> str:
     one, other = (second, first) if not second.unit.dimension else (first, second)
     if not one.unit.dimension:
         return f"give `{one.span.brief}` a unit where it is declared, or multiply it by a value in {other.unit}"
-    return f"multiply `{one.span.brief}` by a value in {(other.unit * one.unit**-1).working}"
+    return f"multiply `{one.span.brief}` by a value in {_simplest(other.unit * one.unit**-1)}"
 
 
 def product(span: Span, operator: str, left: Expr, right: Expr) -> Expr:

@@ -52,3 +52,12 @@ def test_a_unit_that_may_be_a_name_is_warned_of(text, doubted):
     spec = evdsl.loads(text)
     for warnings in (spec.check(), spec.compile("highs").warnings, spec.solve("highs").warnings):
         assert [warning.message.split("`")[1] for warning in warnings] == doubted
+
+
+def test_a_reported_set_is_said_to_be_no_set():
+    text = "var x[1..2] in [0, 1]\nreport on = {t for t in 1..2 if x[t] > 0}\nreport level[t in on] = x[t]"
+    expect_error(text, 3, "`on` is a report", "out again")
+
+
+def test_the_missing_factor_is_named_in_the_units_that_were_written():
+    expect_error("param fuel = 40 l\nreport cost = fuel + 3 EUR", 2, "by a value in EUR/l")
