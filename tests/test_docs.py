@@ -78,3 +78,13 @@ def test_the_tutorials_figures():
     assert (result.objective, result.prices["filled"].values.item()) == pytest.approx((28.2, 0.12))
     moves = {one.name: one.move for one in night.with_values(plug="50 kW").solve().conflict}
     assert moves == pytest.approx({"power": 310 / 6 - 50, "filled": 10})
+
+
+def test_the_headline_figures_are_those_of_the_performance_page():
+    def numbers(text):
+        return {float(found.replace(",", "")) for found in re.findall(r"\d[\d,]*(?:\.\d+)?", text)}
+
+    headlines = (ROOT / "README.md").read_text("utf-8").split("## Headline figures")[1].split("\n## ")[0]
+    cells = [cell for row in re.findall(r"^\|.*", headlines, re.MULTILINE) for cell in row.split("|")[2:]]
+    measured = numbers((ROOT / "docs/performance.md").read_text("utf-8"))
+    assert len(cells) > 10 and numbers(" ".join(cells)) - measured == set()

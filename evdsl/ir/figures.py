@@ -25,6 +25,8 @@ class Figure:
         note: A remark that is shown with it.
         covers: The names of reports that it shows, which then get no chart of their own.
         time: Makes the horizontal axis of a `Chart` or `Schedule` show dates and clock times.
+        periods: Says that the horizontal positions of a `Chart` or `Schedule` are the numbers of these periods. If
+            they have times, the result's figure shows those.
     """
 
     title: str
@@ -32,6 +34,7 @@ class Figure:
     note: str = ""
     covers: tuple[str, ...] = ()
     time: TimeAxis | None = None
+    periods: Labels | None = None
 
 
 @dataclass(frozen=True, eq=False)

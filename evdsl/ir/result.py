@@ -46,7 +46,7 @@ class Series:
         values: Floats, booleans, or objects where a report holds text. NaN marks a value that has no meaning at this
             plan, such as 0 / 0.
         unit: The unit of the values, or "" for none.
-        timing: The times of its periods, if an index runs over those of a calendar.
+        timing: The times of its periods, if an index runs over those of a calendar or a clock.
         aside: Says that another column of its table shows the same to people, so that only the files need this one.
         title: What the report calls it, if its name would not be understood.
     """

@@ -50,6 +50,28 @@ class Stamp(str):
         shown = moment.replace(tzinfo=None) if is_plain else moment
         return shown.isoformat(" ", "seconds" if moment.second else "minutes")
 
+    @property
+    def axis(self) -> TimeAxis:
+        """The axis for a chart of such times."""
+        return TimeAxis(self.moment.tzinfo)
+
+
+class ClockTime(Stamp):
+    """A time of day without a date, such as `18:30`. Its `moment` counts the first midnight as the start of 1970."""
+
+    @classmethod
+    def after(cls, hours: float) -> Stamp:
+        seconds = round(hours * 3600)
+        return cls.of(_EPOCH + timedelta(seconds=seconds), on_clock(seconds % 86_400 / 3600))
+
+    @property
+    def brief(self) -> str:
+        return str(self)
+
+    @property
+    def axis(self) -> TimeAxis:
+        return TimeAxis(dated=False)
+
 
 @dataclass(frozen=True)
 class TimeAxis:

@@ -57,7 +57,8 @@ def _write(result: Result, folder: Path) -> tuple[Diagnostic, ...]:
     with ExitStack() as drafts:
         # The stack unwinds backwards: result.json, which lists the others, is swapped in last.
         listing = drafts.enter_context(replacing(folder / RESULT))
-        for kind, name, table in named_tables(result):
+        # A `clock` is for people, so giving a spec one moves no column that a script reads.
+        for kind, name, table in named_tables(result, clock_times=False):
             file = _file_name(name, table, taken, others)
             files[kind][name] = taken[_folded(file)] = file
             write_sheet(drafts.enter_context(replacing(folder / file)), table)

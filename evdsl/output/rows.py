@@ -8,6 +8,7 @@ import numpy as np
 
 from evdsl.ir.arrays import Array
 from evdsl.ir.result import Result, Series
+from evdsl.ir.times import ClockTime
 
 
 def take(series: Series, rows: Array) -> Series:
@@ -45,10 +46,10 @@ def _python_value(value: object) -> object:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def with_starts(table: Mapping[str, Series]) -> dict[str, Series]:
+def with_starts(table: Mapping[str, Series], clock_times: bool = True) -> dict[str, Series]:
     """The table with a first column that says when each row's period begins, if its periods have times."""
     first = next(iter(table.values()))
-    if (starts := first.starts()) is None:
+    if (starts := first.starts()) is None or (not clock_times and _are_clock_times(first)):
         return dict(table)
     name = "time"
     while name in table or name in first.labels.names:
@@ -56,12 +57,16 @@ def with_starts(table: Mapping[str, Series]) -> dict[str, Series]:
     return {name: Series(first.labels, starts), **table}
 
 
+def _are_clock_times(series: Series) -> bool:
+    return series.timing is not None and any(isinstance(one, ClockTime) for one in series.timing.starts[:1])
+
+
 def table_columns(table: Mapping[str, Series]) -> list[Array]:
     """The index that the series share, and then the values of each."""
     return [*columns(next(iter(table.values())))[:-1], *(columns(series)[-1] for series in table.values())]
 
 
-def named_tables(result: Result) -> list[tuple[str, str, dict[str, Series]]]:
+def named_tables(result: Result, clock_times: bool = True) -> list[tuple[str, str, dict[str, Series]]]:
     """The kind, the name and the columns of each variable, report and table that is written to a file."""
     # Such a table carries no status, so a point that failed its check is left out.
     if not result.has_plan:
@@ -70,4 +75,4 @@ def named_tables(result: Result) -> list[tuple[str, str, dict[str, Series]]]:
     sheets += [("reports", name, series) for name, series in result.reports.items()]
     tables = [("tables", name, table) for name, table in result.tables.items()]
     tables = [(kind, name, {name: series}) for kind, name, series in sheets] + tables
-    return [(kind, name, with_starts(table)) for kind, name, table in tables]
+    return [(kind, name, with_starts(table, clock_times)) for kind, name, table in tables]

@@ -123,14 +123,14 @@ def axes_of(source: Expr) -> tuple[Axis, ...]:
     if len(axes) > 1:
         return tuple(axis.named(axis.name or f"{name}_{k}") for k, axis in enumerate(axes, 1))
     name = axes[0].name if isinstance(source.symbol, Table) else name
-    return (replace(axes[0], name=name, origins=axes[0].origins | _names_of(source)),)
+    return (replace(axes[0], name=name, origins=axes[0].origins | names_of(source)),)
 
 
-def _names_of(source: Expr) -> set[Symbol]:
+def names_of(source: Expr) -> set[Symbol]:
     """A set's name and its aliases: after `set A = B`, an index over A runs over B too."""
     if not isinstance(source, Ref) or source.indices:
         return set()
-    return {source.symbol, *(_names_of(source.symbol.body) if isinstance(source.symbol, Definition) else ())}
+    return {source.symbol, *(names_of(source.symbol.body) if isinstance(source.symbol, Definition) else ())}
 
 
 def over(source: Expr) -> Loop:

@@ -14,7 +14,7 @@ from evdsl.ground.instants import has_times
 from evdsl.ir import members, times
 from evdsl.ir.arrays import Array, Ints
 from evdsl.ir.expressions import Symbol
-from evdsl.ir.figures import Chart, Figure
+from evdsl.ir.figures import Chart, Figure, Schedule
 from evdsl.ir.keys import Keys, Labels
 from evdsl.ir.result import Culprit, Result, Series, Timing
 
@@ -107,19 +107,30 @@ class _Clock:
         return replace(series, labels=labels, values=self._values(series.values), timing=timing)
 
     def figure(self, figure: Figure) -> Figure:
-        """A chart with a tick for each of a calendar's periods gets an axis of time."""
-        if not isinstance(figure, Chart) or figure.index is None:
-            return figure
-        index = figure.index
-        if (starts := Series(index, np.zeros(len(index)), timing=self._timing(index)).starts()) is None:
+        """A figure over periods that have times gets an axis of time."""
+        ticked = figure.index if isinstance(figure, Chart) else None
+        index = figure.periods if ticked is None else ticked
+        if not index or (starts := Series(index, np.zeros(len(index)), timing=self._timing(index)).starts()) is None:
             return figure
         hours = np.array([times.count_of(stamp.moment) for stamp in starts]) / times.HOUR
+        if ticked is None and len(hours) == 1:
+            return figure  # Nothing says when the only period ends.
+        first = index.keys.columns[0][0] if ticked is None else 0
+        edges = np.append(hours, 2 * hours[-1] - hours[-2:][0])
+
+        def timed(positions: Array | float) -> Array:
+            return np.asarray(np.interp(positions - first, np.arange(len(edges)), edges))
+
+        if isinstance(figure, Schedule):
+            bars = (replace(one, start=float(timed(one.start)), end=float(timed(one.end))) for one in figure.activities)
+            return replace(figure, activities=tuple(bars), time=starts[0].axis, periods=None, x_label="")
+        if not isinstance(figure, Chart):
+            return figure
         lines, limits = (
-            tuple(replace(line, x=hours[line.x.astype(np.int64)]) for line in group)
-            for group in (figure.lines, figure.limits)
+            tuple(replace(line, x=timed(line.x)) for line in group) for group in (figure.lines, figure.limits)
         )
-        axis = times.TimeAxis(starts[0].moment.tzinfo)
-        return replace(figure, lines=lines, limits=limits, time=axis, ticks=(), index=None, x_label="", style="holds")
+        figure = replace(figure, lines=lines, limits=limits, time=starts[0].axis, periods=None, x_label="")
+        return figure if ticked is None else replace(figure, ticks=(), index=None, style="holds")
 
     def culprit(self, culprit: Culprit) -> Culprit:
         index = {name: str(self._member(one)) if isinstance(one, str) else one for name, one in culprit.index.items()}

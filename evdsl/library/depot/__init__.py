@@ -8,6 +8,7 @@ FAMILY = Family(
     Path(__file__).parent,
     components={
         "calendar": Hooks(replay=f"{__name__}.periods:replay"),
+        "clock": Hooks(replay=f"{__name__}.clock:replay"),
         "tariff": Hooks(replay=f"{__name__}.bills:replay", figures=f"{__name__}.bills:figures"),
         "depot": Hooks(
             replay=f"{__name__}.replay:replay", guide=f"{__name__}.guide:guide", figures=f"{__name__}.figures:depot"

@@ -19,7 +19,7 @@ def figures(view: View, _: Findings) -> Iterator[Figure]:
         return
     dealt = dispatch(view) if view.has("pool") and not view.is_stated("carry") else None
     activities = "carrying a rider", "rebalancing", "charging", "idle"
-    day = ActivityChart(view, cars, "home" if dealt else "idle", view.keys("periods"), activities)
+    day = ActivityChart(view, cars, "home" if dealt else "idle", "periods", activities)
     cars = day.vehicles
     if dealt:
         car, rider, route, begun = dealt.columns("carry", "car", "target", "route", "begins")

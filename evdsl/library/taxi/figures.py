@@ -19,7 +19,7 @@ def battery_day(view: View, _: Findings) -> Iterator[Figure]:
         return
     charging = {code: f"charging: {name}" for code, name in zip(chargers.columns[0].tolist(), captions(chargers))}
     kinds = ["serving", *charging.values(), "idle"]
-    day = ActivityChart(view, vehicles, "move" if view.has("move") else "serving", view.keys("rules.steps"), kinds)
+    day = ActivityChart(view, vehicles, "move" if view.has("move") else "serving", "rules.steps", kinds)
     if view.has("move"):
         vehicle, step, level, _plug, activity = day.chosen("move")
         serving = activity == members.code("serve")

@@ -6,8 +6,10 @@ import numpy as np
 
 from evdsl.ground.view import View
 from evdsl.ir.arrays import Floats, Ints
+from evdsl.ir.expressions import Ref
 from evdsl.ir.figures import Chart, Figure, Line, Schedule, captions, runs
-from evdsl.ir.keys import Keys
+from evdsl.ir.keys import Keys, Labels
+from evdsl.semantics.sets import axes_of
 
 TOPIC = "Vehicles"
 
@@ -15,12 +17,15 @@ TOPIC = "Vehicles"
 class ActivityChart:
     """A matrix of activities, with a row for each vehicle and a column for each step."""
 
-    def __init__(self, view: View, fleet: Keys, variable: str, steps: Keys, kinds: Sequence[str]) -> None:
+    def __init__(self, view: View, fleet: Keys, variable: str, steps: str, kinds: Sequence[str]) -> None:
         # A method may let one vehicle stand for others, which then have no variables.
         vehicles = fleet.take(np.flatnonzero(np.isin(fleet.columns[0], view.keys(variable).columns[0])))
         self.note = "Vehicles that follow the same plan are shown once. " if vehicles.size < fleet.size else ""
         self.view, self.vehicles, self.kinds = view, vehicles, tuple(kinds)
-        self.first, self.count = int(steps.columns[0].min()), steps.size
+        numbers = np.sort(view.keys(steps).columns[0])
+        self.first, self.count = int(numbers[0]), len(numbers)
+        symbol = view.symbol(steps)
+        self.periods = Labels(("t",), Keys.of(numbers), axes_of(Ref(symbol.span, symbol.type, symbol)))
         self.codes = np.full((vehicles.size, self.count), self.kinds.index("idle"))
 
     def chosen(self, variable: str, above: float = 0.5) -> tuple[Ints, ...]:
@@ -45,6 +50,7 @@ class ActivityChart:
             f"Schedule ({self.view.instance.name})",
             TOPIC,
             self.note,
+            periods=self.periods,
             rows=captions(self.vehicles),
             activities=tuple(runs(self.codes, self.kinds, self.first)),
             kinds=self.kinds,
@@ -59,6 +65,7 @@ class ActivityChart:
             f"Charge over time ({self.view.instance.name})",
             TOPIC,
             self.note + note,
+            periods=self.periods,
             lines=tuple(Line(f"vehicle {name}", steps, row) for name, row in zip(captions(self.vehicles), levels)),
             limits=tuple(Line.level(name, steps, level) for name in limits for level in np.unique(limits[name])),
             x_label="period",

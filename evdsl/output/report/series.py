@@ -92,8 +92,7 @@ def figure_of(name: str, series: Series) -> Figure | None:
                 replace(one, start=edges[int(one.start)], end=edges[int(one.end)])
                 for one in runs(steps, kinds.tolist())
             )
-            axis = times.TimeAxis(stamps[0].moment.tzinfo)
-            return Schedule(name, note=note, time=axis, rows=names, activities=tuple(dated), y_label=y_label)
+            return Schedule(name, note=note, time=stamps[0].axis, rows=names, activities=tuple(dated), y_label=y_label)
         consecutive = not members.has_text(columns.columns[0]) and (np.diff(columns.columns[0]) == 1).all()
         start, x_label = (columns.columns[0][0], x_label) if consecutive else (1, f"position in {x_label}")
         activities = tuple(runs(steps, kinds.tolist(), float(start)))
@@ -116,7 +115,7 @@ def figure_of(name: str, series: Series) -> Figure | None:
     return Chart(
         name,
         note=note,
-        time=times.TimeAxis(stamps[0].moment.tzinfo) if stamps else None,
+        time=stamps[0].axis if stamps else None,
         lines=tuple(
             Line(f"{y_label} = {title}" if title[:1].isdigit() else title, x, line)
             for title, line in zip(names, values)

@@ -27,7 +27,9 @@ def round_times(low: float, high: float, axis: times.TimeAxis) -> tuple[list[flo
     if not axis.dated:
         step = _HOURS[unit] * count
         hours = [step * k for k in range(max(math.ceil(low / step), 0), math.floor(high / step) + 1)]
-        return hours, list(map(times.on_clock, hours))
+        days, clocks = zip(*(divmod(round(hour * 60), 24 * 60) for hour in hours)) if hours else ((), ())
+        under = [f"day {day + 1}" * (days[-1] > 0) for day in days]
+        return hours, _in_two_lines([times.on_clock(minutes / 60) for minutes in clocks], under)
     ends = (np.array([low, high]) * times.HOUR).astype(np.int64)
     walls = ends + (times.offsets_at(ends, axis.zone) if axis.zone else 0)
     first, last = walls.astype("M8[us]").astype(f"M8[{unit}]").astype(np.int64).tolist()
@@ -36,5 +38,8 @@ def round_times(low: float, high: float, axis: times.TimeAxis) -> tuple[list[flo
     ticks = np.unique(counts[(counts >= ends[0]) & (counts <= ends[1])]).tolist()
     moments = [times.moment_at(tick, axis.zone) for tick in ticks]
     upper, lower = ([moment.strftime(form) for moment in moments] for form in _FORMATS[unit])
-    texts = [top if under == before else f"{top}\n{under}" for top, under, before in zip(upper, lower, ["", *lower])]
-    return [tick / times.HOUR for tick in ticks], texts
+    return [tick / times.HOUR for tick in ticks], _in_two_lines(upper, lower)
+
+
+def _in_two_lines(upper: list[str], lower: list[str]) -> list[str]:
+    return [top if under == before else f"{top}\n{under}" for top, under, before in zip(upper, lower, ["", *lower])]
