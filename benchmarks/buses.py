@@ -72,7 +72,7 @@ def evsp() -> Iterator[list[str]]:
 
 
 def depot() -> Iterator[list[str]]:
-    yield ["Stages"]
+    yield ["Buses", "Chargers", "Connection, kW", "Bill, USD", "Unmanaged, USD", "AC faults"]
     files = {
         "feed": "gtfs/hart.zip",
         "rates": "tariffs/sce_tou8_d.json",
@@ -83,7 +83,9 @@ def depot() -> Iterator[list[str]]:
             SPECS / "bus_depot.ev", "-o", folder, **{name: shared(f"data/{one}") for name, one in files.items()}
         )
         assert Path(folder, "report.html").exists()
-    yield [str(found["notes"][0]["message"]), *used]
+    sizes = (found["variables"][name]["rows"][0][0] for name in ("chargers", "connection"))
+    bills = found["terms"]["energy"], found["reports"]["yard.unmanaged_cost"]["rows"][0][0]
+    yield [*(f"{one:,.0f}" for one in (found["terms"]["size"], *sizes, *bills, len(found["replay_faults"]))), *used]
 
 
 if __name__ == "__main__":

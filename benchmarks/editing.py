@@ -18,7 +18,7 @@ REPEATS = 7
 EDITS = {
     "Syntax": ("tours.vehicles_used", "tours.vehicles_used +* 2", "unexpected"),
     "An unknown name, near the end": ("tours.consumed", "tours.consumd", "consumd"),
-    "An unknown field": ("seats = 14", "seets = 14", "seets"),
+    "An unknown field": ("seats = ", "seets = ", "seets"),
     "A wrong unit": ("0.22 USD/kWh", "0.22 USD/kW", "USD"),
     "A failed requirement": ("param stops = 15", "param stops = 4", "whole number"),
 }

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from evdsl.diagnostics import counted
 from evdsl.ir.arrays import Floats
 from evdsl.ir.backend import Limits
 from evdsl.library.routing.search.moves import ADD, ANNEAL, CONFIRM, PLACE, work
@@ -132,7 +133,7 @@ class Engine:
             heat = self.problem.typical * first_heat * (last_heat / first_heat) ** progress
             self._work(ANNEAL, batch, heat, (last_heat / first_heat) ** (1 / moves))
             done += batch
-            self._report(limits, f"improving {run.vehicles} tours")
+            self._report(limits, f"improving {counted(run.vehicles, 'tour')}")
         return self.best()
 
     def _report(self, limits: Limits, message: str) -> None:
