@@ -17,8 +17,8 @@ from evdsl.output.report.result import report
 
 SPECS = Path(__file__).resolve().parents[1] / "specs"
 SIZES = (150, 1_500, 15_000)
-# Fleets whose taxis differ: their size, and how many starting charges they have.
-DIFFERING = ((150, 15, "columns"), (150, 75, "columns"), (15_000, 75, "columns"))
+# Fleets whose taxis differ: their size, how many starting charges they have, the method and its seconds.
+DIFFERING = ((150, 15, "columns", 45), (150, 75, "columns", 45), (15_000, 75, "columns", 45), (150, 75, "columns", 240))
 # Tables 4.3 to 4.5, by size: A's objective and seconds, and the mean seconds to build and solve B and C.
 THESIS_PLAN = {150: ("−313,000", "500"), 1_500: ("−315,000", "453"), 15_000: ("−313,000", "462")}
 THESIS_TIERS = {"taxi_zone_flows": ("1.96", "0.50", "0.38"), "taxi_assignment": ("5.84", "7.33", "not given")}
@@ -78,9 +78,9 @@ def timed(spec: str, values: Mapping[str, object], **flags: object) -> tuple[evd
 def plan() -> None:
     """Table 4.3, for taxis that are all alike, and then for taxis that start with charges from 50 % to 100 %."""
     rows = []
-    for taxis, states, method in [*((n, 1, "columns") for n in SIZES), (150, 1, "direct"), *DIFFERING]:
+    for taxis, states, method, limit in [*((n, 1, "columns", 45) for n in SIZES), (150, 1, "direct", 45), *DIFFERING]:
         starts = {v + 1: 100 - 50 * (v % states) / states for v in range(taxis)}
-        found, cells = timed("taxi_day_plan", {"taxis": taxis, "start_charge": starts}, method=method, time_limit=45)
+        found, cells = timed("taxi_day_plan", {"taxis": taxis, "start_charge": starts}, method=method, time_limit=limit)
         objective = f"{found.objective * 150 / taxis:,.0f}" if found.has_plan else ""
         thesis = THESIS_PLAN[taxis] if (states, method) == (1, "columns") else ("", "")
         rows.append([f"{taxis:,}", str(states), method, objective, *cells, *thesis])
