@@ -1,4 +1,4 @@
-"""What scaling costs: its share of compiling the flow model, and each shipped spec's solve with it and without."""
+"""What scaling costs: its share of compiling the flow model, and the solves of the shipped specs that it changes."""
 
 import argparse
 import time
@@ -45,13 +45,14 @@ def solve_times(path: Path, repeats: int) -> list[str]:
         if not evdsl.load(path, VALUES.get(path.stem)).solve(brief=True).has_plan:
             raise SystemExit(f"{path.name} has no plan")
 
+    if not is_scaled(evdsl.load(path, VALUES.get(path.stem)).job().reduced().problem):
+        return [path.stem, "no", "", ""]
     scaled, plain = [], []
     for _ in range(repeats):
         scaled.append(seconds(solve))
         with patch("evdsl.solving.formulation.scaled", lambda problem, magnitudes: problem):
             plain.append(seconds(solve))
-    changed = is_scaled(evdsl.load(path, VALUES.get(path.stem)).job().reduced().problem)
-    return [path.stem, "yes" if changed else "no", f"{min(scaled):.2f}", f"{min(plain):.2f}"]
+    return [path.stem, "yes", f"{min(scaled):.2f}", f"{min(plain):.2f}"]
 
 
 def main() -> None:
@@ -62,7 +63,9 @@ def main() -> None:
     compiling, scaling = map(median, zip(*(flow_times() for _ in range(flags.repeats))))
     print(f"The flow model compiles in {compiling:.2f} s of CPU, and is scaled in {scaling:.3f} s.", end="\n\n")
     paths = [SPECS / f"{name}.ev" for name in flags.specs] or sorted(SPECS.glob("*.ev"))
-    rows = [solve_times(path, flags.repeats) for path in paths if not evdsl.load(path).is_simulation]
+    # Neither a simulation nor a spec that is solved in turn has one model to scale.
+    whole = [path for path in paths if not ((spec := evdsl.load(path)).is_simulation or spec.stage_notices)]
+    rows = [solve_times(path, flags.repeats) for path in whole]
     print(table(["Spec", "Columns or rows scaled", "Scaled [s of CPU]", "Unscaled [s of CPU]"], rows))
 
 
