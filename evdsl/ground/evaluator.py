@@ -65,6 +65,8 @@ class Evaluator:
         self.magnitudes: Mapping[Variable, Floats | float] | None = {}
         # The values of variables that an earlier stage has settled.
         self.held: Mapping[Variable, Floats] = {}
+        # Set while reports are tried for faults before the solve.
+        self.plan_is_unknown = False
         self.memo = Memo()
         self.extensions: dict[str, Callable[[Evaluator, Apply, Frame], Array]] = {"now": last_period}
         # Readers that fill a table from the Model itself, by name.

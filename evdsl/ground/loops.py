@@ -12,6 +12,7 @@ import numpy as np
 
 from evdsl.diagnostics import Span, SpecError
 from evdsl.ground import instants
+from evdsl.ground.conversion import Undecided
 from evdsl.ground.frame import SCALAR, Frame
 from evdsl.ir import members, times
 from evdsl.ir.arrays import NO_INTS, Floats, Ints, offsets, runs
@@ -109,6 +110,9 @@ def filtered(evaluator: Evaluator, frame: Frame, conditions: Sequence[Expr]) -> 
     current = frame
     for condition in conditions:
         rows = np.flatnonzero(evaluator.truth(condition, current))
+        if evaluator.plan_is_unknown and condition.varies:
+            # Whatever followed from the rows that are left, such as an empty `min`, would be no fault of the spec.
+            raise Undecided
         if len(rows) < current.size:
             kept = rows if current is frame else kept[rows]
             current = frame.take(kept)

@@ -197,6 +197,7 @@ class Grounding:
         unknown = self.evaluator.at(
             {v: repeated(_UNKNOWN, self.evaluator.domain(v).size) for v in self.model.variables}
         )
+        unknown.plan_is_unknown = True
         scratch = Linear(unknown, Draft(Problem()))
         for statement in self.model.statements:
             symbol = statement.target.symbol if isinstance(statement, Contribution) else statement
