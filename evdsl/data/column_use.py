@@ -85,8 +85,10 @@ def watch(field: Span | None) -> None:
 
 
 def expected(wanted: Sequence[str]) -> tuple[str, ...]:
-    """The headings that tell a header from a title: a reader's own, and the user's."""
-    return (*wanted, *(headers.split_unit(theirs)[0] for theirs, _ in current().naming.renamed))
+    """The headings that tell a reader's header from a title or another sheet: its own, and the user's for them."""
+    own = set(map(headers.folded, wanted))
+    renamed = ((headers.split_unit(name)[0] for name in pair) for pair in current().naming.renamed)
+    return (*wanted, *(theirs for theirs, ours in renamed if not own or headers.folded(ours) in own))
 
 
 def opened(grid: Grid, source: Hashable) -> Grid:

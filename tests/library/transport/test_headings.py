@@ -1,6 +1,7 @@
 """The headings that exports have are read, and those that could mean two things are warned of."""
 
 import pytest
+import xlsxwriter
 from support import expect_error
 from support.library import folder_with, reports
 
@@ -69,3 +70,29 @@ def test_fleets(tmp_path, headings, cells, fields, expected):
         assert found["warnings"] == f"own.csv:1: the column `{expected}` is ignored"
     else:
         assert tuple(found.values()) == pytest.approx(("", *expected))
+
+
+def test_headings_that_are_mapped_for_one_sheet_do_not_draw_the_reader_of_another(tmp_path):
+    sheets = {
+        "Trips": [["Journey", "Service", "From", "To", "Dep", "Arr"], [7, "A", "mill", "quay", "06:30", "07:20"]],
+        "Stops": [["Halt", "Latitude", "Longitude"], ["mill", 53.8, -1.5], ["quay", 53.9, -1.6]],
+    }
+    with xlsxwriter.Workbook(tmp_path / "day.xlsx") as book:
+        for name, rows in sheets.items():
+            sheet = book.add_worksheet(name)
+            for position, row in enumerate(rows):
+                sheet.write_row(position, 0, row)
+    spec = """timetable service {
+      file = "day.xlsx", stops = "day.xlsx"
+      columns = {"Journey": "name", "Service": "route", "Dep": "start", "Arr": "end", "Halt": "name"}
+    }
+    report north = service.stop.latitude["quay"]
+    report driven: min = service.hours"""
+    assert reports(spec, tmp_path) == {"north": 53.9, "driven": pytest.approx(50), "warnings": ""}
+
+
+def test_a_lines_rating_is_a_current_or_a_power_by_its_unit(tmp_path):
+    lines = "from,to,r,x,load,Rating (A),Rating (MVA)\n1,2,0.1,0.1,50,200,3"
+    spec = """feeder grid { file = "lines.csv", nominal_voltage = 11 kV }
+    report limits = "{grid.ampacity[1, 2]} {grid.line.rating[1, 2]}\""""
+    assert reports(spec, folder_with(tmp_path, lines=lines))["limits"] == "200 A 3000 kVA"
