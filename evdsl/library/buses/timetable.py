@@ -97,6 +97,7 @@ def _listed_trips(spec: TableSpec, arguments: Arguments, wanted: Wanted) -> Tabl
     _refuse(table, columns["length"].values < 0, "length", "is negative")
     if (wraps := end < start).any():
         message = f"{counted(int(wraps.sum()), 'trip ends', 'trips end')} before the start, so on the next day"
+        message += f": {table.keys.show(int(wraps.argmax()))}" + " and others" * int(wraps.sum() > 1)
         warnings.append(Diagnostic(message, table.locate(int(wraps.argmax()), "end")))
         columns["end"] = replace(columns["end"], values=np.where(wraps, start + (end - start) % 24, end))
     if wanted.day is not None:

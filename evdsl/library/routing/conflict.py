@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from evdsl.diagnostics import counted
 from evdsl.ground.view import View
 from evdsl.ir import members, times
@@ -25,6 +27,7 @@ _RULES = {
 
 
 def reworded(tours: View, culprits: Sequence[Culprit]) -> Iterator[Culprit]:
+    overload = _overload(tours.part("task"))
     for culprit in culprits:
         part = culprit.name.removeprefix(f"{tours.instance.name}.")
         member = next(iter(culprit.index.values()), "")
@@ -35,6 +38,7 @@ def reworded(tours: View, culprits: Sequence[Culprit]) -> Iterator[Culprit]:
             yield replace(culprit, description=_window(tours.part("task"), member, culprit.kind == "lower bound"))
         elif rule:
             text = f"the stop {members.show(member)} must be served" if part == "legs.served" else rule
+            text += overload * (rule == _RULES["loads"])
             yield replace(culprit, description=text, move=None, unit="", enough=False)
         else:
             yield culprit
@@ -46,6 +50,19 @@ def _fleet(tours: View, part: str, member: Member) -> str:
     key = Keys.of(members.encode([member]))
     kind = Keys.of(tours.values("task.model", key)) if part == "legs.tours" else key
     return f"the fleet has only {tours.values('fleet.number', kind)[0]:g} of the kind {kind.show(0)}"
+
+
+def _overload(task: View) -> str:
+    """The totals, where they alone show that the fleet is too small."""
+    if task.scalar("reloading") or task.scalar("has_requests"):
+        return ""
+    stops, kinds = task.keys("Stops"), task.keys("fleet.kinds")
+    needed = stops.take(np.flatnonzero(task.keys("Optional").find(stops) < 0))
+    load = task.scalar("load_step") * max(task.values(name, needed).sum() for name in ("pickup", "dropoff"))
+    number = task.values("fleet.number", kinds)
+    room = task.values("fleet.capacity", kinds, np.inf)[number > 0] @ number[number > 0]
+    unit = " kg" * task.scalar("fleet.by_mass")
+    return f": they add up to {load:,.6g}{unit}, and the whole fleet carries {room:,.6g}{unit}" * bool(load > room)
 
 
 def _window(task: View, stop: Member, opening: bool) -> str:

@@ -88,7 +88,7 @@ class Faults:
             return 5, f"takes {minutes(shift)} there and back, with loading and service", "raise `longest_shift`"
         if not reach.in_range[stop]:
             fault = "is out of range: no battery can reach it and then a station or the depot"
-            return 6, fault, "add a station nearer to it, or raise the fleet's `battery`"
+            return 6, fault, "add a station nearer to it, raise the fleet's `battery`, or lower its `reserve`"
         return self._fault_of_ride(stop, reach) if case.is_origin[stop] else None
 
     def _fault_of_ride(self, origin: int, reach: Reach) -> tuple[int, str, str] | None:

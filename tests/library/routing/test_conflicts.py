@@ -42,6 +42,11 @@ def test_too_small_a_fleet_is_named_with_the_vehicles_that_it_lacks(fleet, close
     assert not any("tours." in message for message in items)
 
 
+def test_loads_that_exceed_the_whole_fleet_are_added_up():
+    assert any("add up to 12, and the whole fleet carries 10" in one for one in told("count = 1, seats = 10"))
+    assert not any("add up" in one for one in told(KINDS))
+
+
 def test_a_window_is_given_on_the_clock_beside_the_users_own_constraint():
     items = told("count = 2, seats = 20", more='constraint late: tours.start["east"] >= 13 h')
     assert "`late`" in items and any('at "east" starts no later than 12:00' in message for message in items)
