@@ -61,8 +61,10 @@ def _events(duties: Duties) -> dict[str, Series]:
     drives_on = plugs_in + ways.stay
     gained, none = duties.gets_there_with + duties.gain, np.zeros(len(out))
     first = np.where(out, "pull_out", np.where(home & ~charges, "pull_in", "empty"))
+    # A bus that waits where a charger stands may turn out to need nothing from it.
+    plugged = charges & ((duties.gain > _NOISE) | (source != site) | (site != target))
     is_shown = np.column_stack(
-        [(first != "empty") | (source != site), charges, charges & (home | (site != target)), ~home]
+        [(first != "empty") | (source != site), plugged, charges & (home | (site != target)), ~home]
     )
 
     def rows(*parts: Array | str) -> Array:

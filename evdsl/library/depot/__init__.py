@@ -21,6 +21,7 @@ FAMILY = Family(
     },
     helpers={
         "calendar_periods": f"{__name__}.periods:calendar_periods",
+        "clock_labels": f"{__name__}.clock:labels",
         "depot_crowds": f"{__name__}.crowds:depot_crowds",
         "depot_visits": f"{__name__}.stays:depot_visits",
         "solar_profile": f"{__name__}.resample:solar_profile",

@@ -101,6 +101,8 @@ def _compare(view: View, yard: Yard, findings: Findings) -> None:
     }
     measures = {name: (float(planned), float(other), unit) for name, ((planned, other), unit) in columns.items()}
     note = "Unmanaged, each vehicle charges at full power as soon as a plug is free, whatever the price or connection."
+    if energy < view.scalar("energy") * (1 - 1e-4):
+        note += " Some vehicles then leave with less charge than in the plan."
     findings.baselines.append(Baseline("unmanaged", measures, note, (f"{view.instance.name}.comparison",)))
     for name, (both, unit) in columns.items():
         findings.reports[f"unmanaged_{name}"] = Series(Labels((), Keys.of()), np.array(both[1:]), unit, aside=True)

@@ -138,6 +138,8 @@ def _risks(risks: tuple[Risk, ...]) -> Iterator[Block]:
             title = f"{words(risk.name)}: risk that it fails"
             index = ", ".join(index_title(labels, position) for position in range(len(labels.names)))
             ticks = captions(labels.keys)
+            if len(labels.names) == 1 and (starts := risk.promised.starts()) is not None:
+                ticks, index = tuple(stamp.brief for stamp in starts), ""
             charts.append(
                 Chart(title, lines=lines, limits=limits, ticks=ticks, x_label=index, y_label="%", style="bars")
             )

@@ -39,6 +39,13 @@ def test_only_results_over_the_periods_have_times(night):
     assert night.reports["late"].values == pytest.approx([24 + 1 / 3, 25])
 
 
+@pytest.mark.parametrize("period", ["min(t for t in T if x[t] > 0.5)", "first({t for t in T if x[t] > 0.5})"])
+def test_a_report_may_look_up_the_period_that_the_plan_chooses(period):
+    model = "var x[T] >= 0\nconstraint some[t in T if t >= 7]: x[t] >= 1\nminimize all: sum(x[t] for t in T)\n"
+    result = evdsl.loads(f"{NIGHT}{model}report begins = night.label[{period}]").solve(backend="highs")
+    assert result.reports["begins"].values.item() == "00:20" and not result.warnings
+
+
 def test_the_terminal_shows_the_times(night):
     assert ["7", "00:20", "7"] in [line.split() for line in render(result_view(night)).splitlines()]
 

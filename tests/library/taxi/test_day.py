@@ -18,6 +18,12 @@ def town(tmp_path):
     return generated_town(tmp_path, 1)
 
 
+def test_the_charts_are_on_the_clock_if_the_day_has_a_start(town):
+    counted, timed = (town.spec(policy="lazy", **more).simulate().figures[0] for more in ({}, {"from": "6 h"}))
+    assert counted.time is None and not timed.time.dated
+    assert timed.lines[0].x == pytest.approx(counted.lines[0].x + 6)
+
+
 def edited(town, name, more):
     """A copy of a shipped spec, with further statements, beside the town's own spec."""
     text = (ROOT / "specs" / name).read_text(encoding="utf-8").replace('"data/', f'"{ROOT.as_posix()}/specs/data/')

@@ -76,7 +76,7 @@ def simulate(view: View, job: Job) -> Result:
         result,
         status="feasible" if check.passed else "error",
         reports=own.reports | reports,
-        figures=charts(series, case.settings.step),
+        figures=charts(series, case.settings.step, view.scalar("from") if view.has("from") else None),
         warnings=(*dict.fromkeys((*result.warnings, *own.warnings)), *hidden),
         check=check,
         seconds={**result.seconds, "check": time.monotonic() - ran},

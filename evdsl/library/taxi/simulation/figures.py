@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from evdsl.ir.figures import Chart, Figure, Line
 from evdsl.ir.result import Series
+from evdsl.ir.times import TimeAxis
 
 # A title, what is counted, and the series that are drawn together, with their names in the legend.
 _CHARTS = (
@@ -15,19 +16,22 @@ _CHARTS = (
 )
 
 
-def charts(series: Mapping[str, Series], step: float) -> tuple[Figure, ...]:
-    """`step` is in hours. Each value is drawn at the end of its step."""
+def charts(series: Mapping[str, Series], step: float, begins: float | None) -> tuple[Figure, ...]:
+    """`step` and the time at which the day `begins` are in hours. Each value is drawn at the end of its step."""
     return tuple(
         Chart(
             title,
             "The day",
             covers=tuple(names),
             lines=tuple(
-                Line(label, step * series[name].labels.keys.columns[0].astype(float), series[name].values)
+                Line(
+                    label, (begins or 0) + step * series[name].labels.keys.columns[0].astype(float), series[name].values
+                )
                 for name, label in names.items()
                 if name in series
             ),
-            x_label="hours since the day began",
+            time=None if begins is None else TimeAxis(dated=False),
+            x_label="hours since the day began" if begins is None else "",
             y_label=counted,
         )
         for title, counted, names in _CHARTS
