@@ -76,6 +76,6 @@ def test_a_fleets_schedule_and_charge_are_drawn_on_the_clock():
     assert charge.lines[0].x == pytest.approx([20, 20.5, 21, 21.5, 22])
 
 
-@pytest.mark.parametrize("fields", ["from = -1 h", "from = 6 h, step = 0 min"])
+@pytest.mark.parametrize("fields", ["from = -1 h", "from = 6 h, step = 0 min", "from = 6 h, step = 1e9 h"])
 def test_a_start_or_step_that_is_no_time_is_refused(fields):
-    expect_error(f"set T = 1..2\nclock day {{ periods = T, {fields} }}", 2, "must be")
+    expect_error(f"set T = 1..2\nclock day {{ periods = T, {fields} }}", 2, "must")
