@@ -129,6 +129,7 @@ def test_nothing_leaks_through_a_closed_switch(load):
 
 
 @pytest.mark.parametrize("slack", [False, True])
+@pytest.mark.slow
 def test_a_time_limit_gives_a_point_only_if_one_was_found(load, slack):
     model = market_split(slack)
     outcome = load(model).solve(Limits().within(0.7))
@@ -139,6 +140,7 @@ def test_a_time_limit_gives_a_point_only_if_one_was_found(load, slack):
         assert outcome.bound <= model.value(outcome.point)
 
 
+@pytest.mark.slow
 def test_earlier_solves_do_not_use_up_a_time_limit(load):
     session = load(market_split(True))
     session.solve(Limits().within(0.7))

@@ -123,6 +123,7 @@ CHEAPEST = DEPOTS + "minimize cost: building + expect(driving[d] for d in Days)\
         "constraint round: norm(size[1], size[2], size[3]) <= 20 minimize cost: building + driving[1] + driving[2]",
     ],
 )
+@pytest.mark.slow
 def test_feasibility_cuts_size_the_depots_for_every_day(rest):
     assert assert_agrees(evdsl.loads(DEPOTS + rest)).status == "optimal"
 

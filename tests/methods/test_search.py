@@ -83,6 +83,7 @@ def test_a_constraint_that_the_guide_cannot_see_is_worked_in():
     assert len(places_of(result)) >= 5 and simulate(town, result) == pytest.approx(result.objective)
 
 
+@pytest.mark.slow
 def test_a_stop_request_keeps_the_start():
     result = searched(spec_of(ring()), monitor=until("routing: improving"))
     assert result.status == "feasible" and simulate(ring(), result) == pytest.approx(result.objective)

@@ -58,6 +58,7 @@ def test_the_least_levels_cut_off_no_plan(connection):
     assert solve(connection=f"{connection / 1000} MW").objective == pytest.approx(least_cost(connection), rel=1e-7)
 
 
+@pytest.mark.slow
 def test_too_small_a_connection_is_infeasible():
     assert least_cost(200) is None
     assert solve(connection="200 kW").status == "infeasible"

@@ -82,6 +82,7 @@ def test_a_rating_binds_and_one_that_is_exceeded_gets_no_worse(tmp_path):
     assert result.objective < 0.01 and "Line.c" in warning.message and not result.replay_faults
 
 
+@pytest.mark.slow
 def test_plans_that_jump_between_periods_are_damped(tmp_path):
     rest = """var p[1..2]: kW in [0, 3000]
         grid.load["end", t] += p[t] for t in 1..2

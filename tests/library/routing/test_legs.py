@@ -94,6 +94,7 @@ RULES = {
 
 
 @pytest.mark.parametrize("rule", RULES)
+@pytest.mark.slow
 def test_each_rule_drops_a_leg_and_knows_when_not_to(rule):
     town, leg, change = RULES[rule]
     assert (0, *leg) in kept_legs(town, Pruning()) - assert_nothing_lost(town)
