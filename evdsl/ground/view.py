@@ -102,6 +102,15 @@ class View:
             raise MissingPart(self.instance.name, name)
         return found
 
+    def reference(self, name: str) -> Ref:
+        """A part as an expression of the Model.
+
+        Args:
+            name: A part without indices, such as a set.
+        """
+        symbol = self.symbol(name)
+        return Ref(symbol.span, symbol.type, symbol)
+
     def keys(self, name: str) -> Keys:
         """The members of a set, or the index tuples of any other part.
 
@@ -110,7 +119,7 @@ class View:
         """
         symbol = self.symbol(name)
         if symbol.type.kind == "set" and not symbol.axes:
-            return self.evaluator.keys(Ref(symbol.span, symbol.type, symbol))
+            return self.evaluator.keys(self.reference(name))
         return self.evaluator.domain(symbol)
 
     def values(self, name: str, at: Keys | None = None, missing: float = np.nan) -> Array:
@@ -139,8 +148,7 @@ class View:
         Args:
             name: A part without indices, such as an input that names a file.
         """
-        symbol = self.symbol(name)
-        return as_argument(self.evaluator, Ref(symbol.span, symbol.type, symbol))
+        return as_argument(self.evaluator, self.reference(name))
 
     def scalar(self, name: str) -> Any:
         """A single value as a Python number, text or truth value.

@@ -20,8 +20,9 @@ _SAME = 1e-6
 
 @dataclass(frozen=True)
 class Level:
-    """The objective of one priority."""
+    """The objective of one priority. Its name is numbered if there are several."""
 
+    name: str
     terms: dict[str, float]
     unit: str
 
@@ -57,8 +58,12 @@ def levels(result: Result) -> list[Level]:
     """From the highest priority down."""
     groups = [names for names in result.levels or [tuple(result.terms)] if names and result.has_plan]
     return [
-        Level({name: result.terms[name] for name in names}, result.term_units.get(names[0], result.unit))
-        for names in groups
+        Level(
+            "Objective" + f" {rank}" * (len(groups) > 1),
+            {name: result.terms[name] for name in names},
+            result.term_units.get(names[0], result.unit),
+        )
+        for rank, names in enumerate(groups, 1)
     ]
 
 
@@ -66,11 +71,17 @@ def own_variables(result: Result) -> dict[str, Series]:
     return {name: series for name, series in result.variables.items() if name not in result.internal}
 
 
+def own_reports(result: Result) -> dict[str, Series]:
+    return {name: series for name, series in result.reports.items() if name not in result.replayed}
+
+
+def replayed_reports(result: Result) -> dict[str, Series]:
+    return {name: series for name, series in result.reports.items() if name in result.replayed}
+
+
 def key_figures(result: Result) -> dict[str, Series]:
     """The spec's reports without an index, or such variables if it has no report, and then those of replays."""
-    own = {name: series for name, series in result.reports.items() if name not in result.replayed}
-    replayed = {name: series for name, series in result.reports.items() if name in result.replayed}
-    named = (own or own_variables(result)) | replayed
+    named = (own_reports(result) or own_variables(result)) | replayed_reports(result)
     return {name: one for name, one in named.items() if not one.labels.names and len(one.values) and not one.aside}
 
 

@@ -64,8 +64,8 @@ def _answer(result: Result) -> Iterator[Row]:
     yield ()
     yield ("Status", result.status, f"but {result.replay_headline}" if result.replay_headline else meaning(result))
     priorities = levels(result)
-    for rank, level in enumerate(priorities, 1):
-        yield ("Objective" + f" {rank}" * (len(priorities) > 1), Amount(level.total, level.unit), level.unit)
+    for level in priorities:
+        yield (level.name, Amount(level.total, level.unit), level.unit)
     if priorities and (gap := gap_of(result)) is not None:
         yield ("Gap", gap, "%")
     if result.check:

@@ -13,7 +13,17 @@ from evdsl.ir.problem import Contradiction
 from evdsl.ir.program import Size
 from evdsl.ir.result import Applied, Baseline, Result, Series
 from evdsl.ir.times import Stamp
-from evdsl.output.answer import bound_of, change, gap_of, key_figures, levels, meaning, own_variables
+from evdsl.output.answer import (
+    bound_of,
+    change,
+    gap_of,
+    key_figures,
+    levels,
+    meaning,
+    own_reports,
+    own_variables,
+    replayed_reports,
+)
 from evdsl.output.causes import conflict_items, ray_item
 from evdsl.output.messages import messages
 from evdsl.output.render import plain
@@ -76,12 +86,12 @@ def _plan(result: Result, verbose: bool) -> Iterator[RenderableType]:
         yield from (Text(), plain(name, "bold"))
         yield from _columns(table, verbose) if len(table) > 1 else _indexed(table)
     figures = key_figures(result)
-    stated = {name: series for name, series in result.reports.items() if name not in result.replayed}
+    stated = own_reports(result)
     yield from _all_series({name: series for name, series in stated.items() if name not in figures}, is_report=True)
     variables = result.variables if verbose else {} if stated or tables else own_variables(result)
     yield from _all_series({name: one for name, one in variables.items() if name not in figures}, is_report=False)
     if verbose:
-        replayed = {name: one for name, one in result.reports.items() if name in result.replayed}
+        replayed = replayed_reports(result)
         yield from _ranges({name: one for name, one in replayed.items() if not one.aside and name not in figures})
     yield from _prices(result)
     if result.internal and not (verbose or stated or tables or variables):

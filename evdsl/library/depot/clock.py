@@ -6,7 +6,6 @@ from evdsl.data.readers import Arguments
 from evdsl.data.sheet import TableData, TableSpec
 from evdsl.ground.view import View
 from evdsl.ir import members
-from evdsl.ir.expressions import Ref
 from evdsl.ir.keys import Labels
 from evdsl.ir.result import Series
 from evdsl.ir.times import ClockTime
@@ -24,7 +23,7 @@ def labels(spec: TableSpec, arguments: Arguments) -> TableData:
 
 
 def replay(view: View) -> Findings:
-    periods, hours = view.symbol("periods"), view.values("start")
+    hours = view.values("start")
     stamps = np.fromiter(map(ClockTime.after, hours.tolist()), object, len(hours))
     starts = Series(Labels(("t",), view.keys("start")), stamps)
-    return Findings(starts=dict.fromkeys(names_of(Ref(periods.span, periods.type, periods)), starts))
+    return Findings(starts=dict.fromkeys(names_of(view.reference("periods")), starts))

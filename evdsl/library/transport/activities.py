@@ -6,7 +6,6 @@ import numpy as np
 
 from evdsl.ground.view import View
 from evdsl.ir.arrays import Floats, Ints
-from evdsl.ir.expressions import Ref
 from evdsl.ir.figures import Chart, Figure, Line, Schedule, captions, runs
 from evdsl.ir.keys import Keys, Labels
 from evdsl.semantics.sets import axes_of
@@ -24,8 +23,7 @@ class ActivityChart:
         self.view, self.vehicles, self.kinds = view, vehicles, tuple(kinds)
         numbers = np.sort(view.keys(steps).columns[0])
         self.first, self.count = int(numbers[0]), len(numbers)
-        symbol = view.symbol(steps)
-        self.periods = Labels(("t",), Keys.of(numbers), axes_of(Ref(symbol.span, symbol.type, symbol)))
+        self.periods = Labels(("t",), Keys.of(numbers), axes_of(view.reference(steps)))
         self.codes = np.full((vehicles.size, self.count), self.kinds.index("idle"))
 
     def chosen(self, variable: str, above: float = 0.5) -> tuple[Ints, ...]:

@@ -35,17 +35,12 @@ def lead(result: Result) -> Iterator[Section]:
     if result.has_plan:
         blocks += _key_figures(key_figures(result))
         blocks += map(_beside, result.baselines)
-        blocks += [_terms(name, level) for name, level in _named_levels(result) if len(level.terms) > 1]
+        blocks += [_terms(level) for level in levels(result) if len(level.terms) > 1]
     yield Section("", [*blocks, Messages(result.notes, "plain")])
 
 
 def _amount(value: float, unit: str) -> str:
     return f"{rounded(value, unit)} {unit}".rstrip()
-
-
-def _named_levels(result: Result) -> list[tuple[str, Level]]:
-    found = levels(result)
-    return [("Objective" + f" {rank}" * (len(found) > 1), level) for rank, level in enumerate(found, 1)]
 
 
 def _headlines(result: Result) -> Iterator[Fact]:
@@ -63,14 +58,15 @@ def _headlines(result: Result) -> Iterator[Fact]:
     else:
         yield Fact("Status", verdict, detail, "good" if result.has_plan else "bad")
 
-    named, gap, bound = _named_levels(result), gap_of(result), bound_of(result)
-    for rank, (name, level) in enumerate(named, 1):
+    priorities, gap, bound = levels(result), gap_of(result), bound_of(result)
+    for level in priorities:
         detail = ""
         # The bound is that of the last priority.
-        if rank == len(named) and gap and result.bound is not None:
+        if level is priorities[-1] and gap and result.bound is not None:
             detail = f"Within {rounded(round(gap, 2) or gap)} % of the bound, {_amount(result.bound, result.unit)}."
         term = next(iter(level.terms)).rpartition(".")[2].replace("_", " ") if len(level.terms) == 1 else "total"
-        yield Fact(name if term == "objective" else f"{name}: {term}", _amount(level.total, level.unit), detail)
+        title = level.name if term == "objective" else f"{level.name}: {term}"
+        yield Fact(title, _amount(level.total, level.unit), detail)
     if bound and not result.has_plan:
         yield Fact("Bound", bound, "No plan can be better than this.")
 
@@ -114,11 +110,11 @@ def _beside(baseline: Baseline) -> Facts:
     return Facts([fact(name, *measure) for name, measure in baseline.measures.items()], baseline.note)
 
 
-def _terms(name: str, level: Level) -> PageTable:
+def _terms(level: Level) -> PageTable:
     values = list(level.terms.values())
     *shown, total = cells([*values, level.total], level.unit)
     rows: list[list[object]] = [[words(term), value] for term, value in zip(level.terms, shown)]
-    header = [f"{name} by term", heading("value", level.unit)]
+    header = [f"{level.name} by term", heading("value", level.unit)]
     if not 0 < (largest := max(map(abs, values))) < math.inf:
         return PageTable(header, rows)
     # Terms of both signs have no shares.
